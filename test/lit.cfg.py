@@ -1,0 +1,76 @@
+"""The lit suite. Run all of it with `scripts/test`, or a part with `scripts/test PATH...`.
+
+Tests are the files *.stm.cpp, *.cpp and *.test, except those under a directory named Inputs and
+the GoogleTest sources (test/runtime/, test/unit/, *_test.cpp and *Test.cpp). RUN lines are bash.
+
+Substitutions, beside lit's own %s, %S and %t:
+  %stmcc      the driver, with the sanitizer flags if there are any
+  %clang      the clang++ that matches the plugin
+  %plugin     the plugin's file, as in `%clang -fplugin=%plugin -fsyntax-only %s`
+  %run        `%run %t ARGS` runs a program as it is and then under STM_CHAOS=1, each with a time
+              limit. Both must succeed. Only the first run's standard output is passed on
+  %{include}  the runtime's include directory
+  %{lib}      the directory of libstm.so and libstm.a
+  %{build}    the build directory
+  %{root}     the source tree
+FileCheck, not, count, split-file and everything in build/bin are on the PATH.
+
+Parameters, given as `scripts/test -D NAME=VALUE`:
+  sanitize=address,undefined  adds -O1 -fsanitize=... to %stmcc
+  backend=g++                 sets STMCC_CXX
+  build=DIR                   the build directory, by default build/
+
+Features for REQUIRES and UNSUPPORTED: `sanitizers`, each sanitizer's name, and `gcc-backend`.
+"""
+
+import json
+import os
+import shlex
+import sys
+from pathlib import Path
+from typing import Any
+
+config: Any = globals()["config"]
+lit_config: Any = globals()["lit_config"]
+
+tests = Path(__file__).resolve().parent
+root = tests.parent
+sys.path.insert(0, str(tests / "support"))
+from lit_formats import ShellTest  # noqa: E402
+
+build = Path(lit_config.params.get("build", root / "build")).resolve()
+sanitize = lit_config.params.get("sanitize", "")
+backend = lit_config.params.get("backend", "")
+paths = json.loads((build / "test" / "paths.json").read_text())
+
+config.name = "stmcc"
+config.test_format = ShellTest()
+config.suffixes = [".cpp", ".test"]
+config.excludes = ["Inputs", "runtime", "support", "unit"]
+config.test_source_root = str(tests)
+config.test_exec_root = str(build / "lit" / "-".join(filter(None, ["test", sanitize, backend])))
+config.test_exec_root = config.test_exec_root.replace(",", "-")
+
+config.environment["PATH"] = os.pathsep.join(
+    [str(build / "bin"), paths["llvm_bin"], str(Path(paths["cmake"]).parent), os.environ["PATH"]]
+)
+
+stmcc = [str(build / "bin" / "stmcc")]
+if sanitize:
+    stmcc += ["-O1", f"-fsanitize={sanitize}", "-fno-sanitize-recover=all"]
+    config.available_features.update(["sanitizers", *sanitize.split(",")])
+if backend:
+    config.environment["STMCC_CXX"] = backend
+    if "clang" not in backend:
+        config.available_features.add("gcc-backend")
+
+config.substitutions += [
+    ("%stmcc", shlex.join(stmcc)),
+    ("%clang", shlex.quote(paths["llvm_bin"] + "/clang++")),
+    ("%plugin", shlex.quote(paths["plugin"])),
+    ("%run", shlex.quote(str(tests / "support" / "run-twice"))),
+    ("%{include}", shlex.quote(str(root / "include"))),
+    ("%{lib}", shlex.quote(str(build / "lib"))),
+    ("%{build}", shlex.quote(str(build))),
+    ("%{root}", shlex.quote(str(root))),
+]

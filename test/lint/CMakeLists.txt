@@ -1,0 +1,1 @@
+stmcc_add_module(stmcc_lint_scope LintScope.cpp)

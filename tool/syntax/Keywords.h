@@ -49,6 +49,7 @@ struct NameEvidence {
   /// `using namespace std` or `using std::atomic`.
   bool StdAtomicIsVisible = false;
   bool OrElseIsType = false;
+  bool RetryIsName = false;
 
   /// Adds what \p Other knows, and returns whether any of it was new.
   bool merge(const NameEvidence &Other);

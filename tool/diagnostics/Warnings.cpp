@@ -1,0 +1,122 @@
+#include "diagnostics/Warnings.h"
+
+#include "clang/Basic/SourceManager.h"
+#include "llvm/ADT/STLExtras.h"
+#include "llvm/ADT/StringSwitch.h"
+
+#include <array>
+#include <optional>
+
+using namespace clang;
+
+namespace stmcc {
+namespace {
+
+using Level = DiagnosticsEngine::Level;
+
+struct Description {
+  Warning Kind;
+  llvm::StringLiteral Name;
+  bool OnByDefault;
+};
+
+constexpr std::array<Description, 6> Descriptions{
+    {{Warning::SideEffect, "stm-side-effect", true},
+     {Warning::Unprotected, "stm-unprotected", true},
+     {Warning::Split, "stm-split", true},
+     {Warning::Escape, "stm-escape", true},
+     {Warning::Noexcept, "stm-noexcept", true},
+     {Warning::OpaqueCall, "stm-opaque-call", false}}};
+
+const Description &describe(Warning Kind) {
+  return *llvm::find_if(Descriptions, [&](const Description &Entry) { return Entry.Kind == Kind; });
+}
+
+bool isInGroup(Warning Kind, StringRef Group) {
+  return Group == "stm" || Group == warningName(Kind);
+}
+
+/// Pragmas are recorded in Clang's own table of severities, which follows `push` and `pop` and is
+/// saved in a preamble. The keys are IDs at the end of Clang's range that it does not use; such an
+/// ID is Fatal until it is set.
+unsigned pragmaKey(Warning Kind) {
+  return diag::DIAG_UPPER_LIMIT - 1 - static_cast<unsigned>(Kind);
+}
+
+/// A warning option, taken apart.
+struct Switch {
+  explicit Switch(StringRef Option) : Group(Option) {
+    IsPositive = !Group.consume_front("no-");
+    SetsError = Group.consume_front("error=");
+  }
+
+  StringRef Group;
+  bool IsPositive;
+  bool SetsError;
+};
+
+Level commandLineLevel(const DiagnosticOptions &Options, Warning Kind) {
+  // What an option says of this warning beats -Weverything and -Werror, in any order.
+  std::optional<bool> Enabled;
+  std::optional<bool> IsError;
+  bool EnabledOtherwise = describe(Kind).OnByDefault;
+  bool IsErrorOtherwise = false;
+  for (StringRef Option : Options.Warnings) {
+    Switch Parsed(Option);
+    if (Parsed.Group == "error") {
+      IsErrorOtherwise = Parsed.IsPositive;
+    } else if (Parsed.Group == "everything") {
+      EnabledOtherwise = Parsed.IsPositive;
+      if (!Parsed.IsPositive)
+        Enabled.reset();
+    } else if (isInGroup(Kind, Parsed.Group)) {
+      if (Parsed.SetsError)
+        IsError = Parsed.IsPositive;
+      if (!Parsed.SetsError || Parsed.IsPositive)
+        Enabled = Parsed.IsPositive;
+    }
+  }
+  if (!Enabled.value_or(EnabledOtherwise))
+    return Level::Ignored;
+  return IsError.value_or(IsErrorOtherwise) ? Level::Error : Level::Warning;
+}
+
+} // namespace
+
+StringRef warningName(Warning Kind) { return describe(Kind).Name; }
+
+bool isStmWarningOption(StringRef Option) {
+  return llvm::any_of(Descriptions, [&](const Description &Entry) {
+    return isInGroup(Entry.Kind, Switch(Option).Group);
+  });
+}
+
+Level warningLevel(const DiagnosticsEngine &Engine, Warning Kind, SourceLocation Loc) {
+  if (Engine.getIgnoreAllWarnings())
+    return Level::Ignored;
+  if (Engine.hasSourceManager() && Loc.isValid()) {
+    Level ByPragma =
+        Engine.getDiagnosticLevel(pragmaKey(Kind), Engine.getSourceManager().getExpansionLoc(Loc));
+    if (ByPragma != Level::Fatal)
+      return ByPragma;
+  }
+  return commandLineLevel(Engine.getDiagnosticOptions(), Kind);
+}
+
+void applyWarningPragma(DiagnosticsEngine &Engine, SourceLocation Loc, StringRef Action,
+                        StringRef Group) {
+  auto Severity = llvm::StringSwitch<std::optional<diag::Severity>>(Action)
+                      .Case("ignored", diag::Severity::Ignored)
+                      .Case("warning", diag::Severity::Warning)
+                      .Cases("error", "fatal", diag::Severity::Error)
+                      .Default(std::nullopt);
+  for (const Description &Entry : Descriptions) {
+    if (!Severity || (Group != "everything" && !isInGroup(Entry.Kind, Group)))
+      continue;
+    // Clang does not lower Fatal to Warning in one step.
+    Engine.setSeverity(pragmaKey(Entry.Kind), diag::Severity::Ignored, Loc);
+    Engine.setSeverity(pragmaKey(Entry.Kind), *Severity, Loc);
+  }
+}
+
+} // namespace stmcc

@@ -1,0 +1,66 @@
+// The language as a Clang plugin, for `clang++ -fplugin=... -fsyntax-only` and for clangd. It
+// checks a program and translates nothing.
+
+#include "diagnostics/Reporter.h"
+#include "diagnostics/Warnings.h"
+#include "syntax/Language.h"
+
+#include "clang/AST/ASTConsumer.h"
+#include "clang/AST/ASTContext.h"
+#include "clang/Frontend/CompilerInstance.h"
+#include "clang/Frontend/FrontendPluginRegistry.h"
+
+using namespace clang;
+
+namespace stmcc {
+namespace {
+
+class Checker : public ASTConsumer {
+public:
+  void HandleTranslationUnit(ASTContext &) override {}
+};
+
+/// Whether the action's output would hold the masks' expansions, which are no transactions.
+bool writesProgram(frontend::ActionKind Action) {
+  using namespace frontend;
+  return llvm::is_contained({EmitAssembly, EmitBC, EmitLLVM, EmitLLVMOnly, EmitCodeGenOnly, EmitObj,
+                             EmitCIR, GeneratePCH, GenerateModule, GenerateModuleInterface,
+                             GenerateReducedModuleInterface, GenerateHeaderUnit},
+                            Action);
+}
+
+class CheckAction : public PluginASTAction {
+public:
+  ActionType getActionType() override { return AddBeforeMainAction; }
+
+  /// Clang judges -W options before it loads a plugin, and calls ours unknown. Given as
+  /// `-fplugin-arg-stmcc-Wno-stm-split`, they pass in silence.
+  bool ParseArgs(const CompilerInstance &Compiler, const std::vector<std::string> &Args) override {
+    for (StringRef Option : Args) {
+      if (Option.consume_front("W") && isStmWarningOption(Option))
+        Compiler.getDiagnostics().getDiagnosticOptions().Warnings.push_back(Option.str());
+      else
+        Reporter(Compiler.getDiagnostics())
+            .error({}, "the stmcc plugin takes only warning options, as in "
+                       "'-fplugin-arg-stmcc-Wno-stm-split'");
+    }
+    return true;
+  }
+
+  std::unique_ptr<ASTConsumer> CreateASTConsumer(CompilerInstance &Compiler, StringRef) override {
+    if (!Compiler.getLangOpts().CPlusPlus)
+      return std::make_unique<ASTConsumer>();
+    if (writesProgram(Compiler.getFrontendOpts().ProgramAction))
+      Reporter(Compiler.getDiagnostics())
+          .error({}, "the stmcc plugin only checks a program; add '-fsyntax-only', or compile "
+                     "with 'stmcc'");
+    installLanguage(Compiler);
+    return std::make_unique<Checker>();
+  }
+};
+
+const FrontendPluginRegistry::Add<CheckAction> Registration("stmcc",
+                                                            "check atomic blocks and variables");
+
+} // namespace
+} // namespace stmcc

@@ -20,7 +20,9 @@ add_compile_options(-Wall -Wextra $<$<BOOL:${STMCC_WERROR}>:-Werror>)
 set(CMAKE_RUNTIME_OUTPUT_DIRECTORY "${PROJECT_BINARY_DIR}/bin")
 set(CMAKE_LIBRARY_OUTPUT_DIRECTORY "${PROJECT_BINARY_DIR}/lib")
 set(CMAKE_ARCHIVE_OUTPUT_DIRECTORY "${PROJECT_BINARY_DIR}/lib")
-file(CREATE_LINK "${PROJECT_SOURCE_DIR}/include" "${PROJECT_BINARY_DIR}/include" SYMBOLIC)
+file(MAKE_DIRECTORY "${PROJECT_BINARY_DIR}/lib/stmcc/include")
+file(CREATE_LINK "${PROJECT_SOURCE_DIR}/include/stm" "${PROJECT_BINARY_DIR}/lib/stmcc/include/stm"
+  SYMBOLIC)
 
 find_package(Threads REQUIRED)
 include(cmake/Llvm.cmake)

@@ -9,6 +9,7 @@ Substitutions, beside lit's own %s, %S and %t:
   %plugin     the plugin's file, as in `%clang -fplugin=%plugin -fsyntax-only %s`
   %run        `%run %t ARGS` runs a program as it is and then under STM_CHAOS=1, each with a time
               limit. Both must succeed. Only the first run's standard output is passed on
+  %{setup}    splits the test's file into a fresh directory with split-file, and goes there
   %{include}  the runtime's include directory
   %{lib}      the directory of libstm.so and libstm.a
   %{build}    the build directory
@@ -18,6 +19,7 @@ FileCheck, not, count, split-file and everything in build/bin are on the PATH.
 Parameters, given as `scripts/test -D NAME=VALUE`:
   sanitize=address,undefined  adds -O1 -fsanitize=... to %stmcc
   backend=g++                 sets STMCC_CXX
+  long                        also runs test/long/, which takes minutes
   build=DIR                   the build directory, by default build/
 
 Features for REQUIRES and UNSUPPORTED: `sanitizers`, each sanitizer's name, and `gcc-backend`.
@@ -54,6 +56,8 @@ config.test_exec_root = config.test_exec_root.replace(",", "-")
 config.environment["PATH"] = os.pathsep.join(
     [str(build / "bin"), paths["llvm_bin"], str(Path(paths["cmake"]).parent), os.environ["PATH"]]
 )
+if "JOBS" in os.environ:
+    config.environment["JOBS"] = os.environ["JOBS"]
 
 stmcc = [str(build / "bin" / "stmcc")]
 if sanitize:
@@ -69,6 +73,7 @@ config.substitutions += [
     ("%clang", shlex.quote(paths["llvm_bin"] + "/clang++")),
     ("%plugin", shlex.quote(paths["plugin"])),
     ("%run", shlex.quote(str(tests / "support" / "run-twice"))),
+    ("%{setup}", "rm -rf %t && split-file %s %t && cd %t"),
     ("%{include}", shlex.quote(str(root / "include"))),
     ("%{lib}", shlex.quote(str(build / "lib"))),
     ("%{build}", shlex.quote(str(build))),

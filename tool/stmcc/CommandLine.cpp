@@ -1,0 +1,190 @@
+#include "stmcc/CommandLine.h"
+
+#include "diagnostics/Warnings.h"
+
+#include "clang/Driver/Types.h"
+#include "llvm/ADT/STLExtras.h"
+#include "llvm/Option/Arg.h"
+#include "llvm/Option/ArgList.h"
+#include "llvm/Option/OptTable.h"
+#include "llvm/Support/Allocator.h"
+#include "llvm/Support/CommandLine.h"
+#include "llvm/Support/Path.h"
+
+namespace stmcc {
+namespace {
+
+namespace options = clang::driver::options;
+namespace types = clang::driver::types;
+
+llvm::opt::Option optionNamed(options::ID Name) {
+  return clang::driver::getDriverOptTable().getOption(Name);
+}
+
+template <typename... IDs> bool isAnyOf(const llvm::opt::Option &Option, IDs... Names) {
+  return (Option.matches(Names) || ...);
+}
+
+Role roleOf(const Argument &Given) {
+  using namespace options;
+  if (Given.Option.matches(OPT_INPUT))
+    return Role::Input;
+  if (Given.Option.matches(OPT_o))
+    return Role::Output;
+  if (Given.Option.matches(OPT_W_Joined) && isStmWarningOption(Given.Value))
+    return Role::StmWarning;
+  if (isAnyOf(Given.Option, OPT_UNKNOWN, OPT_Action_Group, OPT_v, OPT_MJ, OPT_save_temps_EQ,
+              OPT_save_stats_EQ) ||
+      Given.Option.hasFlag(Unsupported))
+    return Role::BackEndOnly;
+  if (isAnyOf(Given.Option, OPT_M_Group, OPT_H, OPT_include, OPT_include_pch,
+              OPT__serialize_diags) ||
+      llvm::StringRef(Given.Spelling.front()).starts_with("-Wp,-M"))
+    return Role::ReadsOriginal;
+  return Role::Common;
+}
+
+/// Joins `-Xclang -include -Xclang FILE`, CMake's way to name a precompiled header, into one
+/// argument. Returns whether \p Next became part of \p Previous.
+bool joinForcedInclude(Argument &Previous, const Argument &Next) {
+  if (!Previous.Option.matches(options::OPT_Xclang) || !Next.Option.matches(options::OPT_Xclang))
+    return false;
+  if (Previous.Value != "-include" && Previous.Value != "-include-pch")
+    return false;
+  Previous.Option =
+      optionNamed(Previous.Value == "-include" ? options::OPT_include : options::OPT_include_pch);
+  Previous.Use = Role::ReadsOriginal;
+  Previous.Value = Next.Value;
+  append(Previous.Spelling, Next.Spelling);
+  return true;
+}
+
+types::ID typeOf(const Argument &Input) {
+  if (Input.Use != Role::Input)
+    return types::TY_INVALID;
+  if (!Input.Language.empty())
+    return types::lookupTypeForTypeSpecifier(Input.Language.c_str());
+  if (Input.Value == "-")
+    return types::TY_CXX;
+  // Like clang++ and g++, stmcc takes *.c and *.h for C++.
+  return types::lookupCXXTypeForCType(
+      types::lookupTypeForExtension(llvm::sys::path::extension(Input.Value).substr(1)));
+}
+
+} // namespace
+
+bool Argument::isCxxText() const {
+  return llvm::is_contained({types::TY_CXX, types::TY_CXXHeader}, typeOf(*this));
+}
+
+bool Argument::isHeader() const {
+  return llvm::is_contained({types::TY_CHeader, types::TY_CXXHeader}, typeOf(*this));
+}
+
+unsigned CommandLine::takeOwnOption(llvm::ArrayRef<const char *> Rest) {
+  llvm::StringRef Word = Rest.front();
+  if (Word == "--backend" && Rest.size() > 1) {
+    BackEnd = Rest[1];
+    return 2;
+  }
+  if (Word.consume_front("--backend="))
+    BackEnd = Word;
+  else if (Word == "--emit-cpp")
+    EmitCpp = true;
+  else if (Word == "-static-libstm")
+    RequestedLinkage = RuntimeLinkage::Static;
+  else if (Word == "-nolibstm")
+    RequestedLinkage = RuntimeLinkage::None;
+  else if (!Word.empty())
+    return 0;
+  return 1;
+}
+
+llvm::Expected<CommandLine> CommandLine::parse(llvm::ArrayRef<const char *> Arguments) {
+  llvm::BumpPtrAllocator Storage;
+  llvm::SmallVector<const char *> Expanded(Arguments);
+  llvm::cl::ExpansionContext Expansion(Storage, llvm::cl::TokenizeGNUCommandLine);
+  if (llvm::Error Failure = Expansion.expandResponseFiles(Expanded))
+    return Failure;
+
+  CommandLine Result;
+  const llvm::opt::InputArgList List(Expanded.begin(), Expanded.end());
+  std::string Language;
+  for (unsigned Index = 0; Index < Expanded.size();) {
+    if (unsigned Taken = Result.takeOwnOption(llvm::ArrayRef(Expanded).drop_front(Index))) {
+      Index += Taken;
+      continue;
+    }
+
+    const unsigned First = Index;
+    const std::unique_ptr<llvm::opt::Arg> Parsed = clang::driver::getDriverOptTable().ParseOneArg(
+        List, Index, llvm::opt::Visibility(options::ClangOption));
+    if (!Parsed)
+      return llvm::createStringError("argument to '%s' is missing", Expanded[First]);
+
+    Argument Next{Role::Common, Parsed->getOption(),
+                  Words(Expanded.begin() + First, Expanded.begin() + Index),
+                  Parsed->getNumValues() ? Parsed->getValue() : "", Language};
+    Next.Use = roleOf(Next);
+    if (Next.Option.matches(options::OPT_x)) {
+      Language = Next.Value == "none" ? "" : Next.Value;
+    } else if (Next.Option.matches(options::OPT__DASH_DASH)) {
+      for (const char *Path : Parsed->getValues())
+        Result.Arguments.push_back(
+            {Role::Input, optionNamed(options::OPT_INPUT), {Path}, Path, Language});
+    } else if (Result.Arguments.empty() || !joinForcedInclude(Result.Arguments.back(), Next)) {
+      Result.Arguments.push_back(std::move(Next));
+    }
+  }
+  return Result;
+}
+
+const Argument *CommandLine::last(options::ID Option) const {
+  for (const Argument &Given : llvm::reverse(Arguments))
+    if (Given.Option.matches(Option))
+      return &Given;
+  return nullptr;
+}
+
+Words CommandLine::words(llvm::ArrayRef<Role> Roles) const {
+  Words Result;
+  for (const Argument &Given : Arguments)
+    if (llvm::is_contained(Roles, Given.Use))
+      append(Result, Given.Spelling);
+  return Result;
+}
+
+llvm::StringRef CommandLine::output() const {
+  const Argument *Output = last(options::OPT_o);
+  return Output ? llvm::StringRef(Output->Value) : "";
+}
+
+Goal CommandLine::goal() const {
+  using namespace options;
+  if (EmitCpp)
+    return Goal::EmitCpp;
+  if (has(OPT_M, OPT_MM))
+    return Goal::Ask;
+  if (has(OPT_E))
+    return Goal::Preprocess;
+  if (has(OPT_fsyntax_only))
+    return Goal::Check;
+  if (has(OPT_c, OPT_S, OPT__precompile, OPT__analyze, OPT_emit_ast))
+    return Goal::Compile;
+  const bool Links = llvm::any_of(Arguments, [](const Argument &Given) {
+    return Given.Use == Role::Input ? !Given.isHeader() : Given.Option.hasFlag(LinkerInput);
+  });
+  if (Links)
+    return Goal::Link;
+  return has(OPT_INPUT) ? Goal::Compile : Goal::Ask;
+}
+
+RuntimeLinkage CommandLine::runtimeLinkage() const {
+  using namespace options;
+  // A partial link must not take a copy of the runtime, and there is no 32-bit one to take.
+  if (RequestedLinkage == RuntimeLinkage::None || has(OPT_r, OPT_m32, OPT_mx32))
+    return RuntimeLinkage::None;
+  return has(OPT_static, OPT_static_pie) ? RuntimeLinkage::Static : RequestedLinkage;
+}
+
+} // namespace stmcc

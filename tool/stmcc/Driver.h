@@ -1,0 +1,22 @@
+// Carries out a command line.
+//
+//   CommandLine   what was asked, and which argument is whose
+//   KeywordScan   which inputs need translating
+//   FrontEnd      their translation, all in memory
+//   Driver        the back end's commands: one for each translated input, then the rest together
+//   BackEnd       runs them, in a Workspace that holds the temporary files
+
+#ifndef STMCC_STMCC_DRIVER_H
+#define STMCC_STMCC_DRIVER_H
+
+#include "stmcc/BackEnd.h"
+#include "stmcc/CommandLine.h"
+
+namespace stmcc {
+
+/// Gives the exit status, or an error that has not been printed yet.
+llvm::Expected<int> drive(const CommandLine &Command, const BackEnd &Compiler);
+
+} // namespace stmcc
+
+#endif // STMCC_STMCC_DRIVER_H

@@ -1,0 +1,96 @@
+#include "stmcc/FrontEnd.h"
+
+#if __has_include("lowering/Translate.h")
+#include "lowering/Translate.h"
+#endif
+#include "stmcc/Installation.h"
+
+#include "clang/Frontend/CompilerInstance.h"
+#include "clang/Frontend/FrontendAction.h"
+#include "clang/Frontend/Utils.h"
+#include "clang/Lex/PreprocessorOptions.h"
+#include "clang/Serialization/ASTReader.h"
+#include "clang/Serialization/PCHContainerOperations.h"
+#include "llvm/Support/FileSystem.h"
+
+namespace stmcc {
+namespace {
+
+using namespace clang;
+
+/// A precompiled header would hide its keywords, and its classes need translating like any other.
+void readPrecompiledHeaderAsText(PreprocessorOptions &Options, DiagnosticsEngine &Engine) {
+  if (Options.ImplicitPCHInclude.empty())
+    return;
+  FileManager Files{FileSystemOptions()};
+  const std::string Header = ASTReader::getOriginalSourceFile(Options.ImplicitPCHInclude, Files,
+                                                              RawPCHContainerReader(), Engine);
+  // An unreadable one stays, for Clang to report.
+  if (Header.empty())
+    return;
+  Options.ImplicitPCHInclude.clear();
+  if (llvm::none_of(Options.Includes, [&](const std::string &Forced) {
+        return llvm::sys::fs::equivalent(Forced, Header);
+      }))
+    Options.Includes.insert(Options.Includes.begin(), Header);
+}
+
+} // namespace
+
+Words languageOptions() { return {"-D__STMCC__=1", "-isystem", installation::includeDirectory()}; }
+
+std::shared_ptr<CompilerInvocation> makeInvocation(const CommandLine &Command,
+                                                   const Argument &Input, const BackEnd &Compiler) {
+  // Clang finds its built-in headers and the C++ library from the path of the program.
+  Words Line = {installation::clang(), "--driver-mode=g++"};
+  append(Line, Command.words({Role::Common, Role::ReadsOriginal, Role::Output}));
+  append(Line, languageOptions());
+  if (!Compiler.matchesFrontEnd())
+    Line.push_back("-Wno-unknown-warning-option");
+  append(Line, {"-x", Input.isHeader() ? "c++-header" : "c++", Input.Value});
+
+  std::vector<const char *> Pointers;
+  for (const std::string &Word : Line)
+    Pointers.push_back(Word.c_str());
+
+  // The driver takes the choice of colours from these options.
+  CreateInvocationOptions Options;
+  Options.Diags = CompilerInstance::createDiagnostics(CreateAndPopulateDiagOpts(Pointers).release(),
+                                                      new IgnoringDiagConsumer);
+  Options.Diags->setIgnoreAllWarnings(true);
+  // Another compiler may have options, or values for them, that Clang rejects.
+  Options.RecoverOnError = !Compiler.matchesFrontEnd();
+  std::shared_ptr<CompilerInvocation> Invocation = createInvocation(Pointers, Options);
+  if (!Invocation || (!Options.RecoverOnError && Options.Diags->hasErrorOccurred()))
+    return nullptr;
+
+  FrontendOptions &Frontend = Invocation->getFrontendOpts();
+  Frontend.ProgramAction = frontend::ParseSyntaxOnly;
+  Frontend.Plugins.clear();
+  Frontend.AddPluginActions.clear();
+  readPrecompiledHeaderAsText(Invocation->getPreprocessorOpts(), *Options.Diags);
+  return Invocation;
+}
+
+std::optional<std::string> translate(std::shared_ptr<CompilerInvocation> Invocation,
+                                     const CommandLine &Command) {
+  CompilerInstance Compiler;
+  Compiler.setInvocation(std::move(Invocation));
+  Compiler.createDiagnostics();
+  // Only now, or Clang would call them unknown.
+  for (const Argument &Given : Command.Arguments)
+    if (Given.Use == Role::StmWarning)
+      Compiler.getDiagnosticOpts().Warnings.push_back(Given.Value);
+
+  std::string Translation;
+#if __has_include("lowering/Translate.h")
+  if (!Compiler.ExecuteAction(*newTranslateAction(Translation)))
+    return std::nullopt;
+  return Translation;
+#else
+  llvm::errs() << "stmcc: error: this build has no translator\n";
+  return std::nullopt;
+#endif
+}
+
+} // namespace stmcc

@@ -1,0 +1,81 @@
+// stmcc: a C++ compiler with `atomic`, `orelse` and `retry`.
+
+#include "stmcc/Driver.h"
+#include "stmcc/Installation.h"
+
+#include "clang/Basic/Stack.h"
+#include "llvm/Support/InitLLVM.h"
+#include "llvm/Support/PrettyStackTrace.h"
+#include "llvm/Support/WithColor.h"
+#include "llvm/Support/raw_ostream.h"
+
+namespace {
+
+using namespace stmcc;
+
+constexpr llvm::StringLiteral Help = R"(Usage: stmcc [OPTION...] FILE...
+
+Compiles and links C++ with transactions: atomic, orelse and retry. It takes the
+options of its back-end compiler, and adds the runtime's headers and library.
+
+Options of its own:
+  --emit-cpp        Print the translated C++ of one file, or write it to -o FILE
+  --backend=CXX     Use this back-end compiler, whatever STMCC_CXX says
+  -static-libstm    Link the runtime statically
+  -nolibstm         Do not link the runtime
+  --help            Print this text
+  --version         Print the versions of stmcc and the back end
+
+Warnings, which follow -Wno-NAME, -Werror, -Werror=NAME and -w:
+  -Wstm-side-effect  A block that may run again does I/O, locks or sleeps
+  -Wstm-unprotected  A block writes plain data that outlives it
+  -Wstm-split        A call separates a statement's atomic read from its write
+  -Wstm-escape       An atomic variable is bound to a plain reference or pointer
+  -Wstm-noexcept     A retry would have to leave a noexcept function
+  -Wstm-opaque-call  A block calls a function whose body is unseen (off by default)
+
+Environment:
+  STMCC_CXX         The back-end compiler, such as g++; by default clang++ 19
+
+Environment of compiled programs:
+  STM_CHAOS=1       Discard each block's first attempt, to expose side effects
+  STM_STATS=1       At exit, print each block's commits, conflicts and waits
+  STM_RTM=0         Use no hardware transactions
+)";
+
+llvm::Expected<int> run(llvm::ArrayRef<const char *> Arguments) {
+  llvm::Expected<CommandLine> Command = CommandLine::parse(Arguments);
+  if (!Command)
+    return Command.takeError();
+  if (Command->has(clang::driver::options::OPT_help)) {
+    llvm::outs() << Help;
+    return 0;
+  }
+  if (Command->Arguments.empty() && Command->goal() != Goal::EmitCpp)
+    return llvm::createStringError("no input files; see 'stmcc --help'");
+
+  // The back end's version follows, and is what build systems look for.
+  if (Command->has(clang::driver::options::OPT__version)) {
+    llvm::outs() << "stmcc " << installation::version() << '\n';
+    llvm::outs().flush();
+  }
+
+  llvm::Expected<BackEnd> Compiler = BackEnd::find(Command->BackEnd);
+  if (!Compiler)
+    return Compiler.takeError();
+  return drive(*Command, *Compiler);
+}
+
+} // namespace
+
+int main(int Count, const char **Arguments) {
+  clang::noteBottomOfStack();
+  const llvm::InitLLVM CrashReports(Count, Arguments);
+  llvm::setBugReportMsg("stmcc has crashed. This is a fault in stmcc, whatever the input.\n");
+
+  llvm::Expected<int> Status = run(llvm::ArrayRef(Arguments, Count).drop_front());
+  if (Status)
+    return *Status;
+  llvm::WithColor::error(llvm::errs(), "stmcc") << llvm::toString(Status.takeError()) << '\n';
+  return 1;
+}

@@ -1,0 +1,51 @@
+// The temporary files and child processes of one run, which are gone when it ends in any way short
+// of SIGKILL.
+
+#ifndef STMCC_STMCC_WORKSPACE_H
+#define STMCC_STMCC_WORKSPACE_H
+
+#include "stmcc/CommandLine.h"
+#include "llvm/ADT/SmallString.h"
+#include "llvm/Support/Error.h"
+#include <csignal>
+#include <utility>
+
+namespace stmcc {
+
+/// While one exists, a signal that would end the process is passed to the running child and put
+/// off until the destructor has cleaned up. There may be only one at a time.
+class Workspace {
+public:
+  /// \p Output is removed if the run is interrupted, since a linker may have left a part of it.
+  explicit Workspace(llvm::StringRef Output);
+  ~Workspace();
+  Workspace(const Workspace &) = delete;
+  Workspace &operator=(const Workspace &) = delete;
+
+  /// A path that ends in \p Name, in a directory of its own.
+  llvm::Expected<std::string> reserve(const llvm::Twine &Name);
+
+  /// Writes \p Text to a reserved path.
+  llvm::Expected<std::string> write(const llvm::Twine &Name, llvm::StringRef Text);
+
+  /// Runs \p Command, whose first word is a path, and gives its exit status.
+  llvm::Expected<int> run(const Words &Command);
+
+private:
+  llvm::Error createRoot();
+
+  std::string Output;
+  llvm::SmallString<128> Root;
+  unsigned Reserved = 0;
+  std::vector<std::pair<int, struct sigaction>> ReplacedActions;
+};
+
+/// Makes \p Text the standard input of this process and of its children. It needs no cleaning up.
+llvm::Error replaceStandardInput(llvm::StringRef Text);
+
+/// Removes \p Path unless it is a device such as /dev/null.
+void removeOutput(llvm::StringRef Path);
+
+} // namespace stmcc
+
+#endif // STMCC_STMCC_WORKSPACE_H

@@ -1,0 +1,59 @@
+// The growable array behind a transaction's logs. It keeps its memory from one transaction to the
+// next, and spares every translated file the cost of <vector>.
+#pragma once
+
+#include <stm/detail/step.h>
+
+namespace stm::detail {
+
+/// Like realloc, but throws std::bad_alloc. The runtime's own memory never comes from operator new,
+/// which a program may replace with code that uses atomic variables.
+STM_API void *reallocate(void *memory, std::size_t bytes);
+STM_API void deallocate(void *memory) noexcept;
+
+/// T must be trivially copyable.
+template <class T> class log {
+public:
+  constexpr log() noexcept = default;
+  log(const log &) = delete;
+  log &operator=(const log &) = delete;
+  ~log() { deallocate(static_cast<void *>(begin_)); }
+
+  T *begin() const noexcept { return begin_; }
+  T *end() const noexcept { return end_; }
+  T &operator[](std::size_t index) const noexcept { return begin_[index]; }
+  std::size_t size() const noexcept { return static_cast<std::size_t>(end_ - begin_); }
+  std::size_t room() const noexcept { return static_cast<std::size_t>(limit_ - end_); }
+  bool empty() const noexcept { return begin_ == end_; }
+  bool full() const noexcept { return end_ == limit_; }
+
+  /// Makes sure that `count` more items can be pushed without failing.
+  void reserve(std::size_t count) {
+    if (room() < count)
+      grow(count);
+  }
+  void push_reserved(const T &item) noexcept { *end_++ = item; }
+  void push(const T &item) {
+    reserve(1);
+    push_reserved(item);
+  }
+  T pop() noexcept { return *--end_; }
+  void truncate(std::size_t count) noexcept { end_ = begin_ + count; }
+  void truncate_at(T *end) noexcept { end_ = end; }
+  void clear() noexcept { end_ = begin_; }
+
+private:
+  __attribute__((noinline)) void grow(std::size_t count) {
+    const std::size_t used = size();
+    const std::size_t capacity = 2 * used + count + 15;
+    begin_ = static_cast<T *>(reallocate(static_cast<void *>(begin_), capacity * sizeof(T)));
+    end_ = begin_ + used;
+    limit_ = begin_ + capacity;
+  }
+
+  T *begin_ = nullptr;
+  T *end_ = nullptr;
+  T *limit_ = nullptr;
+};
+
+} // namespace stm::detail

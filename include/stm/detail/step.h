@@ -1,0 +1,100 @@
+// Every access to memory that threads share goes through these functions, and every blocking wait
+// through runtime/platform.h. A build with STM_TEST_SCHEDULER hands control to a scheduler before
+// each of them; any other build compiles them to the bare instruction.
+//
+// There are only two orders. Loads and read-modify-writes are sequentially consistent, which makes
+// loads cost the same as acquire loads on x86-64 and AArch64. Stores are release stores.
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+
+// What libstm defines stays visible, and so unique in the process, under -fvisibility=hidden.
+#define STM_API __attribute__((visibility("default")))
+#define STM_LIKELY(condition) __builtin_expect(static_cast<bool>(condition), 1)
+#define STM_UNLIKELY(condition) __builtin_expect(static_cast<bool>(condition), 0)
+
+#if __cplusplus >= 202002L
+#define STM_CONSTEXPR20 constexpr
+#else
+#define STM_CONSTEXPR20
+#endif
+
+#ifdef __cpp_exceptions
+#define STM_TRY try
+#define STM_CATCH_ALL catch (...)
+#else
+#define STM_TRY if (true)
+#define STM_CATCH_ALL else
+#endif
+
+namespace stm::detail {
+
+using word = std::uint64_t;
+
+namespace step {
+
+#ifdef STM_TEST_SCHEDULER
+/// Defined by the test: called before each access to `address`.
+STM_API void before(const void *address) noexcept;
+#else
+inline void before(const void * /*address*/) noexcept {}
+#endif
+
+template <class T> struct same {
+  using type = T;
+};
+template <class T> using operand = typename same<T>::type;
+
+template <class T> inline T load(const T &place) noexcept {
+  before(&place);
+  return __atomic_load_n(&place, __ATOMIC_SEQ_CST);
+}
+
+template <class T> inline void store(T &place, operand<T> value) noexcept {
+  before(&place);
+  __atomic_store_n(&place, value, __ATOMIC_RELEASE);
+}
+
+template <class T> inline T exchange(T &place, operand<T> value) noexcept {
+  before(&place);
+  return __atomic_exchange_n(&place, value, __ATOMIC_SEQ_CST);
+}
+
+/// On failure, `expected` becomes the value found.
+template <class T> inline bool replace(T &place, T &expected, operand<T> value) noexcept {
+  before(&place);
+  return __atomic_compare_exchange_n(&place, &expected, value, false, __ATOMIC_SEQ_CST,
+                                     __ATOMIC_SEQ_CST);
+}
+
+template <class T> inline T fetch_add(T &place, operand<T> amount) noexcept {
+  before(&place);
+  return __atomic_fetch_add(&place, amount, __ATOMIC_SEQ_CST);
+}
+
+template <class T> inline T fetch_sub(T &place, operand<T> amount) noexcept {
+  before(&place);
+  return __atomic_fetch_sub(&place, amount, __ATOMIC_SEQ_CST);
+}
+
+template <class T> inline T fetch_or(T &place, operand<T> bits) noexcept {
+  before(&place);
+  return __atomic_fetch_or(&place, bits, __ATOMIC_SEQ_CST);
+}
+
+template <class T> inline T fetch_and(T &place, operand<T> bits) noexcept {
+  before(&place);
+  return __atomic_fetch_and(&place, bits, __ATOMIC_SEQ_CST);
+}
+
+/// The same, for code that also runs over a model of hardware transactions.
+struct direct {
+  template <class T> static T load(const T &place) noexcept { return step::load(place); }
+  template <class T> static void store(T &place, operand<T> value) noexcept {
+    step::store(place, value);
+  }
+};
+
+} // namespace step
+} // namespace stm::detail

@@ -1,0 +1,60 @@
+# The runtime needs no LLVM, and can be built alone: cmake -S runtime -B build-runtime
+cmake_minimum_required(VERSION 3.25)
+if(CMAKE_SOURCE_DIR STREQUAL CMAKE_CURRENT_SOURCE_DIR)
+  project(stm_runtime VERSION 0.1.0 LANGUAGES CXX)
+  option(STMCC_BUILD_TESTS "Build the tests" OFF)
+  if(NOT CMAKE_BUILD_TYPE)
+    set(CMAKE_BUILD_TYPE RelWithDebInfo CACHE STRING "Build type" FORCE)
+  endif()
+  add_compile_options(-Wall -Wextra)
+  find_package(Threads REQUIRED)
+endif()
+
+cmake_path(GET CMAKE_CURRENT_SOURCE_DIR PARENT_PATH stm_root)
+
+add_library(stm_objects OBJECT
+  access.cpp
+  block.cpp
+  boxes.cpp
+  commit.cpp
+  errors.cpp
+  garbage.cpp
+  handlers.cpp
+  hardware.cpp
+  history.cpp
+  holds.cpp
+  lifetime.cpp
+  lock_first.cpp
+  platform.cpp
+  retry.cpp
+  snapshots.cpp
+  statistics.cpp
+  threads.cpp
+  undo.cpp
+  unlinking.cpp
+  watchers.cpp)
+set_target_properties(stm_objects PROPERTIES
+  POSITION_INDEPENDENT_CODE ON
+  CXX_VISIBILITY_PRESET hidden
+  VISIBILITY_INLINES_HIDDEN ON)
+target_include_directories(stm_objects PRIVATE "${stm_root}/include")
+target_compile_features(stm_objects PRIVATE cxx_std_17)
+
+add_library(stm SHARED $<TARGET_OBJECTS:stm_objects>)
+add_library(stm_static STATIC $<TARGET_OBJECTS:stm_objects>)
+set_target_properties(stm_static PROPERTIES OUTPUT_NAME stm)
+# Threads run the library's code when they exit, so dlclose must leave it in place.
+target_link_options(stm PRIVATE LINKER:-z,nodelete LINKER:-Bsymbolic-functions)
+
+foreach(library stm stm_static)
+  target_include_directories(${library} INTERFACE $<BUILD_INTERFACE:${stm_root}/include>)
+  target_compile_features(${library} INTERFACE cxx_std_17)
+  target_link_libraries(${library} PUBLIC Threads::Threads)
+endforeach()
+
+if(CMAKE_SOURCE_DIR STREQUAL CMAKE_CURRENT_SOURCE_DIR AND STMCC_BUILD_TESTS)
+  enable_testing()
+  find_package(GTest REQUIRED)
+  include(GoogleTest)
+  add_subdirectory("${stm_root}/test/runtime" test)
+endif()

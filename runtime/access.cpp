@@ -1,0 +1,229 @@
+// Reads and writes that left the inline path, and the validation of reads.
+#include "boxes.h"
+#include "descriptor.h"
+#include "holds.h"
+#include "threads.h"
+
+#include <algorithm>
+#include <functional>
+
+namespace stm::detail {
+
+entry *descriptor::find(const cell &where) noexcept {
+  constexpr std::size_t most_unindexed = 12;
+  if (!may_have_entry(where))
+    return nullptr;
+  if (entry_count_ > most_unindexed && indexed_entries_ != entries_) {
+    used_extras_ = true;
+    entry *next = entries_;
+    while (next != indexed_entries_ &&
+           (next->where == nullptr || entry_index_.put(bits_of(next->where), bits_of(next))))
+      next = next->older;
+    if (next == indexed_entries_)
+      indexed_entries_ = entries_;
+  }
+  for (entry *mine = entries_; mine != indexed_entries_; mine = mine->older)
+    if (mine->where == &where)
+      return mine;
+  const word *indexed = entry_index_.find(bits_of(&where));
+  entry *mine = indexed != nullptr ? reinterpret_cast<entry *>(*indexed) : nullptr;
+  return mine != nullptr && mine->where == &where ? mine : nullptr;
+}
+
+/// Makes room in the arena, and returns where it starts.
+void *descriptor::allocate(std::size_t size) {
+  if (arena_room() < size) {
+    arena_next_ = arena_.next_chunk();
+    arena_end_ = arena_next_ + arena::chunk_size;
+  }
+  return arena_next_;
+}
+
+entry &descriptor::entry_for(const cell &where) {
+  if (entry *mine = find(where))
+    return *mine;
+  allocate(sizeof(entry));
+  return push_entry(where, plain_word);
+}
+
+void descriptor::log_read(const cell &where) {
+  constexpr std::size_t huge = std::size_t{1} << 21;
+  if (!logs_reads_)
+    return;
+  // A long loop over a few variables must not fill the memory.
+  if (reads_.full() && reads_.size() >= huge) {
+    drop_dead_reads();
+    std::sort(reads_.begin(), reads_.end(), std::less<>());
+    reads_.truncate_at(std::unique(reads_.begin(), reads_.end()));
+    reads_.reserve(reads_.size());
+  }
+  reads_.push(&where);
+}
+
+/// Whether all that it read is still current. No versions were recorded: a commit that came after a
+/// read has a version beyond the snapshot.
+bool descriptor::validate() noexcept {
+  drop_dead_reads();
+  for (const cell *where : reads_) {
+    const word lock = step::load(where->lock);
+    if (STM_LIKELY((lock & ~flag::held) <= snapshot_ + 1))
+      continue;
+    const entry *mine = version_of(lock) <= snapshot_ ? find(*where) : nullptr;
+    if (mine == nullptr || !mine->locked) {
+      contested_ = where;
+      return false;
+    }
+  }
+  return !doomed_ && !stale_;
+}
+
+/// Moves the snapshot up to the present, if nothing that was read has changed.
+bool descriptor::extend() noexcept {
+  // Each extension checks every read, so without a limit a large transaction would be quadratic.
+  constexpr std::size_t checks_per_read = 16;
+  constexpr std::size_t free_checks = 4096;
+  if (stale_ || doomed_ || !logs_reads_)
+    return false;
+  if (!pessimistic_) {
+    validated_ += reads_.size() + 1;
+    if (validated_ > checks_per_read * reads_.size() + free_checks)
+      return false;
+  }
+  const word later = publish_snapshot(published.next);
+  const bool valid = pessimistic_ || validate();
+  if (valid) {
+    snapshot_ = later;
+    sync::release(published.current, later);
+    enter_mode();
+  }
+  step::store(published.next, no_snapshot);
+  return valid;
+}
+
+void descriptor::check_handler_may_use(const entry *mine) const {
+  if (mine == nullptr || !mine->locked)
+    throw_usage_error("its handler uses an atomic variable that the block neither wrote nor "
+                      "locked; name it in stm::lock() first",
+                      "stm::on_commit()");
+}
+
+void descriptor::check_writable() const {
+  if ((innermost_->mode_ & option::readonly) != 0)
+    throw_usage_error("an atomic variable is written in a readonly block");
+}
+
+void descriptor::note_name(const cell &where, const char *name) noexcept {
+  if (STM_UNLIKELY(observed_) && settings.stats && name != nullptr) {
+    used_extras_ = true;
+    names_.put(bits_of(&where), bits_of(name));
+  }
+}
+
+word descriptor::read_snapshot(const cell &where) {
+  if (in_handlers_) {
+    check_handler_may_use(find(where));
+    return step::load(where.value());
+  }
+  if (pessimistic_)
+    hold(entry_for(where));
+  for (word lock = sync::acquire(where.lock);;) {
+    if ((lock & flag::held) != 0 && is_nowait()) {
+      if (const entry *mine = find(where); mine == nullptr || !mine->held) {
+        refuse(where);
+        // The holder has committed, but its handlers have yet to decide the value.
+        if ((lock & flag::sealed) != 0)
+          signal(outcome::retry);
+      }
+    }
+    if (version_of(lock) > snapshot_) {
+      if (extend()) {
+        lock = sync::acquire(where.lock);
+        continue;
+      }
+      log_read(where);
+      if (!std::exchange(stale_, true) && contested_ == nullptr)
+        contested_ = &where;
+      const word bits = value_at(where, snapshot_);
+      sync::acquired(where.lock);
+      return bits;
+    }
+    if ((lock & flag::locked) != 0) {
+      lock = is_nowait() ? (wait::yield(), sync::acquire(where.lock)) : await_unlock(where, lock);
+      continue;
+    }
+    const word bits = step::load(where.value());
+    if (const word before = std::exchange(lock, sync::acquire(where.lock)); before == lock) {
+      log_read(where);
+      return bits;
+    }
+  }
+}
+
+word descriptor::read(const cell &where, const char *name) {
+  note_name(where, name);
+  if (entry *mine = find(where)) {
+    if (STM_UNLIKELY(mine->pending != nullptr))
+      apply_pending(*mine);
+    if (mine->written)
+      return mine->own.get();
+  }
+  return read_snapshot(where);
+}
+
+word_buffer &descriptor::view(const cell &where, const char *name) {
+  const word bits = read_bits(where, name);
+  if (entry *mine = find(where); mine != nullptr && mine->written)
+    return mine->own;
+  auto *copy = ::new (allocate(sizeof(word_buffer))) word_buffer;
+  arena_next_ += sizeof(word_buffer);
+  copy->set(bits);
+  return *copy;
+}
+
+entry &descriptor::open(const cell &where, const value_kind &kind, intent purpose,
+                        const char *name) {
+  check_writable();
+  note_name(where, name);
+  if (STM_UNLIKELY(in_handlers_))
+    check_handler_may_use(find(where));
+  entry &mine = entry_for(where);
+  if (STM_UNLIKELY(pessimistic_))
+    hold(mine);
+  else if (STM_UNLIKELY(is_nowait()) && !mine.held && (step::load(where.lock) & flag::held) != 0)
+    refuse(where);
+  if (STM_UNLIKELY(mine.pending != nullptr) && purpose == intent::modify)
+    apply_pending(mine);
+  back_up(mine);
+  mine.kind = &kind;
+  if (mine.written)
+    return mine;
+  if (kind.is_boxed()) {
+    // The commit will retire the first value, and must not have to allocate for that.
+    if (step::load(where.value()) == 0)
+      anchor_of(static_cast<const box_cell &>(where), kind);
+  } else {
+    mine.own.set(purpose == intent::modify ? read_snapshot(where) : 0);
+    mine.written = true;
+    mine.pending = nullptr;
+  }
+  return mine;
+}
+
+word transaction::read_slowly(const cell &where, const char *name) {
+  return static_cast<descriptor *>(this)->read(where, name);
+}
+
+word transaction::read_committed(const cell &where) {
+  return static_cast<descriptor *>(this)->read_snapshot(where);
+}
+
+word_buffer &transaction::view_word(const cell &where, const char *name) {
+  return static_cast<descriptor *>(this)->view(where, name);
+}
+
+entry &transaction::open(const cell &where, const value_kind &kind, intent purpose,
+                         const char *name) {
+  return static_cast<descriptor *>(this)->open(where, kind, purpose, name);
+}
+
+} // namespace stm::detail

@@ -1,0 +1,93 @@
+#include "boxes.h"
+
+#include "platform.h"
+
+#include <stm/detail/single_access.h>
+
+namespace stm::detail {
+
+/// The first value must be destroyed when nobody needs it any more, or when the variable around it
+/// dies, whichever comes first. The two may race, so they meet here, outside the variable.
+struct anchor : box {
+  anchor(const box_cell &where, const value_kind &kind) noexcept
+      : box{[](box *self) noexcept { static_cast<anchor *>(self)->leave(); }}, where(where),
+        kind(kind) {}
+
+  /// Called once for the last reference and once for the variable.
+  void leave() noexcept {
+    word expected = intact;
+    if (step::replace(state, expected, bits_of(&this_thread)))
+      kind.destroy_first(
+          where, [](void *self) { sync::release(static_cast<anchor *>(self)->state, destroyed); },
+          this);
+    if (sync::drop_reference(parties))
+      deallocate(this);
+  }
+
+  /// For the variable, whose memory is about to go.
+  void await_destroyer() const noexcept {
+    backoff pause;
+    for (word now = 0; (now = sync::acquire(state)) > destroyed && now != bits_of(&this_thread);)
+      pause();
+  }
+
+  static constexpr word intact = 0;
+  static constexpr word destroyed = 1;
+
+  const box_cell &where;
+  const value_kind &kind;
+  word state = intact; ///< In between, the address of the destroying thread's state.
+  word parties = 2;
+};
+
+box *anchor_of(const box_cell &where, const value_kind &kind) {
+  anchor *existing = sync::acquire(where.first_anchor);
+  if (existing != nullptr)
+    return existing;
+  auto *made = ::new (reallocate(nullptr, sizeof(anchor))) anchor(where, kind);
+  sync::releasing(where.first_anchor);
+  if (step::replace(where.first_anchor, existing, made))
+    return made;
+  deallocate(made);
+  sync::acquired(where.first_anchor);
+  return existing;
+}
+
+box *owner_of(const cell &where, word bits) noexcept {
+  return bits != 0 ? box_at(bits)
+                   : sync::acquire(static_cast<const box_cell &>(where).first_anchor);
+}
+
+void release(box *value) noexcept {
+  if (sync::drop_reference(value->references))
+    value->destroy(value);
+}
+
+void destroy_values(const box_cell &where, const value_kind &kind) noexcept {
+  forget(where);
+  const word current = step::load(where.current);
+  anchor *first = sync::acquire(where.first_anchor);
+  if (first == nullptr) {
+    kind.destroy_first(where, [](void * /*context*/) {}, nullptr);
+    return;
+  }
+  // As a party itself, this call keeps the anchor alive through the wait.
+  step::fetch_add(first->parties, 1);
+  release(current != 0 ? box_at(current) : first);
+  first->leave();
+  first->await_destroyer();
+  if (sync::drop_reference(first->parties))
+    deallocate(first);
+}
+
+pinned_value pin(const box_cell &where, const value_kind &kind) {
+  // The snapshot keeps the box alive until it has one more reference.
+  return statement<run::snapshot>(single_access, [&](transaction &tx) {
+    const word bits = tx.read_bits(where, nullptr);
+    box *owner = bits != 0 ? box_at(bits) : anchor_of(where, kind);
+    step::fetch_add(owner->references, 1);
+    return pinned_value{owner, bits};
+  });
+}
+
+} // namespace stm::detail

@@ -1,0 +1,210 @@
+// The commit of an outermost block: lock what was written, take a version, validate, publish.
+// Everything that can fail comes before the locks, and a committer never waits while it has any.
+#include "boxes.h"
+#include "descriptor.h"
+#include "hardware.h"
+#include "holds.h"
+#include "statistics.h"
+#include "threads.h"
+
+namespace stm::detail {
+namespace {
+
+garbage_item retired(box *value, const value_kind &kind, word from, word until) noexcept {
+  return {value, [](void *object) { release(static_cast<box *>(object)); }, from, until,
+          kind.refers_to == reach::nothing ? retention::while_visible
+                                           : retention::prefer_older_end};
+}
+
+} // namespace
+
+/// Returns the variable that was busy, or null if it has them all.
+const cell *descriptor::try_lock_writes() noexcept {
+  for (entry *mine = entries_; mine != nullptr; mine = mine->older) {
+    if (!must_lock(*mine))
+      continue;
+    word &lock = mine->where->lock;
+    if (mine->held) {
+      step::fetch_or(lock, flag::locked);
+    } else {
+      word free = step::load(lock);
+      if ((free & flag::taken) != 0 || !step::replace(lock, free, free | flag::locked))
+        return mine->where;
+      sync::acquired(lock);
+    }
+    mine->locked = true;
+  }
+  return nullptr;
+}
+
+void descriptor::unlock_writes() noexcept {
+  for (entry *mine = entries_; mine != nullptr; mine = mine->older)
+    if (std::exchange(mine->locked, false))
+      sync::release(mine->where->lock, step::load(mine->where->lock) & ~flag::locked);
+}
+
+bool descriptor::lock_writes() {
+  constexpr unsigned patience = 16;
+  backoff pause;
+  for (unsigned tries = 0;; ++tries) {
+    const cell *busy = try_lock_writes();
+    if (STM_LIKELY(busy == nullptr))
+      return true;
+    unlock_writes();
+    contested_ = busy;
+    if (tries == patience)
+      return false;
+    const word lock = step::load(busy->lock);
+    if ((lock & flag::held) == 0) {
+      // Two committers that each had what the other wanted must not start again in step.
+      pause();
+      await_unlock(*busy, lock);
+    } else if (used_nowait_ || (outermost_->options_ & option::nowait) != 0 ||
+               !await_release(*busy)) {
+      return false;
+    }
+  }
+}
+
+void descriptor::publish(word version) noexcept {
+  for (entry *mine = entries_; mine != nullptr; mine = mine->older) {
+    if (!mine->locked || !mine->written)
+      continue;
+    const cell &where = *mine->where;
+    // Without the seal, sleepers can no longer set their flag behind this thread's back.
+    const word lock =
+        in_handlers_ ? step::fetch_and(where.lock, ~flag::sealed) : step::load(where.lock);
+    if (mine->kind->is_boxed())
+      garbage.add(retired(owner_of(where, step::load(where.value())), *mine->kind, version_of(lock),
+                          version));
+    sync::releasing(where.lock);
+    install(where, version_of(lock), version, mine->own.get());
+    hold_count_ -= std::exchange(mine->held, false) ? 1 : 0;
+    // From here on the variable may be destroyed at any moment.
+    if (STM_UNLIKELY((lock & flag::watched) != 0))
+      unlock_and_wake(where, version);
+    else
+      step::store(where.lock, version);
+  }
+}
+
+/// False after a conflict. Once the locks are taken, nothing throws.
+bool descriptor::commit_writes(word &version, grace &owed, commit_path &path) {
+  std::size_t boxes = 0;
+  for (entry *mine = entries_; mine != nullptr; mine = mine->older) {
+    boxes += mine->kind->is_boxed() || mine->claimed ? 1 : 0;
+    // Others must be able to sleep through a slow handler, which they can only on held variables.
+    if (STM_UNLIKELY(has_commit_handlers_) && must_lock(*mine) && !hold(*mine))
+      return false;
+  }
+  reserve_history(entry_count_);
+  if (boxes + deletions_.size() != 0)
+    garbage.reserve(boxes + deletions_.size());
+
+  if (STM_UNLIKELY(hardware_commit != nullptr) && boxes == 0 && hold_count_ == 0 &&
+      !has_commit_handlers_) {
+    owed = grace_owed();
+    if (hardware_commit(*this, owed, version)) {
+      path = commit_path::hardware;
+      return true;
+    }
+  }
+
+  if (!lock_writes())
+    return false;
+  const word time = step::fetch_add(global_clock.time, 2);
+  version = version_after(time);
+  // If the clock still showed the snapshot, nobody has committed since.
+  if (time != snapshot_ && !pessimistic_ && !validate()) {
+    unlock_writes();
+    return false;
+  }
+  if (STM_UNLIKELY(has_commit_handlers_))
+    run_commit_handlers(*outermost_);
+  owed = grace_owed();
+  if (owed != grace::none)
+    note_unlink(version);
+  publish(version);
+  path = pessimistic_ && has_token_ ? commit_path::exclusive : commit_path::software;
+  return true;
+}
+
+bool descriptor::commit_attempt(block_base &block) {
+  const auto fail = [&](outcome reason) {
+    block.outcome_ = reason;
+    return false;
+  };
+  if (STM_UNLIKELY(observed_) && settings.chaos && !block.pinned_ &&
+      (block.options_ & (option::readonly | option::no_chaos)) == 0) {
+    block.options_ |= option::no_chaos;
+    return fail(outcome::restart);
+  }
+
+  word version = 0;
+  grace owed = grace::none;
+  commit_path path = commit_path::read_only;
+  try {
+    if (STM_UNLIKELY(has_pending_) && !doomed_)
+      apply_all_pending();
+    if (STM_UNLIKELY(block.outcome_ != outcome::none))
+      return false;
+    drop_dead_reads();
+    has_commit_handlers_ = handlers_ != nullptr && has_handler(moment::on_commit);
+    wrote_ = !deletions_.empty();
+    bool locks = false;
+    for (const entry *mine = entries_; mine != nullptr && !wrote_; mine = mine->older) {
+      wrote_ = mine->written;
+      locks |= must_lock(*mine);
+    }
+    if (STM_UNLIKELY(!logs_reads_) && (wrote_ || hold_count_ != 0 || doomed_)) {
+      block.options_ &= ~(option::no_writes | option::no_waits);
+      return fail(outcome::restart);
+    }
+    // One that only read is placed at its snapshot, whatever has happened since.
+    if (doomed_ || (stale_ && (wrote_ || hold_count_ != 0)))
+      return fail(outcome::conflict);
+    if (wrote_ || locks) {
+      if (!commit_writes(version, owed, path))
+        return block.outcome_ == outcome::none && fail(outcome::conflict);
+    } else if (STM_UNLIKELY(has_commit_handlers_)) {
+      run_commit_handlers(block);
+    }
+  } catch (...) {
+    block.caught();
+    return block.outcome_ == outcome::none && fail(outcome::failure);
+  }
+  if (STM_UNLIKELY(observed_) && settings.stats)
+    count_commit(block.site_, path);
+  finish_commit(block, version, owed);
+  return true;
+}
+
+void descriptor::finish_commit(block_base &block, word version, grace owed) {
+  handler *handlers = std::exchange(handlers_, nullptr);
+  handler *saved = std::exchange(saved_plain_, nullptr);
+  if (STM_UNLIKELY(!deletions_.empty())) {
+    if (version == 0)
+      version = join_tick();
+    for (const deletion &each : deletions_)
+      garbage.add(
+          {each.doomed.object, each.doomed.deleter, 0, version, retention::until_older_end});
+  }
+  end_attempt();
+  note_seen(version);
+  if (STM_UNLIKELY(ring != nullptr && ring->size > history_ring::usual_size)) {
+    try {
+      recycle_history(0);
+    } catch (const std::bad_alloc &) {
+      // The large ring serves just as well, and the next commit tries again.
+    }
+  }
+  if (owed == grace::at_once)
+    await_older_transactions(version);
+  if (STM_UNLIKELY(saved != nullptr))
+    delete_handlers(saved);
+  if (STM_UNLIKELY(handlers != nullptr))
+    run_after_commit(handlers, block);
+  garbage.collect_if_due();
+}
+
+} // namespace stm::detail

@@ -1,0 +1,261 @@
+// A thread's transaction in full. Its member functions are spread over files by job:
+//
+//   block.cpp       opening, committing and discarding blocks; contention management
+//   access.cpp      reads and writes that left the inline path; validation and extension
+//   undo.cpp        taking back the effects of an alternative
+//   commit.cpp      locking, validating and publishing; hardware.h does the same without locks
+//   unlinking.cpp   whether a commit must wait for older transactions
+//   holds.cpp       variables held for long: stm::lock, priority and irrevocability
+//   retry.cpp       what a retry waits for
+//   lifetime.cpp    new, delete, and variables that die
+//   handlers.cpp    handlers and commuting updates
+//   history.cpp     old values
+#pragma once
+
+#include "address_map.h"
+#include "arena.h"
+#include "garbage.h"
+#include "history.h"
+#include "snapshots.h"
+#include "watchers.h"
+
+#include <stm/control.h>
+#include <stm/detail/allocation.h>
+#include <stm/detail/block.h>
+#include <stm/handlers.h>
+
+namespace stm::detail {
+
+/// Unwinds to the innermost block, whose `outcome_` says why. It derives from nothing, so that only
+/// `catch (...)` sees it.
+struct control_signal {};
+
+/// What a commit owes to the older transactions that may use an object which it unlinked.
+enum class grace : unsigned char { none, before_freeing, at_once };
+
+enum class commit_path : unsigned char { read_only, lock_first, software, hardware, exclusive };
+
+class descriptor final : public transaction {
+public:
+  descriptor() = default;
+  descriptor(const descriptor &) = delete;
+  descriptor &operator=(const descriptor &) = delete;
+  ~descriptor() { deallocate(ring); }
+
+  // block.cpp
+  void begin(block_base &block);
+  bool commit(block_base &block);
+  bool discard(block_base &block);
+  void abandon(block_base &block) noexcept;
+  [[noreturn]] void signal(outcome reason);
+  bool is_revocable() const noexcept { return !outermost_->pinned_ && !in_handlers_; }
+  void set_observed(bool observed) noexcept { observed_ = observed; }
+
+  // access.cpp
+  word read(const cell &where, const char *name);
+  word read_snapshot(const cell &where);
+  word_buffer &view(const cell &where, const char *name);
+  entry &open(const cell &where, const value_kind &kind, intent purpose, const char *name);
+
+  // undo.cpp
+  bool is_saved(const void *object, std::size_t size) const noexcept;
+  void save(saved_plain *saved, const void *object, std::size_t size) noexcept;
+
+  // holds.cpp
+  void lock(const cell **cells, std::size_t count);
+  bool has_token() const noexcept { return has_token_; }
+  /// Whether it, or a transaction that it stands in for, holds the variable.
+  bool holds(const cell &where) const noexcept;
+
+  // retry.cpp
+  void note_plain_retry() noexcept { waits_on_reads_ = true; }
+  void retry_with_timeout(double nanoseconds, wait_from start);
+  [[noreturn]] void retry_watching(const cell *const *cells, std::size_t count, wait_for quorum,
+                                   condition *predicate);
+
+  // lifetime.cpp
+  void created(allocation made, const void *identity, std::size_t size);
+  void disowned(const void *identity) noexcept;
+  bool is_undone(const void *address) noexcept;
+  void deleted(allocation doomed, const void *identity);
+  void forget(const cell &where) noexcept;
+
+  // handlers.cpp
+  void add_handler(moment when, handler *work) noexcept;
+  void commute(const cell *where, commutation *update);
+  void list_held(log<held_variable> &list) const;
+
+  // history.cpp
+  void reserve_history(std::size_t count) {
+    if (STM_UNLIKELY(!has_history_room(count)))
+      recycle_history(count);
+  }
+
+  // hardware.h
+  template <class Instructions> bool commit_in_hardware(grace owed, word &version) noexcept;
+
+  // What other threads look at.
+  published_snapshots published;
+  descriptor *next_registered = nullptr;
+  history_ring *ring = nullptr;
+  alignas(64) garbage_list garbage;
+
+  descriptor *next_unused = nullptr;
+  descriptor *suspended = nullptr; ///< The transaction whose on_abort handlers this one runs.
+
+private:
+  /// The state of an entry before a nested block first changed it.
+  struct backup {
+    entry *of;
+    word own; ///< For a box, a second one.
+    word stamp;
+    commutation *pending;
+    bool written;
+    bool boxed;
+  };
+
+  struct fresh_object {
+    allocation made;
+    const void *identity;
+    std::size_t size;
+    enum : unsigned char { alive, gone, undone } state;
+  };
+
+  struct deletion {
+    allocation doomed;
+    const void *identity;
+  };
+
+  // block.cpp
+  void begin_attempt(block_base &block);
+  void open_nested(block_base &block);
+  void close_nested(block_base &block) noexcept;
+  void enter_mode() noexcept;
+  void become_irrevocable(block_base &block);
+  void end_attempt() noexcept;
+  bool discard_nested(block_base &block, outcome reason);
+  bool discard_attempt(block_base &block, outcome reason);
+  void lose(block_base &block) noexcept;
+  bool is_nowait() const noexcept {
+    return (innermost_->mode_ & option::nowait) != 0 && is_revocable();
+  }
+
+  // access.cpp
+  entry *find(const cell &where) noexcept;
+  entry &entry_for(const cell &where);
+  void *allocate(std::size_t size);
+  void log_read(const cell &where);
+  bool validate() noexcept;
+  bool extend() noexcept;
+  void check_writable() const;
+  void check_handler_may_use(const entry *mine) const;
+  void note_name(const cell &where, const char *name) noexcept;
+
+  // undo.cpp
+  void back_up(entry &mine);
+  void back_up_recent_words();
+  void merge_backups(const block_base &block) noexcept;
+  void undo(block_base &block) noexcept;
+  bool undo_writes(const block_base &block) noexcept;
+  void run_abort_handlers(handler *newest, block_base &block) noexcept;
+
+  // commit.cpp
+  bool commit_attempt(block_base &block);
+  bool commit_writes(word &version, grace &owed, commit_path &path);
+  bool lock_writes();
+  const cell *try_lock_writes() noexcept;
+  void unlock_writes() noexcept;
+  void publish(word version) noexcept;
+  void finish_commit(block_base &block, word version, grace owed);
+  bool must_lock(const entry &mine) const noexcept {
+    return mine.where != nullptr && (mine.written || (mine.claimed && has_commit_handlers_));
+  }
+
+  // unlinking.cpp
+  grace grace_owed() noexcept;
+  bool are_accounted_for(log<word> &unlinked);
+
+  // holds.cpp
+  bool hold(entry &mine);
+  bool await_release(const cell &where);
+  void refuse(const cell &where);
+  void release_hold(entry &mine) noexcept;
+  void release_holds() noexcept;
+  void take_token() noexcept;
+  bool try_take_token() noexcept;
+  bool hold_everything();
+
+  // retry.cpp
+  void sleep(block_base &block);
+  bool spin_for_change() const noexcept;
+
+  // lifetime.cpp
+  fresh_object *find_fresh(const void *identity) noexcept;
+  bool undo_allocations(const block_base &block) noexcept;
+  void drop_dead_reads() noexcept;
+
+  // handlers.cpp
+  void apply_pending(entry &mine);
+  void apply_all_pending();
+  void run_commit_handlers(block_base &block) noexcept;
+  static void run_after_commit(handler *newest, block_base &block);
+  bool has_handler(moment when) const noexcept;
+
+  // hardware.h
+  template <class Instructions> word store_in_hardware(grace owed, bool &wake) noexcept;
+
+  // history.cpp
+  void recycle_history(std::size_t count);
+
+  block_base *innermost_ = nullptr;
+  block_base *outermost_ = nullptr;
+  word snapshot_ = 0;
+  word last_serial_ = 0;
+
+  bool stale_ = false;       ///< It read history, so it can commit only if it writes nothing.
+  bool doomed_ = false;      ///< It cannot commit at all.
+  bool pessimistic_ = false; ///< It holds every variable that it touches, and so cannot lose.
+  bool wrote_ = false;       ///< Worked out at commit.
+  bool has_token_ = false;
+  bool in_handlers_ = false;
+  bool has_commit_handlers_ = false;
+  bool has_pending_ = false;
+  bool used_nowait_ = false;
+  bool waits_on_reads_ = false;
+  /// Whether anything below `arena_` may need clearing. Most transactions use none of it.
+  bool used_extras_ = false;
+  unsigned undoing_ = 0;
+  std::size_t hold_count_ = 0;
+  std::size_t validated_ = 0; ///< Reads checked for extensions so far.
+  const cell *contested_ = nullptr;
+
+  unsigned hardware_pause_ = 0; ///< Commits that will not try the hardware.
+  unsigned hardware_failures_ = 0;
+
+  log<word> unlinked_; ///< Scratch space of unlinking.cpp.
+  log<word> stored_;
+  log<entry *> pending_; ///< Scratch space of handlers.cpp.
+  arena arena_;
+
+  address_map entry_index_;
+  entry *indexed_entries_ = nullptr;
+  address_map dead_; ///< For each variable that died: reads_.size() * 2, plus 1 if it had changed.
+  address_map names_;
+  log<backup> backups_;
+  handler *handlers_ = nullptr; ///< Newest first, as is the next.
+  handler *saved_plain_ = nullptr;
+  address_map saved_index_; ///< The serial number of the block that last saved each object.
+  log<fresh_object> fresh_;
+  address_map fresh_index_;
+  std::size_t indexed_fresh_ = 0;
+  log<deletion> deletions_;
+  wish_list wishes_;
+};
+
+/// The running transaction. Throws usage_error, naming `call`, if there is none.
+descriptor &descriptor_for(const char *call);
+
+/// Deletes the handlers in front of `last`. Their destructors may add more, and those go too.
+void delete_handlers(handler *&list, const handler *last = nullptr) noexcept;
+
+} // namespace stm::detail

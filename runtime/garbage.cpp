@@ -1,0 +1,145 @@
+#include "garbage.h"
+
+#include "snapshots.h"
+#include "threads.h"
+
+#include <stm/atomically.h>
+
+#include <algorithm>
+
+namespace stm::detail {
+namespace {
+
+/// Beyond this many items, boxes that own objects are kept only for snapshots that contain them.
+constexpr std::size_t crowded = 4096;
+/// Beyond this many, each commit that adds to the list pauses.
+constexpr std::size_t overflowing = std::size_t{1} << 18;
+constexpr instant overflow_pause = 100'000;
+constexpr std::size_t usual_batch = 64;
+
+bool is_needed(const garbage_item &item, const snapshot_scan &scan, std::size_t count) noexcept {
+  const bool exact = item.keep == retention::while_visible ||
+                     (item.keep == retention::prefer_older_end && count > crowded);
+  return scan.needs(exact ? item.from : 0, item.until);
+}
+
+/// True if the destructors left more garbage, which lands in the thread's own list.
+bool collect_everywhere(garbage_list &own) noexcept {
+  const snapshot_scan scan;
+  own.restart_count();
+  for (descriptor &thread : all_descriptors())
+    thread.garbage.collect(scan, own);
+  return own.has_grown();
+}
+
+} // namespace
+
+void garbage_list::reserve(std::size_t count) {
+  if (room_ >= count)
+    return;
+  const guard hold(lock_);
+  items_.reserve(count);
+  room_ = items_.room();
+}
+
+void garbage_list::add(const garbage_item &item) noexcept {
+  const guard hold(lock_);
+  items_.push_reserved(item);
+  --room_;
+  ++added_;
+}
+
+std::size_t garbage_list::size() noexcept {
+  const guard hold(lock_);
+  return items_.size();
+}
+
+void garbage_list::collect(const snapshot_scan &scan, garbage_list &collector) noexcept {
+  // Announced before anything is taken, so that quiesce() finds each item in one place or the
+  // other.
+  if (collector.nesting_++ == 0)
+    step::fetch_add(collector.rounds_, 1);
+  for (bool more = true; more;) {
+    garbage_item few[usual_batch];
+    garbage_item *batch = few;
+    std::size_t capacity = usual_batch;
+    std::size_t taken = 0;
+    {
+      const guard hold(lock_);
+      const std::size_t count = items_.size();
+      if (void *many = count > capacity ? try_reallocate(nullptr, count * sizeof *few) : nullptr) {
+        batch = static_cast<garbage_item *>(many);
+        capacity = count;
+      }
+      garbage_item *kept = items_.begin();
+      for (const garbage_item &item : items_)
+        (taken == capacity || is_needed(item, scan, count) ? *kept++ : batch[taken++]) = item;
+      items_.truncate_at(kept);
+      more = taken == capacity && !items_.empty();
+    }
+    // Nobody can reach these objects, so the variables in them have no one to wait for.
+    word newest = this_thread.seen;
+    for (std::size_t i = 0; i < taken; ++i) {
+      this_thread.seen = 0;
+      batch[i].destroy(batch[i].object);
+      newest = std::max(newest, this_thread.seen);
+    }
+    this_thread.seen = newest;
+    if (batch != few)
+      deallocate(batch);
+  }
+  if (--collector.nesting_ == 0)
+    sync::release(collector.rounds_, step::load(collector.rounds_) + 1);
+}
+
+void garbage_list::collect_own() noexcept {
+  // A destructor's transaction leaves its garbage to the loop below, which bounds the recursion.
+  if (is_collecting())
+    return;
+  do {
+    const snapshot_scan scan;
+    if (scan.oldest() == blocked_by_ && size() > overflowing) {
+      wait::nap(overflow_pause);
+      added_ = 0;
+      due_at_ = 1;
+      return;
+    }
+    blocked_by_ = scan.oldest();
+    added_ = 0;
+    collect(scan, *this);
+    // Alone, a thread destroys at once. Beside others it batches, as a scan reads their cache
+    // lines.
+    const std::size_t left = scan.found_none() ? 0 : size();
+    due_at_ = 1 + scan.threads() / 16 + (scan.found_none() ? 0 : usual_batch / 2 + left / 2);
+    due_at_ = std::min(due_at_, left > overflowing ? 1 : overflowing + 1 - left);
+  } while (added_ >= due_at_);
+}
+
+void garbage_list::await_collector() const noexcept {
+  const word rounds = sync::acquire(rounds_);
+  for (backoff pause; (rounds & 1) != 0 && sync::acquire(rounds_) == rounds;)
+    pause();
+}
+
+void collect_all_garbage() noexcept {
+  garbage_list &own = own_descriptor().garbage;
+  while (collect_everywhere(own)) {
+  }
+}
+
+} // namespace stm::detail
+
+void stm::quiesce() {
+  using namespace detail;
+  if (has_snapshot())
+    throw_usage_error("would wait for the transaction that it is called in", "stm::quiesce()");
+  garbage_list &own = own_descriptor().garbage;
+  do {
+    // A commit adds its garbage before it withdraws its snapshot, which is older than its version.
+    await_older_transactions(take_snapshot());
+  } while (collect_everywhere(own));
+  // Two destructors that both call quiesce() must not wait for each other.
+  if (!own.is_collecting())
+    for (const descriptor &thread : all_descriptors())
+      thread.garbage.await_collector();
+}

@@ -1,0 +1,57 @@
+// The slow halves of the lock-first path and of single accesses.
+#include "descriptor.h"
+#include "holds.h"
+#include "statistics.h"
+#include "threads.h"
+
+#include <stm/detail/single_access.h>
+
+namespace stm::detail {
+
+transaction *prepare_lock_first(std::size_t slots) noexcept {
+  try {
+    descriptor &tx = own_descriptor();
+    if (settings.chaos)
+      return nullptr;
+    tx.reserve_history(slots);
+    return &tx;
+  } catch (const std::bad_alloc &) {
+    return nullptr; // The general path can report it.
+  }
+}
+
+word lock_contended(const cell &where, bool holds_others, const site &block,
+                    const char *name) noexcept {
+  if (settings.stats)
+    count_conflict(block, name);
+  // With other locks in hand it only spins, briefly: the owner of this one may be waiting for them.
+  for (backoff pause; holds_others ? pause.is_spinning() : !pause.is_napping();) {
+    pause();
+    word lock = step::load(where.lock);
+    if ((lock & flag::held) != 0)
+      break;
+    if ((lock & flag::locked) == 0 && step::replace(where.lock, lock, lock | flag::locked)) {
+      sync::acquired(where.lock);
+      return lock;
+    }
+  }
+  return flag::locked;
+}
+
+void count_lock_first(const site &block) noexcept {
+  if (settings.stats)
+    count_commit(block, commit_path::lock_first);
+}
+
+word await_commit(const cell &where) noexcept {
+  return await_unlock(where, sync::acquire(where.lock));
+}
+
+void change_word(const cell &where, const value_kind &kind, const char *name,
+                 void (*change)(void *, word_buffer &), void *context) {
+  statement<run::once_alone>(single_access, [&](transaction &tx) {
+    change(context, tx.open_word(where, kind, intent::modify, name));
+  });
+}
+
+} // namespace stm::detail

@@ -1,0 +1,87 @@
+// All that the runtime asks of the operating system. Every way of waiting for another thread ends
+// in one of the functions of `wait`, which a test scheduler replaces (see stm/detail/step.h).
+#pragma once
+
+#include "sync.h"
+
+#include <cstdint>
+#include <limits>
+
+namespace stm::detail {
+
+/// Nanoseconds on the monotonic clock.
+using instant = std::int64_t;
+inline constexpr instant forever = std::numeric_limits<instant>::max();
+
+namespace wait {
+instant now() noexcept;
+void spin(unsigned count) noexcept;
+void yield() noexcept;
+void nap(instant nanoseconds) noexcept;
+/// Sleeps while `futex` is `expected`. May return early.
+void park(std::uint32_t &futex, std::uint32_t expected, instant deadline = forever) noexcept;
+/// `futex` may be gone already: it is only a key, and parked threads expect to wake in vain.
+void unpark(std::uint32_t *futex, int threads) noexcept;
+} // namespace wait
+
+/// Waits for something that no one will signal. Spinning soon gives way, as the thread that is
+/// waited for may need this core.
+class backoff {
+public:
+  void operator()() noexcept;
+  bool is_spinning() const noexcept { return round_ < spin_rounds; }
+  bool is_napping() const noexcept { return round_ >= spin_rounds + yield_rounds; }
+
+private:
+  static constexpr unsigned spin_rounds = 5;
+  static constexpr unsigned yield_rounds = 16;
+  unsigned round_ = 0;
+};
+
+/// Unlike std::mutex, it goes through `wait` and can be reset in the child of a fork.
+class mutex {
+public:
+  void lock() noexcept {
+    std::uint32_t expected = free;
+    if (!step::replace(state_, expected, taken))
+      while (step::exchange(state_, contended) != free)
+        wait::park(state_, contended);
+    sync::acquired(state_);
+  }
+  void unlock() noexcept {
+    sync::releasing(state_);
+    if (step::exchange(state_, free) == contended)
+      wait::unpark(&state_, 1);
+  }
+  void reset() noexcept {
+    if (state_ != free)
+      state_ = free;
+  }
+
+private:
+  enum : std::uint32_t { free, taken, contended };
+  std::uint32_t state_ = free;
+};
+
+class guard {
+public:
+  explicit guard(mutex &lock) noexcept : lock_(lock) { lock_.lock(); }
+  guard(const guard &) = delete;
+  guard &operator=(const guard &) = delete;
+  ~guard() { lock_.unlock(); }
+
+private:
+  mutex &lock_;
+};
+
+/// Like reallocate(), but gives null on failure.
+void *try_reallocate(void *memory, std::size_t bytes) noexcept;
+
+/// For tests: if set, an allocation fails when this returns true.
+extern bool (*allocation_fails)();
+
+bool is_on_own_stack(const void *address) noexcept;
+
+[[noreturn]] void fatal(const char *message) noexcept;
+
+} // namespace stm::detail

@@ -1,0 +1,72 @@
+// Which snapshots are in use. Each transaction publishes its own; whoever wants to drop an old
+// value, or hand an object back to plain code, looks at all of them.
+#pragma once
+
+#include "sync.h"
+
+#include <stm/detail/cell.h>
+#include <stm/detail/log.h>
+
+namespace stm::detail {
+
+/// Closes the open tick, if any, so that the snapshot includes every finished commit.
+inline word take_snapshot() noexcept {
+  word time = step::load(global_clock.time);
+  if ((time & 1) != 0 && step::replace(global_clock.time, time, time + 1))
+    return time + 1;
+  return time & ~word{1};
+}
+
+/// The version of a commit, given the time just before it added two to the clock.
+constexpr word version_after(word time) noexcept { return (time + 3) & ~word{1}; }
+
+inline constexpr word no_snapshot = ~word{0};
+
+/// Takes a snapshot and announces it in `slot`. An odd number there stands for every later one.
+///
+/// A scan closes the tick and then reads the slots; this stores the slot and then reads the clock.
+/// So either the scan sees the slot, or the snapshot is no older than the scan's horizon.
+inline word publish_snapshot(word &slot) noexcept {
+  const word first = take_snapshot();
+  step::exchange(slot, first);
+  if (STM_LIKELY(step::load(global_clock.time) <= first + 1))
+    return first;
+  step::exchange(slot, first | 1);
+  const word second = take_snapshot();
+  step::store(slot, second);
+  return second;
+}
+
+struct alignas(64) published_snapshots {
+  word current = no_snapshot;
+  word next = no_snapshot; ///< The one that it is trying to extend to.
+};
+
+/// The snapshots in use at one moment. What it calls unneeded will never be needed again.
+class snapshot_scan {
+public:
+  snapshot_scan() noexcept;
+
+  /// Whether some transaction may want a value that was current in [from, until).
+  bool needs(word from, word until) const noexcept;
+  word oldest() const noexcept { return oldest_; }
+  bool found_none() const noexcept { return !found_; }
+  std::size_t threads() const noexcept { return threads_; }
+
+private:
+  void add(word snapshot) noexcept;
+
+  /// With more distinct snapshots than fit, the newest are merged into `open_from_`.
+  static constexpr std::size_t capacity = 128;
+  word exact_[capacity];
+  std::size_t count_ = 0;
+  word open_from_; ///< Any snapshot from here on may be in use.
+  word oldest_;
+  bool found_ = false;
+  std::size_t threads_ = 0;
+};
+
+/// Whether await_older_transactions(version) would return at once.
+bool is_settled(word version) noexcept;
+
+} // namespace stm::detail

@@ -1,0 +1,20 @@
+// The counters behind STM_STATS=1. Callers check `settings.stats` first.
+#pragma once
+
+#include "descriptor.h"
+
+namespace stm::detail {
+
+void count_commit(const site &block, commit_path path) noexcept;
+/// `variable` may be null.
+void count_conflict(const site &block, const char *variable) noexcept;
+void count_wait(const site &block) noexcept;
+
+/// Prints the counters to standard error, and frees them.
+void report_statistics() noexcept;
+
+// For fork.
+void lock_statistics() noexcept;
+void unlock_statistics() noexcept;
+
+} // namespace stm::detail

@@ -1,0 +1,64 @@
+// The life of threads and of the process: descriptors are lent to threads on first use, come back
+// when they exit, and are freed only at the very end, so that anyone may walk their list.
+#pragma once
+
+#include "descriptor.h"
+
+namespace stm::detail {
+
+/// Read from the environment before the first transaction.
+struct switches {
+  bool chaos = false;
+  bool stats = false;
+};
+extern switches settings;
+
+class all_descriptors {
+public:
+  struct iterator {
+    descriptor *at;
+    descriptor &operator*() const noexcept { return *at; }
+    void operator++() noexcept { at = at->next_registered; }
+    bool operator!=(iterator other) const noexcept { return at != other.at; }
+  };
+  static iterator begin() noexcept;
+  static iterator end() noexcept { return {nullptr}; }
+};
+
+/// Keeps the list from being freed at exit under a thread that has no descriptor of its own.
+class registry_pin {
+public:
+  registry_pin() noexcept;
+  registry_pin(const registry_pin &) = delete;
+  registry_pin &operator=(const registry_pin &) = delete;
+  ~registry_pin();
+
+private:
+  bool counted_;
+};
+
+/// Sets the running transaction aside, so that the thread is outside any for a while.
+class suspension {
+public:
+  suspension();
+  suspension(const suspension &) = delete;
+  suspension &operator=(const suspension &) = delete;
+  ~suspension();
+
+private:
+  descriptor &stand_in_;
+};
+
+inline descriptor &own_descriptor() { return static_cast<descriptor &>(own_transaction()); }
+inline descriptor *running_descriptor() noexcept { return static_cast<descriptor *>(running()); }
+
+/// Whether the thread has a transaction, running or suspended.
+inline bool has_snapshot() noexcept {
+  const auto *self = static_cast<descriptor *>(this_thread.self);
+  return running() != nullptr || (self != nullptr && self->suspended != nullptr);
+}
+
+/// An exiting process waits only briefly for other threads' transactions: they may never end.
+bool exit_is_overdue() noexcept;
+
+} // namespace stm::detail

@@ -42,7 +42,7 @@ void scan_for_pointers(const void *bytes, std::size_t size, log<word> &found) {
   for (std::size_t offset = 0; offset + sizeof(word) <= size; offset += sizeof(word)) {
     word bits = 0;
     std::memcpy(&bits, static_cast<const char *>(bytes) + offset, sizeof bits);
-    if (looks_like_pointer(bits))
+    if (looks_like_pointer(bits) && bits - bits_of(bytes) >= size)
       found.push(bits);
   }
 }
@@ -75,10 +75,8 @@ grace descriptor::grace_owed() noexcept {
   stored_.clear();
   try {
     for (const entry *mine = entries_; mine != nullptr; mine = mine->older) {
-      if (!mine->written || mine->kind->refers_to < reach::visible_pointers)
+      if (!mine->written || mine->kind->refers_to < reach::pointers)
         continue;
-      if (mine->kind->refers_to == reach::hidden_pointers)
-        return grace::at_once;
       const std::size_t old_from = unlinked_.size();
       const std::size_t new_from = stored_.size();
       list_value(*mine, step::load(mine->where->value()), unlinked_);

@@ -34,13 +34,13 @@ template <class T> inline constexpr bool is_pair = false;
 template <class A, class B> inline constexpr bool is_pair<std::pair<A, B>> = true;
 
 /// What a type may refer to, from harmless to worst.
-enum class reach : unsigned char { nothing, owned_objects, visible_pointers, hidden_pointers };
+enum class reach : unsigned char { nothing, owned_objects, pointers, anything };
 
 /// `Depth` ends the search in types that are containers of themselves.
 template <class Qualified, int Depth = 6> constexpr reach reach_of() noexcept {
   using T = std::remove_cv_t<Qualified>;
   if constexpr (std::is_pointer_v<T>) {
-    return std::is_function_v<std::remove_pointer_t<T>> ? reach::nothing : reach::visible_pointers;
+    return std::is_function_v<std::remove_pointer_t<T>> ? reach::nothing : reach::pointers;
   } else if constexpr (std::is_scalar_v<T>) {
     return reach::nothing;
   } else if constexpr (is_smart_pointer<T>) {
@@ -52,17 +52,18 @@ template <class Qualified, int Depth = 6> constexpr reach reach_of() noexcept {
     constexpr reach second = reach_of<typename T::second_type, Depth - 1>();
     return first > second ? first : second;
   } else if constexpr (std::is_trivially_copyable_v<T>) {
-    return alignof(T) < alignof(void *) ? reach::nothing : reach::visible_pointers;
+    return alignof(T) < alignof(void *) ? reach::nothing : reach::pointers;
   } else {
-    return reach::hidden_pointers;
+    return reach::anything;
   }
 }
 
-/// Appends each word of these bytes that looks like a pointer.
+/// Appends each word of an object that looks like a pointer out of it. That serves for any class:
+/// whatever it refers to indirectly, a different value reaches through a different word.
 STM_API void scan_for_pointers(const void *bytes, std::size_t size, log<word> &found);
 
 template <class T> void list_pointers(const T &value, log<word> &found) {
-  if constexpr (reach_of<T>() != reach::visible_pointers) {
+  if constexpr (reach_of<T>() < reach::pointers) {
     return;
   } else if constexpr (is_container<T>) {
     for (const auto &element : value)

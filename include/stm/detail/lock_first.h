@@ -65,7 +65,7 @@ public:
     mine.owner = &mine;
     mine.lock = lock;
     mine.own.set(step::load(where.value()));
-    if constexpr (reach_of<T>() == reach::visible_pointers)
+    if constexpr (reach_of<T>() == reach::pointers)
       mine.old_pointer = mine.own.get();
     return true;
   }

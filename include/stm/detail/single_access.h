@@ -34,7 +34,7 @@ template <class T> T load(const var<T> &x, const char *name = nullptr) {
     return tx->read(x, name);
   if constexpr (is_word<T>) {
     return from_bits<T>(load_word(access::of(x)));
-  } else if constexpr (reach_of<T>() == reach::hidden_pointers) {
+  } else if constexpr (reach_of<T>() == reach::anything) {
     // It may contain atomic variables, which must be copied from the same snapshot.
     return statement<run::snapshot>(single_access, [&](transaction &tx) { return tx.read(x); });
   } else {

@@ -59,7 +59,7 @@ template <class R> constexpr unsigned result_options() noexcept {
   else if constexpr (std::is_reference_v<R>)
     return option::hands_back;
   else
-    return reach_of<R>() >= reach::visible_pointers ? option::hands_back : option::none;
+    return reach_of<R>() >= reach::pointers ? option::hands_back : option::none;
 }
 
 /// Runs `body(block)` as a block.

@@ -130,11 +130,10 @@ template <class T, bool = is_word<T>> struct storage : cell {
 template <class T> struct box_functions;
 
 inline constexpr value_kind plain_word{reach::nothing, nullptr, nullptr, nullptr, nullptr};
-inline constexpr value_kind pointer_word{reach::visible_pointers, nullptr, nullptr, nullptr,
-                                         nullptr};
+inline constexpr value_kind pointer_word{reach::pointers, nullptr, nullptr, nullptr, nullptr};
 
 template <class T, links Links = links::by_type> constexpr const value_kind &kind_of() noexcept {
-  constexpr bool may_link = Links == links::by_type && reach_of<T>() >= reach::visible_pointers;
+  constexpr bool may_link = Links == links::by_type && reach_of<T>() >= reach::pointers;
   if constexpr (is_word<T>)
     return may_link ? pointer_word : plain_word;
   else if constexpr (may_link || reach_of<T>() == reach::nothing)

@@ -1,0 +1,478 @@
+// Decides for each use of an atomic variable whether it is read, viewed, overwritten or changed,
+// and rejects references to it that would outlive their transaction.
+
+#include "analysis/Atomics.h"
+#include "analysis/Library.h"
+#include "analysis/Passes.h"
+#include "analysis/Types.h"
+
+#include "clang/AST/StmtCXX.h"
+
+using namespace clang;
+
+namespace stmcc {
+namespace {
+
+using Mode = Access::Mode;
+using Route = Access::Route;
+
+/// The outermost of the parentheses and qualification conversions around \p E.
+const Expr *withWrapping(const Code &In, const Expr *E) {
+  while (const Stmt *Parent = In.parent(E)) {
+    const auto *Cast = dyn_cast<ImplicitCastExpr>(Parent);
+    if (!isa<ParenExpr, ExprWithCleanups>(Parent) && !(Cast && Cast->getCastKind() == CK_NoOp))
+      break;
+    E = cast<Expr>(Parent);
+  }
+  return E;
+}
+
+const Expr *asArgument(const Code &In, const Expr *E) {
+  while (In.parent(E) != In.writtenParent(E))
+    E = cast<Expr>(In.parent(E));
+  return E;
+}
+
+/// The statement whose range is initialised by \p Full.
+const CXXForRangeStmt *loopOver(const Code &In, const Expr *Full) {
+  const auto *Loop = dyn_cast_or_null<CXXForRangeStmt>(In.parent(In.parent(Full)));
+  return Loop && Loop->getRangeInit() == Full ? Loop : nullptr;
+}
+
+/// Whether \p Called gives its object the value of the argument, whatever it held before.
+bool overwrites(const Call &Called) {
+  QualType Class = Called.objectType();
+  const CXXMethodDecl *Method = Called.method();
+  if (!Method)
+    return false;
+  if (isSmartPointer(Class))
+    return Called.operatorKind() == OO_Equal ||
+           (Called.Name == "reset" && Called.Arguments.size() <= 1);
+  if (hasAtomicParts(Class) || Method->getParent() != recordOf(Class))
+    return false;
+  if (!Method->isCopyAssignmentOperator() && !Method->isMoveAssignmentOperator())
+    return Called.operatorKind() == OO_Equal && standardName(Class) == "basic_string" &&
+           Called.Arguments[0]->getType()->isPointerType();
+  return !containsType(Class, [](QualType Part) {
+    const CXXRecordDecl *Record = recordOf(Part);
+    return Record && !isLibrary(Record) &&
+           llvm::any_of(Record->methods(), [](const CXXMethodDecl *Member) {
+             return Member->getOverloadedOperator() == OO_Equal && Member->isUserProvided();
+           });
+  });
+}
+
+class AccessPlanner {
+public:
+  AccessPlanner(Analyser &A, const Code &In) : A(A), In(In), InsideBlock(runsInsideBlock(In)) {}
+
+  Uses run() {
+    for (const Stmt *Node : In.nodes())
+      if (isAccess(In, Node))
+        classify(cast<Expr>(Node));
+
+    // One upgrade can make another view share its variable with a write.
+    for (bool Changed = true; Changed;) {
+      Changed = false;
+      for (auto &[Name, Used] : All)
+        if (Used.Plan.How == Mode::View && (InsideBlock || In.blockAround(Name)))
+          Changed |= separateFromWrites(Used);
+    }
+
+    llvm::SmallSetVector<const Expr *, 8> Statements;
+    for (auto &[Name, Used] : All)
+      if (In.blockAround(Name) && Used.Plan.How != Mode::Argument)
+        Used.Plan.Via = Route::Transaction;
+      else
+        Statements.insert(In.fullExpression(Used.Name));
+    for (const Expr *Full : Statements)
+      if (!In.blockAround(Full))
+        planStatement(A, In, Full, All);
+
+    for (auto &[Name, Used] : All) {
+      placeHolder(Used);
+      checkLifetime(Used);
+      checkWrite(Used);
+      record(Used.Name, Used.Plan);
+    }
+    return std::move(All);
+  }
+
+private:
+  void classify(const Expr *Name) {
+    const ValueDecl *Variable = atomicNamedBy(Name);
+    if (const auto *Element = dyn_cast<ArraySubscriptExpr>(Name)) {
+      const Expr *Array = Element->getBase()->IgnoreParenImpCasts();
+      if (pointsAmongElements(Name)) {
+        planArray(Array, A.Flows.follow(In, Name));
+        return leaveAlone(Array);
+      }
+      leaveAlone(Array);
+    }
+    if (wantsVariable(Name))
+      return leaveAlone(Name);
+    const Flow &Fate = A.Flows.follow(In, Name);
+    if (Name->getType()->isArrayType()) {
+      planArray(Name, Fate);
+      return leaveAlone(Name);
+    }
+
+    Use Used{Name, Variable, &Fate, {}};
+    Used.Plan.Name = displayName(Variable);
+    Used.Plan.IsScalar =
+        Name->getType()->isScalarType() &&
+        A.Context.getTypeSize(Name->getType()) <= A.Context.getTypeSize(A.Context.VoidPtrTy);
+    Used.Plan.IsRvalue = Name->isXValue();
+    Used.Plan.MaybePlain = In.isInstantiation() && !A.AlwaysAtomic.count(Name->getSourceRange());
+    if (const auto *Named = dyn_cast<DeclRefExpr>(Name))
+      Used.Plan.MaybePlain |= Named->getDecl()->getType()->isReferenceType() &&
+                              Named->getDecl()->getType()->getContainedAutoType();
+    Used.Plan.PointerFree = !containsType(Name->getType(), [](QualType Part) {
+      return isHandle(Part) || standardName(Part) == "function" || standardName(Part) == "any";
+    });
+    Used.Plan.How = modeOf(Used);
+    All.insert({Name, std::move(Used)});
+  }
+
+  void leaveAlone(const Expr *Name) {
+    Access Untouched;
+    Untouched.How = Mode::Variable;
+    record(Name, Untouched);
+    if (const auto *Element = dyn_cast<ArraySubscriptExpr>(Name))
+      leaveAlone(Element->getBase()->IgnoreParenImpCasts());
+  }
+
+  bool wantsVariable(const Expr *Name) const {
+    if (const auto *Named = dyn_cast<DeclRefExpr>(Name)) {
+      const ValueDecl *Variable = Named->getDecl();
+      // A pointer to member is rejected elsewhere, a condition variable converts by itself, and
+      // a parameter is still plain in the member initialisers.
+      if (isa<FieldDecl>(Variable) || Named->getLocation() == Variable->getLocation())
+        return true;
+      if (const auto *Function = dyn_cast<CXXConstructorDecl>(Variable->getDeclContext());
+          Function && isa<ParmVarDecl>(Variable) && !Variable->getType()->isReferenceType() &&
+          Function->getBody() &&
+          !A.isWithin(Named->getLocation(), Function->getBody()->getSourceRange()))
+        return true;
+    }
+    const Expr *Argument = asArgument(In, Name);
+    if (isAtomicReference(In.initialised(Argument)))
+      return true;
+    if (const auto *List = dyn_cast_or_null<InitListExpr>(In.parent(Argument)))
+      return List->isTransparent() ? isAtomicReference(In.initialised(List))
+                                   : initialisesAtomicReference(List, Argument);
+    std::optional<Call> Called = asCall(In.parent(Argument));
+    std::optional<unsigned> Index = Called ? Called->indexOf(Argument) : std::nullopt;
+    if (!Index || !Argument->isGLValue())
+      return false;
+    return Called->isRuntime({"lock", "retry_on", "retry_all"}) ||
+           (Called->isRuntime({"commute"}) && *Index == 0) ||
+           (Name->getType()->isArrayType() && Called->isStandard({"size", "ssize", "empty"})) ||
+           bindsAtomicReference(*Called, *Index).value_or(false);
+  }
+
+  static bool initialisesAtomicReference(const InitListExpr *List, const Expr *Element) {
+    for (auto [Field, Initialiser] : fieldsOf(List))
+      if (Initialiser == Element)
+        return isAtomicReference(Field);
+    return false;
+  }
+
+  /// `&a[0]` is often meant as the whole array.
+  bool pointsAmongElements(const Expr *Element) {
+    const auto *Address = dyn_cast_or_null<UnaryOperator>(In.writtenParent(Element));
+    return Address && Address->getOpcode() == UO_AddrOf && A.Flows.follow(In, Element).Offsets;
+  }
+
+  void planArray(const Expr *Array, const Flow &Fate) {
+    const Expr *Full = In.fullExpression(Array);
+    std::string Name = "'" + displayName(atomicNamedBy(Array)) + "'";
+    if (const CXXForRangeStmt *Loop = loopOver(In, Full); Loop && asWritten(Full) == Array)
+      return planArrayLoop(Array, Loop, Fate);
+    if (Fate.Escape || !Fate.Aliases.empty()) {
+      A.Report.error(Array->getExprLoc(), "a pointer or reference into atomic array " + Name +
+                                              " cannot be kept, because each element is a "
+                                              "variable of its own; use a subscript or range-for");
+      return;
+    }
+    const Write *Made = Array->getType().isConstant(A.Context) ? nullptr : Fate.directWrite();
+    if (Made && !In.blockAround(Array) && !InsideBlock)
+      warnAboutLoan(Array, Name);
+    A.Result.Wraps.insert({Array->getSourceRange(), Made ? Wrap::ArrayLoan : Wrap::ArrayView});
+    A.Result.ArrayHolders[Array->getSourceRange()] = bodyAround(Array);
+  }
+
+  void planArrayLoop(const Expr *Array, const CXXForRangeStmt *Loop, const Flow &Fate) {
+    const VarDecl *Variable = Loop->getLoopVariable();
+    if (arrayAliasedBy(Variable) || isAtomicReference(Variable))
+      return;
+    if (A.Context.getAsArrayType(Array->getType())->getElementType()->isArrayType() ||
+        (Variable->getType()->isReferenceType() && Fate.directWrite()))
+      A.Report.error(Variable->getLocation(),
+                     "this loop variable cannot refer to the elements of atomic array '" +
+                         displayName(atomicNamedBy(Array)) + "'; declare it as 'auto &'");
+    else
+      A.Result.Wraps.insert({Array->getSourceRange(), Wrap::ArrayValues});
+  }
+
+  Mode modeOf(Use &Used) {
+    const Expr *Name = Used.Name;
+    if (isReadByValue(In, Name) || In.isDiscarded(Name))
+      return isCopyable(Name->getType()) ? Mode::Load
+             : In.isDiscarded(Name)      ? Mode::View
+                                         : Mode::Write;
+    if (Name->getType().isConstQualified())
+      return Mode::View;
+
+    const Stmt *Parent = In.writtenParent(Name);
+    if (isa_and_nonnull<MemberExpr>(Parent))
+      Parent = In.writtenParent(Parent);
+    std::optional<Call> Called = asCall(Parent);
+    if (Called && Called->Object && Called->Object->IgnoreParenImpCasts() == Name &&
+        overwrites(*Called) && In.isDiscarded(Called->Node)) {
+      Used.Operation = Called->Node;
+      return Mode::Assign;
+    }
+    if (Called && Called->isIndirect())
+      if (std::optional<unsigned> Index = Called->indexOf(asArgument(In, Name));
+          Index && grantsWriting(Called->parameterType(*Index)) &&
+          Called->parameterType(*Index)->isLValueReferenceType() &&
+          !bindsAtomicReference(*Called, *Index).has_value()) {
+        Used.Plan.Via = Route::Scope;
+        return Mode::Argument;
+      }
+
+    Parent = In.writtenParent(Name);
+    const auto *Binary = dyn_cast_or_null<BinaryOperator>(Parent);
+    const auto *Unary = dyn_cast_or_null<UnaryOperator>(Parent);
+    if ((Binary && Binary->isAssignmentOp() && Binary->getLHS()->IgnoreParens() == Name) ||
+        (Unary && Unary->isIncrementDecrementOp())) {
+      const auto *Operation = cast<Expr>(Parent);
+      if (Operation->isPRValue() || In.isDiscarded(Operation) || isReadByValue(In, Operation)) {
+        Used.Operation = Operation;
+        return Binary && Binary->getOpcode() == BO_Assign ? Mode::Assign : Mode::Write;
+      }
+    }
+    return Used.Fate->directWrite() ? Mode::Write : Mode::View;
+  }
+
+  /// A view refers to the committed value, and the first write to the variable makes another
+  /// object. If both happen together, the view must be of that other object from the start, or
+  /// else, for a reference to const, of a value that stays as it is.
+  bool separateFromWrites(Use &Viewed) {
+    if (Viewed.Name->getType().isConstQualified() || !isCopyable(Viewed.Name->getType()) ||
+        !isWrittenMeanwhile(Viewed))
+      return false;
+    const Expr *Bound = withWrapping(In, Viewed.Name);
+    bool Iterates = llvm::any_of(Viewed.Fate->Reached, [](const Stmt *Node) {
+      return isIterator(cast<Expr>(Node)->getType());
+    });
+    if (Iterates || !Bound->getType().isConstQualified() ||
+        isa_and_nonnull<MemberExpr, CXXOperatorCallExpr>(In.parent(Bound)))
+      Viewed.Plan.How = Mode::Write;
+    else if (Viewed.Fate->Aliases.empty() || isBoundToConstLocal(In, Viewed.Name))
+      Viewed.Plan.How = Mode::Load;
+    return Viewed.writes();
+  }
+
+  bool isWrittenMeanwhile(const Use &Viewed) {
+    const Expr *Full = In.fullExpression(Viewed.Name);
+    bool IsWholeAlias =
+        !loopOver(In, Full) && asWritten(Full) == Viewed.Name && In.initialised(Full);
+    for (const Stmt *Node : lifetimeOf(Viewed)) {
+      if (auto Other = All.find(Node); Other != All.end()) {
+        // An assignment's left side runs last, when its right side is done with the view.
+        const Use &Writer = Other->second;
+        bool Follows = Writer.Plan.How == Mode::Assign && Viewed.Fate->Aliases.empty() &&
+                       In.contains(Writer.Operation, Viewed.Name);
+        if (Writer.writes() && !Follows && Writer.mayAlias(Viewed))
+          return true;
+      } else if (std::optional<Call> Called = asCall(Node)) {
+        Effects Inside = A.Effect.ofCall(In, *Called);
+        if (Inside.Written.contains(Viewed.Variable) ||
+            (IsWholeAlias && (Inside.CallsIndirectly || !Inside.OpaqueCalls.empty())))
+          return true;
+      }
+    }
+    return false;
+  }
+
+  /// The nodes that may run while a reference from \p Viewed is still to be used.
+  ArrayRef<const Stmt *> lifetimeOf(const Use &Viewed) const {
+    ArrayRef<const Stmt *> First = In.nodesOf(In.fullExpression(Viewed.Name));
+    const Stmt *const *End = First.end();
+    for (Mention Alias : Viewed.Fate->AliasMentions) {
+      while (Alias.In != &In && Alias.In->enclosing())
+        Alias = {Alias.In->enclosing(), Alias.In->lambda()};
+      if (Alias.In != &In)
+        continue;
+      const Stmt *Last = In.fullExpression(Alias.Name);
+      for (const Stmt *Around = Last; Around; Around = In.parent(Around))
+        if (isLoop(Around) && !In.contains(bodyOfLoop(Around), Viewed.Name))
+          Last = Around;
+      End = std::max(End, In.nodesOf(Last).end());
+    }
+    return {First.begin(), End};
+  }
+
+  static const Stmt *bodyOfLoop(const Stmt *Loop) {
+    const Stmt *Last = nullptr;
+    forEachChild(Loop, [&](const Stmt *Child) { Last = Child; });
+    return isa<DoStmt>(Loop) ? Loop : Last;
+  }
+
+  Span bodyAround(const Stmt *Node) const {
+    return In.body() && In.contains(In.body(), Node) ? Span(In.body()->getSourceRange()) : Span();
+  }
+
+  void placeHolder(Use &Used) {
+    if (Used.Plan.Via != Route::Scope && Used.Plan.Via != Route::SharedScope)
+      return;
+    const CXXForRangeStmt *Loop = loopOver(In, In.fullExpression(Used.Name));
+    if (Loop && !Used.Fate->Aliases.empty()) {
+      Used.Plan.Via = Route::LoopScope;
+      Used.Plan.Holder = Loop->getSourceRange();
+    } else {
+      Used.Plan.Holder = bodyAround(Used.Name);
+    }
+  }
+
+  void checkLifetime(const Use &Used) {
+    if (Used.Plan.How == Mode::Load || Used.Plan.How == Mode::Argument)
+      return;
+    SourceRange Valid;
+    StringRef Limit = "the full expression";
+    if (const Stmt *Outermost = In.outermostBlockAround(Used.Name)) {
+      Valid = Outermost->getSourceRange();
+      Limit = "the block";
+    } else if (InsideBlock || Used.CopiedForAlias) {
+      Valid = In.function() ? In.function()->getBody()->getSourceRange() : SourceRange();
+      Limit = "the transaction";
+    } else if (Used.Plan.Via == Route::LoopScope) {
+      Valid = {Used.Plan.Holder.Begin, Used.Plan.Holder.End};
+      Limit = "the loop";
+    }
+
+    SourceLocation Kept = Used.Fate->Escape ? Used.Fate->Escape->getBeginLoc() : SourceLocation();
+    for (const VarDecl *Alias : Used.Fate->Aliases)
+      if (!Alias->isImplicit() && (Valid.isInvalid() || !A.isWithin(Alias->getLocation(), Valid)))
+        Kept = Alias->getLocation();
+    for (const Mention &Alias : Used.Fate->AliasMentions)
+      if (Alias.In != &In && isHandler(*Alias.In) && !isHandler(In))
+        Kept = Alias.Name->getExprLoc();
+    if (Kept.isInvalid())
+      return warnIfLent(Used);
+    A.Report.error(Used.Name->getExprLoc(), "this reference or pointer into atomic variable '" +
+                                                Used.Plan.Name + "' would outlive " + Limit +
+                                                ", and escape its transaction");
+    A.Report.note(Kept, Twine("it is kept here; keep a copy of the value") +
+                            (Valid.isInvalid() ? ", or put all its uses in one atomic block" : "") +
+                            ", or refer to the variable with 'atomic T &'");
+  }
+
+  void warnIfLent(const Use &Used) {
+    if (Used.writes() && Used.Plan.Via != Route::Alone && Used.Plan.Via != Route::Transaction &&
+        !InsideBlock && isCopyable(Used.Name->getType()))
+      warnAboutLoan(Used.Name, "'" + Used.Plan.Name + "'");
+  }
+
+  void warnAboutLoan(const Expr *Name, const std::string &Quoted) {
+    A.Report.warn(Warning::Escape, Name->getExprLoc(),
+                  "atomic variable " + Quoted +
+                      " is copied in and back for this plain reference, so a change that another "
+                      "thread makes meanwhile is lost");
+    A.Report.note(Name->getExprLoc(),
+                  "put the statement in an atomic block, or take the argument as 'atomic T &'",
+                  A.surround(In, Name, "atomic { ", " }"));
+  }
+
+  void checkWrite(const Use &Used) {
+    if (Used.Plan.How >= Mode::Write && !isCopyable(Used.Name->getType()))
+      A.Report.error(Used.Name->getExprLoc(),
+                     "cannot move out of or change atomic unique_ptr '" + Used.Plan.Name +
+                         "', because other transactions may still be reading it; it can be read, "
+                         "assigned and reset, and a shared_ptr can be handed on");
+  }
+
+  void record(const Expr *Name, const Access &Plan) {
+    auto [Entry, IsNew] = A.Result.Accesses.try_emplace(Name->getSourceRange(), Plan);
+    Access &Merged = Entry->second;
+    if (IsNew)
+      return;
+    Merged.How = std::max(Merged.How, Plan.How);
+    if (Plan.Via > Merged.Via) {
+      Merged.Via = Plan.Via;
+      Merged.Holder = Plan.Holder;
+    }
+    Merged.MaybePlain |= Plan.MaybePlain;
+    Merged.PointerFree &= Plan.PointerFree;
+    Merged.IsScalar &= Plan.IsScalar;
+    Merged.IsRvalue &= Plan.IsRvalue;
+  }
+
+  Analyser &A;
+  const Code &In;
+  bool InsideBlock;
+  Uses All;
+};
+
+/// The variable that holds the whole object of \p Name, if no pointer or reference is involved.
+const VarDecl *enclosingVariable(const Expr *Name) {
+  Name = Name->IgnoreParenImpCasts();
+  if (const auto *Member = dyn_cast<MemberExpr>(Name))
+    return Member->isArrow() || Member->getMemberDecl()->getType()->isReferenceType()
+               ? nullptr
+               : enclosingVariable(Member->getBase());
+  const auto *Named = dyn_cast<DeclRefExpr>(Name);
+  const auto *Variable = Named ? dyn_cast<VarDecl>(Named->getDecl()) : nullptr;
+  return Variable && !Variable->getType()->isReferenceType() ? Variable : nullptr;
+}
+
+} // namespace
+
+bool Use::mayAlias(const Use &Other) const {
+  const VarDecl *Mine = enclosingVariable(Name), *Theirs = enclosingVariable(Other.Name);
+  if (Mine && Theirs && Mine->getCanonicalDecl() != Theirs->getCanonicalDecl())
+    return false;
+  if (isAtomicReference(Variable) || isAtomicReference(Other.Variable))
+    return Variable->getASTContext().hasSameUnqualifiedType(Name->getType(), Other.Name->getType());
+  return Variable->getCanonicalDecl() == Other.Variable->getCanonicalDecl();
+}
+
+bool isReadByValue(const Code &In, const Expr *E) {
+  E = withWrapping(In, E);
+  const Stmt *Parent = In.parent(E);
+  if (const auto *Choice = dyn_cast_or_null<ConditionalOperator>(Parent))
+    return Choice->isGLValue() && E->getType()->isScalarType() && isReadByValue(In, Choice);
+  if (const auto *Comma = dyn_cast_or_null<BinaryOperator>(Parent))
+    return Comma->isCommaOp() && Comma->getRHS() == E && isReadByValue(In, Comma);
+  if (const auto *Cast = dyn_cast_or_null<ImplicitCastExpr>(Parent))
+    return Cast->getCastKind() == CK_LValueToRValue;
+  std::optional<Call> Called = asCall(Parent);
+  return Called && Called->copies() && Called->Arguments[0] == E;
+}
+
+bool isBoundToConstLocal(const Code &In, const Expr *E) {
+  const auto *Variable = dyn_cast_or_null<VarDecl>(In.initialised(withWrapping(In, E)));
+  return Variable && Variable->isLocalVarDecl() && !Variable->isImplicit() &&
+         !Variable->isInitCapture() && Variable->getType()->isLValueReferenceType() &&
+         !grantsWriting(Variable->getType());
+}
+
+bool runsInsideBlock(const Code &In) {
+  if (!In.lambda() || isHandler(In))
+    return false;
+  const Code &Around = *In.enclosing();
+  const Stmt *Parent = Around.writtenParent(In.lambda());
+  std::optional<Call> Called = asCall(Parent);
+  if (Called && Called->isRuntime({"atomically"}))
+    return true;
+  if (!Around.blockAround(In.lambda()) && !runsInsideBlock(Around))
+    return false;
+  return isa_and_nonnull<DeclStmt>(Parent) ||
+         (Called && (Called->isLibrary() ? runsCallables(*Called) : !Called->isConstructor()));
+}
+
+Uses planAccesses(Analyser &A, const Code &In) { return AccessPlanner(A, In).run(); }
+
+} // namespace stmcc

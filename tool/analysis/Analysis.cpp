@@ -1,0 +1,80 @@
+#include "analysis/Analysis.h"
+
+#include "analysis/Passes.h"
+
+#include "clang/Lex/Lexer.h"
+
+using namespace clang;
+
+namespace stmcc {
+
+Span Analyser::spanOf(const Expr *E) const {
+  SourceRange Range = E->getSourceRange();
+  if (Index.Expansions.empty())
+    return Range;
+  const SourceManager &Sources = Context.getSourceManager();
+  anyNode(E, [&](const Stmt *Node) {
+    if (!isa<BinaryOperator, CXXOperatorCallExpr>(Node))
+      return false;
+    for (const Expr *Expansion : Index.Expansions) {
+      const auto *Fold = dyn_cast<CXXFoldExpr>(Expansion);
+      if (!Fold || Fold->getEllipsisLoc() != cast<Expr>(Node)->getExprLoc())
+        continue;
+      if (Sources.isBeforeInTranslationUnit(Fold->getBeginLoc(), Range.getBegin()))
+        Range.setBegin(Fold->getBeginLoc());
+      if (Sources.isBeforeInTranslationUnit(Range.getEnd(), Fold->getEndLoc()))
+        Range.setEnd(Fold->getEndLoc());
+    }
+    return false;
+  });
+  return Range;
+}
+
+bool Analyser::isWithin(SourceLocation Loc, SourceRange Range) const {
+  return Loc.isValid() &&
+         Context.getSourceManager().isPointWithin(Loc, Range.getBegin(), Range.getEnd());
+}
+
+void Analyser::explain(const Chain &Path, const Twine &Finally) {
+  for (size_t I = 1; I < Path.size(); ++I)
+    if (I + 1 < Path.size())
+      Report.note(Path[I].Loc, describe(Path[I - 1].Callee) + " calls " + describe(Path[I].Callee));
+    else
+      Report.note(Path[I].Loc, Finally);
+}
+
+SmallVector<FixItHint, 2> Analyser::surround(const Code &In, const Stmt *Node, StringRef Before,
+                                             StringRef After) const {
+  const auto *E = dyn_cast<Expr>(Node);
+  if (!E || !isa_and_nonnull<CompoundStmt>(In.parent(E = In.fullExpression(E))))
+    return {};
+  SourceLocation End = Lexer::findLocationAfterToken(
+      E->getEndLoc(), tok::semi, Context.getSourceManager(), Context.getLangOpts(),
+      /*SkipTrailingWhitespaceAndNewLine=*/false);
+  if (E->getBeginLoc().isMacroID() || End.isInvalid() || End.isMacroID())
+    return {};
+  return {FixItHint::CreateInsertion(E->getBeginLoc(), Before),
+          FixItHint::CreateInsertion(End, After)};
+}
+
+Model analyse(ASTContext &Context, Reporter &Report) {
+  Analyser A(Context, Report);
+  planDeclarations(A);
+  findAlwaysAtomic(A);
+  findSharedWithRevocable(A);
+  for (const Code &In : A.Index.Codes) {
+    bool Runs = In.runs();
+    planBlocks(A, In, Runs ? planAccesses(A, In) : Uses());
+    planInitialisers(A, In);
+    planControl(A, In);
+    if (Runs) {
+      planReferences(A, In);
+      planAllocation(A, In);
+    }
+  }
+  planInertNames(A);
+  checkUncalledNoexcept(A);
+  return std::move(A.Result);
+}
+
+} // namespace stmcc

@@ -1,0 +1,23 @@
+stmcc_add_library(stmcc_analysis
+  Accesses.cpp
+  Allocation.cpp
+  Analysis.cpp
+  Atomics.cpp
+  Blocks.cpp
+  Call.cpp
+  Code.cpp
+  Control.cpp
+  Declarations.cpp
+  Effects.cpp
+  Flow.cpp
+  Hazards.cpp
+  InertNames.cpp
+  Initialisers.cpp
+  Library.cpp
+  LockFirst.cpp
+  Program.cpp
+  References.cpp
+  Restoration.cpp
+  Statements.cpp
+  Types.cpp
+  DEPENDS stmcc_diagnostics stmcc_syntax)

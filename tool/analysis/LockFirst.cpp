@@ -1,0 +1,129 @@
+// Finds the blocks and statements that can lock their variables and then run in place.
+//
+// The locks of each statement are taken just before it, so a pointer path is locked prefix first,
+// through locals too, and a branch that is not taken locks nothing. That needs the address of every
+// variable to be the same before the statement as during it, and safe to compute early.
+
+#include "analysis/Atomics.h"
+#include "analysis/Library.h"
+#include "analysis/Passes.h"
+#include "analysis/Types.h"
+
+using namespace clang;
+
+namespace stmcc {
+namespace {
+
+/// More than this, and the general path's logs are as cheap as looking for aliases.
+constexpr size_t MaxLocks = 8;
+
+/// `v[i]` on a plain vector or array is a call only in name.
+bool isSubscript(const Call &Called) {
+  return Called.operatorKind() == OO_Subscript &&
+         llvm::is_contained({"vector", "array", "span"}, standardName(Called.objectType())) &&
+         Called.Node->isGLValue();
+}
+
+bool isSimple(const Stmt *Node) {
+  if (std::optional<Call> Called = asCall(Node))
+    return isSubscript(*Called);
+  const auto *E = cast<Expr>(Node);
+  return !E->getType().isVolatileQualified() && !isa<CXXDynamicCastExpr>(E) &&
+         isa<DeclRefExpr, MemberExpr, CXXThisExpr, ArraySubscriptExpr, UnaryOperator,
+             BinaryOperator, ConditionalOperator, CastExpr, ParenExpr, FullExpr, IntegerLiteral,
+             FloatingLiteral, CharacterLiteral, CXXBoolLiteralExpr, CXXNullPtrLiteralExpr,
+             GNUNullExpr, SubstNonTypeTemplateParmExpr, UnaryExprOrTypeTraitExpr>(E);
+}
+
+bool changesSomething(const Stmt *Node) {
+  const auto *Binary = dyn_cast<BinaryOperator>(Node);
+  const auto *Unary = dyn_cast<UnaryOperator>(Node);
+  return (Binary && Binary->isAssignmentOp()) || (Unary && Unary->isIncrementDecrementOp());
+}
+
+/// Whether the address of \p Name is fixed for the whole function, and valid.
+bool isFixed(const Expr *Name) {
+  Name = Name->IgnoreParenImpCasts();
+  if (const auto *Member = dyn_cast<MemberExpr>(Name))
+    return isa<CXXThisExpr>(Member->getBase()->IgnoreParenImpCasts()) ||
+           (!Member->isArrow() && isFixed(Member->getBase()));
+  return isa<DeclRefExpr>(Name);
+}
+
+class LockPlanner {
+public:
+  LockPlanner(const Code &In, const Uses &All) : In(In), All(All) {}
+
+  bool addStatement(const Stmt *Node) {
+    if (!Node || isRetry(Node) || isa<NullStmt, BreakStmt, ContinueStmt>(Node))
+      return true;
+    if (const auto *Braces = dyn_cast<CompoundStmt>(Node))
+      return llvm::all_of(Braces->body(), [&](const Stmt *Inner) { return addStatement(Inner); });
+    if (const auto *If = dyn_cast<IfStmt>(Node))
+      return !If->getInit() && !If->getConditionVariable() && !If->isConstexpr() &&
+             !If->isConsteval() && addGuard(If, If->getCond()) && addStatement(If->getThen()) &&
+             addStatement(If->getElse());
+    if (const auto *Return = dyn_cast<ReturnStmt>(Node))
+      return !Return->getRetValue() || addGuard(Return, Return->getRetValue());
+    if (const auto *Statement = dyn_cast<DeclStmt>(Node)) {
+      const auto *Variable = dyn_cast_or_null<VarDecl>(
+          Statement->isSingleDecl() ? Statement->getSingleDecl() : nullptr);
+      return Variable && Variable->hasLocalStorage() && !isAtomicVariable(Variable) &&
+             Variable->getType().getNonReferenceType().isDestructedType() == QualType::DK_none &&
+             (!Variable->getInit() || addGuard(Statement, Variable->getInit()));
+    }
+    return isa<Expr>(Node) && addGuard(Node, cast<Expr>(Node));
+  }
+
+  LockPlan Plan;
+
+private:
+  bool addGuard(const Stmt *Statement, const Expr *Root) {
+    if (!llvm::all_of(In.nodesOf(Root), isSimple))
+      return false;
+    // With a change anywhere but at the top, an address may depend on what came before it.
+    bool Settled = llvm::none_of(In.nodesOf(Root), [&](const Stmt *Node) {
+      return changesSomething(Node) && Node != asWritten(Root);
+    });
+    LockPlan::Guard Guard{
+        Statement->getSourceRange(), isa_and_nonnull<IfStmt>(In.parent(Statement)), {}};
+    if (!addAccesses(Root, Settled, Guard))
+      return false;
+    Count += Guard.Accesses.size();
+    if (!Guard.Accesses.empty())
+      Plan.Guards.push_back(std::move(Guard));
+    return Count <= MaxLocks;
+  }
+
+  /// Unless the node is sure to run on the state before the statement, addresses must be fixed.
+  bool addAccesses(const Stmt *Node, bool Sure, LockPlan::Guard &Guard) {
+    const auto *Binary = dyn_cast<BinaryOperator>(Node);
+    bool Branches = isa<ConditionalOperator>(Node) || (Binary && Binary->isLogicalOp());
+    bool Fine = true, IsFirst = true;
+    forEachChild(Node, [&](const Stmt *Child) {
+      Fine &= addAccesses(Child, Sure && (std::exchange(IsFirst, false) || !Branches), Guard);
+    });
+    if (!isAccess(In, Node))
+      return Fine;
+    auto Found = All.find(Node);
+    if (Found == All.end())
+      return false;
+    const Use &Used = Found->second;
+    Guard.Accesses.push_back(Used.Name->getSourceRange());
+    return Fine && (Sure || isFixed(Used.Name)) && !Used.Plan.MaybePlain && !Used.Plan.IsRvalue &&
+           (Used.Plan.How == Access::Mode::Load || Used.Operation) && Used.Plan.IsScalar;
+  }
+
+  const Code &In;
+  const Uses &All;
+  size_t Count = 0;
+};
+
+} // namespace
+
+LockPlan planLocks(const Code &In, const Stmt *Body, const Uses &All) {
+  LockPlanner Planner(In, All);
+  return Planner.addStatement(Body) ? std::move(Planner.Plan) : LockPlan();
+}
+
+} // namespace stmcc

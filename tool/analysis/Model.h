@@ -1,0 +1,240 @@
+// What the analysis has decided, in terms of source ranges. The lowering turns it into text and
+// decides nothing.
+//
+// A template is analysed once for each instantiation but has only one text, so every entry is
+// keyed by its place in the source, and entries for the same place are merged into a form that
+// is right for all of them.
+
+#ifndef STMCC_ANALYSIS_MODEL_H
+#define STMCC_ANALYSIS_MODEL_H
+
+#include "syntax/Markers.h"
+
+#include "clang/Basic/SourceLocation.h"
+#include "llvm/ADT/SmallVector.h"
+
+#include <map>
+#include <set>
+#include <string>
+#include <vector>
+
+namespace stmcc {
+
+/// A token range that can be a key.
+struct Span {
+  clang::SourceLocation Begin, End;
+
+  Span() = default;
+  Span(clang::SourceRange Range) : Begin(Range.getBegin()), End(Range.getEnd()) {}
+  bool isValid() const { return Begin.isValid() && End.isValid(); }
+  bool operator<(const Span &Other) const {
+    return std::tie(Begin, End) < std::tie(Other.Begin, Other.End);
+  }
+};
+
+/// A use of an atomic variable. In both enumerations a later value can stand in for an earlier.
+struct Access {
+  enum class Mode {
+    /// Never runs: an unevaluated operand, or part of a template that is not instantiated.
+    Inert,
+    /// The variable itself is wanted, as by `stm::lock` or an `atomic T&`.
+    Variable,
+    Load,
+    /// Read through a reference, without a copy.
+    View,
+    /// Overwritten without being read.
+    Assign,
+    Write,
+    /// Given to a callee that may or may not take an `atomic T&`.
+    Argument,
+  };
+  enum class Route {
+    /// A transaction of its own.
+    Alone,
+    /// The value is kept, or lent, until the end of the full expression.
+    Scope,
+    /// The same, and other accesses in the expression must get the same object.
+    SharedScope,
+    /// The value is kept, or lent, for a range-for statement.
+    LoopScope,
+    /// Part of the block or statement around it.
+    Transaction,
+  };
+
+  Mode How = Mode::Inert;
+  Route Via = Route::Alone;
+  std::string Name;
+  /// In a template, the expression may be atomic in only some instantiations.
+  bool MaybePlain = false;
+  /// The value holds no raw pointer, so overwriting it unlinks nothing.
+  bool PointerFree = false;
+  /// A scalar no larger than a pointer.
+  bool IsScalar = false;
+  bool IsRvalue = false;
+  /// For SharedScope the body of the function, if there is one; for LoopScope the statement.
+  Span Holder;
+};
+
+/// The locks that a short block or statement can take before it runs.
+struct LockPlan {
+  struct Guard {
+    /// The statement that needs the locks, perhaps without its semicolon.
+    Span Statement;
+    /// It is the whole branch of an `if`.
+    bool NeedsBraces;
+    /// Prefixes of a pointer path come first.
+    llvm::SmallVector<Span, 2> Accesses;
+  };
+  std::vector<Guard> Guards;
+};
+
+/// Accesses outside a block that are one transaction.
+struct Statement {
+  enum class Run { Snapshot, Repeatable, OnceAlone, Once };
+  Run How = Run::Snapshot;
+  bool HasValue = false;
+  /// It stands where a lambda may have a default capture.
+  bool IsLocal = false;
+  /// Calls that run first, outside the transaction.
+  std::set<Span> Hoisted;
+  LockPlan Locks;
+};
+
+enum class Save { Once, EveryTime, Length };
+
+struct BlockPlan {
+  enum class Result { None, Spelled, Printed, Deduced, DeducedReference };
+
+  clang::SourceLocation Keyword;
+  BlockOptions Options;
+  llvm::SmallVector<Span, 2> Alternatives;
+
+  /// False in a template that is never instantiated.
+  bool Analysed = false;
+  // What the block may do in any instantiation.
+  bool MayWrite = false, MayWait = false, MayThrow = false, HandsBack = false;
+
+  /// Locals that are saved when an attempt starts.
+  std::set<std::string> SavedScalars, SavedObjects;
+  /// Lvalues that are saved when the attempt is about to change them.
+  std::map<Span, Save> SavedAtChange;
+
+  /// How the outermost block of a function names the type of the value that it returns.
+  Result Returns = Result::None;
+  Span ResultType;
+  /// For Printed the type; for Spelled a qualifier that ResultType leaves out.
+  std::string ResultText;
+
+  LockPlan Locks;
+};
+
+/// A jump out of one or more blocks, keyed by its keyword.
+struct Exit {
+  enum class Kind { Retry, Break, Continue, Goto, Return, CoReturn };
+  enum class Value {
+    None,
+    /// The operand is kept in the block's result until the commit.
+    Held,
+    /// The operand is, or in some instantiation may be, void.
+    MaybeVoid,
+    /// The operand names a local that outlives the blocks, and is returned after the commit.
+    Deferred,
+  };
+  Kind How = Kind::Retry;
+  Value Carries = Value::None;
+  /// The label, or the deferred local.
+  std::string Name;
+  /// The operand names a local that dies, and is moved from.
+  bool MovesOperand = false;
+  bool UnderConstexprIf = false;
+  /// The blocks that it leaves, innermost first.
+  llvm::SmallVector<Span, 2> Leaves;
+};
+
+/// One declarator of an atomic declaration.
+struct Storage {
+  enum class Kind {
+    Value,
+    Reference,
+    /// A typedef or a template argument may hide an array or a reference.
+    Unknown,
+    Auto,
+    AutoReference,
+    DeducedClass,
+  };
+  Kind What = Kind::Value;
+  /// The first tokens of the whole declaration and of this declarator, and the declarator's last.
+  clang::SourceLocation Begin, Declarator, End;
+  /// With any qualifier; invalid for an unnamed parameter.
+  Span Name;
+  /// A class or enumeration that the declaration defines on the way, and its name if it has one.
+  Span Definition;
+  std::string DefinedName;
+  /// The initialiser must make a `T` first, because the storage lacks `T`'s constructors.
+  bool BuildsValue = false;
+  bool IsArray = false;
+  /// The last token of the initialiser, for DeducedClass.
+  clang::SourceLocation InitialiserEnd;
+};
+
+/// An expression that goes through one helper of the runtime's.
+enum class Wrap {
+  BindReference,
+  BindLastingReference,
+  ArrayValues,
+  ArrayView,
+  ArrayLoan,
+  Created,
+  CreatedArray,
+  CreatedPrivate,
+  Disowned,
+  BracedValue,
+  ElidedValue,
+  DeclaredType,
+};
+
+struct Deletion {
+  Span Operand;
+  bool IsArray = false;
+  /// Only the code around the expression may call the destructor.
+  bool IsPrivate = false;
+};
+
+/// What must happen first in a pair of braces.
+struct Prologue {
+  std::set<std::string> TrackedParameters;
+  /// The name of the `[[stm::io]]` function that the braces belong to.
+  std::string IoFunction;
+  /// They follow a `catch (...)`.
+  bool PassesSignalsOn = false;
+};
+
+struct Model {
+  std::map<Span, Access> Accesses;
+  std::map<Span, Statement> Statements;
+  std::map<Span, BlockPlan> Blocks;
+  std::map<Span, Exit> Exits;
+  std::map<clang::SourceLocation, Storage> Declarators;
+  /// The names of atomic fields in member initialisers that must make a `T` first.
+  std::set<clang::SourceLocation> BuiltMembers;
+  /// String literals that initialise atomic arrays, with their code units.
+  std::map<Span, std::vector<uint32_t>> SpelledOutStrings;
+  std::set<std::pair<Span, Wrap>> Wraps;
+  /// For each whole-array Wrap, the body of the function around it, if there is one.
+  std::map<Span, Span> ArrayHolders;
+  std::map<Span, Deletion> Deletions;
+  std::map<Span, Prologue> Prologues;
+  /// Calls of `[[stm::io]]` functions that are defined elsewhere, with their names.
+  std::map<Span, std::string> IoCalls;
+  /// Calls of `stm::on_commit`, with the variables that the handler uses: as it spells them, and
+  /// by name for those that its callees use.
+  struct HandlerLocks {
+    std::set<Span> Spelled;
+    std::set<std::string> Named;
+  };
+  std::map<Span, HandlerLocks> CommitHandlers;
+};
+
+} // namespace stmcc
+
+#endif

@@ -1,0 +1,120 @@
+// The analysis runs in two layers.
+//
+// The first only answers questions, and other tools use it too:
+//   Program   indexes the user's code, as one Code for each function, lambda and initialiser
+//   Flow      follows an object from a mention to its writes, aliases and escapes
+//   Effects   sums up what code and its visible callees do
+//   Types, Library, Call and Atomics classify single nodes
+//
+// The second is the passes declared here, which report diagnostics and fill in the Model.
+
+#ifndef STMCC_ANALYSIS_PASSES_H
+#define STMCC_ANALYSIS_PASSES_H
+
+#include "analysis/Effects.h"
+#include "analysis/Model.h"
+#include "diagnostics/Reporter.h"
+
+#include "llvm/ADT/MapVector.h"
+
+namespace stmcc {
+
+struct Analyser {
+  Analyser(clang::ASTContext &Context, Reporter &Report)
+      : Context(Context), Report(Report), Index(Context), Flows(Index), Effect(Flows) {}
+
+  /// The tokens of \p E. Clang leaves the parentheses out of an instantiated fold expression.
+  Span spanOf(const clang::Expr *E) const;
+  /// Whether \p Loc is written within \p Range.
+  bool isWithin(clang::SourceLocation Loc, clang::SourceRange Range) const;
+  /// Adds a note for each step of \p Path after the first; the last one says \p Finally.
+  void explain(const Chain &Path, const llvm::Twine &Finally);
+  /// Edits that put \p Before and \p After around the statement that \p Node is part of, if it is
+  /// an expression statement that no macro wrote.
+  llvm::SmallVector<clang::FixItHint, 2> surround(const Code &In, const clang::Stmt *Node,
+                                                  llvm::StringRef Before,
+                                                  llvm::StringRef After) const;
+
+  clang::ASTContext &Context;
+  Reporter &Report;
+  Program Index;
+  FlowAnalysis Flows;
+  EffectAnalysis Effect;
+  Model Result;
+
+  /// Where a template names an atomic variable whatever its arguments are.
+  std::set<Span> AlwaysAtomic;
+  /// The plain fields and static variables that revocable blocks use.
+  llvm::SmallPtrSet<const clang::ValueDecl *, 16> SharedWithRevocable;
+  /// For a class, the fields that its own code gives a `new` object; null for any other place.
+  llvm::DenseMap<const clang::CXXRecordDecl *, llvm::SmallPtrSet<const clang::FieldDecl *, 2>>
+      SelfAllocated;
+  /// The `noexcept` functions that a `retry` has been reported for.
+  llvm::SmallPtrSet<const clang::FunctionDecl *, 4> ReportedNoexcept;
+};
+
+/// An evaluated access, while its plan is being made.
+struct Use {
+  const clang::Expr *Name;
+  const clang::ValueDecl *Variable;
+  const Flow *Fate;
+  Access Plan;
+  /// The assignment, increment or `reset` that is all there is to the use, if there is one.
+  const clang::Expr *Operation = nullptr;
+  /// A local reference is bound to a copy of the value, and so cannot outlive it.
+  bool CopiedForAlias = false;
+
+  bool writes() const { return Plan.How >= Access::Mode::Assign; }
+  bool mayAlias(const Use &Other) const;
+};
+using Uses = llvm::MapVector<const clang::Stmt *, Use>;
+
+// Declarations.cpp: what may be atomic, and the storage that each declarator becomes.
+void planDeclarations(Analyser &A);
+// Initialisers.cpp: braces and parentheses that initialise atomic storage.
+void planInitialisers(Analyser &A, const Code &In);
+/// The fields that \p List initialises, each with its initialiser.
+llvm::SmallVector<std::pair<const clang::FieldDecl *, const clang::Expr *>>
+fieldsOf(const clang::InitListExpr *List);
+/// Whether parentheses or braces that initialise an atomic \p Type must make a value first.
+bool needsBuilding(clang::QualType Type, const clang::Expr *Initialiser);
+// References.cpp: what is bound to an `atomic T&`, and function types that have one.
+void planReferences(Analyser &A, const Code &In);
+/// Whether the parameter that \p Called binds argument \p Index to is an `atomic T&`, if known.
+std::optional<bool> bindsAtomicReference(const Call &Called, unsigned Index);
+// Accesses.cpp: how each atomic variable is used.
+Uses planAccesses(Analyser &A, const Code &In);
+/// Whether the value of \p E is copied out of it at once.
+bool isReadByValue(const Code &In, const clang::Expr *E);
+/// Whether \p E initialises a local reference to const.
+bool isBoundToConstLocal(const Code &In, const clang::Expr *E);
+/// Whether \p In is a lambda that a block, or `stm::atomically`, runs before it ends.
+bool runsInsideBlock(const Code &In);
+// InertNames.cpp: atomic variables in code that never runs.
+void findAlwaysAtomic(Analyser &A);
+void planInertNames(Analyser &A);
+// Statements.cpp: the transactions of one full expression outside a block.
+void planStatement(Analyser &A, const Code &In, const clang::Expr *Full, Uses &All);
+// Blocks.cpp: the structure of blocks, and the jumps that leave them.
+void planBlocks(Analyser &A, const Code &In, const Uses &All);
+/// The local that a `return` in a block names, if it can simply be returned after the commit.
+const clang::VarDecl *deferredLocal(const Code &In, const clang::Stmt *Return);
+// Restoration.cpp: plain data that a block changes.
+void planRestoration(Analyser &A, const Code &In, const Block &Marked, const Effects &Does,
+                     BlockPlan &Plan);
+// Hazards.cpp: what a block must not do.
+void findSharedWithRevocable(Analyser &A);
+void checkHazards(Analyser &A, const Code &In, const Block &Marked, const Effects &Does);
+void checkUncalledNoexcept(Analyser &A);
+/// Whether an attempt of the block may be discarded and followed by another.
+bool mayRunAgain(const Code &In, const Block &Marked, const Effects &Does);
+// LockFirst.cpp: no guards unless \p Body can run on locks that are taken in advance.
+LockPlan planLocks(const Code &In, const clang::Stmt *Body, const Uses &All);
+// Allocation.cpp: `new`, `delete` and the owners of raw pointers.
+void planAllocation(Analyser &A, const Code &In);
+// Control.cpp: `catch (...)`, `[[stm::io]]` and `stm::on_commit`.
+void planControl(Analyser &A, const Code &In);
+
+} // namespace stmcc
+
+#endif

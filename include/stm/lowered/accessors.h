@@ -1,0 +1,90 @@
+// Accesses whose kind only the back end knows.
+#pragma once
+
+#include <stm/lowered/types.h>
+
+namespace stm::detail {
+
+/// Makes each access a transaction of its own.
+struct alone {
+  template <class X> auto load(X &&x, const char *name) const { return detail::load(x, name); }
+  template <class X> auto update(X &&x, const char *name) const { return detail::update(x, name); }
+};
+
+/// In a template, `t.balance` may be atomic in only some instantiations. This passes the access on
+/// to a transaction or a scope where it is, and is the identity where it is not.
+template <class Agent> class maybe_tracked {
+public:
+  constexpr explicit maybe_tracked(Agent &agent) noexcept : agent_(agent) {}
+
+#define STM_MAYBE(operation)                                                                       \
+  template <class X> constexpr decltype(auto) operation(X &&x, const char *name) const {           \
+    if constexpr (is_tracked<X>)                                                                   \
+      return agent_.operation(x, name);                                                            \
+    else                                                                                           \
+      return static_cast<X &&>(x);                                                                 \
+  }
+  STM_MAYBE(view)
+  STM_MAYBE(assign)
+  STM_MAYBE(update)
+#undef STM_MAYBE
+
+  // A plain bit-field binds only to a reference to const.
+  template <class X> constexpr decltype(auto) read(const X &x, const char *name) const {
+    if constexpr (is_tracked<X>)
+      return agent_.read(x, name);
+    else
+      return x;
+  }
+  template <class X> constexpr decltype(auto) load(const X &x, const char *name) const {
+    if constexpr (is_tracked<X>)
+      return agent_.load(x, name);
+    else
+      return x;
+  }
+
+  // Where another instantiation writes, this one may have a const object.
+  template <class X> constexpr decltype(auto) write(X &&x, const char *name) const {
+    if constexpr (is_tracked<X> && !is_read_only<X>)
+      return agent_.write(x, name);
+    else
+      return view(static_cast<X &&>(x), name);
+  }
+  template <class X> constexpr decltype(auto) borrow(X &&x, const char *name) const {
+    if constexpr (is_tracked<X> && !is_read_only<X>)
+      return agent_.borrow(x, name);
+    else
+      return view(static_cast<X &&>(x), name);
+  }
+
+private:
+  template <class X>
+  static constexpr bool is_read_only = std::is_const_v<std::remove_reference_t<declared<X>>>;
+
+  Agent &agent_;
+};
+
+template <class Agent> constexpr auto maybe(Agent &&agent) noexcept {
+  return maybe_tracked<std::remove_reference_t<Agent>>(agent);
+}
+
+/// An argument for a function pointer or `std::function` that may take `T&` or `atomic T&`.
+template <class T> class either_reference {
+public:
+  explicit either_reference(ref<T> variable) noexcept : variable_(variable) {}
+  operator ref<T>() const noexcept { return variable_; }
+  operator T &() { return loan_.borrow(variable_); }
+
+private:
+  ref<T> variable_;
+  scope loan_;
+};
+
+template <class X> decltype(auto) argument(X &x) {
+  if constexpr (is_tracked<X>)
+    return either_reference<typename X::value_type>(x);
+  else
+    return x;
+}
+
+} // namespace stm::detail

@@ -1,0 +1,12 @@
+// What translated code needs beside the runtime. None of it is for programs to use directly.
+#pragma once
+
+#include <stm/lowered/accessors.h>
+#include <stm/lowered/arrays.h>
+#include <stm/lowered/results.h>
+#include <stm/lowered/saved.h>
+#include <stm/lowered/shared_scope.h>
+#include <stm/lowered/statements.h>
+#include <stm/lowered/types.h>
+
+namespace __stm = stm::detail;

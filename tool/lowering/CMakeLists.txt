@@ -1,0 +1,11 @@
+stmcc_add_library(stmcc_lowering
+  Blocks.cpp
+  Declarations.cpp
+  Expressions.cpp
+  LockFirst.cpp
+  Lower.cpp
+  Output.cpp
+  Rewrite.cpp
+  TokenLog.cpp
+  Translate.cpp
+  DEPENDS stmcc_analysis)

@@ -1,0 +1,218 @@
+// Accesses, the statements that they form outside blocks, and the other expressions that go through
+// the runtime.
+
+#include "lowering/Lower.h"
+
+#include "llvm/Support/FormatVariadic.h"
+
+using namespace clang;
+
+namespace stmcc {
+namespace {
+
+using Mode = Access::Mode;
+using Route = Access::Route;
+
+std::string loopScopeName(const Lowering &L, Span Loop) {
+  return "__stm_loop" + std::to_string(L.Log.find(Loop.Begin).value_or(0));
+}
+
+/// The object whose member function makes the access.
+std::string agentOf(Lowering &L, const Access &Plan) {
+  switch (Plan.Via) {
+  case Route::Alone:
+    return "__stm::alone()";
+  case Route::Scope:
+    return "__stm::scope()";
+  case Route::SharedScope:
+    return L.sharedScope(Plan.Holder);
+  case Route::LoopScope:
+    return loopScopeName(L, Plan.Holder);
+  case Route::Transaction:
+    return "__stm_tx";
+  }
+  llvm_unreachable("unknown route");
+}
+
+StringRef operationOf(const Access &Plan) {
+  if (Plan.Via == Route::Alone)
+    return Plan.How == Mode::Load ? "load" : "update";
+  if (Plan.Via != Route::Transaction)
+    return Plan.How <= Mode::View ? "view" : "borrow";
+  switch (Plan.How) {
+  case Mode::Load:
+    return "read";
+  case Mode::View:
+    return "view";
+  case Mode::Assign:
+    return "assign";
+  default:
+    return "write";
+  }
+}
+
+void lowerAccess(Lowering &L, Span Where, const Access &Plan) {
+  if (Plan.How == Mode::Variable)
+    return;
+  if (Plan.How == Mode::Inert) {
+    // A name in a pragma has no token, and needs no edit.
+    if (std::optional<Tokens> Found = L.Log.find(Where))
+      L.Edits.scheduleWrap(*Found, Layer::Access, "__stm::inert(", ")");
+    return;
+  }
+  if (Plan.How == Mode::Argument)
+    return L.wrap(Where, Layer::Access, "__stm::argument(", ")");
+
+  std::string Callee = operationOf(Plan).str();
+  bool Overwrites =
+      Plan.How >= Mode::Assign && (Plan.Via == Route::Alone || Plan.Via == Route::Transaction);
+  if (Plan.MaybePlain)
+    Callee = "__stm::maybe(" + agentOf(L, Plan) + ")." + Callee;
+  else
+    Callee = (Plan.Via == Route::Alone ? "__stm::" : agentOf(L, Plan) + ".") + Callee +
+             (Overwrites && Plan.PointerFree && !Plan.IsScalar ? "<__stm::links::none>" : "");
+  std::string Before = Callee + "(", After = ", " + quote(Plan.Name) + ")";
+  if (Plan.IsRvalue && Plan.How != Mode::Load) {
+    Before = "__stm::as_rvalue(" + Before + "__stm::as_lvalue(";
+    After = ")" + After + ")";
+  }
+  L.wrap(Where, Layer::Access, Before, After);
+}
+
+StringRef nameOf(Statement::Run How) {
+  switch (How) {
+  case Statement::Run::Snapshot:
+    return "snapshot";
+  case Statement::Run::Repeatable:
+    return "repeatable";
+  case Statement::Run::OnceAlone:
+    return "once_alone";
+  case Statement::Run::Once:
+    return "once";
+  }
+  llvm_unreachable("unknown way to run");
+}
+
+/// `x = x + f()` becomes
+///   statement<repeatable>(site, [&, call1 = once(f())](transaction &tx) { ... call1.get() ... })
+/// A capture is initialised where the lambda stands, so its temporaries last as long as they did.
+void lowerStatement(Lowering &L, Tokens Root, const Statement &Plan) {
+  std::string Captures = Plan.IsLocal ? "&" : "";
+  for (Span Hoisted : Plan.Hoisted) {
+    std::optional<Tokens> Call = L.find(Hoisted);
+    if (!Call)
+      continue;
+    std::string Name = "__stm_call" + std::to_string(Call->First);
+    Captures += llvm::formatv("{0}{1} = __stm::evaluated(({2}))", Captures.empty() ? "" : ", ",
+                              Name, L.Edits.text(*Call));
+    L.Edits.replace(*Call, Name + ".get()");
+  }
+  std::string Start = llvm::formatv("__stm::statement<__stm::run::{0}>({1}, ", nameOf(Plan.How),
+                                    L.siteAt(Root.First));
+  if (std::unique_ptr<LockFirstCopy> Copy = LockFirstCopy::make(L, Plan.Locks, Root))
+    Start = llvm::formatv("__stm::short_statement<{0}>({1}, [{2}](__stm::lock_first<{0}, "
+                          "__stm::option::none> &__stm_locks) {{ if ({3}) "
+                          "return false; {4}; return true; }, ",
+                          Copy->slots(), L.siteAt(Root.First), Captures,
+                          Copy->failure(Plan.Locks.Guards.front()), Copy->Edits.text(Root));
+  L.Edits.prepend(Root.First, Start + "[" + Captures + "](__stm::transaction &__stm_tx) { " +
+                                  (Plan.HasValue ? "return " : ""));
+  L.Edits.append(Root.Last, "; })");
+}
+
+constexpr StringRef PrivateDeleter = ", [](auto *__stm_object) { delete __stm_object; })";
+
+std::pair<std::string, StringRef> textOf(Lowering &L, Span Where, Wrap How) {
+  switch (How) {
+  case Wrap::BindReference:
+    return {"__stm::ref(", ")"};
+  case Wrap::BindLastingReference:
+    return {"__stm::lasting_ref(", ")"};
+  case Wrap::ArrayValues:
+    return {"__stm::values(", ")"};
+  case Wrap::ArrayView:
+    return {L.sharedScope(L.Plan.ArrayHolders.at(Where)) + ".view_array(", ")"};
+  case Wrap::ArrayLoan:
+    return {L.sharedScope(L.Plan.ArrayHolders.at(Where)) + ".borrow_array(", ")"};
+  case Wrap::Created:
+    return {"__stm::created(", ")"};
+  case Wrap::CreatedArray:
+    return {"__stm::created_array(", ")"};
+  case Wrap::CreatedPrivate:
+    return {"__stm::created(", PrivateDeleter};
+  case Wrap::Disowned:
+    return {"__stm::disown(", ")"};
+  case Wrap::BracedValue:
+    return {"{__stm::init, ", "}"};
+  case Wrap::ElidedValue:
+    return {"{__stm::init, {", "}}"};
+  case Wrap::DeclaredType:
+    return {"__stm::declared<", ">"};
+  }
+  llvm_unreachable("unknown wrap");
+}
+
+void lowerDeletion(Lowering &L, Tokens Whole, Tokens Operand, const Deletion &Plan) {
+  std::string Keyword = L.Edits.text({Whole.First, Operand.First - 1});
+  L.Edits.replace({Whole.First, Operand.First - 1},
+                  Plan.IsArray && !Plan.IsPrivate ? "__stm::destroy_array(" : "__stm::destroy(");
+  L.Edits.append(Whole.Last, Plan.IsPrivate
+                                 ? ", [](auto *__stm_object) { " + Keyword + " __stm_object; })"
+                                 : ")");
+}
+
+void lowerCommitHandler(Lowering &L, Span Where, const Model::HandlerLocks &Locks) {
+  Rewrite Unedited(L.Log);
+  std::set<std::string> Variables = Locks.Named;
+  for (Span Spelled : Locks.Spelled)
+    if (std::optional<Tokens> Name = L.find(Spelled))
+      Variables.insert(Unedited.text(*Name));
+  L.wrap(Where, Layer::Call, "(::stm::lock(" + llvm::join(Variables, ", ") + "), ", ")");
+}
+
+} // namespace
+
+void lowerAccesses(Lowering &L) {
+  std::set<Span> Loops;
+  for (const auto &[Where, Plan] : L.Plan.Accesses) {
+    lowerAccess(L, Where, Plan);
+    if (Plan.Via == Route::LoopScope)
+      Loops.insert(Plan.Holder);
+  }
+  for (Span Loop : Loops)
+    if (std::optional<Tokens> Found = L.find(Loop))
+      L.Edits.scheduleWrap(L.Log.withSemicolon(*Found), Layer::Outermost,
+                           "{ __stm::scope " + loopScopeName(L, Loop) + "; ", " }");
+}
+
+void lowerStatements(Lowering &L) {
+  for (const auto &[Where, Plan] : L.Plan.Statements)
+    if (std::optional<Tokens> Root = L.find(Where))
+      L.Edits.schedule(*Root, Layer::Statement,
+                       [&L, Root, &Plan = Plan] { lowerStatement(L, *Root, Plan); });
+}
+
+void lowerWraps(Lowering &L) {
+  for (auto [Where, How] : L.Plan.Wraps) {
+    // Of two instantiations, one may only read the array that the other changes.
+    if (How == Wrap::ArrayView && L.Plan.Wraps.count({Where, Wrap::ArrayLoan}))
+      continue;
+    auto [Before, After] = textOf(L, Where, How);
+    L.wrap(Where,
+           How == Wrap::BracedValue || How == Wrap::ElidedValue ? Layer::Initialiser : Layer::Wrap,
+           Before, After.str());
+  }
+  for (const auto &[Where, Plan] : L.Plan.Deletions) {
+    std::optional<Tokens> Whole = L.find(Where), Operand = L.find(Plan.Operand);
+    if (Whole && Operand)
+      L.Edits.schedule(*Whole, Layer::Call, [&L, Whole, Operand, &Plan = Plan] {
+        lowerDeletion(L, *Whole, *Operand, Plan);
+      });
+  }
+  for (const auto &[Where, Name] : L.Plan.IoCalls)
+    L.wrap(Where, Layer::Call, "(__stm::require_irrevocable(" + quote(Name) + "), ", ")");
+  for (const auto &[Where, Locks] : L.Plan.CommitHandlers)
+    lowerCommitHandler(L, Where, Locks);
+}
+
+} // namespace stmcc

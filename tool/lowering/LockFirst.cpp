@@ -1,0 +1,70 @@
+#include "lowering/Lower.h"
+
+#include "llvm/Support/FormatVariadic.h"
+
+using namespace clang;
+
+namespace stmcc {
+
+std::unique_ptr<LockFirstCopy> LockFirstCopy::make(const Lowering &L, const LockPlan &Locks,
+                                                   Tokens Body) {
+  if (Locks.Guards.empty())
+    return nullptr;
+  std::set<Span> Locked;
+  for (const LockPlan::Guard &Guard : Locks.Guards)
+    Locked.insert(Guard.Accesses.begin(), Guard.Accesses.end());
+  // Keys are ordered by location, which in macros is not the order of the text.
+  for (unsigned I = Body.First; I <= Body.Last; ++I) {
+    Span Start;
+    Start.Begin = L.Log[I].getLocation();
+    auto Wrapped = L.Plan.Wraps.lower_bound({Start, Wrap{}});
+    if (Wrapped != L.Plan.Wraps.end() && Wrapped->first.Begin == Start.Begin)
+      return nullptr;
+    for (auto Entry = L.Plan.Accesses.lower_bound(Start);
+         Entry != L.Plan.Accesses.end() && Entry->first.Begin == Start.Begin; ++Entry)
+      if (Locked.count(Entry->first) ? !Entry->second.IsScalar || Entry->second.MaybePlain
+                                     : Entry->second.How != Access::Mode::Variable)
+        return nullptr;
+  }
+  return std::make_unique<LockFirstCopy>(L, Locks);
+}
+
+LockFirstCopy::LockFirstCopy(const Lowering &L, const LockPlan &Locks)
+    : Edits(L.Log), L(L), Locks(Locks) {
+  for (const LockPlan::Guard &Guard : Locks.Guards)
+    for (Span Where : Guard.Accesses) {
+      std::optional<Tokens> Name = L.find(Where);
+      if (!Name || Acquisitions.count(Where))
+        continue;
+      // The accesses come prefix first, so those within this one are edited already.
+      const Access &Plan = L.Plan.Accesses.at(Where);
+      size_t Slot = Acquisitions.size();
+      Acquisitions[Where] = llvm::formatv("!__stm_locks.acquire<{0}>({1}, {2})", Slot,
+                                          Edits.text(*Name), quote(Plan.Name));
+      Edits.prepend(Name->First,
+                    llvm::formatv("__stm_locks.{0}<{1}>(",
+                                  Plan.How == Access::Mode::Load ? "read" : "write", Slot)
+                        .str());
+      Edits.append(Name->Last, ")");
+    }
+}
+
+std::string LockFirstCopy::failure(const LockPlan::Guard &Guard) const {
+  return llvm::join(
+      llvm::map_range(Guard.Accesses, [&](Span Where) { return Acquisitions.at(Where); }), " || ");
+}
+
+void LockFirstCopy::guardStatements(const std::string &Label) {
+  for (const LockPlan::Guard &Guard : Locks.Guards) {
+    std::optional<Tokens> Statement = L.find(Guard.Statement);
+    if (!Statement)
+      continue;
+    std::string Check = "if (" + failure(Guard) + ") goto " + Label + "; ";
+    if (Guard.NeedsBraces)
+      Edits.scheduleWrap(L.Log.withSemicolon(*Statement), Layer::Outermost, "{ " + Check, " }");
+    else
+      Edits.scheduleWrap(L.Log.withSemicolon(*Statement), Layer::Outermost, Check, "");
+  }
+}
+
+} // namespace stmcc

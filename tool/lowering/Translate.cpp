@@ -1,0 +1,72 @@
+#include "lowering/Translate.h"
+
+#include "analysis/Analysis.h"
+#include "diagnostics/Reporter.h"
+#include "lowering/Lower.h"
+#include "lowering/Output.h"
+#include "syntax/Language.h"
+#include "syntax/Masks.h"
+
+#include "clang/AST/ASTConsumer.h"
+#include "clang/Frontend/CompilerInstance.h"
+#include "clang/Frontend/FrontendAction.h"
+
+using namespace clang;
+
+namespace stmcc {
+namespace {
+
+/// The analysis sees only code that can run, so it misses a block in an unevaluated lambda.
+void rejectLeftoverKeywords(const TokenLog &Log, const Rewrite &Edits, Reporter &Report) {
+  for (unsigned I = 0; I < Log.size(); ++I)
+    if (std::optional<KeywordKind> Kind = keywordBehind(Log.sources(), Log[I].getLocation());
+        Kind && !Edits.isReplaced(I))
+      Report.error(outsideMask(Log.sources(), Log[I].getLocation()),
+                   "'" + keywordSpelling(*Kind) + "' cannot be used in code that never runs");
+}
+
+class Translator : public ASTConsumer {
+public:
+  Translator(CompilerInstance &Compiler, std::string &Output)
+      : Engine(Compiler.getDiagnostics()), Log(Compiler.getPreprocessor()), Output(Output) {}
+
+  void HandleTranslationUnit(ASTContext &Context) override {
+    if (Engine.hasFatalErrorOccurred())
+      return;
+    Reporter Report(Engine);
+    Model Plan = analyse(Context, Report);
+    if (Engine.hasErrorOccurred())
+      return;
+    Rewrite Edits(Log);
+    lower(Plan, Edits, Report);
+    rejectLeftoverKeywords(Log, Edits, Report);
+    if (!Engine.hasErrorOccurred())
+      Output = writeOutput(Log, Edits);
+  }
+
+private:
+  DiagnosticsEngine &Engine;
+  TokenLog Log;
+  std::string &Output;
+};
+
+class TranslateAction : public ASTFrontendAction {
+public:
+  explicit TranslateAction(std::string &Output) : Output(Output) {}
+
+  std::unique_ptr<ASTConsumer> CreateASTConsumer(CompilerInstance &Compiler, StringRef) override {
+    installLanguage(Compiler);
+    return std::make_unique<Translator>(Compiler, Output);
+  }
+
+private:
+  std::string &Output;
+};
+
+} // namespace
+
+std::unique_ptr<FrontendAction> newTranslateAction(std::string &Output) {
+  return std::make_unique<TranslateAction>(Output);
+}
+
+} // namespace stmcc

@@ -1,0 +1,28 @@
+// Turns a translation unit with keywords into one file of ordinary C++.
+//
+//   TokenLog    records the tokens that the parser saw, and how files included each other
+//   (analysis)  checks the AST, and makes a Model of what to do
+//   Lower...    turn each entry of the Model into edits of those tokens
+//   Rewrite     holds the edits
+//   Output      copies the user's text around them, writing out the macro expansions and inlining
+//               the headers that they fall in
+
+#ifndef STMCC_LOWERING_TRANSLATE_H
+#define STMCC_LOWERING_TRANSLATE_H
+
+#include <memory>
+#include <string>
+
+namespace clang {
+class FrontendAction;
+} // namespace clang
+
+namespace stmcc {
+
+/// Reports every diagnostic, Clang's and ours, and fills \p Output only if none is an error. The
+/// output has the files of any `-include` option inlined, and `#line` directives for the rest.
+std::unique_ptr<clang::FrontendAction> newTranslateAction(std::string &Output);
+
+} // namespace stmcc
+
+#endif

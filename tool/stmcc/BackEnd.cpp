@@ -1,12 +1,16 @@
 #include "stmcc/BackEnd.h"
 
 #include "stmcc/Installation.h"
+#include "stmcc/LinkedClang.h"
 #include "llvm/ADT/StringExtras.h"
+#include "llvm/Support/Errno.h"
 #include "llvm/Support/FileSystem.h"
 #include "llvm/Support/Path.h"
 #include "llvm/Support/Process.h"
 #include "llvm/Support/Program.h"
+#include "llvm/Support/WithColor.h"
 #include "llvm/Support/raw_ostream.h"
+#include <unistd.h>
 
 namespace stmcc {
 namespace {
@@ -36,6 +40,17 @@ std::string responseFileOf(const Words &Arguments) {
     Stream << '\n';
   }
   return Text;
+}
+
+/// Becomes \p Command, or returns a status for having failed to.
+int execute(const Words &Command) {
+  std::vector<const char *> Pointers = pointersTo(Command);
+  Pointers.push_back(nullptr);
+  execv(Pointers.front(), const_cast<char *const *>(Pointers.data()));
+  const std::string Reason = llvm::sys::StrError();
+  llvm::WithColor::error(llvm::errs(), "stmcc")
+      << "cannot run '" << Command.front() << "': " << Reason << '\n';
+  return 1;
 }
 
 } // namespace
@@ -74,16 +89,18 @@ llvm::Expected<BackEnd> BackEnd::find(llvm::StringRef Requested) {
 
 llvm::Expected<int> BackEnd::run(const Words &Arguments, Workspace &Space) const {
   Words Whole = Command;
-  const std::vector<llvm::StringRef> Lengths(Arguments.begin(), Arguments.end());
-  if (llvm::sys::commandLineFitsWithinSystemLimits(Command.front(), Lengths)) {
-    append(Whole, Arguments);
-    return Space.run(Whole);
+  append(Whole, Arguments);
+  if (MatchesFrontEnd && linkedClangCanRun(Whole))
+    return Space.run([&] { return runLinkedClang(Whole); });
+
+  if (!llvm::sys::commandLineFitsWithinSystemLimits(Whole.front(), pointersTo(Whole))) {
+    llvm::Expected<std::string> File = Space.write("arguments", responseFileOf(Arguments));
+    if (!File)
+      return File.takeError();
+    Whole = Command;
+    Whole.push_back("@" + *File);
   }
-  llvm::Expected<std::string> File = Space.write("arguments", responseFileOf(Arguments));
-  if (!File)
-    return File.takeError();
-  Whole.push_back("@" + *File);
-  return Space.run(Whole);
+  return Space.run([&] { return execute(Whole); });
 }
 
 } // namespace stmcc

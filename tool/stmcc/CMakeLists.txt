@@ -5,9 +5,11 @@ stmcc_add_library(stmcc_driver
   FrontEnd.cpp
   Installation.cpp
   KeywordScan.cpp
+  LinkedClang.cpp
   Workspace.cpp
   DEPENDS stmcc_diagnostics stmcc_syntax $<TARGET_NAME_IF_EXISTS:stmcc_lowering>)
 set_source_files_properties(Installation.cpp PROPERTIES COMPILE_DEFINITIONS
   "STMCC_VERSION=\"${PROJECT_VERSION}\";STMCC_CLANG=\"${STMCC_CLANG}\"")
 
 stmcc_add_executable(stmcc Main.cpp DEPENDS stmcc_driver)
+add_dependencies(stmcc stm stm_static)

@@ -73,6 +73,13 @@ types::ID typeOf(const Argument &Input) {
 
 } // namespace
 
+std::vector<const char *> pointersTo(const Words &Command) {
+  std::vector<const char *> Pointers;
+  for (const std::string &Word : Command)
+    Pointers.push_back(Word.c_str());
+  return Pointers;
+}
+
 bool Argument::isCxxText() const {
   return llvm::is_contained({types::TY_CXX, types::TY_CXXHeader}, typeOf(*this));
 }

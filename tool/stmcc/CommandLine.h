@@ -20,6 +20,9 @@ inline void append(Words &Command, llvm::ArrayRef<std::string> More) {
   Command.insert(Command.end(), More.begin(), More.end());
 }
 
+/// Valid as long as \p Command is.
+std::vector<const char *> pointersTo(const Words &Command);
+
 /// Who needs an argument.
 enum class Role {
   Input,

@@ -49,9 +49,7 @@ std::shared_ptr<CompilerInvocation> makeInvocation(const CommandLine &Command,
     Line.push_back("-Wno-unknown-warning-option");
   append(Line, {"-x", Input.isHeader() ? "c++-header" : "c++", Input.Value});
 
-  std::vector<const char *> Pointers;
-  for (const std::string &Word : Line)
-    Pointers.push_back(Word.c_str());
+  const std::vector<const char *> Pointers = pointersTo(Line);
 
   // The driver takes the choice of colours from these options.
   CreateInvocationOptions Options;

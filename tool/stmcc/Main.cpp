@@ -55,10 +55,8 @@ llvm::Expected<int> run(llvm::ArrayRef<const char *> Arguments) {
     return llvm::createStringError("no input files; see 'stmcc --help'");
 
   // The back end's version follows, and is what build systems look for.
-  if (Command->has(clang::driver::options::OPT__version)) {
+  if (Command->has(clang::driver::options::OPT__version))
     llvm::outs() << "stmcc " << installation::version() << '\n';
-    llvm::outs().flush();
-  }
 
   llvm::Expected<BackEnd> Compiler = BackEnd::find(Command->BackEnd);
   if (!Compiler)

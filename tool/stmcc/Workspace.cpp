@@ -5,7 +5,6 @@
 #include "llvm/Support/Path.h"
 #include "llvm/Support/raw_ostream.h"
 #include <cstring>
-#include <spawn.h>
 #include <sys/mman.h>
 #include <sys/wait.h>
 #include <unistd.h>
@@ -22,14 +21,6 @@ void passSignalOn(int Signal) {
   if (RunningChild)
     kill(RunningChild, Signal);
   errno = SavedErrno;
-}
-
-std::vector<char *> pointersTo(Words &Strings) {
-  std::vector<char *> Pointers;
-  for (std::string &String : Strings)
-    Pointers.push_back(String.data());
-  Pointers.push_back(nullptr);
-  return Pointers;
 }
 
 std::error_code writeAll(llvm::raw_fd_ostream &Stream, llvm::StringRef Text) {
@@ -58,13 +49,17 @@ Workspace::Workspace(llvm::StringRef Output) : Output(Output) {
 Workspace::~Workspace() {
   if (!Root.empty())
     std::ignore = llvm::sys::fs::remove_directories(Root);
-  for (const auto &[Signal, Previous] : ReplacedActions)
-    sigaction(Signal, &Previous, nullptr);
+  restoreSignals();
   if (Interruption) {
     removeOutput(Output);
     std::signal(Interruption, SIG_DFL);
     std::raise(Interruption);
   }
+}
+
+void Workspace::restoreSignals() const {
+  for (const auto &[Signal, Previous] : ReplacedActions)
+    sigaction(Signal, &Previous, nullptr);
 }
 
 llvm::Error Workspace::createRoot() {
@@ -104,16 +99,20 @@ llvm::Expected<std::string> Workspace::write(const llvm::Twine &Name, llvm::Stri
   return Path;
 }
 
-llvm::Expected<int> Workspace::run(const Words &Command) {
+llvm::Expected<int> Workspace::run(llvm::function_ref<int()> Work) {
   if (Interruption)
     return 1;
 
-  Words Strings = Command;
-  pid_t Child = 0;
-  if (const int Failure = posix_spawn(&Child, Strings[0].c_str(), nullptr, nullptr,
-                                      pointersTo(Strings).data(), environ))
-    return llvm::createStringError("cannot run '%s': %s", Strings[0].c_str(),
-                                   std::strerror(Failure));
+  llvm::outs().flush();
+  const pid_t Child = fork();
+  if (Child == -1)
+    return llvm::errorCodeToError(llvm::errnoAsErrorCode());
+  if (Child == 0) {
+    restoreSignals();
+    const int Status = Interruption ? 1 : Work();
+    llvm::outs().flush();
+    _exit(Status);
+  }
   RunningChild = Child;
   // The handler could not pass on a signal that came while the child was being started.
   if (Interruption)
@@ -128,7 +127,7 @@ llvm::Expected<int> Workspace::run(const Words &Command) {
     return WEXITSTATUS(Status);
   if (Interruption)
     return 1;
-  return llvm::createStringError("'%s' was ended by a signal: %s", Strings[0].c_str(),
+  return llvm::createStringError("the back end was ended by a signal: %s",
                                  strsignal(WTERMSIG(Status)));
 }
 

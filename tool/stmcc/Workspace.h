@@ -4,11 +4,13 @@
 #ifndef STMCC_STMCC_WORKSPACE_H
 #define STMCC_STMCC_WORKSPACE_H
 
-#include "stmcc/CommandLine.h"
+#include "llvm/ADT/STLFunctionalExtras.h"
 #include "llvm/ADT/SmallString.h"
 #include "llvm/Support/Error.h"
 #include <csignal>
+#include <string>
 #include <utility>
+#include <vector>
 
 namespace stmcc {
 
@@ -28,11 +30,12 @@ public:
   /// Writes \p Text to a reserved path.
   llvm::Expected<std::string> write(const llvm::Twine &Name, llvm::StringRef Text);
 
-  /// Runs \p Command, whose first word is a path, and gives its exit status.
-  llvm::Expected<int> run(const Words &Command);
+  /// Calls \p Work in a child process, and gives what it returns.
+  llvm::Expected<int> run(llvm::function_ref<int()> Work);
 
 private:
   llvm::Error createRoot();
+  void restoreSignals() const;
 
   std::string Output;
   llvm::SmallString<128> Root;

@@ -1,0 +1,20 @@
+// clang++, run from the libraries that this process has already loaded. Loading them a second time
+// would cost as much as compiling a small file.
+
+#ifndef STMCC_STMCC_LINKEDCLANG_H
+#define STMCC_STMCC_LINKEDCLANG_H
+
+#include "stmcc/CommandLine.h"
+
+namespace stmcc {
+
+/// False if \p Command or the environment asks for something that only the real program does.
+bool linkedClangCanRun(const Words &Command);
+
+/// Does what running \p Command would, and gives its exit status. It changes LLVM's global state,
+/// so call it in a child process.
+int runLinkedClang(const Words &Command);
+
+} // namespace stmcc
+
+#endif // STMCC_STMCC_LINKEDCLANG_H

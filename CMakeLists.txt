@@ -5,6 +5,7 @@ project(stmcc
   LANGUAGES CXX)
 
 option(STMCC_BUILD_TESTS "Build the tests" ${PROJECT_IS_TOP_LEVEL})
+option(STMCC_INSTALL "Make the install and package rules" ${PROJECT_IS_TOP_LEVEL})
 option(STMCC_WERROR "Treat warnings in stmcc's own sources as errors" OFF)
 
 if(PROJECT_IS_TOP_LEVEL AND NOT CMAKE_BUILD_TYPE)
@@ -37,8 +38,22 @@ function(stmcc_add_existing_subdirectories)
   endforeach()
 endfunction()
 
-stmcc_add_existing_subdirectories(runtime)
+add_subdirectory(runtime)
 add_subdirectory(tool)
+
+# A project that embeds this one gets what find_package(stmcc) gives, and builds only what it uses.
+add_executable(stmcc::stmcc ALIAS stmcc)
+add_library(stmcc::stm ALIAS stm)
+add_library(stmcc::stm_static ALIAS stm_static)
+include(cmake/package/StmccEnable.cmake)
+if(NOT PROJECT_IS_TOP_LEVEL)
+  set_target_properties(stm stm_static PROPERTIES SYSTEM ON)
+  set_property(DIRECTORY tool PROPERTY EXCLUDE_FROM_ALL ON)
+endif()
+
+if(STMCC_INSTALL)
+  include(cmake/Packaging.cmake)
+endif()
 
 if(STMCC_BUILD_TESTS)
   enable_testing()

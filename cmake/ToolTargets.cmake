@@ -14,11 +14,23 @@ endfunction()
 function(stmcc_add_executable name)
   add_executable(${name})
   stmcc_set_up_tool_target(${name} ${ARGN})
+  stmcc_install_tool(${name} bin)
 endfunction()
 
 function(stmcc_add_module name)
   add_library(${name} MODULE)
   stmcc_set_up_tool_target(${name} ${ARGN})
+  stmcc_install_tool(${name} lib)
+endfunction()
+
+# Installs a target unless it belongs to the tests.
+function(stmcc_install_tool name destination)
+  set(tools "${PROJECT_SOURCE_DIR}/tool")
+  cmake_path(IS_PREFIX tools "${CMAKE_CURRENT_SOURCE_DIR}" is_tool)
+  if(STMCC_INSTALL AND is_tool)
+    set_property(TARGET ${name} PROPERTY INSTALL_RPATH "${STMCC_LLVM_LIBDIR}")
+    install(TARGETS ${name} DESTINATION ${destination})
+  endif()
 endfunction()
 
 function(stmcc_set_up_tool_target name)

@@ -1,0 +1,8 @@
+# Makes stmcc the C++ compiler of a whole project:
+#
+#   cmake --toolchain PREFIX/lib/cmake/stmcc/toolchain.cmake ...
+
+get_filename_component(CMAKE_CXX_COMPILER "${CMAKE_CURRENT_LIST_DIR}/../../../bin/stmcc" ABSOLUTE)
+
+# A project that also calls find_package(stmcc) gets this same one.
+set(stmcc_DIR "${CMAKE_CURRENT_LIST_DIR}" CACHE PATH "The directory of stmccConfig.cmake")

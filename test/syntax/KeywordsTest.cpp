@@ -154,6 +154,7 @@ TEST(Keywords, Conditionals) {
       "void f() {\n#if A\n^atomic<rollback>\n#elif B\n^atomic<>\n#else\n^atomic\n#endif\n{ x; } }",
       "void f() { ^atomic { x; }\n#if A\n^orelse {}\n#endif\n}",
       "#if A\n#else\n#if B\n^atomic int x;\n#else\n^atomic long x;\n#endif\n#endif",
+      "void f() { atomic<rollback\n#if A\n, nowait\n#endif\n> { x; } }",
       "#if A\nstruct\n#else\nclass\n#endif\natomic { int x; };",
   });
 }

@@ -1,4 +1,5 @@
 // RUN: %clang -std=c++20 -fplugin=%plugin -fsyntax-only -ferror-limit=0 -Xclang -verify %s
+// clang-format off
 
 atomic int x;
 

@@ -2,6 +2,7 @@
 // RUN: %clang -std=c++17 -fplugin=%plugin -fsyntax-only -Weverything -Wno-c++98-compat-pedantic \
 // RUN:   -Wno-missing-prototypes -Wno-missing-noreturn -Xclang -verify -DTRUE_WARNINGS %s
 // RUN: %clang -std=c++23 -fplugin=%plugin -fsyntax-only -Wall -Wextra -pedantic -Werror %s
+// clang-format off
 
 #pragma clang diagnostic ignored "-Wstm"
 

@@ -26,7 +26,7 @@ void annotate(Decl &Declaration, StringRef Name, const ParsedAttr &Parsed) {
 class SpecifierInfo : public ParsedAttrInfo {
 public:
   SpecifierInfo() {
-    static constexpr Spelling Only{ParsedAttr::AS_GNU, SpecifierAttribute.data()};
+    static constexpr Spelling Only{ParsedAttr::AS_GNU, SpecifierAttribute};
     Spellings = Only;
   }
 
@@ -41,7 +41,7 @@ public:
 class AlternativeInfo : public ParsedAttrInfo {
 public:
   AlternativeInfo() {
-    static constexpr Spelling Only{ParsedAttr::AS_GNU, AlternativeAttribute.data()};
+    static constexpr Spelling Only{ParsedAttr::AS_GNU, AlternativeAttribute};
     Spellings = Only;
   }
 
@@ -72,10 +72,10 @@ private:
   }
 };
 
-template <const llvm::StringLiteral &Name> class FunctionInfo : public ParsedAttrInfo {
+template <const char *Name> class FunctionInfo : public ParsedAttrInfo {
 public:
   FunctionInfo() {
-    static constexpr Spelling Only{ParsedAttr::AS_CXX11, Name.data()};
+    static constexpr Spelling Only{ParsedAttr::AS_CXX11, Name};
     Spellings = Only;
   }
 

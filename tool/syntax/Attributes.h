@@ -13,8 +13,8 @@ class Decl;
 
 namespace stmcc {
 
-inline constexpr llvm::StringLiteral IoAttribute = "stm::io";
-inline constexpr llvm::StringLiteral SafeAttribute = "stm::safe";
+inline constexpr char IoAttribute[] = "stm::io";
+inline constexpr char SafeAttribute[] = "stm::safe";
 
 /// The annotation that the attribute \p Name left on this very declaration, or null.
 const clang::Attr *findAnnotation(const clang::Decl &Declaration, llvm::StringRef Name);

@@ -102,7 +102,7 @@ StringRef reworded(Level Severity, const Diagnostic &Info, Unit &Current) {
 }
 
 /// Whether \p Info is a warning that holds for the masked program but not for the user's.
-bool isFalseWarning(const Diagnostic &Info, Unit &Current) {
+bool isFalseWarning(Level Severity, const Diagnostic &Info, Unit &Current) {
   switch (Info.getID()) {
   case diag::warn_uninit_var:
   case diag::warn_sometimes_uninit_var:
@@ -117,8 +117,12 @@ bool isFalseWarning(const Diagnostic &Info, Unit &Current) {
   case diag::warn_cxx17_compat_constexpr_body_invalid_stmt:
     return keywordBehind(Info.getSourceManager(), Info.getLocation()).has_value();
   default:
-    return false;
+    break;
   }
+  // What clangd's clang-tidy checks say about an expansion. Our own messages have no format.
+  return Severity == Level::Warning && Info.getID() >= diag::DIAG_UPPER_LIMIT &&
+         Info.getDiags()->getDiagnosticIDs()->getDescription(Info.getID()) != "%0" &&
+         keywordBehind(Info.getSourceManager(), Info.getLocation());
 }
 
 bool ignoresSpecifier(const Diagnostic &Info) {
@@ -186,7 +190,7 @@ private:
       Current.placement().dropSpecifier(Keyword);
       return true;
     }
-    if (isFalseWarning(Info, Current))
+    if (isFalseWarning(Severity, Info, Current))
       return true;
     // A mask has many tokens, and the parser may stumble over each. An undeclared `retry` it
     // takes for a misspelt `try`, and stumbles over that.

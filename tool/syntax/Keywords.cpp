@@ -184,11 +184,10 @@ private:
     Keyword Added{Kind, Code[At].Offset, Code[At].Length};
     int Next = At + 1;
     if (Kind == KeywordKind::Block && Code[Next].is(tok::less)) {
-      auto LastByte = [&](int Index) { return Code[Index].Offset + Code[Index].Length - 1; };
       Next = endOfOptions(Code, Next) + 1;
       Added.Kind = KeywordKind::BlockWithOptions;
-      Added.OptionsOpen = LastByte(At + 1);
-      Added.OptionsClose = LastByte(Next - 1);
+      Added.OptionsOpen = Code[At + 1].lastByte();
+      Added.OptionsClose = Code[Next - 1].lastByte();
     }
     Found.try_emplace(Added.Offset, Added);
     return Next;

@@ -11,6 +11,7 @@
 #include "clang/Lex/MacroArgs.h"
 #include "clang/Lex/PPCallbacks.h"
 #include "clang/Lex/Preprocessor.h"
+#include "clang/Lex/PreprocessorOptions.h"
 #include "clang/Sema/ExternalSemaSource.h"
 #include "clang/Sema/Sema.h"
 
@@ -71,10 +72,10 @@ public:
 
   Unit &unit() { return Current; }
 
-  void InclusionDirective(SourceLocation, const Token &, StringRef, bool, CharSourceRange,
+  void InclusionDirective(SourceLocation Hash, const Token &, StringRef, bool, CharSourceRange,
                           OptionalFileEntryRef File, StringRef, StringRef, const Module *, bool,
                           SrcMgr::CharacteristicKind Kind) override {
-    if (File && Current.hasLanguage(*File, Kind))
+    if (File && !isReplayed(Hash) && Current.hasLanguage(*File, Kind))
       Current.files().add(*File);
   }
 
@@ -136,6 +137,12 @@ public:
   }
 
 private:
+  /// clangd announces the includes of a preamble again, but the preamble has its own copies.
+  bool isReplayed(SourceLocation Hash) const {
+    return Sources.isWrittenInMainFile(Hash) &&
+           Sources.getFileOffset(Hash) < PP.getPreprocessorOpts().PrecompiledPreambleBytes.first;
+  }
+
   void setIsMacro(const Token &Name, bool IsMacro) {
     StringRef Word = Name.getIdentifierInfo()->getName();
     if (Word == "atomic" || Word == "orelse" || Word == "retry")

@@ -68,22 +68,15 @@ std::pair<std::string, size_t> readIdentifier(StringRef Text) {
 
 /// Turns the parentheses around the options that follow \p At back into angle brackets.
 void restoreAngleBrackets(std::string &Text, size_t At) {
-  for (auto [Masked, Original] : {std::pair('(', '<'), std::pair(')', '>')}) {
-    for (;; ++At) {
-      At = Text.find_first_of("()/;{}", At);
-      if (At == std::string::npos)
-        return;
-      if (Text[At] != '/')
-        break;
-      if (StringRef Rest = StringRef(Text).substr(At); Rest.starts_with("/*"))
-        At += std::min(Rest.find("*/"), Rest.size()) + 1;
-      else
-        At += std::min(Rest.find('\n'), Rest.size());
-    }
-    if (Text[At] != Masked)
-      return;
-    Text[At] = Original;
-  }
+  constexpr size_t LongestList = 4096;
+  RawSource After(StringRef(Text).substr(At, LongestList));
+  llvm::ArrayRef<RawToken> Tokens = After.tokens();
+  const RawToken *Close =
+      llvm::find_if(Tokens, [](const RawToken &Tok) { return Tok.is(tok::r_paren); });
+  if (Close == Tokens.end() || !Tokens.front().is(tok::l_paren))
+    return;
+  Text[At + Tokens.front().lastByte()] = '<';
+  Text[At + Close->lastByte()] = '>';
 }
 
 /// If \p Text starts with the expansion of a block's mask, consumes it and returns the options.
@@ -148,6 +141,10 @@ std::optional<KeywordKind> maskedKeyword(StringRef Name) {
       if (Candidate.Name == Name)
         return Candidate.Kind;
   return std::nullopt;
+}
+
+bool isGeneratedName(StringRef Name) {
+  return maskedKeyword(Name) || Name == OptionsMacro || Name == ChoiceMacro || Name == NameMacro;
 }
 
 std::string mask(StringRef Buffer, llvm::ArrayRef<Keyword> Keywords) {

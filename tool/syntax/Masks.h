@@ -22,8 +22,8 @@
 namespace stmcc {
 
 /// The attributes in the expansions.
-inline constexpr llvm::StringLiteral SpecifierAttribute = "__stm_atomic";
-inline constexpr llvm::StringLiteral AlternativeAttribute = "__stm_alternative";
+inline constexpr char SpecifierAttribute[] = "__stm_atomic";
+inline constexpr char AlternativeAttribute[] = "__stm_alternative";
 
 /// Receives a block's options once the macros among them are expanded.
 inline constexpr llvm::StringLiteral OptionsMacro = "__stm_options";
@@ -38,6 +38,9 @@ llvm::StringRef keywordSpelling(KeywordKind Kind);
 
 /// The keyword that the identifier \p Name masks.
 std::optional<KeywordKind> maskedKeyword(llvm::StringRef Name);
+
+/// Whether \p Name is one of the macros above, or any mask.
+bool isGeneratedName(llvm::StringRef Name);
 
 /// The `#define` lines of all the macros above. They belong in the predefines buffer.
 std::string maskDefinitions();

@@ -177,6 +177,7 @@ void RawSource::forEachConfiguration(llvm::function_ref<bool(const RawToken &)> 
     for (const Run &Part : Runs) {
       if (Taken[Part.Branch]) {
         llvm::append_range(Code, Part.Code);
+        Code[Code.size() - Part.Code.size()].FollowsDirective = true;
         Pending[Part.Branch] = false;
       }
     }

@@ -18,10 +18,15 @@ struct RawToken {
   clang::tok::TokenKind Kind = clang::tok::eof;
   bool StartsLine = false;
   bool FollowsSpace = false;
+  /// Set only in a configuration, from which the directives themselves are gone.
+  bool FollowsDirective = false;
   unsigned Offset = 0;
   unsigned Length = 0;
   /// The text of an identifier, keyword or number, without line splices.
   llvm::StringRef Word;
+
+  /// Where a one-character token has its character: a line splice may come first.
+  unsigned lastByte() const { return Offset + Length - 1; }
 
   template <typename... Kinds> bool is(Kinds... Wanted) const { return ((Kind == Wanted) || ...); }
 };

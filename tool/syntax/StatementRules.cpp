@@ -58,10 +58,14 @@ bool bracesAreStatement(const Outline &Code, int At, int Brace, bool MayBeType) 
 } // namespace
 
 int endOfOptions(const Outline &Code, int Less) {
-  int At = Less + 1;
-  while (!Code[At].Word.empty() || Code[At].is(tok::comma, tok::pipe))
-    ++At;
-  return Code[At].is(tok::greater) ? At : Outline::None;
+  // The list becomes the arguments of a macro, among which no directive may stand.
+  for (int At = Less + 1; !Code[Less].FollowsDirective && !Code[At].FollowsDirective; ++At) {
+    if (Code[At].is(tok::greater))
+      return At;
+    if (Code[At].Word.empty() && !Code[At].is(tok::comma, tok::pipe))
+      break;
+  }
+  return Outline::None;
 }
 
 bool startsWithOption(const Outline &Code, int Less) {

@@ -1,0 +1,86 @@
+// Stands between an editor and a clangd that has our plugin loaded.
+//
+// The plugin would be enough for diagnostics, but completion runs no plugin, and rename compares
+// the parsed buffer with the open one. So open documents go to clangd already masked, and whatever
+// comes back is unmasked. Masks keep every position, so no range needs translating.
+
+#ifndef STMCC_CLANGD_PROXY_H
+#define STMCC_CLANGD_PROXY_H
+
+#include "clangd/Document.h"
+
+#include "llvm/ADT/FunctionExtras.h"
+#include "llvm/ADT/StringMap.h"
+#include "llvm/Support/JSON.h"
+#include "llvm/Support/VirtualFileSystem.h"
+
+#include <functional>
+#include <map>
+#include <memory>
+#include <optional>
+#include <string>
+#include <vector>
+
+namespace stmcc {
+
+/// Offers code actions of our own for the bytes \p Begin to \p End of an open document. They are
+/// listed after clangd's, and must carry their edits.
+using CodeActionSource = std::function<llvm::json::Array(llvm::StringRef Uri, const Document &File,
+                                                         size_t Begin, size_t End)>;
+
+/// Does no I/O of its own, and takes any bytes from either side.
+class Proxy {
+public:
+  using Sink = std::function<void(llvm::json::Object)>;
+
+  /// \p Disk holds the files that are not open.
+  Proxy(Sink ToEditor, Sink ToServer, llvm::vfs::FileSystem &Disk)
+      : ToEditor(std::move(ToEditor)), ToServer(std::move(ToServer)), Disk(Disk) {}
+
+  void addCodeActions(CodeActionSource Source) { ActionSources.push_back(std::move(Source)); }
+
+  /// Each takes the body of one message.
+  void fromEditor(llvm::StringRef Body);
+  void fromServer(llvm::StringRef Body);
+
+private:
+  using Snapshot = std::shared_ptr<const Document>;
+  /// Takes over a response from the server.
+  using Continuation = llvm::unique_function<void(llvm::json::Object Response)>;
+
+  void synchronise(llvm::StringRef Method, llvm::json::Object &Params);
+  bool answerOnKeyword(llvm::StringRef Method, const llvm::json::Value &Id,
+                       const llvm::json::Object &Params);
+  void prepareForResponse(llvm::StringRef Method, const llvm::json::Value &Id,
+                          const llvm::json::Object &Params);
+
+  void await(const llvm::json::Value &Id, Continuation Next);
+  void amendResult(const llvm::json::Value &Id, std::function<void(llvm::json::Value &)> Amend);
+  void reply(llvm::json::Object Message);
+
+  void readCapabilities(llvm::json::Value &Result);
+  void completeHover(llvm::json::Object Response, llvm::json::Object Params);
+  bool namesAtomicVariable(const llvm::json::Object &SymbolInfo) const;
+  void amendCodeActions(const llvm::json::Object &Params, const Document &File,
+                        llvm::json::Value &Result) const;
+
+  Snapshot openDocument(const llvm::json::Object &Params) const;
+  Snapshot openOrSavedDocument(llvm::StringRef Uri) const;
+
+  Sink ToEditor;
+  Sink ToServer;
+  llvm::vfs::FileSystem &Disk;
+  std::vector<CodeActionSource> ActionSources;
+
+  Encoding Unit = Encoding::Utf16;
+  std::optional<int64_t> KeywordTokenType;
+  /// By path: an editor and clangd may escape one URI differently.
+  llvm::StringMap<Snapshot> Documents;
+  /// By the JSON text of the request's ID.
+  std::map<std::string, Continuation> Awaited;
+  uint64_t OwnRequests = 0;
+};
+
+} // namespace stmcc
+
+#endif

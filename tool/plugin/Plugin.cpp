@@ -1,6 +1,7 @@
 // The language as a Clang plugin, for `clang++ -fplugin=... -fsyntax-only` and for clangd. It
 // checks a program and translates nothing.
 
+#include "analysis/Analysis.h"
 #include "diagnostics/Reporter.h"
 #include "diagnostics/Warnings.h"
 #include "syntax/Language.h"
@@ -17,7 +18,12 @@ namespace {
 
 class Checker : public ASTConsumer {
 public:
-  void HandleTranslationUnit(ASTContext &) override {}
+  void HandleTranslationUnit(ASTContext &Context) override {
+    if (Context.getDiagnostics().hasFatalErrorOccurred())
+      return;
+    Reporter Report(Context.getDiagnostics());
+    check(Context, Report);
+  }
 };
 
 /// Whether the action's output would hold the masks' expansions, which are no transactions.

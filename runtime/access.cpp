@@ -31,7 +31,7 @@ entry *descriptor::find(const cell &where) noexcept {
 }
 
 /// Makes room in the arena, and returns where it starts.
-void *descriptor::allocate(std::size_t size) {
+void *descriptor::arena_space(std::size_t size) {
   if (arena_room() < size) {
     arena_next_ = arena_.next_chunk();
     arena_end_ = arena_next_ + arena::chunk_size;
@@ -42,7 +42,7 @@ void *descriptor::allocate(std::size_t size) {
 entry &descriptor::entry_for(const cell &where) {
   if (entry *mine = find(where))
     return *mine;
-  allocate(sizeof(entry));
+  arena_space(sizeof(entry));
   return push_entry(where, plain_word);
 }
 
@@ -148,7 +148,12 @@ word descriptor::read_snapshot(const cell &where) {
       return bits;
     }
     if ((lock & flag::locked) != 0) {
-      lock = is_nowait() ? (wait::yield(), sync::acquire(where.lock)) : await_unlock(where, lock);
+      // A lock may turn into a seal, which `nowait` must notice instead of sleeping on it.
+      if (is_nowait())
+        wait::yield();
+      else
+        await_unlock(where, lock);
+      lock = sync::acquire(where.lock);
       continue;
     }
     const word bits = step::load(where.value());
@@ -174,7 +179,7 @@ word_buffer &descriptor::view(const cell &where, const char *name) {
   const word bits = read_bits(where, name);
   if (entry *mine = find(where); mine != nullptr && mine->written)
     return mine->own;
-  auto *copy = ::new (allocate(sizeof(word_buffer))) word_buffer;
+  auto *copy = ::new (arena_space(sizeof(word_buffer))) word_buffer;
   arena_next_ += sizeof(word_buffer);
   copy->set(bits);
   return *copy;

@@ -52,7 +52,7 @@ void descriptor::enter_mode() noexcept {
   inline_writes_ = !special && (innermost_->mode_ & inherited_options) == 0;
 }
 
-void descriptor::begin_attempt(block_base &block) {
+STM_INLINE inline void descriptor::begin_attempt(block_base &block) {
   block.mode_ = block.options_;
   block.parent_ = nullptr;
   block.serial_ = serial_ = 0;
@@ -109,7 +109,7 @@ void descriptor::become_irrevocable(block_base &block) {
   enter_mode();
 }
 
-void descriptor::begin(block_base &block) {
+STM_INLINE inline void descriptor::begin(block_base &block) {
   if (depth_ == 0) {
     begin_attempt(block);
     return;
@@ -156,7 +156,7 @@ void descriptor::end_attempt() noexcept {
   wishes_.clear();
 }
 
-bool descriptor::commit(block_base &block) {
+STM_INLINE inline bool descriptor::commit(block_base &block) {
   if (STM_UNLIKELY(block.error_ != nullptr) && (block.options_ & option::rollback) != 0 &&
       block.outcome_ == outcome::none)
     block.outcome_ = outcome::failure;
@@ -165,6 +165,8 @@ bool descriptor::commit(block_base &block) {
   if (block.parent_ != nullptr) {
     close_nested(block);
     merge_backups(block);
+  } else if (entries_ == nullptr && handlers_ == nullptr && !used_extras_ && !observed_) {
+    end_attempt(); // It only read, and is placed at its snapshot.
   } else if (!commit_attempt(block)) {
     return false;
   }

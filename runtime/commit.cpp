@@ -19,7 +19,7 @@ garbage_item retired(box *value, const value_kind &kind, word from, word until) 
 } // namespace
 
 /// Returns the variable that was busy, or null if it has them all.
-const cell *descriptor::try_lock_writes() noexcept {
+STM_INLINE inline const cell *descriptor::try_lock_writes() noexcept {
   for (entry *mine = entries_; mine != nullptr; mine = mine->older) {
     if (!must_lock(*mine))
       continue;
@@ -43,7 +43,7 @@ void descriptor::unlock_writes() noexcept {
       sync::release(mine->where->lock, step::load(mine->where->lock) & ~flag::locked);
 }
 
-bool descriptor::lock_writes() {
+STM_INLINE inline bool descriptor::lock_writes() {
   constexpr unsigned patience = 16;
   backoff pause;
   for (unsigned tries = 0;; ++tries) {
@@ -66,7 +66,7 @@ bool descriptor::lock_writes() {
   }
 }
 
-void descriptor::publish(word version) noexcept {
+STM_INLINE inline void descriptor::publish(word version) noexcept {
   for (entry *mine = entries_; mine != nullptr; mine = mine->older) {
     if (!mine->locked || !mine->written)
       continue;
@@ -89,10 +89,12 @@ void descriptor::publish(word version) noexcept {
 }
 
 /// False after a conflict. Once the locks are taken, nothing throws.
-bool descriptor::commit_writes(word &version, grace &owed, commit_path &path) {
+STM_INLINE inline bool descriptor::commit_writes(word &version, grace &owed, commit_path &path) {
   std::size_t boxes = 0;
+  bool links = false;
   for (entry *mine = entries_; mine != nullptr; mine = mine->older) {
     boxes += mine->kind->is_boxed() || mine->claimed ? 1 : 0;
+    links |= mine->kind->refers_to >= reach::pointers || mine->claimed;
     // Others must be able to sleep through a slow handler, which they can only on held variables.
     if (STM_UNLIKELY(has_commit_handlers_) && must_lock(*mine) && !hold(*mine))
       return false;
@@ -103,7 +105,7 @@ bool descriptor::commit_writes(word &version, grace &owed, commit_path &path) {
 
   if (STM_UNLIKELY(hardware_commit != nullptr) && boxes == 0 && hold_count_ == 0 &&
       !has_commit_handlers_) {
-    owed = grace_owed();
+    owed = links ? grace_owed() : grace::none;
     if (hardware_commit(*this, owed, version)) {
       path = commit_path::hardware;
       return true;
@@ -121,7 +123,7 @@ bool descriptor::commit_writes(word &version, grace &owed, commit_path &path) {
   }
   if (STM_UNLIKELY(has_commit_handlers_))
     run_commit_handlers(*outermost_);
-  owed = grace_owed();
+  owed = links ? grace_owed() : grace::none;
   if (owed != grace::none)
     note_unlink(version);
   publish(version);
@@ -148,7 +150,8 @@ bool descriptor::commit_attempt(block_base &block) {
       apply_all_pending();
     if (STM_UNLIKELY(block.outcome_ != outcome::none))
       return false;
-    drop_dead_reads();
+    if (STM_UNLIKELY(!dead_.empty()))
+      drop_dead_reads();
     has_commit_handlers_ = handlers_ != nullptr && has_handler(moment::on_commit);
     wrote_ = !deletions_.empty();
     bool locks = false;
@@ -179,7 +182,7 @@ bool descriptor::commit_attempt(block_base &block) {
   return true;
 }
 
-void descriptor::finish_commit(block_base &block, word version, grace owed) {
+STM_INLINE inline void descriptor::finish_commit(block_base &block, word version, grace owed) {
   handler *handlers = std::exchange(handlers_, nullptr);
   handler *saved = std::exchange(saved_plain_, nullptr);
   if (STM_UNLIKELY(!deletions_.empty())) {

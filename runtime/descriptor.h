@@ -143,7 +143,7 @@ private:
   // access.cpp
   entry *find(const cell &where) noexcept;
   entry &entry_for(const cell &where);
-  void *allocate(std::size_t size);
+  void *arena_space(std::size_t size);
   void log_read(const cell &where);
   bool validate() noexcept;
   bool extend() noexcept;

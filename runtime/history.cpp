@@ -142,7 +142,11 @@ void descriptor::recycle_history(std::size_t count) {
     const auto needed = [&](const past_value &record) {
       return scan.needs(record.from, record.until);
     };
-    past_value *record = std::find_if(ring->records(), history_next_, needed);
+    // The records are in order of `until`, and as a rule nearly all are too old to matter.
+    past_value *record =
+        std::partition_point(ring->records(), history_next_,
+                             [&](const past_value &each) { return each.until <= scan.oldest(); });
+    record = std::find_if(record, history_next_, needed);
     if (record != history_next_) {
       const guard hold(archive_lock);
       for (; record != history_next_; ++record)

@@ -156,10 +156,8 @@ void forget(const cell &where) noexcept {
   }
   // Another thread's commit can be visible while it is still letting go of its variables.
   word lock = sync::acquire(where.lock);
-  for (backoff pause; (lock & flag::taken) != 0 && !exit_is_overdue();) {
-    pause();
+  for (wait_for_transaction pause; (lock & flag::taken) != 0 && pause();)
     lock = sync::acquire(where.lock);
-  }
   // A sleeper's predicate may be reading the variable, and must not start to.
   if ((lock & flag::watched) != 0 && wake_watchers(&where, event::death))
     await_older_transactions(join_tick());

@@ -67,11 +67,8 @@ void await_older_transactions(word version) noexcept {
   const registry_pin descriptors_stay;
   for (const descriptor &thread : all_descriptors()) {
     word snapshot = sync::acquire(thread.published.current);
-    for (backoff pause; snapshot < version; snapshot = sync::acquire(thread.published.current)) {
-      if (exit_is_overdue())
-        return;
-      pause();
-    }
+    for (wait_for_transaction pause; snapshot < version && pause();)
+      snapshot = sync::acquire(thread.published.current);
     oldest = std::min(oldest, snapshot & ~word{1});
   }
   settled = oldest;

@@ -25,7 +25,8 @@ descriptor *unused = nullptr;
 std::size_t users = 0; ///< Descriptors that are lent, and pins.
 bool started = false;
 pthread_key_t exit_key;
-instant exit_deadline = forever;
+bool exiting = false;
+bool gave_up_waiting = false;
 
 constexpr instant patience_at_exit = 200'000'000;
 
@@ -120,8 +121,7 @@ descriptor &borrow() {
 }
 
 void begin_exit() noexcept {
-  if (step::load(exit_deadline) == forever)
-    step::store(exit_deadline, wait::now() + patience_at_exit);
+  step::store(exiting, true);
   if (step::load(registered) != nullptr && !has_snapshot())
     collect_all_garbage();
 }
@@ -193,9 +193,17 @@ suspension::~suspension() {
   give_back(stand_in_);
 }
 
-bool exit_is_overdue() noexcept {
-  const instant deadline = step::load(exit_deadline);
-  return deadline != forever && wait::now() > deadline;
+bool wait_for_transaction::operator()() noexcept {
+  if (step::load(exiting)) {
+    if (deadline_ == forever)
+      deadline_ = wait::now() + patience_at_exit;
+    if (wait::now() > deadline_)
+      step::store(gave_up_waiting, true);
+    if (step::load(gave_up_waiting))
+      return false;
+  }
+  pause_();
+  return true;
 }
 
 } // namespace stm::detail

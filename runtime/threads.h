@@ -58,7 +58,16 @@ inline bool has_snapshot() noexcept {
   return running() != nullptr || (self != nullptr && self->suspended != nullptr);
 }
 
-/// An exiting process waits only briefly for other threads' transactions: they may never end.
-bool exit_is_overdue() noexcept;
+/// A wait for another thread's transaction. An exiting process gives up on one that seems stuck,
+/// and from then on waits for none.
+class wait_for_transaction {
+public:
+  /// Pauses, or returns false to give up.
+  bool operator()() noexcept;
+
+private:
+  backoff pause_;
+  instant deadline_ = forever;
+};
 
 } // namespace stm::detail

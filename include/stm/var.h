@@ -51,6 +51,7 @@ public:
       store(other.take());
     return *this;
   }
+  // NOLINTNEXTLINE(performance-unnecessary-value-param): it is moved, where T can be.
   var &operator=(T value) {
     store(std::move(value));
     return *this;
@@ -62,6 +63,7 @@ public:
 
   T load() const { return detail::load(*this); }
   operator T() const { return load(); }
+  // NOLINTNEXTLINE(performance-unnecessary-value-param): it is moved, where T can be.
   void store(T value) { detail::update(*this) = std::move(value); }
 
   /// The value without a copy, valid until the attempt ends. Only inside a transaction.

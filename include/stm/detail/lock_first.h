@@ -18,21 +18,24 @@ STM_API word lock_contended(const cell &where, bool holds_others, const site &bl
                             const char *name) noexcept;
 STM_API void count_lock_first(const site &block) noexcept;
 
+/// Slots are only ever indexed by constants, so that once inlined they live in registers.
 template <std::size_t Slots, unsigned Options> class lock_first {
+  static_assert(Slots >= 1 && Slots <= 64, "one bit of a word stands for each slot");
+
 public:
-  explicit lock_first(const site &where) noexcept : site_(where) {}
+  STM_INLINE explicit lock_first(const site &where) noexcept : site_(where) {}
   lock_first(const lock_first &) = delete;
   lock_first &operator=(const lock_first &) = delete;
 
   /// Without commit(), nothing has happened.
-  ~lock_first() {
-    for_each_slot([](slot &mine) {
+  STM_INLINE ~lock_first() {
+    for_each_slot([](slot &mine, std::size_t /*index*/) STM_INLINE {
       if (mine.where != nullptr)
         step::store(mine.where->lock, mine.lock);
     });
   }
 
-  bool begin() noexcept {
+  STM_INLINE bool begin() noexcept {
     if (running() != nullptr)
       return false;
     tx_ = this_thread.self;
@@ -42,67 +45,68 @@ public:
   }
 
   template <std::size_t Index, class T>
-  bool acquire(const var<T> &x, const char *name = nullptr) noexcept {
+  STM_INLINE bool acquire(const var<T> &x, const char *name = nullptr) noexcept {
     static_assert(is_word<T>, "the lock-first path takes word-sized variables only");
     const cell &where = access::of(x);
     slot &mine = slots_[Index];
+    bool holds_others = false;
+    mine.owner = Index;
+    for_each_slot([&](slot &other, std::size_t index) STM_INLINE {
+      holds_others |= other.where != nullptr;
+      if (other.where == &where)
+        mine.owner = index;
+    });
+    if (mine.owner != Index)
+      return true;
+
     word lock = step::load(where.lock);
     if (STM_UNLIKELY((lock & flag::taken) != 0 ||
                      !step::replace(where.lock, lock, lock | flag::locked))) {
-      bool holds_others = false;
-      for (slot &other : slots_) {
-        holds_others |= other.where != nullptr;
-        if (other.where == &where) {
-          mine.owner = &other;
-          return true;
-        }
-      }
       lock = lock_contended(where, holds_others, site_, name);
       if ((lock & flag::taken) != 0)
         return false;
     }
     mine.where = &where;
-    mine.owner = &mine;
     mine.lock = lock;
-    mine.own.set(step::load(where.value()));
+    const word bits = step::load(where.value());
+    copies_[Index].set(bits);
     if constexpr (reach_of<T>() == reach::pointers)
-      mine.old_pointer = mine.own.get();
+      mine.old_pointer = bits;
     return true;
   }
 
   /// A plain referent is left to the general path, which can undo its writes.
   template <std::size_t Index, class T>
-  bool acquire(ref<T> x, const char *name = nullptr) noexcept {
+  STM_INLINE bool acquire(ref<T> x, const char *name = nullptr) noexcept {
     return x.tracked() != nullptr && acquire<Index>(*x.tracked(), name);
   }
 
   template <std::size_t Index, class X>
-  typename X::value_type read(const X & /*x*/, const char * /*name*/ = nullptr) const noexcept {
-    return slots_[Index].owner->own.template as<typename X::value_type>();
+  STM_INLINE typename X::value_type read(const X & /*x*/,
+                                         const char * /*name*/ = nullptr) const noexcept {
+    return from_bits<typename X::value_type>(copies_[slots_[Index].owner].get());
   }
 
   template <std::size_t Index, class X>
-  typename X::value_type &write(const X & /*x*/, const char * /*name*/ = nullptr) noexcept {
-    slot &mine = *slots_[Index].owner;
-    mine.written = true;
-    return mine.own.template as<typename X::value_type>();
+  STM_INLINE typename X::value_type &write(const X & /*x*/,
+                                           const char * /*name*/ = nullptr) noexcept {
+    written_ |= word{1} << slots_[Index].owner;
+    return copies_[slots_[Index].owner].template as<typename X::value_type>();
   }
 
-  void commit() noexcept {
-    bool wrote = false;
+  STM_INLINE void commit() noexcept {
     bool unlinked = false;
     bool must_wait = false;
-    for_each_slot([&](slot &mine) {
-      wrote |= mine.written;
-      if (looks_like_pointer(mine.old_pointer) && mine.old_pointer != mine.own.get()) {
+    for_each_slot([&](slot &mine, std::size_t index) STM_INLINE {
+      if (looks_like_pointer(mine.old_pointer) && mine.old_pointer != copies_[index].get()) {
         unlinked = true;
         must_wait |= (Options & option::hands_back) != 0 || !is_stored(mine.old_pointer);
       }
     });
-    const word version = wrote ? join_tick() : step::load(global_clock.time) + 1;
+    const word version = written_ != 0 ? join_tick() : step::load(global_clock.time) + 1;
     if (unlinked)
       note_unlink(version);
-    for_each_slot([&](slot &mine) { publish(mine, version); });
+    for_each_slot([&](slot &mine, std::size_t index) STM_INLINE { publish(mine, index, version); });
     this_thread.seen = version;
     if (STM_UNLIKELY(tx_->observed()))
       count_lock_first(site_);
@@ -113,37 +117,42 @@ public:
 private:
   struct slot {
     const cell *where = nullptr; ///< Null unless this slot has the lock.
-    slot *owner = nullptr;       ///< The slot that has it.
+    std::size_t owner = 0;       ///< The slot that has it.
     word lock = 0;
     word old_pointer = 0;
-    word_buffer own = {};
-    bool written = false;
   };
 
   template <class F, std::size_t... Index>
-  void for_each_slot(F &visit, std::index_sequence<Index...> /*indices*/) noexcept {
-    (visit(slots_[Slots - 1 - Index]), ...);
+  STM_INLINE void for_each_slot(F &visit, std::index_sequence<Index...> /*indices*/) noexcept {
+    (visit(slots_[Slots - 1 - Index], Slots - 1 - Index), ...);
   }
   /// Last first, so that an object is let go before the pointer that led to it.
-  template <class F> void for_each_slot(F visit) noexcept {
+  template <class F> STM_INLINE void for_each_slot(F visit) noexcept {
     for_each_slot(visit, std::make_index_sequence<Slots>());
   }
 
-  bool is_stored(word pointer) noexcept {
+  STM_INLINE bool is_written(std::size_t index) const noexcept {
+    return ((written_ >> index) & 1) != 0;
+  }
+
+  STM_INLINE bool is_stored(word pointer) noexcept {
     bool found = false;
-    for_each_slot([&](slot &mine) { found |= mine.written && mine.own.get() == pointer; });
+    for_each_slot([&](slot & /*mine*/, std::size_t index) STM_INLINE {
+      found |= is_written(index) && copies_[index].get() == pointer;
+    });
     return found;
   }
 
-  void publish(slot &mine, word version) noexcept {
-    const cell *where = std::exchange(mine.where, nullptr);
+  STM_INLINE void publish(slot &mine, std::size_t index, word version) noexcept {
+    const cell *where = mine.where;
+    mine.where = nullptr;
     if (where == nullptr)
       return;
-    if (!mine.written) {
+    if (!is_written(index)) {
       step::store(where->lock, mine.lock);
       return;
     }
-    tx_->install(*where, version_of(mine.lock), version, mine.own.get());
+    tx_->install(*where, version_of(mine.lock), version, copies_[index].get());
     if (STM_UNLIKELY((mine.lock & flag::watched) != 0))
       unlock_and_wake(*where, version);
     else
@@ -152,7 +161,9 @@ private:
 
   const site &site_;
   transaction *tx_ = nullptr;
+  word written_ = 0;
   slot slots_[Slots];
+  word_buffer copies_[Slots] = {};
 };
 
 } // namespace stm::detail

@@ -112,7 +112,7 @@ template <class Target, links Links> class updater {
     if constexpr (is_word<T> && (std::is_arithmetic_v<T> || std::is_pointer_v<T>))
       return detail::modify(target_, intent::modify, name_, change);
     else
-      return statement<run::once>(
+      return statement<std::is_arithmetic_v<T> ? run::once_alone : run::once>(
           single_access, [&](transaction &tx) -> T { return change(tx.write(target_, name_)); });
   }
 

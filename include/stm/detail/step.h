@@ -11,6 +11,7 @@
 
 // What libstm defines stays visible, and so unique in the process, under -fvisibility=hidden.
 #define STM_API __attribute__((visibility("default")))
+#define STM_INLINE __attribute__((always_inline))
 #define STM_LIKELY(condition) __builtin_expect(static_cast<bool>(condition), 1)
 #define STM_UNLIKELY(condition) __builtin_expect(static_cast<bool>(condition), 0)
 

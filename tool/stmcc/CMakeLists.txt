@@ -7,7 +7,7 @@ stmcc_add_library(stmcc_driver
   KeywordScan.cpp
   LinkedClang.cpp
   Workspace.cpp
-  DEPENDS stmcc_diagnostics stmcc_syntax $<TARGET_NAME_IF_EXISTS:stmcc_lowering>)
+  DEPENDS stmcc_diagnostics stmcc_syntax stmcc_lowering)
 set_source_files_properties(Installation.cpp PROPERTIES COMPILE_DEFINITIONS
   "STMCC_VERSION=\"${PROJECT_VERSION}\";STMCC_CLANG=\"${STMCC_CLANG}\"")
 

@@ -141,13 +141,13 @@ llvm::Error Driver::prepare(InputFile &Source) {
   Argument &Input = Source.Input;
   if (!Input.isCxxText())
     return llvm::Error::success();
+  Input.Language = Input.isHeader() ? "c++-header" : "c++";
 
   if (isPipe(Input.Value)) {
     auto Text = llvm::MemoryBuffer::getFileOrSTDIN(Input.Value);
     if (!Text)
       return llvm::createFileError(Input.Value, Text.getError());
     Source.Piped = (*Text)->getBuffer().str();
-    Input.Language = Input.isHeader() ? "c++-header" : "c++";
     Input.Value = "-";
   }
   const auto Rewind = [&] {

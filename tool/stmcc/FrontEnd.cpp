@@ -1,8 +1,6 @@
 #include "stmcc/FrontEnd.h"
 
-#if __has_include("lowering/Translate.h")
 #include "lowering/Translate.h"
-#endif
 #include "stmcc/Installation.h"
 
 #include "clang/Frontend/CompilerInstance.h"
@@ -47,7 +45,7 @@ std::shared_ptr<CompilerInvocation> makeInvocation(const CommandLine &Command,
   append(Line, languageOptions());
   if (!Compiler.matchesFrontEnd())
     Line.push_back("-Wno-unknown-warning-option");
-  append(Line, {"-x", Input.isHeader() ? "c++-header" : "c++", Input.Value});
+  append(Line, {"-x", Input.Language, Input.Value});
 
   const std::vector<const char *> Pointers = pointersTo(Line);
 
@@ -81,14 +79,9 @@ std::optional<std::string> translate(std::shared_ptr<CompilerInvocation> Invocat
       Compiler.getDiagnosticOpts().Warnings.push_back(Given.Value);
 
   std::string Translation;
-#if __has_include("lowering/Translate.h")
   if (!Compiler.ExecuteAction(*newTranslateAction(Translation)))
     return std::nullopt;
   return Translation;
-#else
-  llvm::errs() << "stmcc: error: this build has no translator\n";
-  return std::nullopt;
-#endif
 }
 
 } // namespace stmcc

@@ -17,8 +17,8 @@ namespace stmcc {
 /// The options that every compilation of C++ gets, in the front end and in the back end.
 Words languageOptions();
 
-/// How Clang would parse \p Input, with precompiled headers replaced by their text. Null if the
-/// options are faulty, which the back end is left to say in its own words.
+/// How Clang would parse \p Input, whose language must be set, with precompiled headers replaced by
+/// their text. Null if the options are faulty, which the back end is left to say in its own words.
 std::shared_ptr<clang::CompilerInvocation>
 makeInvocation(const CommandLine &Command, const Argument &Input, const BackEnd &Compiler);
 

@@ -1,0 +1,151 @@
+#!/usr/bin/env python3
+"""Measures what stmcc adds to a compilation at -O2, and how that grows with the size of a file.
+
+Times are CPU seconds, medians of interleaved runs. A file with keywords is compared with the back
+end alone in two ways: on the file's translation, which shows the cost of the front end, and on the
+same program written with a mutex, which also counts the runtime's headers and the generated code.
+"""
+
+import argparse
+import json
+import os
+import resource
+import shlex
+import statistics
+import subprocess
+import sys
+import tempfile
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Optional
+
+ROOT = Path(__file__).resolve().parents[2]
+FLAGS = ["-std=c++20", "-O2"]
+
+HEADERS = "".join(
+    f"#include <{name}>\n" for name in ("algorithm", "iostream", "map", "string", "vector")
+)
+
+MAIN = """
+int main(int count, char **words) {
+  std::map<std::string, std::vector<long>> history;
+  for (int i = 0; i < count; ++i)
+    history[words[i]].push_back(transfer0(accounts[0], accounts[i % 16], i));
+  for (auto &[word, amounts] : history) {
+    std::sort(amounts.begin(), amounts.end());
+    std::cout << word << ' ' << amounts.front() << '\\n';
+  }
+}
+"""
+
+# Ten lines, with one block.
+FUNCTION = """
+long transfer{number}(Account &from, Account &to, long amount) {{
+  {block}
+    if (from.balance < amount + {number})
+      return 0;
+    from.balance -= amount;
+    to.balance += amount;
+  }}
+  return amount;
+}}
+"""
+
+
+def program(blocks: int, transactional: bool) -> str:
+    if transactional:
+        start, block = "struct Account { atomic long balance; };\n", "atomic {"
+    else:
+        start = "#include <mutex>\nstd::mutex lock;\nstruct Account { long balance; };\n"
+        block = "{ std::lock_guard guard(lock);"
+    functions = "".join(FUNCTION.format(number=number, block=block) for number in range(blocks))
+    return f"{HEADERS}{start}Account accounts[16];\n{functions}{MAIN}"
+
+
+@dataclass
+class Result:
+    name: str
+    stmcc_seconds: float
+    back_end_seconds: float
+    with_mutex_seconds: Optional[float] = None
+
+    def row(self) -> str:
+        cells = [f"{self.name:<32}", f"{self.stmcc_seconds:8.2f}"]
+        for seconds in filter(None, (self.back_end_seconds, self.with_mutex_seconds)):
+            cells.append(f"{seconds:9.2f} {self.stmcc_seconds / seconds:6.2f}x")
+        return " ".join(cells)
+
+
+def cpu_seconds(command: list[str]) -> float:
+    before = resource.getrusage(resource.RUSAGE_CHILDREN)
+    subprocess.run(command, check=True)
+    after = resource.getrusage(resource.RUSAGE_CHILDREN)
+    return after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime
+
+
+class Bench:
+    def __init__(self, stmcc: Path, directory: Path) -> None:
+        self.stmcc = [str(stmcc), *FLAGS]
+        runtime = stmcc.resolve().parent.parent / "lib" / "stmcc" / "include"
+        back_end = shlex.split(os.environ.get("STMCC_CXX") or "clang++-19")
+        self.back_end = [*back_end, *FLAGS, "-w", "-isystem", str(runtime)]
+        self.directory = directory
+
+    def save(self, name: str, text: str) -> str:
+        (self.directory / name).write_text(text)
+        return str(self.directory / name)
+
+    def medians(self, commands: list[list[str]], runs: int) -> list[float]:
+        output = ["-c", "-o", str(self.directory / "object.o")]
+        rounds = [[cpu_seconds(command + output) for command in commands] for _ in range(runs)]
+        return [statistics.median(times) for times in zip(*rounds)]
+
+    def without_keywords(self, name: str, text: str, runs: int) -> Result:
+        source = self.save("plain.cpp", text)
+        return Result(name, *self.medians([[*self.stmcc, source], [*self.back_end, source]], runs))
+
+    def with_keywords(self, blocks: int, runs: int) -> Result:
+        text = program(blocks, transactional=True)
+        source = self.save("keywords.stm.cpp", text)
+        translation = str(self.directory / "translation.cpp")
+        subprocess.run([*self.stmcc, "--emit-cpp", source, "-o", translation], check=True)
+        commands = [
+            [*self.stmcc, source],
+            [*self.back_end, translation],
+            [*self.back_end, self.save("mutex.cpp", program(blocks, transactional=False))],
+        ]
+        name = f"{blocks} blocks, {len(text.splitlines())} lines"
+        return Result(name, *self.medians(commands, runs))
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--stmcc", type=Path, default=ROOT / "build" / "bin" / "stmcc")
+    parser.add_argument("--quick", action="store_true", help="fewer runs, and no large files")
+    parser.add_argument("--json", type=Path, help="also write the results here")
+    options = parser.parse_args()
+    runs = 3 if options.quick else 7
+
+    results: list[Result] = []
+
+    def report(result: Result) -> None:
+        results.append(result)
+        print(result.row(), flush=True)
+
+    print(f"{'CPU seconds':<32} {'stmcc':>8} {'back end alone':>17} {'with a mutex':>17}")
+    with tempfile.TemporaryDirectory() as directory:
+        bench = Bench(options.stmcc, Path(directory))
+        tiny = '#include <cstdio>\nint main() { std::puts("hello"); }\n'
+        report(bench.without_keywords("no keyword, <cstdio> only", tiny, 3 * runs))
+        report(bench.without_keywords("no keyword", program(5, transactional=False), runs))
+        report(bench.with_keywords(5, runs))
+        for blocks in (50,) if options.quick else (50, 500, 5000):
+            report(bench.with_keywords(blocks, 3 if blocks < 500 else 1))
+
+    if options.json:
+        options.json.write_text(json.dumps([asdict(result) for result in results], indent=2) + "\n")
+    return 0
+
+
+if __name__ == "__main__":
+    sys.exit(main())

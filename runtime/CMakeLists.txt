@@ -18,6 +18,7 @@ add_library(stm_objects OBJECT
   boxes.cpp
   commit.cpp
   errors.cpp
+  events.cpp
   garbage.cpp
   handlers.cpp
   hardware.cpp

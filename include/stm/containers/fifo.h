@@ -1,0 +1,129 @@
+// The storage of stm::queue: a chain of chunks of slots. Each end has its own position and learns
+// of the other only through the slot before it, so they conflict only when the queue is empty or
+// full.
+//
+// An unbounded queue frees the chunks that it has drained. A bounded one keeps them as a ring of
+// exactly `capacity` slots, which it builds on the first lap.
+#pragma once
+
+#include <stm/containers/slot.h>
+
+namespace stm::detail {
+
+template <class T> class fifo {
+public:
+  static constexpr std::size_t unbounded = ~std::size_t{0};
+
+  fifo() = default;
+  explicit fifo(std::size_t capacity) : capacity_(capacity) {
+    if (capacity == 0)
+      throw_usage_error("its capacity must be at least 1", "stm::queue");
+  }
+  fifo(const fifo &) = delete;
+  fifo &operator=(const fifo &) = delete;
+  ~fifo() { detail::destroy_chain(capacity_ == unbounded ? head_.at : ring_start_); }
+
+  std::size_t capacity() const noexcept { return capacity_; }
+  std::size_t size(transaction &tx) const { return tx.read(tail_.count) - tx.read(head_.count); }
+  bool empty(transaction &tx) const { return !is_occupied(tx, locate(tx, head_)); }
+  bool full(transaction &tx) const { return is_occupied(tx, locate(tx, tail_)); }
+
+  bool push(transaction &tx, const T &value) {
+    position back = locate(tx, tail_);
+    if (STM_UNLIKELY(back.at == nullptr))
+      back.at = start(tx);
+    if (capacity_ != unbounded && is_occupied(tx, back))
+      return false;
+    const bool leaves = is_last_in_chunk(back);
+    if (leaves && back.count + 1 < capacity_ && tx.read(back.at->next) == nullptr)
+      detail::relink(tx, back.at->next, detail::created(new chunk));
+    back.place().fill(tx, value);
+    advance(tx, tail_, back, leaves);
+    return true;
+  }
+
+  std::optional<T> peek(transaction &tx) const {
+    const position front = locate(tx, head_);
+    if (!is_occupied(tx, front))
+      return std::nullopt;
+    return front.place().read(tx);
+  }
+
+  void pop(transaction &tx, std::optional<T> &value) {
+    value.reset();
+    const position front = locate(tx, head_);
+    if (!is_occupied(tx, front))
+      return;
+    value.emplace(front.place().read(tx));
+    // A number that stays behind in a chunk that is never used again does no harm.
+    if (capacity_ != unbounded || !std::is_arithmetic_v<T>)
+      front.place().vacate(tx);
+    const bool leaves = is_last_in_chunk(front);
+    advance(tx, head_, front, leaves);
+    if (leaves && capacity_ == unbounded)
+      detail::destroy(front.at);
+  }
+
+private:
+  static constexpr std::size_t chunk_length = 32;
+
+  struct chunk {
+    var<chunk *> next;
+    slot<T> slots[chunk_length];
+  };
+
+  struct end {
+    cache_gap gap;
+    var<chunk *> at;        ///< Null before the first push.
+    var<std::size_t> count; ///< Of the elements that have ever passed this end.
+  };
+
+  struct position {
+    chunk *at;
+    std::size_t count;
+    std::size_t in_lap;
+
+    slot<T> &place() const noexcept { return at->slots[in_lap % chunk_length]; }
+  };
+
+  const char *name_of(const end &side) const noexcept {
+    return &side == &head_ ? "front of a queue" : "back of a queue";
+  }
+
+  position locate(transaction &tx, const end &side) const {
+    const std::size_t count = tx.read(side.count, name_of(side));
+    return {tx.read(side.at, name_of(side)), count, count < capacity_ ? count : count % capacity_};
+  }
+
+  static bool is_occupied(transaction &tx, const position &where) {
+    return where.at != nullptr && where.place().is_occupied(tx);
+  }
+
+  bool is_last_in_chunk(const position &where) const noexcept {
+    return (where.in_lap + 1) % chunk_length == 0 || where.in_lap + 1 == capacity_;
+  }
+
+  chunk *start(transaction &tx) {
+    chunk *first = detail::created(new chunk);
+    detail::relink(tx, head_.at, first);
+    detail::relink(tx, tail_.at, first);
+    if (capacity_ != unbounded)
+      detail::relink(tx, ring_start_, first);
+    return first;
+  }
+
+  void advance(transaction &tx, end &side, const position &from, bool leaves_chunk) {
+    tx.put(side.count, from.count + 1, name_of(side));
+    if (leaves_chunk)
+      detail::relink(tx, side.at,
+                     tx.read(from.in_lap + 1 == capacity_ ? ring_start_ : from.at->next));
+  }
+
+  const std::size_t capacity_ = unbounded;
+  var<chunk *> ring_start_;
+  end head_;
+  end tail_;
+  cache_gap gap_;
+};
+
+} // namespace stm::detail

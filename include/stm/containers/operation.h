@@ -1,0 +1,118 @@
+// What all containers share: how a member becomes a transaction, and how nodes are linked and
+// freed.
+//
+// A member joins the running transaction without opening a block, and an exception commits what was
+// done. So each one runs the user's code (copies, hashes, comparisons) before its first write.
+#pragma once
+
+#include <stm/stm.h>
+
+#include <optional>
+
+namespace stm::detail {
+
+inline constexpr site container_site{"(container member)", 0};
+
+template <unsigned Options, class F> decltype(auto) run_member(F &f) {
+  using R = decltype(f(std::declval<transaction &>()));
+  if (transaction *tx = running())
+    return f(*tx);
+  return detail::run_block<R>(container_site, 1, Options,
+                              [&](block_base &own) -> R { return f(own.tx()); });
+}
+
+/// Calls `f(transaction &)`, which only reads, exactly once.
+template <class F> decltype(auto) reading(F f) {
+  return detail::run_member<options_for(run::snapshot)>(f);
+}
+
+/// Calls `f(transaction &)`, perhaps more than once.
+template <class F> decltype(auto) writing(F f) { return detail::run_member<option::rollback>(f); }
+
+/// The same in a block of its own, for an `f` that may throw between two writes.
+template <class F> void all_or_nothing(F f) {
+  detail::run_block<void>(container_site, 1, option::rollback,
+                          [&](block_base &own) { f(own.tx()); });
+}
+
+/// Retries while `attempt(transaction &)` returns false.
+template <class F> void waiting(F attempt) {
+  if (transaction *tx = running()) {
+    if (!attempt(*tx))
+      stm::retry();
+    return;
+  }
+  // In its own block a retry needs no exception, which would cost more than the whole hand-off.
+  detail::run_block<void>(container_site, 1, option::rollback, [&](block_base &own) {
+    if (!attempt(own.tx()))
+      own.retry();
+  });
+}
+
+/// The same with a time limit: `wait()` retries, or returns once the time is up.
+template <class F, class Wait> bool waiting(F attempt, Wait wait) {
+  return detail::writing([&](transaction &tx) {
+    if (attempt(tx))
+      return true;
+    wait();
+    return false;
+  });
+}
+
+/// The transaction that references and iterators live in.
+inline transaction &transaction_for(const char *subject) {
+  if (running() == nullptr)
+    throw_usage_error("refers into a container, which needs a transaction; use an atomic block, or "
+                      "a member that returns a copy, such as at() or snapshot()",
+                      subject);
+  return *running();
+}
+
+/// For a member that arrives and then waits.
+inline void refuse_in_transaction(const char *subject) {
+  if (running() != nullptr)
+    throw_usage_error("cannot be part of a block, as waiting would undo the arrival; arrive in one "
+                      "block and wait in another",
+                      subject);
+}
+
+/// A copy of an element. A class is const, so that changing the copy by mistake does not compile.
+template <class T> using copy_of = std::conditional_t<std::is_class_v<T>, const T, T>;
+
+template <class T> constexpr bool check_element() {
+  static_assert(std::is_copy_constructible_v<T>,
+                "the elements of an stm container must be copyable, as a transaction may be undone "
+                "and others may still read them; hold others by std::shared_ptr");
+  return true;
+}
+
+/// Nodes are freed only through destroy(), so a commit need not wait for those who still read them.
+template <class Node> void relink(transaction &tx, var<Node *> &link, step::operand<Node *> to) {
+  tx.put<links::none>(link, std::move(to));
+}
+
+/// Gives a removed element the guarantee of an overwritten variable: once the block is over, no
+/// older transaction is still following the raw pointers in it.
+template <class T> void hand_back([[maybe_unused]] const T &element) {
+  if constexpr (reach_of<T>() >= reach::pointers) {
+    log<word> pointers;
+    detail::list_pointers(element, pointers);
+    if (!pointers.empty())
+      stm::after_commit([] { await_older_transactions(this_thread.seen); });
+  }
+}
+
+/// For destructors: deletes the nodes from `first` on. A block that is being discarded may have
+/// deleted one already, and then also deletes the rest.
+template <class Node> void destroy_chain(const var<Node *> &first) noexcept {
+  Node *node = detail::load(first);
+  while (node != nullptr && !(running() != nullptr && is_undone(node)))
+    detail::destroy(std::exchange(node, detail::load(node->next)));
+}
+
+/// Keeps what different threads write on different cache lines, without over-aligning the owner.
+struct cache_gap {
+  char unused[64 - sizeof(word)] = {};
+};
+
+} // namespace stm::detail

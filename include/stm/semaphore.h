@@ -1,0 +1,55 @@
+// A counting semaphore whose waits are `retry`, so that several can be acquired at once, or one of
+// several with `orelse`. See docs/containers.md.
+#pragma once
+
+#include <stm/containers/operation.h>
+
+namespace stm {
+
+class semaphore {
+public:
+  explicit constexpr semaphore(std::ptrdiff_t permits = 0) : permits_(checked(permits)) {}
+  semaphore(const semaphore &) = delete;
+  semaphore &operator=(const semaphore &) = delete;
+  ~semaphore() = default;
+
+  std::ptrdiff_t available() const { return detail::load(permits_, name); }
+
+  void release(std::ptrdiff_t count = 1) { detail::update(permits_, name) += checked(count); }
+
+  void acquire(std::ptrdiff_t count = 1) { detail::waiting(taker{*this, checked(count)}); }
+  bool try_acquire(std::ptrdiff_t count = 1) {
+    return detail::writing(taker{*this, checked(count)});
+  }
+  template <class Duration> bool try_acquire_for(const Duration &limit, std::ptrdiff_t count = 1) {
+    return detail::waiting(taker{*this, checked(count)}, [&] { stm::retry_for(limit); });
+  }
+  template <class Time> bool try_acquire_until(const Time &limit, std::ptrdiff_t count = 1) {
+    return detail::waiting(taker{*this, checked(count)}, [&] { stm::retry_until(limit); });
+  }
+
+private:
+  static constexpr const char *name = "stm::semaphore";
+
+  struct taker {
+    bool operator()(detail::transaction &tx) const {
+      if (tx.read(from.permits_, name) < count)
+        return false;
+      tx.write(from.permits_, name) -= count;
+      return true;
+    }
+
+    semaphore &from;
+    std::ptrdiff_t count;
+  };
+
+  static constexpr std::ptrdiff_t checked(std::ptrdiff_t count) {
+    if (count < 0)
+      detail::throw_usage_error("a number of permits cannot be negative", name);
+    return count;
+  }
+
+  var<std::ptrdiff_t> permits_;
+};
+
+} // namespace stm

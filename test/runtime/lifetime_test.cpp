@@ -239,6 +239,7 @@ struct workload {
 
 TEST_F(Lifetime, AFailedAllocationAnywhereCommitsAllOrNothing) {
   static long left = 0;
+  left = 0;
   int failures = 0;
   for (long point = 0; left <= 0; ++point) {
     workload work;
@@ -286,12 +287,16 @@ TEST_F(Lifetime, ASteadyScalarTransactionAllocatesNothing) {
 }
 
 TEST_F(Lifetime, TransactionsRunWhileAThreadExits) {
-  static stm::var<int> deaths;
+  stm::var<int> deaths;
   pthread_key_t key{};
-  ASSERT_EQ(pthread_key_create(&key, [](void *) { stm::atomically([] { ++deaths; }); }), 0);
+  ASSERT_EQ(pthread_key_create(&key,
+                               [](void *count) {
+                                 static_cast<stm::var<int> *>(count)->update([](int &n) { ++n; });
+                               }),
+            0);
   meanwhile([&] {
     static thread_local const parent local(deaths);
-    pthread_setspecific(key, &key);
+    pthread_setspecific(key, &deaths);
     ++deaths;
   });
   pthread_key_delete(key);
@@ -300,6 +305,7 @@ TEST_F(Lifetime, TransactionsRunWhileAThreadExits) {
 
 TEST_F(Lifetime, AThreadThatExitsInABlockLeavesNoTrace) {
   static stm::var<int> x;
+  x = 0;
   pthread_t thread{};
   const auto body = [](void *) -> void * {
     stm::atomically([] { stm::lock(x), x = 1, created(new counted), pthread_exit(nullptr); });

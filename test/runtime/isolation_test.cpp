@@ -3,6 +3,8 @@
 
 #include <map>
 
+#include <pthread.h>
+
 namespace {
 
 using namespace support;
@@ -379,7 +381,18 @@ void nest(stm::var<int> &x, int depth) {
 
 TEST(Nesting, TenThousandDeep) {
   stm::var<int> x;
-  nest(x, 10000);
+  // Unoptimised frames with sanitizers do not fit the usual stack.
+  pthread_attr_t attributes;
+  pthread_attr_init(&attributes);
+  pthread_attr_setstacksize(&attributes, std::size_t{64} << 20);
+  pthread_t thread{};
+  const auto body = [](void *count) -> void * {
+    nest(*static_cast<stm::var<int> *>(count), 10000);
+    return nullptr;
+  };
+  ASSERT_EQ(pthread_create(&thread, &attributes, body, &x), 0);
+  pthread_join(thread, nullptr);
+  pthread_attr_destroy(&attributes);
   EXPECT_EQ(x.load(), 9900);
 }
 

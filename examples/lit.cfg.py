@@ -1,4 +1,4 @@
-"""Runs each examples/*.stm.cpp as a test, with the parameters of test/lit.cfg.py.
+"""Runs each examples/*.cpp as a test, with the parameters of test/lit.cfg.py.
 
 An example that needs a library names it in a line such as `// Link with: -lsqlite3`.
 """

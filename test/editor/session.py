@@ -101,9 +101,20 @@ class Session(unittest.TestCase):
         self.assertEqual(found["range"], self.editor.range_of(MAIN, "rolback"))
         self.assertEqual(self.quick_fix(found), SOURCE)
 
+    def test_warning_and_its_quick_fix(self) -> None:
+        [found] = self.edit(("atomic int payments", "int payments"))
+        self.assertIn("-Wstm-unprotected", found["message"])
+        self.assertEqual(found["range"]["start"]["line"], 10)
+        self.assertEqual(self.quick_fix(found), SOURCE)
+
+    def test_pragma_in_the_preamble(self) -> None:
+        pragma = '#pragma clang diagnostic ignored "-Wstm-unprotected"\n'
+        text = pragma + SOURCE.replace("atomic int pay", "int pay")
+        self.assertEqual(self.editor.open("quiet.stm.cpp", text), [])
+
     def test_edits_make_and_unmake_keywords(self) -> None:
-        self.assertEqual(self.edit(("atomic int payments", "int atomic, payments")), [])
-        self.assertEqual(self.edit(("int atomic, ", "ato"), ("atopay", "atomic int pay")), [])
+        self.assertEqual(self.edit(("atomic int pay", "int atomic; atomic int pay")), [])
+        self.assertEqual(self.edit(("int atomic; atomic", "ato"), ("ato int", "atomic int")), [])
         found = self.edit(("} orelse", "}; orelse"))
         self.assertIn("'orelse' must follow an atomic block", messages(found)[0])
 

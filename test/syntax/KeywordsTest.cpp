@@ -30,6 +30,7 @@ TEST(Keywords, Specifier) {
       "^atomic Node* next; ^atomic Node &r = x; ^atomic Node const* p;",
       "^atomic std::map<int, std::vector<int>> m;",
       "^atomic std::array<int, (1 > 2) + 3> a; ^atomic Bits<1 < 2> b;",
+      "^atomic array<int, N < 3 ? 1 : 2> a;",
       "^atomic ::ns::T x;",
       "^atomic decltype(e) x; ^atomic typename T::type y; ^atomic T::template U<int> z;",
       "^atomic struct S { int a; } s; ^atomic enum E e;",

@@ -31,6 +31,10 @@ void orelse_after_try() {
   try {} catch (int) {} orelse { x = 2; } // expected-error {{'orelse' must follow an atomic block}}
 }
 
+void orelse_without_braces() {
+  atomic { x = 1; } orelse return; // expected-error {{expected '{'}}
+}
+
 void catch_after_block() {
   atomic { x = 1; } catch (int) {} // expected-error {{'catch' cannot follow an atomic block}}
 }

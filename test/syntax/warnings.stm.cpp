@@ -58,6 +58,17 @@ struct Fields {
   Fields() : second(first) {}
 };
 
+void polls(void (*start)(atomic bool &)) {
+  atomic bool done;
+  start(done);
+  for (; !done;) {}
+}
+
+#if __cplusplus >= 202002L
+struct Bare { atomic int field; };
+constinit Bare constant;
+#endif
+
 #ifdef TRUE_WARNINGS
 int falls_off() {
   atomic {

@@ -61,6 +61,9 @@ public:
           .error({}, "the stmcc plugin only checks a program; add '-fsyntax-only', or compile "
                      "with 'stmcc'");
     installLanguage(Compiler);
+    // This is how clangd builds a preamble or its index, where nobody would see our diagnostics.
+    if (Compiler.getFrontendOpts().SkipFunctionBodies)
+      return std::make_unique<ASTConsumer>();
     return std::make_unique<Checker>();
   }
 };

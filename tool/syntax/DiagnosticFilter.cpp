@@ -27,11 +27,13 @@ const NamedDecl *declarationArgument(const Diagnostic &Info) {
   return reinterpret_cast<const NamedDecl *>(Info.getRawArg(0));
 }
 
-const IdentifierInfo *nameArgument(const Diagnostic &Info) {
-  if (Info.getNumArgs() > 0 && Info.getArgKind(0) == DiagnosticsEngine::ak_identifierinfo)
-    return Info.getArgIdentifier(0);
-  if (Info.getNumArgs() > 0 && Info.getArgKind(0) == DiagnosticsEngine::ak_declarationname)
-    return DeclarationName::getFromOpaqueInteger(Info.getRawArg(0)).getAsIdentifierInfo();
+const IdentifierInfo *nameArgument(const Diagnostic &Info, unsigned Index = 0) {
+  if (Index >= Info.getNumArgs())
+    return nullptr;
+  if (Info.getArgKind(Index) == DiagnosticsEngine::ak_identifierinfo)
+    return Info.getArgIdentifier(Index);
+  if (Info.getArgKind(Index) == DiagnosticsEngine::ak_declarationname)
+    return DeclarationName::getFromOpaqueInteger(Info.getRawArg(Index)).getAsIdentifierInfo();
   return nullptr;
 }
 
@@ -101,14 +103,43 @@ StringRef reworded(Level Severity, const Diagnostic &Info, Unit &Current) {
   return isSyntaxError(Info.getID()) || IsUntypedMember ? misplaced(*Kind) : "";
 }
 
-/// Whether \p Info is a warning that holds for the masked program but not for the user's.
-bool isFalseWarning(Level Severity, const Diagnostic &Info, Unit &Current) {
+bool hasBareAtomicField(QualType Type) {
+  const CXXRecordDecl *Record = Type->getBaseElementTypeUnsafe()->getAsCXXRecordDecl();
+  if (!Record || !Record->hasDefinition() || Record->isInvalidDecl())
+    return false;
+  return llvm::any_of(Record->bases(),
+                      [](const auto &Base) { return hasBareAtomicField(Base.getType()); }) ||
+         llvm::any_of(Record->fields(), [](const FieldDecl *Field) {
+           return !Field->hasInClassInitializer() &&
+                  (isAtomic(Field) || hasBareAtomicField(Field->getType()));
+         });
+}
+
+/// Whether the variable just declared at \p Loc holds an atomic field with no initialiser.
+bool isObjectWithBareAtomicField(SourceLocation Loc, CompilerInstance &Compiler) {
+  if (!Compiler.hasSema())
+    return false;
+  return llvm::any_of(Compiler.getSema().getCurLexicalContext()->noload_decls(),
+                      [&](const Decl *Declared) {
+                        const auto *Variable = dyn_cast<VarDecl>(Declared);
+                        return Variable && Variable->getLocation() == Loc &&
+                               hasBareAtomicField(Variable->getType());
+                      });
+}
+
+/// Whether \p Info holds for the masked program but not for the user's.
+bool isFalse(Level Severity, const Diagnostic &Info, Unit &Current) {
   switch (Info.getID()) {
   case diag::warn_uninit_var:
   case diag::warn_sometimes_uninit_var:
   case diag::warn_maybe_uninit_var:
   case diag::warn_uninit_const_reference:
     return Current.placement().isAtomicLocal(nameArgument(Info), Info.getLocation());
+  case diag::warn_variables_not_in_loop_body:
+    return Current.placement().isAtomicLocal(nameArgument(Info, 1), Info.getLocation());
+  case diag::err_require_constant_init_failed:
+    // The back end checks the translation, in which such fields are initialised.
+    return isObjectWithBareAtomicField(Info.getLocation(), Current.compiler());
   case diag::warn_field_is_uninit:
     return isAtomic(declarationArgument(Info));
   case diag::warn_pragma_diagnostic_unknown_warning:
@@ -190,7 +221,7 @@ private:
       Current.placement().dropSpecifier(Keyword);
       return true;
     }
-    if (isFalseWarning(Severity, Info, Current))
+    if (isFalse(Severity, Info, Current))
       return true;
     // A mask has many tokens, and the parser may stumble over each. An undeclared `retry` it
     // takes for a misspelt `try`, and stumbles over that.

@@ -153,8 +153,9 @@ private:
   std::optional<KeywordKind> decide(const Outline &Code, int At, const LocalMacro *Macro,
                                     const Surroundings &Around) const {
     StringRef Word = Code[At].Word;
+    // Before a word it only lacks its braces, and the error should say so.
     if (Word == "orelse" && Around.AlternativeEnds.contains(At - 1) &&
-        Code[At + 1].is(tok::l_brace))
+        (Code[At + 1].is(tok::l_brace) || (!Code[At + 1].Word.empty() && !Evidence.OrElseIsType)))
       return KeywordKind::OrElse;
     if (Macro && isAlias(Code, At))
       return classifyAlias(*Macro, At);

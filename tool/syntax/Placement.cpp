@@ -27,7 +27,9 @@ bool Placement::isAtomicLocal(const IdentifierInfo *Name, SourceLocation Loc) co
     if (Local->getIdentifier() != Name || !NotAfterLoc(Local->getLocation()))
       continue;
     const DeclContext *Function = Local->getDeclContext();
-    if (Sources.isBeforeInTranslationUnit(cast<Decl>(Function)->getEndLoc(), Loc))
+    // A function that is still being parsed has no body yet.
+    const Stmt *Body = cast<Decl>(Function)->getBody();
+    if (Body && Sources.isBeforeInTranslationUnit(Body->getEndLoc(), Loc))
       continue;
     const VarDecl *Latest = Local;
     for (const Decl *Sibling : Function->decls())

@@ -45,6 +45,8 @@ struct Name {
   int End = Outline::None;
   /// One identifier, which could as well be the name that is being declared.
   bool IsSimple = true;
+  /// Its template arguments never close, as in `array<int, N < 3 ? 1 : 2>`.
+  bool HasComparison = false;
 };
 
 Name readName(const Outline &Code, int At) {
@@ -55,6 +57,7 @@ Name readName(const Outline &Code, int At) {
     if (Code[At].is(tok::less)) {
       At = Code.skipTemplateArguments(At);
       Result.IsSimple = false;
+      Result.HasComparison = At == Outline::None;
     }
     if (!Code[At].is(tok::coloncolon)) {
       Result.End = At;
@@ -90,9 +93,9 @@ bool mayBeType(const NameEvidence &Evidence) {
 
 /// `atomic T x`, where T is a name that starts at \p First.
 bool precedesNamedType(const Outline &Code, int At, int First, const NameEvidence &Evidence) {
-  auto [End, IsSimple] = readName(Code, First);
+  auto [End, IsSimple, HasComparison] = readName(Code, First);
   if (End == Outline::None)
-    return false;
+    return HasComparison && !Evidence.AtomicIsType;
   const RawToken &After = Code[End];
   if (isOtherSpecifier(After) || startsType(After) ||
       After.is(tok::star, tok::amp, tok::ampamp, tok::ellipsis, tok::kw_operator))

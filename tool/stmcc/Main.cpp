@@ -4,10 +4,13 @@
 #include "stmcc/Installation.h"
 
 #include "clang/Basic/Stack.h"
+#include "llvm/Support/Alignment.h"
 #include "llvm/Support/InitLLVM.h"
 #include "llvm/Support/PrettyStackTrace.h"
 #include "llvm/Support/WithColor.h"
 #include "llvm/Support/raw_ostream.h"
+#include <malloc.h>
+#include <sys/mman.h>
 
 namespace {
 
@@ -43,6 +46,23 @@ Environment of compiled programs:
   STM_RTM=0         Use no hardware transactions
 )";
 
+/// Clang spends a tenth of its time on page faults and TLB misses. This leaves malloc with a
+/// stretch of address space that gets huge pages when it comes to be used. A small run stays within
+/// the ordinary pages at its start, and if a step fails only the speed is lost.
+void useHugePagesForHeap() {
+#ifdef __GLIBC__
+  constexpr int HugePage = 2 << 20;
+  constexpr int Stretch = 256 * HugePage;
+  mallopt(M_MMAP_MAX, 0);
+  mallopt(M_TRIM_THRESHOLD, 2 * Stretch);
+  if (void *Memory = std::malloc(Stretch)) {
+    const uintptr_t Start = llvm::alignAddr(Memory, llvm::Align(HugePage)) + 2 * HugePage;
+    madvise(reinterpret_cast<void *>(Start), Stretch - 4 * HugePage, MADV_HUGEPAGE);
+    std::free(Memory);
+  }
+#endif
+}
+
 llvm::Expected<int> run(llvm::ArrayRef<const char *> Arguments) {
   llvm::Expected<CommandLine> Command = CommandLine::parse(Arguments);
   if (!Command)
@@ -68,6 +88,7 @@ llvm::Expected<int> run(llvm::ArrayRef<const char *> Arguments) {
 
 int main(int Count, const char **Arguments) {
   clang::noteBottomOfStack();
+  useHugePagesForHeap();
   const llvm::InitLLVM CrashReports(Count, Arguments);
   llvm::setBugReportMsg("stmcc has crashed. This is a fault in stmcc, whatever the input.\n");
 

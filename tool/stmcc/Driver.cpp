@@ -6,7 +6,8 @@
 #include "stmcc/Workspace.h"
 
 #include "clang/Frontend/CompilerInvocation.h"
-#include "clang/Lex/PreprocessorOptions.h"
+#include "clang/Lex/Lexer.h"
+#include "llvm/ADT/StringExtras.h"
 #include "llvm/Support/FileSystem.h"
 #include "llvm/Support/MemoryBuffer.h"
 #include "llvm/Support/Path.h"
@@ -40,6 +41,24 @@ bool isPipe(llvm::StringRef Path) {
   return Path == "-" || fs::get_file_type(Path) == fs::file_type::fifo_file;
 }
 
+llvm::Expected<std::string> readFile(llvm::StringRef Path) {
+  auto Buffer = llvm::MemoryBuffer::getFileOrSTDIN(Path);
+  if (!Buffer)
+    return llvm::createFileError(Path, Buffer.getError());
+  return (*Buffer)->getBuffer().str();
+}
+
+/// \p Preprocessed with the file \p From called \p To, in line markers and in `__BASE_FILE__`.
+std::string withFileRenamed(llvm::StringRef Preprocessed, llvm::StringRef From,
+                            llvm::StringRef To) {
+  const auto Quoted = [](llvm::StringRef Path) {
+    return '"' + clang::Lexer::Stringify(Path) + '"';
+  };
+  llvm::SmallVector<llvm::StringRef> Pieces;
+  Preprocessed.split(Pieces, Quoted(From));
+  return llvm::join(Pieces, Quoted(To));
+}
+
 Words spellInput(llvm::StringRef Language, llvm::StringRef Path) {
   return {"-x", Language.empty() ? "none" : Language.str(), Path.str()};
 }
@@ -70,10 +89,13 @@ private:
   llvm::Error checkOutput() const;
   llvm::Error prepare(InputFile &Source);
   llvm::Expected<int> emitCpp() const;
+  llvm::Expected<int> writeResult(llvm::StringRef Text) const;
 
   llvm::Expected<int> compile(InputFile &Source, Workspace &Space) const;
-  llvm::Expected<Words> nameTranslation(const InputFile &Source, Workspace &Space) const;
-  Words prefixMapsFor(llvm::StringRef Temporary, llvm::StringRef Original) const;
+  Words optionsFor(const InputFile &Source) const;
+  Words outputOptionsFor(const InputFile &Source) const;
+  llvm::Expected<int> compileInTwoSteps(const InputFile &Source, const std::string &File,
+                                        Workspace &Space) const;
   Words remainingCommand() const;
   Words runtimeOptions() const;
 
@@ -144,10 +166,8 @@ llvm::Error Driver::prepare(InputFile &Source) {
   Input.Language = Input.isHeader() ? "c++-header" : "c++";
 
   if (isPipe(Input.Value)) {
-    auto Text = llvm::MemoryBuffer::getFileOrSTDIN(Input.Value);
-    if (!Text)
-      return llvm::createFileError(Input.Value, Text.getError());
-    Source.Piped = (*Text)->getBuffer().str();
+    if (llvm::Error Failure = readFile(Input.Value).moveInto(Source.Piped))
+      return Failure;
     Input.Value = "-";
   }
   const auto Rewind = [&] {
@@ -185,15 +205,16 @@ llvm::Error Driver::prepare(InputFile &Source) {
 
 llvm::Expected<int> Driver::emitCpp() const {
   const InputFile &Source = Inputs.front();
-  std::string Text = Source.Translation;
-  if (Source.Needs == Need::Nothing && Source.Piped) {
-    Text = *Source.Piped;
-  } else if (Source.Needs == Need::Nothing) {
-    auto Original = llvm::MemoryBuffer::getFile(Source.Input.Value);
-    if (!Original)
-      return llvm::createFileError(Source.Input.Value, Original.getError());
-    Text = (*Original)->getBuffer();
-  }
+  if (Source.Needs != Need::Nothing)
+    return writeResult(Source.Translation);
+  llvm::Expected<std::string> Text = Source.Piped ? *Source.Piped : readFile(Source.Input.Value);
+  if (!Text)
+    return Text.takeError();
+  return writeResult(*Text);
+}
+
+/// Writes to -o, all or nothing, or else to the standard output.
+llvm::Expected<int> Driver::writeResult(llvm::StringRef Text) const {
   const auto Write = [&](llvm::raw_ostream &Stream) {
     Stream << Text;
     return llvm::Error::success();
@@ -204,12 +225,9 @@ llvm::Expected<int> Driver::emitCpp() const {
   return 0;
 }
 
-llvm::Expected<int> Driver::compile(InputFile &Source, Workspace &Space) const {
-  const Argument &Input = Source.Input;
+/// The back end's options for one input, apart from those that name files.
+Words Driver::optionsFor(const InputFile &Source) const {
   const bool Translated = Source.Needs == Need::Translation;
-  if (Translated && StopsAfterChecking)
-    return 0;
-
   Words Line = Translated ? Command.words({Role::Common, Role::BackEndOnly})
                           : Command.words({Role::Common, Role::BackEndOnly, Role::ReadsOriginal});
   append(Line, languageOptions());
@@ -221,73 +239,84 @@ llvm::Expected<int> Driver::compile(InputFile &Source, Workspace &Space) const {
   // The front end has given every warning, at the user's own text.
   if (Translated)
     Line.push_back("-w");
-
-  if (Aim == Goal::Link && !Input.isHeader()) {
-    llvm::Expected<std::string> Object = Space.reserve(path::stem(Input.Value) + ".o");
-    if (!Object)
-      return Object.takeError();
-    Source.Object = *Object;
-    append(Line, {"-c", "-o", Source.Object});
-    // Coverage notes and split DWARF get the names that they have when one command does it all.
-    if (Command.has(OPT_coverage, OPT_ftest_coverage, OPT_fprofile_arcs, OPT_gsplit_dwarf,
-                    OPT_gsplit_dwarf_EQ, OPT_ftime_trace, OPT_save_temps_EQ) &&
-        !Command.has(OPT_dumpdir))
-      append(Line, {"-dumpdir", (Command.output().empty() ? "a" : Command.output().str()) + "-"});
-    if (Compiler.isClang())
-      Line.push_back("-Qunused-arguments");
-  } else if (Aim != Goal::Link) {
-    append(Line, Command.words({Role::Output}));
-  }
-
-  if (Source.Piped)
-    if (llvm::Error Failure = replaceStandardInput(Translated ? Source.Translation : *Source.Piped))
-      return Failure;
-  llvm::Expected<Words> Named = Translated && !Source.Piped
-                                    ? nameTranslation(Source, Space)
-                                    : spellInput(Input.Language, Input.Value);
-  if (!Named)
-    return Named.takeError();
-  append(Line, *Named);
-  return Compiler.run(Line, Space);
-}
-
-/// The words that make the back end compile a translation as if it stood in the original's place.
-/// No temporary name may reach the object, which would then differ from one run to the next.
-llvm::Expected<Words> Driver::nameTranslation(const InputFile &Source, Workspace &Space) const {
-  const Argument &Input = Source.Input;
-  llvm::Expected<std::string> File = Space.write(path::filename(Input.Value), Source.Translation);
-  if (!File)
-    return File.takeError();
-
-  if (Compiler.isClang() && !llvm::StringRef(Input.Value).contains(';')) {
-    Words Line = {"-Xclang", "-remap-file", "-Xclang", Input.Value + ";" + *File};
-    append(Line, spellInput(Input.Language, Input.Value));
-    return Line;
-  }
-  Words Line = prefixMapsFor(*File, Input.Value);
-  if (Input.isHeader() && Aim != Goal::Preprocess && Command.output().empty())
-    append(Line, {"-o", Input.Value + ".gch"});
-  append(Line, spellInput(Input.Language, *File));
+  if (Aim == Goal::Link && Compiler.isClang())
+    Line.push_back("-Qunused-arguments");
   return Line;
 }
 
-/// A path is mapped only once, by the last option that fits, so the user's maps are applied here.
-Words Driver::prefixMapsFor(llvm::StringRef Temporary, llvm::StringRef Original) const {
-  const auto MapFor = [&](llvm::StringRef Spelling, ID Option) {
-    std::string Mapped = Original.str();
-    for (const Argument &Given : Command.Arguments) {
-      const auto [Old, New] = llvm::StringRef(Given.Value).rsplit('=');
-      if ((Given.Option.matches(Option) || Given.Option.matches(OPT_ffile_prefix_map_EQ)) &&
-          Original.starts_with(Old))
-        Mapped = (New + Original.substr(Old.size())).str();
-    }
-    // GCC splits the option at its last '='.
-    if (llvm::StringRef(Mapped).contains('='))
-      return (Spelling + path::parent_path(Temporary) + "=.").str();
-    return (Spelling + Temporary + "=" + Mapped).str();
-  };
-  return {MapFor("-fdebug-prefix-map=", OPT_fdebug_prefix_map_EQ),
-          MapFor("-fmacro-prefix-map=", OPT_fmacro_prefix_map_EQ)};
+Words Driver::outputOptionsFor(const InputFile &Source) const {
+  const std::string Output = Command.output().str();
+  if (Source.Input.isHeader() && Aim != Goal::Preprocess && (Output.empty() || Aim == Goal::Link))
+    return {"-o", Source.Input.Value + (Compiler.isClang() ? ".pch" : ".gch")};
+  if (Aim != Goal::Link)
+    return Command.words({Role::Output});
+
+  Words Line = {"-c", "-o", Source.Object};
+  // Coverage notes and the like get the names that they have when one command does it all.
+  if (Command.has(OPT_coverage, OPT_ftest_coverage, OPT_fprofile_arcs, OPT_gsplit_dwarf,
+                  OPT_gsplit_dwarf_EQ, OPT_ftime_trace, OPT_save_temps_EQ) &&
+      !Command.has(OPT_dumpdir))
+    append(Line, {"-dumpdir", (Output.empty() ? "a" : Output) + "-"});
+  return Line;
+}
+
+/// The back end must take a translation for the original file. Were a temporary name to reach its
+/// output, that would differ from one run to the next, and ccache would look for the file.
+llvm::Expected<int> Driver::compile(InputFile &Source, Workspace &Space) const {
+  const Argument &Input = Source.Input;
+  const bool Translated = Source.Needs == Need::Translation;
+  if (Translated && StopsAfterChecking)
+    return 0;
+  if (Aim == Goal::Link && !Input.isHeader())
+    if (llvm::Error Failure = Space.reserve(path::stem(Input.Value) + ".o").moveInto(Source.Object))
+      return Failure;
+
+  Words Line = optionsFor(Source);
+  append(Line, outputOptionsFor(Source));
+  std::string Path = Input.Value;
+  if (Source.Piped) {
+    if (llvm::Error Failure = replaceStandardInput(Translated ? Source.Translation : *Source.Piped))
+      return Failure;
+  } else if (Translated) {
+    std::string File;
+    if (llvm::Error Failure = Space.write("translation", Source.Translation).moveInto(File))
+      return Failure;
+    if (Compiler.isClang() && !llvm::StringRef(Path).contains(';'))
+      append(Line, {"-Xclang", "-remap-file", "-Xclang", Path + ";" + File});
+    else if (Input.isHeader() && Aim != Goal::Preprocess)
+      Path = File; // Nothing will load this precompiled header: its users are translated too.
+    else
+      return compileInTwoSteps(Source, File, Space);
+  }
+  append(Line, spellInput(Input.Language, Path));
+  return Compiler.run(Line, Space);
+}
+
+/// GCC cannot be told to read one file in place of another, but it believes the line markers of
+/// preprocessed text.
+llvm::Expected<int> Driver::compileInTwoSteps(const InputFile &Source, const std::string &File,
+                                              Workspace &Space) const {
+  const std::string Preprocessed = File + ".ii";
+  Words Line = optionsFor(Source);
+  append(Line, {"-E", "-x", "c++", File, "-o", Preprocessed});
+  if (llvm::Expected<int> Status = Compiler.run(Line, Space); !Status || *Status != 0)
+    return Status;
+
+  std::string Text;
+  if (llvm::Error Failure = readFile(Preprocessed).moveInto(Text))
+    return Failure;
+  Text = withFileRenamed(Text, File, Source.Input.Value);
+  if (Aim == Goal::Preprocess)
+    return writeResult(Text);
+
+  std::string Renamed;
+  if (llvm::Error Failure =
+          Space.write(path::stem(Source.Input.Value) + ".ii", Text).moveInto(Renamed))
+    return Failure;
+  Line = optionsFor(Source);
+  append(Line, outputOptionsFor(Source));
+  append(Line, spellInput("c++-cpp-output", Renamed));
+  return Compiler.run(Line, Space);
 }
 
 /// The user's command, in its order, with objects in place of what has been compiled.

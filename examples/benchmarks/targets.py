@@ -1,0 +1,91 @@
+"""The project's goals for speed and memory, judged on the results of one run."""
+
+import statistics
+from dataclasses import dataclass
+from typing import Iterable, Iterator, Optional
+
+from measuring import Results, quotient
+from reporting import figure
+
+OURS = "stmcc"
+CORE = ["transfer", "hot-counter", "tree", "hash-set"]
+
+
+@dataclass
+class Target:
+    name: str
+    goal: str
+    reached: str
+    met: bool
+
+
+def at_least(name: str, goal: float, ratios: Iterable[Optional[float]]) -> Iterator[Target]:
+    """Judges the geometric mean, unless one of the ratios was not measured."""
+    wanted = list(ratios)
+    measured = [ratio for ratio in wanted if ratio is not None]
+    if measured and len(measured) == len(wanted):
+        mean = statistics.geometric_mean(measured) if all(measured) else 0.0
+        yield Target(name, f"{goal:g}×", f"{figure(mean)}×", mean >= goal)
+
+
+def speed_targets(results: Results) -> Iterator[Target]:
+    def against(peer: str, workloads: list[str], threads: int, goal: float) -> Iterator[Target]:
+        subject = "core workloads" if workloads == CORE else " and ".join(workloads)
+        ratios = [results.ratio(workload, OURS, peer, threads) for workload in workloads]
+        return at_least(f"{subject} against {peer}, {threads} thread(s)", goal, ratios)
+
+    for threads, goal in ((1, 1.3), (2, 4), (8, 8)):
+        yield from against("GCC TM", CORE, threads, goal)
+    each = [
+        (ratio, cell.workload, cell.threads)
+        for cell in results.cells
+        if cell.system == "GCC TM"
+        and (ratio := results.ratio(cell.workload, OURS, cell.system, cell.threads)) is not None
+    ]
+    if each:
+        ratio, workload, threads = min(each)
+        yield from at_least(f"worst against GCC TM: {workload}, {threads} thread(s)", 1, [ratio])
+
+    yield from against("mutex", CORE, 1, 0.7)
+    yield from against("mutex", ["tree", "hash-set"], 2, 3)
+    yield from at_least(
+        "core workloads, 8 threads against 2",
+        0.8,
+        (quotient(results.find(name, OURS, 8), results.find(name, OURS, 2)) for name in CORE),
+    )
+    for peer, goal in (("condition", 1), ("GHC", 3)):
+        for threads in (2, 8):
+            yield from against(peer, ["queue"], threads, goal)
+    yield from scan_targets(results)
+    for workload in ("unordered_map", "map"):
+        yield from against("mutex", [workload], 2, 3)
+    for workload in ("unordered_map", "map", "bounded-queue"):
+        yield from against("oneTBB", [workload], 2, 0.7)
+
+
+def scan_targets(results: Results) -> Iterator[Target]:
+    for threads in results.threads:
+        scanned = results.find("scan", OURS, threads)
+        kept = quotient(scanned, results.find("no-scan", OURS, threads))
+        yield from at_least(f"rate of {threads} writer(s) beside a scan", 0.5, [kept])
+    scans = [
+        run["scans"]
+        for cell in results.cells
+        if (cell.workload, cell.system) == ("scan", OURS)
+        for run in cell.runs
+    ]
+    if scans:
+        yield Target("fewest scans finished in a run", "1", str(min(scans)), min(scans) >= 1)
+
+
+def memory_targets(memory: dict[str, int]) -> Iterator[Target]:
+    size, allocations = memory["word_bytes"], memory["steady_allocations"]
+    yield Target("bytes in an atomic word", "24", str(size), size <= 24)
+    yield Target("allocations in steady scalar blocks", "0", str(allocations), allocations == 0)
+    early, late, millions = memory["early_kib"], memory["late_kib"], memory["commits"] / 1e6
+    yield Target(
+        f"peak KiB after {millions / 10:g} and {millions:g} million commits",
+        "flat",
+        f"{early}, {late}",
+        late <= 1.1 * early,
+    )

@@ -1,0 +1,74 @@
+#include "harness.h"
+
+#include <chrono>
+#include <cstdio>
+#include <cstdlib>
+#include <ctime>
+#include <latch>
+#include <string_view>
+#include <thread>
+#include <vector>
+
+namespace bench {
+
+Result run_threads(Settings settings, const std::function<long(Worker)> &work) {
+  using Clock = std::chrono::steady_clock;
+  using Seconds = std::chrono::duration<double>;
+  struct alignas(cache_line) {
+    std::atomic<bool> flag = false;
+  } stop;
+  std::atomic<long> operations = 0;
+  std::latch ready(settings.threads);
+  std::latch go(1);
+
+  std::vector<std::thread> threads;
+  for (unsigned index = 0; index < settings.threads; ++index) {
+    threads.emplace_back([&, index] {
+      ready.count_down();
+      go.wait();
+      operations += work(Worker(index, stop.flag));
+    });
+  }
+  ready.wait();
+  const std::clock_t cpu_start = std::clock();
+  const Clock::time_point start = Clock::now();
+  go.count_down();
+  std::this_thread::sleep_for(Seconds(settings.seconds));
+  stop.flag = true;
+  for (std::thread &thread : threads)
+    thread.join();
+  return {.operations = operations,
+          .seconds = Seconds(Clock::now() - start).count(),
+          .cpu_seconds = static_cast<double>(std::clock() - cpu_start) / CLOCKS_PER_SEC};
+}
+
+void require(bool holds, const char *invariant) {
+  if (!holds) {
+    std::fprintf(stderr, "broken invariant: %s\n", invariant);
+    std::_Exit(EXIT_FAILURE);
+  }
+}
+
+int run_command(int count, char **words, std::initializer_list<Workload> workloads) {
+  if (count == 2 && std::string_view(words[1]) == "--list") {
+    for (const Workload &workload : workloads)
+      std::puts(workload.name);
+    return 0;
+  }
+  const int threads = count == 4 ? std::atoi(words[2]) : 0;
+  const double seconds = count == 4 ? std::atof(words[3]) : 0;
+  for (const Workload &workload : workloads) {
+    if (threads > 0 && seconds > 0 && std::string_view(words[1]) == workload.name) {
+      const Result result = workload.run({static_cast<unsigned>(threads), seconds});
+      std::printf(R"({"operations": %ld, "seconds": %f, "cpu_seconds": %f, "scans": %ld})"
+                  "\n",
+                  result.operations, result.seconds, result.cpu_seconds, result.scans);
+      return 0;
+    }
+  }
+  std::fprintf(stderr, "usage: %s WORKLOAD THREADS SECONDS\n       %s --list\n", words[0],
+               words[0]);
+  return 2;
+}
+
+} // namespace bench

@@ -1,0 +1,186 @@
+// The workloads: what the threads do and what must hold afterwards. Each is a template over the
+// data structure, so that every system runs the same loop on the same random numbers.
+#pragma once
+
+#include "harness.h"
+
+#include <memory>
+#include <vector>
+
+namespace bench {
+
+inline constexpr unsigned account_count = 4096;
+inline constexpr unsigned scanned_account_count = 65536;
+inline constexpr unsigned bank_count = 16;
+inline constexpr long opening_balance = 1000;
+inline constexpr unsigned bucket_count = 4096;
+inline constexpr unsigned tree_size = 65536;
+inline constexpr unsigned channel_capacity = 1024;
+
+/// Counter has `increment()` and `get()`. It is alone on its cache lines.
+template <class Counter> struct alignas(2 * cache_line) Padded : Counter {};
+
+template <class Counter> Result private_counter(Settings settings) {
+  std::vector<Padded<Counter>> counters(settings.threads);
+  return run_threads(settings, [&](Worker worker) {
+    Counter &mine = counters[worker.index()];
+    const long count = worker.repeat([&] { mine.increment(); });
+    require(mine.get() == count, "a private counter counts every increment");
+    return count;
+  });
+}
+
+template <class Counter> Result hot_counter(Settings settings) {
+  Padded<Counter> counter;
+  const Result result = run_threads(
+      settings, [&](Worker worker) { return worker.repeat([&] { counter.increment(); }); });
+  require(counter.get() == result.operations, "the counter counts every increment");
+  return result;
+}
+
+/// Accounts has `transfer(from, to, amount)` and `sum(first, count)`.
+template <class Accounts> long transfer_at_random(Worker &worker, Accounts &accounts, unsigned n) {
+  return worker.repeat([&] {
+    const unsigned from = worker.below(n);
+    const unsigned to = worker.below(n);
+    accounts.transfer(from, to, 1 + worker.below(10));
+  });
+}
+
+template <class Accounts> void require_all_money(Accounts &accounts, unsigned count) {
+  require(accounts.sum(0, count) == count * opening_balance, "no money is made or lost");
+}
+
+template <class Accounts, unsigned Count = account_count> Result transfers(Settings settings) {
+  Accounts accounts(Count);
+  const Result result = run_threads(
+      settings, [&](Worker worker) { return transfer_at_random(worker, accounts, Count); });
+  require_all_money(accounts, Count);
+  return result;
+}
+
+/// Banks has `transfer(from, to, amount)`, `balance(account)` and `total(bank)`.
+template <class Banks> Result nested_transfers(Settings settings) {
+  const auto banks = std::make_unique<Banks>();
+  const Result result = run_threads(
+      settings, [&](Worker worker) { return transfer_at_random(worker, *banks, account_count); });
+  long all = 0;
+  for (unsigned bank = 0; bank < bank_count; ++bank) {
+    long sum = 0;
+    for (unsigned account = bank; account < account_count; account += bank_count)
+      sum += banks->balance(account);
+    require(sum == banks->total(bank), "a bank's total is the sum of its accounts");
+    all += sum;
+  }
+  require(all == 0, "no money is made or lost");
+  return result;
+}
+
+template <class Accounts, unsigned Count> Result reads(Settings settings) {
+  Accounts accounts(account_count);
+  return run_threads(settings, [&](Worker worker) {
+    bool right = true;
+    const long count = worker.repeat([&] {
+      right &= accounts.sum(worker.below(account_count - Count), Count) == Count * opening_balance;
+    });
+    require(right, "a read gives the stored value");
+    return count;
+  });
+}
+
+/// Transfers, while one more thread adds up all the accounts again and again. Only the transfers
+/// count as operations, and only the scans that ended while they were going on count as scans.
+template <class Accounts> Result scan(Settings settings) {
+  Accounts accounts(scanned_account_count);
+  long scans = 0;
+  Result result = run_threads({settings.threads + 1, settings.seconds}, [&](Worker worker) {
+    if (worker.index() < settings.threads)
+      return transfer_at_random(worker, accounts, scanned_account_count);
+    scans = worker.repeat([&] { require_all_money(accounts, scanned_account_count); }) - 1;
+    return 0L;
+  });
+  require_all_money(accounts, scanned_account_count);
+  result.scans = scans;
+  return result;
+}
+
+/// Set has `contains`, `insert`, `erase` and `checked_size()`. It holds about half of the keys.
+template <class Set, unsigned Size, unsigned UpdatePercent> Result lookups(Settings settings) {
+  constexpr unsigned keys = 2 * Size;
+  const auto set = std::make_unique<Set>();
+  const std::atomic<bool> never = false;
+  Worker filler(settings.threads, never);
+  for (unsigned size = 0; size < Size;)
+    size += set->insert(filler.below(keys));
+
+  std::atomic<long> size = Size;
+  std::atomic<long> all_hits = 0;
+  const Result result = run_threads(settings, [&](Worker worker) {
+    long growth = 0;
+    long hits = 0;
+    const long count = worker.repeat([&] {
+      const long key = worker.below(keys);
+      const unsigned choice = worker.below(200);
+      if (choice < UpdatePercent)
+        growth += set->insert(key);
+      else if (choice < 2 * UpdatePercent)
+        growth -= set->erase(key);
+      else
+        hits += set->contains(key);
+    });
+    size += growth;
+    all_hits += hits;
+    return count;
+  });
+  require(set->checked_size() == size, "the set is well formed, with what was put in and left");
+  require(result.operations < 1000 || all_hits > result.operations / 4, "lookups find keys");
+  return result;
+}
+
+template <class Set> Result small_set(Settings settings) {
+  return lookups<Set, bucket_count, 20>(settings);
+}
+template <class Set> Result large_set(Settings settings) {
+  return lookups<Set, tree_size, 10>(settings);
+}
+
+/// Channel has a `push` that waits for room and a `pop` that waits for an item. Half of the threads
+/// produce and half consume; a single one does both in turn. An operation is one item passed.
+template <class Channel> Result hand_off(Settings settings) {
+  constexpr long end = 0;
+  const auto channel = std::make_unique<Channel>();
+  std::atomic<long> items_left = 0;
+  std::atomic<long> sum_left = 0;
+  // Each consumer stops at one `end`, so there must be as many producers.
+  if (settings.threads > 1)
+    settings.threads -= settings.threads % 2;
+  const Result result = run_threads(settings, [&](Worker worker) {
+    long pushed = 0;
+    long popped = 0;
+    long sum = 0;
+    if (settings.threads == 1) {
+      popped = worker.repeat([&] {
+        channel->push(++pushed);
+        sum += pushed - channel->pop();
+      });
+    } else if (worker.index() % 2 == 0) {
+      worker.repeat([&] {
+        channel->push(++pushed);
+        sum += pushed;
+      });
+      channel->push(end);
+    } else {
+      for (long item = end; (item = channel->pop()) != end; ++popped)
+        sum -= item;
+    }
+    items_left += pushed - popped;
+    sum_left += sum;
+    return popped;
+  });
+  for (; items_left > 0; --items_left)
+    sum_left -= channel->pop();
+  require(items_left == 0 && sum_left == 0, "every item comes out once");
+  return result;
+}
+
+} // namespace bench

@@ -4,25 +4,37 @@
 
 #include <stm/containers/tally.h>
 
+#include <functional>
 #include <iterator>
 #include <stdexcept>
 #include <vector>
 
 namespace stm::detail {
 
+/// A node keeps the hash of its key only where that saves more than the room costs.
+template <bool Kept> struct node_hash {
+  explicit node_hash(word hash) noexcept : hash(hash) {}
+  const word hash;
+};
+template <> struct node_hash<false> {
+  explicit node_hash(word /*hash*/) noexcept {}
+};
+
 template <class Item, class Hash, class Equal> class hash_index {
+  static constexpr bool keeps_hash = !std::is_scalar_v<typename Item::key_type> ||
+                                     !std::is_same_v<Hash, std::hash<typename Item::key_type>>;
+
 public:
   using item_type = Item;
   using key_type = typename Item::key_type;
   using iterator_category = std::forward_iterator_tag;
 
-  struct node {
+  struct node : node_hash<keeps_hash> {
     template <class... Arguments>
     node(node *next, word hash, const Arguments &...arguments)
-        : next(next), hash(hash), item(arguments...) {}
+        : node_hash<keeps_hash>(hash), next(next), item(arguments...) {}
 
     var<node *> next;
-    const word hash;
     Item item;
   };
 
@@ -59,8 +71,6 @@ public:
   template <class... Arguments>
   std::pair<node *, bool> insert(transaction &tx, const key_type &key,
                                  const Arguments &...arguments) {
-    // Adding up the size reads other threads' cache lines, so only a long chain prompts it.
-    constexpr unsigned long_chain = 2;
     const word hash = hash_of(key);
     link &bucket = current(tx).chain(hash);
     node *const first = tx.read(bucket, bucket_name);
@@ -71,7 +81,8 @@ public:
     node *added = detail::created(new node(first, hash, arguments...));
     size_.add(tx, 1);
     detail::relink(tx, bucket, added);
-    if (length >= long_chain)
+    // Adding up the size reads other threads' cache lines, so most collisions do not prompt it.
+    if (length > 1 || (length == 1 && hash * golden_ratio >> 61 == 0))
       reserve(tx, size_.estimate(tx));
     return {added, true};
   }
@@ -122,12 +133,13 @@ public:
     if (node *following = tx.read(from.next))
       return following;
     const buckets all = current(tx);
-    return first_from(tx, all, index_of(from.hash, all.bits) + 1);
+    return first_from(tx, all, index_of(hash_of(from), all.bits) + 1);
   }
 
 private:
   using link = var<node *>;
   static constexpr unsigned inline_bits = 3;
+  static constexpr word golden_ratio = 0x9e3779b97f4a7c15;
   static constexpr const char *bucket_name = "bucket of an unordered container";
 
   struct table {
@@ -145,14 +157,25 @@ private:
     link &chain(word hash) const noexcept { return chains[index_of(hash, bits)]; }
   };
 
-  /// std::hash is often the identity. Multiplying by 2^64 / phi spreads it over the top bits.
-  word hash_of(const key_type &key) const {
-    return static_cast<word>(hash_(key)) * word{0x9e3779b97f4a7c15};
+  word hash_of(const key_type &key) const { return static_cast<word>(hash_(key)); }
+  word hash_of(const node &stored) const {
+    if constexpr (keeps_hash)
+      return stored.hash;
+    else
+      return hash_of(stored.item.key);
   }
-  static std::size_t index_of(word hash, unsigned bits) noexcept { return hash >> (64 - bits); }
+
+  /// std::hash is often the identity. Keeping the low bits gives consecutive keys a bucket each,
+  /// and scattering the others (by 2^64 / phi) keeps addresses and multiples from piling up.
+  static std::size_t index_of(word hash, unsigned bits) noexcept {
+    return (hash + ((hash >> bits) * golden_ratio >> (64 - bits))) & ((word{1} << bits) - 1);
+  }
 
   bool matches(const node &candidate, word hash, const key_type &key) const {
-    return candidate.hash == hash && equal_(candidate.item.key, key);
+    // Whichever of the link and the value is needed next may lie on another cache line.
+    __builtin_prefetch(&candidate.next);
+    __builtin_prefetch(reinterpret_cast<const char *>(&candidate + 1) - 1);
+    return (!keeps_hash || hash_of(candidate) == hash) && equal_(candidate.item.key, key);
   }
 
   buckets buckets_of(table *grown) const noexcept {
@@ -176,7 +199,7 @@ private:
     for (link &bucket : old) {
       for (node *each = tx.read(bucket); each != nullptr;) {
         node *const following = tx.read(each->next);
-        node *const pushed_down = std::exchange(heads[index_of(each->hash, bits)], each);
+        node *const pushed_down = std::exchange(heads[index_of(hash_of(*each), bits)], each);
         if (pushed_down != following)
           detail::relink(tx, each->next, pushed_down);
         each = following;

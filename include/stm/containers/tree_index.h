@@ -64,7 +64,7 @@ public:
       const bool goes_right = less_(each->item.key, key);
       if (goes_right == less_(key, each->item.key))
         break;
-      each = tx.read(each->children[goes_right], link_name);
+      each = descend(tx, *each, goes_right);
     }
     return each;
   }
@@ -92,7 +92,7 @@ public:
         before = &each->next;
       else
         after = each;
-      each = tx.read(each->children[goes_right], link_name);
+      each = descend(tx, *each, goes_right);
     }
     node *const added = detail::created(new node(after, arguments...));
     size_.add(tx, 1);
@@ -110,7 +110,7 @@ public:
   bool erase(transaction &tx, const key_type &key) {
     link *place = &root_;
     link *before = &first_;
-    for (node *each = nullptr; (each = tx.read(*place, link_name)) != nullptr;) {
+    for (node *each = tx.read(root_, link_name); each != nullptr;) {
       const bool goes_right = less_(each->item.key, key);
       if (goes_right == less_(key, each->item.key)) {
         for (node *lower = tx.read(each->children[left]); lower != nullptr;
@@ -122,6 +122,7 @@ public:
       if (goes_right)
         before = &each->next;
       place = &each->children[goes_right];
+      each = descend(tx, *each, goes_right);
     }
     return false;
   }
@@ -172,12 +173,23 @@ private:
     return bits;
   }
 
+  /// A search of a large tree is a chain of cache misses. Fetching both children's links and keys
+  /// at once, while the comparison is still under way, leaves one miss for each level.
+  static node *descend(transaction &tx, const node &from, bool side) {
+    for (const link &child : from.children) {
+      const word address = step::load(access::of(child).value());
+      __builtin_prefetch(reinterpret_cast<const void *>(address));
+      __builtin_prefetch(reinterpret_cast<const void *>(address + sizeof from.children));
+    }
+    return tx.read(from.children[side], link_name);
+  }
+
   template <class F> neighbours split_point(transaction &tx, F is_before) const {
     neighbours found{nullptr, nullptr};
     for (node *each = tx.read(root_, link_name); each != nullptr;) {
       const bool goes_right = is_before(each->item.key);
       (goes_right ? found.before : found.after) = each;
-      each = tx.read(each->children[goes_right], link_name);
+      each = descend(tx, *each, goes_right);
     }
     return found;
   }

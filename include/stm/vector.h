@@ -139,7 +139,8 @@ public:
   }
 
   iterator insert(iterator position, const T &value) {
-    const T copy = value; // It may be one of the elements that move.
+    // NOLINTNEXTLINE(performance-unnecessary-copy-initialization): it may be an element that moves.
+    const T copy = value;
     detail::all_or_nothing([&](transaction &tx) {
       for (size_type index = push_back(copy); index > position.index(); --index)
         occupied(tx, index).put(tx, occupied(tx, index - 1).view(tx));

@@ -12,6 +12,7 @@ template <class Key> struct set_item {
 
   explicit set_item(const Key &key) : key(key) { check_element<Key>(); }
 
+  // NOLINTNEXTLINE(bugprone-return-const-ref-from-parameter)
   static const Key &key_of(const Key &value) noexcept { return value; }
   reference view(transaction & /*tx*/) const noexcept { return key; }
   void removed(transaction & /*tx*/) const { detail::hand_back(key); }

@@ -104,6 +104,7 @@ def chart(results: Results, title: str, unit: float = 1e6) -> str:
         parts.append(text(left + 16, 44, system))
     for index, workload in enumerate(results.workloads):
         row, column = divmod(index, PANELS_ACROSS)
-        parts.append(f'<g transform="translate({PANEL_WIDTH * column} {TOP + PANEL_HEIGHT * row})">')
+        left, top = PANEL_WIDTH * column, TOP + PANEL_HEIGHT * row
+        parts.append(f'<g transform="translate({left} {top})">')
         parts += [*panel(results, workload, unit), "</g>"]
     return "\n".join([*parts, "</svg>\n"])

@@ -110,8 +110,12 @@ template <class Set, unsigned Size, unsigned UpdatePercent> Result lookups(Setti
   const auto set = std::make_unique<Set>();
   const std::atomic<bool> never = false;
   Worker filler(settings.threads, never);
-  for (unsigned size = 0; size < Size;)
-    size += set->insert(filler.below(keys));
+  // It starts a little too full, so that no table has to grow during a run.
+  unsigned filled = 0;
+  while (filled < Size + Size / 8)
+    filled += set->insert(filler.below(keys));
+  while (filled > Size)
+    filled -= set->erase(filler.below(keys));
 
   std::atomic<long> size = Size;
   std::atomic<long> all_hits = 0;

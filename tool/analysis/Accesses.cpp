@@ -64,7 +64,7 @@ bool overwrites(const Call &Called) {
 
 class AccessPlanner {
 public:
-  AccessPlanner(Analyser &A, const Code &In) : A(A), In(In), InsideBlock(runsInsideBlock(In)) {}
+  AccessPlanner(Analyser &A, const Code &In) : A(A), In(In), InsideBlock(runsInsideBlock(A, In)) {}
 
   Uses run() {
     for (const Stmt *Node : In.nodes())
@@ -78,6 +78,10 @@ public:
         if (Used.Plan.How == Mode::View && (InsideBlock || In.blockAround(Name)))
           Changed |= separateFromWrites(Used);
     }
+
+    for (auto &[Name, Used] : All)
+      if (!InsideBlock && !In.blockAround(Name))
+        keepForAliases(Used);
 
     llvm::SmallSetVector<const Expr *, 8> Statements;
     for (auto &[Name, Used] : All)
@@ -93,6 +97,7 @@ public:
       placeHolder(Used);
       checkLifetime(Used);
       checkWrite(Used);
+      checkInnerBlocks(Used);
       record(Used.Name, Used.Plan);
     }
     return std::move(All);
@@ -237,7 +242,8 @@ private:
       if (std::optional<unsigned> Index = Called->indexOf(asArgument(In, Name));
           Index && grantsWriting(Called->parameterType(*Index)) &&
           Called->parameterType(*Index)->isLValueReferenceType() &&
-          !bindsAtomicReference(*Called, *Index).has_value()) {
+          !bindsAtomicReference(*Called, *Index).has_value() &&
+          A.Referred.contains(Name->getType().getCanonicalType().getTypePtr())) {
         Used.Plan.Via = Route::Scope;
         return Mode::Argument;
       }
@@ -264,15 +270,62 @@ private:
         !isWrittenMeanwhile(Viewed))
       return false;
     const Expr *Bound = withWrapping(In, Viewed.Name);
-    bool Iterates = llvm::any_of(Viewed.Fate->Reached, [](const Stmt *Node) {
-      return isIterator(cast<Expr>(Node)->getType());
-    });
-    if (Iterates || !Bound->getType().isConstQualified() ||
+    if (iterates(Viewed) || !Bound->getType().isConstQualified() ||
         isa_and_nonnull<MemberExpr, CXXOperatorCallExpr>(In.parent(Bound)))
       Viewed.Plan.How = Mode::Write;
     else if (Viewed.Fate->Aliases.empty() || isBoundToConstLocal(In, Viewed.Name))
       Viewed.Plan.How = Mode::Load;
     return Viewed.writes();
+  }
+
+  static bool iterates(const Use &Viewed) {
+    return llvm::any_of(Viewed.Fate->Reached, [](const Stmt *Node) {
+      QualType Type = cast<Expr>(Node)->getType();
+      const auto *Member = dyn_cast<CXXMemberCallExpr>(Node);
+      return isIterator(Type) ||
+             (Member && Type->isPointerType() && simpleName(Member->getMethodDecl()) != "c_str");
+    });
+  }
+
+  /// Outside a block, a local may keep an iterator or a const view of a value: that value is held
+  /// for as long, and iterators that are made meanwhile belong to it too.
+  void keepForAliases(Use &Viewed) {
+    const Expr *Full = In.fullExpression(Viewed.Name);
+    const ValueDecl *Alias = In.initialised(Full);
+    const Stmt *Declaration = In.parent(Full), *Around = In.parent(Declaration);
+    if (Viewed.Plan.How != Mode::View || Viewed.Plan.Via != Route::Alone ||
+        !Viewed.Fate->Aliases.contains(dyn_cast_or_null<VarDecl>(Alias)) || Alias->isImplicit() ||
+        isa_and_nonnull<UnaryOperator>(In.writtenParent(Viewed.Name)) ||
+        (!Alias->getType()->isRecordType() && grantsWriting(Alias->getType())))
+      return;
+    const auto *For = dyn_cast_or_null<ForStmt>(Around);
+    bool Declares = isa_and_nonnull<CompoundStmt>(Around);
+    if (!isa<DeclStmt>(Declaration) || !(Declares || isa_and_nonnull<IfStmt, SwitchStmt>(Around) ||
+                                         (For && For->getInit() == Declaration)))
+      return;
+
+    llvm::SmallSetVector<Use *, 4> Group;
+    Group.insert(&Viewed);
+    for (size_t I = 0; I < Group.size(); ++I) {
+      if (!iterates(*Group[I]))
+        continue;
+      if (isWrittenMeanwhile(*Group[I]))
+        return;
+      for (const Stmt *Node : lifetimeOf(*Group[I]))
+        if (auto *Other = All.find(Node);
+            Other != All.end() && Other->second.mayAlias(Viewed) && iterates(Other->second)) {
+          // A block would see a later value than the iterator does.
+          if (In.blockAround(Node) || !In.contains(Around, Node))
+            return;
+          Group.insert(&Other->second);
+        }
+    }
+    for (Use *Member : Group) {
+      Member->Plan.Via = Route::NamedScope;
+      Member->Plan.Holder = (Declares ? Declaration : Around)->getSourceRange();
+      Member->Plan.HolderDeclares = Declares;
+      Member->KeptFor = {Member->Plan.Holder.Begin, Around->getEndLoc()};
+    }
   }
 
   bool isWrittenMeanwhile(const Use &Viewed) {
@@ -297,28 +350,21 @@ private:
     return false;
   }
 
-  /// The nodes that may run while a reference from \p Viewed is still to be used.
   ArrayRef<const Stmt *> lifetimeOf(const Use &Viewed) const {
-    ArrayRef<const Stmt *> First = In.nodesOf(In.fullExpression(Viewed.Name));
-    const Stmt *const *End = First.end();
-    for (Mention Alias : Viewed.Fate->AliasMentions) {
-      while (Alias.In != &In && Alias.In->enclosing())
-        Alias = {Alias.In->enclosing(), Alias.In->lambda()};
-      if (Alias.In != &In)
-        continue;
-      const Stmt *Last = In.fullExpression(Alias.Name);
-      for (const Stmt *Around = Last; Around; Around = In.parent(Around))
-        if (isLoop(Around) && !In.contains(bodyOfLoop(Around), Viewed.Name))
-          Last = Around;
-      End = std::max(End, In.nodesOf(Last).end());
-    }
-    return {First.begin(), End};
+    return nodesWhileUsed(In, Viewed.Name, Viewed.Fate->AliasMentions);
   }
 
-  static const Stmt *bodyOfLoop(const Stmt *Loop) {
-    const Stmt *Last = nullptr;
-    forEachChild(Loop, [&](const Stmt *Child) { Last = Child; });
-    return isa<DoStmt>(Loop) ? Loop : Last;
+  /// An inner block that is discarded puts back a copy of the value that it changed.
+  void checkInnerBlocks(const Use &Used) {
+    if (Used.Fate->ElementMentions.empty() || !In.blockAround(Used.Name))
+      return;
+    for (const Stmt *Node : nodesWhileUsed(In, Used.Name, Used.Fate->ElementMentions))
+      if (std::optional<Block> Inner = asBlock(Node)) {
+        Effects Does = A.Effect.of(In, Node);
+        if (Does.Written.contains(Used.Variable) && (Does.MayDiscard || Inner->Options.Rollback))
+          return reportDangling(A, Inner->Keyword, Used.Variable,
+                                Used.Fate->ElementMentions.back());
+      }
   }
 
   Span bodyAround(const Stmt *Node) const {
@@ -330,8 +376,8 @@ private:
       return;
     const CXXForRangeStmt *Loop = loopOver(In, In.fullExpression(Used.Name));
     if (Loop && !Used.Fate->Aliases.empty()) {
-      Used.Plan.Via = Route::LoopScope;
-      Used.Plan.Holder = Loop->getSourceRange();
+      Used.Plan.Via = Route::NamedScope;
+      Used.Plan.Holder = Used.KeptFor = Loop->getSourceRange();
     } else {
       Used.Plan.Holder = bodyAround(Used.Name);
     }
@@ -348,9 +394,9 @@ private:
     } else if (InsideBlock || Used.CopiedForAlias) {
       Valid = In.function() ? In.function()->getBody()->getSourceRange() : SourceRange();
       Limit = "the transaction";
-    } else if (Used.Plan.Via == Route::LoopScope) {
-      Valid = {Used.Plan.Holder.Begin, Used.Plan.Holder.End};
-      Limit = "the loop";
+    } else if (Used.Plan.Via == Route::NamedScope) {
+      Valid = Used.KeptFor;
+      Limit = "the value that it refers to";
     }
 
     SourceLocation Kept = Used.Fate->Escape ? Used.Fate->Escape->getBeginLoc() : SourceLocation();
@@ -403,6 +449,7 @@ private:
     if (Plan.Via > Merged.Via) {
       Merged.Via = Plan.Via;
       Merged.Holder = Plan.Holder;
+      Merged.HolderDeclares = Plan.HolderDeclares;
     }
     Merged.MaybePlain |= Plan.MaybePlain;
     Merged.PointerFree &= Plan.PointerFree;
@@ -457,20 +504,6 @@ bool isBoundToConstLocal(const Code &In, const Expr *E) {
   return Variable && Variable->isLocalVarDecl() && !Variable->isImplicit() &&
          !Variable->isInitCapture() && Variable->getType()->isLValueReferenceType() &&
          !grantsWriting(Variable->getType());
-}
-
-bool runsInsideBlock(const Code &In) {
-  if (!In.lambda() || isHandler(In))
-    return false;
-  const Code &Around = *In.enclosing();
-  const Stmt *Parent = Around.writtenParent(In.lambda());
-  std::optional<Call> Called = asCall(Parent);
-  if (Called && Called->isRuntime({"atomically"}))
-    return true;
-  if (!Around.blockAround(In.lambda()) && !runsInsideBlock(Around))
-    return false;
-  return isa_and_nonnull<DeclStmt>(Parent) ||
-         (Called && (Called->isLibrary() ? runsCallables(*Called) : !Called->isConstructor()));
 }
 
 Uses planAccesses(Analyser &A, const Code &In) { return AccessPlanner(A, In).run(); }

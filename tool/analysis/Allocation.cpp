@@ -62,6 +62,11 @@ bool initialisesStatic(const Code &In, const Expr *E) {
   return Variable && !Variable->hasLocalStorage();
 }
 
+bool isPlainUniquePointer(QualType Type) {
+  return standardName(Type) == "unique_ptr" &&
+         standardName(typeArguments(Type).back()) == "default_delete";
+}
+
 class AllocationPlanner {
 public:
   AllocationPlanner(Analyser &A, const Code &In) : A(A), In(In), Class(classOf(In)) {}
@@ -155,10 +160,29 @@ private:
       if (isa<CXXNewExpr, CXXDefaultArgExpr>(Written) || !adoptsArgument(Called, Index) ||
           !Written->getType()->isPointerType())
         continue;
+      if (planLocalOwner(Called))
+        continue;
       A.Result.Wraps.insert({A.spanOf(Argument), Wrap::Disowned});
       if (In.blockAround(Argument) && !isFresh(Written))
         rejectAdoption(Written);
     }
+  }
+
+  /// A local `unique_ptr` that only holds its object to the end of the scope is a `delete` there.
+  bool planLocalOwner(const Call &Constructs) {
+    const Expr *Full = In.fullExpression(Constructs.Node);
+    const auto *Owner = dyn_cast_or_null<VarDecl>(In.initialised(Full));
+    const Stmt *Declaration = In.parent(Full);
+    if (!Owner || asWritten(Full)->IgnoreCasts()->IgnoreImplicit() != Constructs.Node ||
+        !In.hasLocal(Owner) || !isPlainUniquePointer(Owner->getType()) ||
+        Owner->getType().isConstQualified() || Owner->getType()->isReferenceType() ||
+        !isa_and_nonnull<CompoundStmt>(In.parent(Declaration)) ||
+        llvm::any_of(A.Index.mentionsOf(Owner), [&](const Mention &Use) {
+          return A.Flows.follow(*Use.In, Use.Name).directWrite();
+        }))
+      return false;
+    A.Result.LocalOwners[Declaration->getSourceRange()].insert(Owner->getName().str());
+    return true;
   }
 
   /// What a local owner lets go of in a block is the transaction's again. An owner from before the
@@ -169,8 +193,8 @@ private:
     bool IsLocal = Named ? In.hasLocal(Named->getDecl()) && !isa<ParmVarDecl>(Named->getDecl()) &&
                                !Named->getDecl()->getType()->isReferenceType()
                          : asWritten(Called.Object)->isPRValue();
-    if (IsLocal && Arguments.size() == 2 && standardName(Arguments[1]) == "default_delete" &&
-        !isAdopted(Called.Node) && !initialisesStatic(In, Called.Node) &&
+    if (IsLocal && isPlainUniquePointer(Called.objectType()) && !isAdopted(Called.Node) &&
+        !initialisesStatic(In, Called.Node) &&
         !managesItself(fieldGiven(In, Called.Node), Arguments[0]))
       A.Result.Wraps.insert({A.spanOf(Called.Node),
                              Arguments[0]->isArrayType() ? Wrap::CreatedArray : Wrap::Created});

@@ -177,13 +177,15 @@ private:
     Effects Does = A.Effect.of(In, Marked.Statement);
     Plan.MayWrite |= Does.Unknown || !Does.Written.empty() || Does.Allocates;
     Plan.MayWait |= Does.Unknown || Does.MayDiscard;
-    Plan.MayThrow |= llvm::any_of(In.nodesOf(Marked.Statement).drop_front(), [&](const Stmt *Node) {
-      const auto *E = dyn_cast<Expr>(Node);
-      return !isRetry(Node) && (asBlock(Node) || asCall(Node) ||
-                                isa<CXXThrowExpr, CXXNewExpr, CXXDeleteExpr, CXXDynamicCastExpr,
-                                    CXXTypeidExpr, CXXDefaultInitExpr, LambdaExpr>(Node) ||
-                                (E && E->getType()->isRecordType() && E->isPRValue()));
-    });
+    Plan.MayThrow |=
+        Marked.Options.NoWait ||
+        llvm::any_of(In.nodesOf(Marked.Statement).drop_front(), [&](const Stmt *Node) {
+          const auto *E = dyn_cast<Expr>(Node);
+          return !isRetry(Node) && (asBlock(Node) || asCall(Node) ||
+                                    isa<CXXThrowExpr, CXXNewExpr, CXXDeleteExpr, CXXDynamicCastExpr,
+                                        CXXTypeidExpr, CXXDefaultInitExpr, LambdaExpr>(Node) ||
+                                    (E && E->getType()->isRecordType() && E->isPRValue()));
+        });
     Plan.HandsBack |= returnsFrom(Marked.Statement) && mayHoldHandle(Function->getReturnType());
     checkHazards(A, In, Marked, Does);
     planRestoration(A, In, Marked, Does, Plan);

@@ -5,6 +5,7 @@ stmcc_add_library(stmcc_analysis
   Atomics.cpp
   Blocks.cpp
   Call.cpp
+  Callers.cpp
   Code.cpp
   Control.cpp
   Declarations.cpp

@@ -119,9 +119,20 @@ SmallVector<const FunctionDecl *, 2> functionsBehind(const Expr *Callable) {
   if (const auto *Address = dyn_cast<UnaryOperator>(Callable);
       Address && Address->getOpcode() == UO_AddrOf)
     Callable = Address->getSubExpr()->IgnoreParens();
-  if (const auto *Name = dyn_cast<DeclRefExpr>(Callable))
+  if (const auto *Name = dyn_cast<DeclRefExpr>(Callable)) {
     if (const auto *Function = dyn_cast<FunctionDecl>(Name->getDecl()))
       return {Function};
+    const auto *Local = dyn_cast<VarDecl>(Name->getDecl());
+    if (Local && Local->isLocalVarDecl() && Local->getInit() &&
+        standardName(Local->getType()) == "function") {
+      const Expr *Stored = asWritten(Local->getInit());
+      if (const auto *Construct = dyn_cast<CXXConstructExpr>(Stored);
+          Construct && Construct->getNumArgs() == 1)
+        Stored = asWritten(Construct->getArg(0));
+      if (standardName(Stored->getType()) != "function")
+        return functionsBehind(Stored);
+    }
+  }
   const CXXRecordDecl *Record = recordOf(Callable->getType());
   if (!Record || isLibrary(Record))
     return Functions;

@@ -132,7 +132,7 @@ bool Code::isInstantiation() const {
   if (Enclosing && Enclosing->isInstantiation())
     return true;
   if (const auto *Variable = dyn_cast<VarDecl>(Owner);
-      Variable && Variable->getTemplateInstantiationPattern())
+      Variable && isTemplateInstantiation(Variable->getTemplateSpecializationKind()))
     return true;
   for (const DeclContext *Scope = function() ? function() : Owner->getDeclContext(); Scope;
        Scope = Scope->getParent()) {

@@ -67,7 +67,7 @@ Storage::Kind kindOf(const DeclaratorDecl *D, TypeLoc Written) {
     return D->getType()->isReferenceType() ? Storage::Kind::AutoReference : Storage::Kind::Auto;
   }
   if (auto Reference = Written.getAs<LValueReferenceTypeLoc>()) {
-    const auto *Invented = Reference.getPointeeLoc().getType()->getAs<TemplateTypeParmType>();
+    const auto *Invented = dyn_cast<TemplateTypeParmType>(Reference.getPointeeLoc().getTypePtr());
     if (Invented && Invented->getDecl() && Invented->getDecl()->isImplicit())
       return Storage::Kind::AutoReference;
     return Type.getNonReferenceType()->isArrayType() ? Storage::Kind::Unknown
@@ -100,8 +100,7 @@ public:
 private:
   static bool isInstantiated(const Decl *D) {
     if (const auto *Variable = dyn_cast<VarDecl>(D);
-        Variable && Variable->getTemplateInstantiationPattern() &&
-        Variable->getTemplateSpecializationKind() != TSK_ExplicitSpecialization)
+        Variable && isTemplateInstantiation(Variable->getTemplateSpecializationKind()))
       return true;
     for (const DeclContext *Scope = isa<FunctionDecl>(D) ? cast<FunctionDecl>(D)
                                                          : D->getDeclContext();
@@ -135,6 +134,8 @@ private:
     // The function's type does not change for a value parameter: its body makes a tracked copy.
     if (isa<ParmVarDecl>(D) && !Declared->getType()->isReferenceType())
       return;
+    if (Declared->getType()->isReferenceType())
+      A.Referred.insert(Declared->getType().getNonReferenceType().getCanonicalType().getTypePtr());
     if (!Instantiated)
       return describe(Declared, kindOf(Declared, Declared->getTypeSourceInfo()->getTypeLoc()));
     auto Written = A.Result.Declarators.find(D->getLocation());
@@ -189,7 +190,10 @@ private:
   }
 
   void describe(const DeclaratorDecl *D, Storage::Kind What) {
-    Storage &Plan = A.Result.Declarators[D->getLocation()];
+    auto [Entry, IsNew] = A.Result.Declarators.try_emplace(D->getLocation());
+    if (!IsNew)
+      return;
+    Storage &Plan = Entry->second;
     TypeLoc Written = D->getTypeSourceInfo()->getTypeLoc();
     Plan.What = What;
     Plan.Begin = D->getInnerLocStart();

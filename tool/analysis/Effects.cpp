@@ -66,6 +66,9 @@ public:
   void visitCall(const Call &Called) {
     if (Called.isIndirect()) {
       Result.Unknown = Result.CallsIndirectly = true;
+      if (Called.Object)
+        enterCallable(Called.Node, Called.Object);
+      presumeCallablesRun(Called);
     } else if (isIo(Called.Callee)) {
       Result.Unknown = true;
       addSideEffect(Called, "is marked 'stm::io'");
@@ -192,7 +195,7 @@ private:
       addSideEffect(Called, What);
     if (isRuntime(Called.Callee)) {
       Result.Unknown |= !Called.isRuntime({"in_transaction"});
-      if (Called.isRuntime({"retry", "retry_for", "retry_until", "retry_on", "retry_all"}))
+      if (mayRetry(Called))
         addRetry(Called.Node, {{Called.Node->getExprLoc()}});
       Result.MayDiscard |= Called.isRuntime({"cancel", "abort"});
     }
@@ -226,9 +229,24 @@ private:
 
   void enterCallables(const Call &Called) {
     for (const Expr *Argument : Called.Arguments)
-      for (const FunctionDecl *Function : functionsBehind(Argument))
-        if (!isLibrary(Function))
-          enter(Called.Node, Function);
+      enterCallable(Called.Node, Argument);
+  }
+
+  void enterCallable(const Expr *Site, const Expr *Callable) {
+    for (const FunctionDecl *Function : functionsBehind(Callable))
+      if (!isLibrary(Function))
+        enter(Site, Function);
+  }
+
+  /// A callee that cannot be seen may run a lambda or only store it. So nothing is reported, but
+  /// the locals that it would change are saved.
+  void presumeCallablesRun(const Call &Called) {
+    Collector Presumed(Analysis, In, Root);
+    Presumed.enterCallables(Called);
+    for (PlainWrite &Plain : Presumed.Result.PlainWrites) {
+      Plain.Made.How = Write::Kind::Possible;
+      Result.PlainWrites.push_back(std::move(Plain));
+    }
   }
 
   void visitUserCall(const Call &Called) {
@@ -246,11 +264,13 @@ private:
       for (const FunctionDecl *Overrider : Index.withOverriders(Method))
         if (!Overrider->isPureVirtual())
           enter(Called.Node, Overrider);
-      return;
+      return presumeCallablesRun(Called);
     }
     Effects Inside = enter(Called.Node, Called.Callee);
     if (Inside.CallsIndirectly && !Called.isConstructor())
       enterCallables(Called);
+    else if (Inside.Unknown || !Index.codeOf(Called.Callee))
+      presumeCallablesRun(Called);
     if (Inside.ReturnsShared) {
       Result.ReturnsShared |= !Analysis.Flows.follow(In, Called.Node).Returned.empty();
       addWritesFrom(Called.Node, nullptr, 0);
@@ -382,20 +402,18 @@ bool hasUserOperations(const CXXRecordDecl *Record) {
   });
 }
 
-bool runsUserCode(QualType T, unsigned PointersLeft) {
+bool runsUserCode(QualType T, llvm::SmallPtrSetImpl<const Type *> &Pointers) {
   return containsType(T.getNonReferenceType(), [&](QualType Part) {
     const CXXRecordDecl *Record = recordOf(Part);
-    if (Record && !isLibrary(Record))
-      return hasUserOperations(Record) || hasAtomicParts(Part);
+    if (Record && !isLibrary(Record) && (hasUserOperations(Record) || hasAtomicParts(Part)))
+      return true;
     if (standardName(Part) == "function" || (Record && isRuntime(Record)))
       return true;
-    if (!isPointerLike(Part))
-      return false;
     // An algorithm reaches the elements through an iterator, and an owner destroys its object.
-    return PointersLeft == 0 ||
+    return isPointerLike(Part) && Pointers.insert(Part.getTypePtr()).second &&
            llvm::any_of(Part->isPointerType() ? SmallVector<QualType, 4>{Part->getPointeeType()}
                                               : typeArguments(Part),
-                        [&](QualType Target) { return runsUserCode(Target, PointersLeft - 1); });
+                        [&](QualType Target) { return runsUserCode(Target, Pointers); });
   });
 }
 
@@ -422,6 +440,9 @@ Effects EffectAnalysis::summaryOf(const Code &Body) {
   return Summaries.get(&Body, Compute, [] { return Effects(); });
 }
 
-bool runsUserCode(QualType T) { return runsUserCode(T, 3); }
+bool runsUserCode(QualType T) {
+  llvm::SmallPtrSet<const Type *, 4> Pointers;
+  return runsUserCode(T, Pointers);
+}
 
 } // namespace stmcc

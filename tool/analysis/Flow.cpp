@@ -103,7 +103,7 @@ public:
     if (!Followed.insert({Variable, R.IsHandle, R.Depth}).second)
       return;
     bool Aliases = Variable && R.Depth == 0 && !R.Presumed;
-    if (Aliases && (!R.IsHandle || isHandle(Variable->getType())))
+    if (Aliases && (!R.IsHandle || standardName(Variable->getType()) != "pair"))
       Result.Aliases.insert(Variable);
     const Code *Saved = In;
     for (const Mention &Use : Mentions) {
@@ -118,11 +118,13 @@ public:
           continue;
       }
       const auto *Member = dyn_cast_or_null<MemberExpr>(Use.In->writtenParent(Use.Name));
-      if (R.IsHandle && Member && !Member->isArrow() && Member->getType()->isArithmeticType())
+      if (R.IsHandle && Member && !Member->isArrow() && Member->getMemberDecl()->getType()->isArithmeticType())
         continue;
       if (Aliases) {
         Result.Aliases.insert(Variable);
         Result.AliasMentions.push_back(Use);
+        if (R.InElement)
+          Result.ElementMentions.push_back(Use);
       }
       In = Use.In;
       arrive(Use.Name, AtUse);
@@ -519,6 +521,9 @@ private:
       for (const FunctionDecl *Function : functionsBehind(Argument))
         if (const Code *Body = Analysis.Index.codeOf(Function)) {
           Seen = true;
+          if (isa<CXXMethodDecl>(Function) && Function->getIdentifier())
+            importWrites(Analysis.followInto(*Body, nullptr, asHandle(R)), Called, Function,
+                         asHandle(R));
           for (const ParmVarDecl *Parameter : Body->function()->parameters())
             followElementInto(Called, *Body, Parameter, R);
         }
@@ -606,6 +611,7 @@ void condense(Flow &Summary, bool IsReferenceParameter, unsigned Depth) {
   Summary.Reached.clear();
   Summary.Aliases.clear();
   Summary.AliasMentions.clear();
+  Summary.ElementMentions.clear();
 }
 
 } // namespace
@@ -653,6 +659,29 @@ Flow FlowAnalysis::followInto(const Code &Function, const ParmVarDecl *Parameter
     return Recursive;
   };
   return Summaries.get({&Function, Parameter, As.IsHandle, As.Depth, As.Owning}, Compute, Guess);
+}
+
+ArrayRef<const Stmt *> nodesWhileUsed(const Code &In, const Expr *Origin,
+                                      ArrayRef<Mention> Mentions) {
+  auto RepeatsOrigin = [&](const Stmt *Loop) {
+    const Stmt *Body = nullptr;
+    forEachChild(Loop, [&](const Stmt *Child) { Body = Child; });
+    return In.contains(isa<DoStmt>(Loop) ? Loop : Body, Origin);
+  };
+  ArrayRef<const Stmt *> First = In.nodesOf(In.fullExpression(Origin));
+  const Stmt *const *End = First.end();
+  for (Mention Alias : Mentions) {
+    while (Alias.In != &In && Alias.In->enclosing())
+      Alias = {Alias.In->enclosing(), Alias.In->lambda()};
+    if (Alias.In != &In)
+      continue;
+    const Stmt *Last = In.fullExpression(Alias.Name);
+    for (const Stmt *Around = Last; Around; Around = In.parent(Around))
+      if (isLoop(Around) && !RepeatsOrigin(Around))
+        Last = Around;
+    End = std::max(End, In.nodesOf(Last).end());
+  }
+  return {First.begin(), End};
 }
 
 bool isHandler(const Code &Body) {

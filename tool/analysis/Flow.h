@@ -66,6 +66,8 @@ struct Flow {
   /// The locals that keep a reference or handle to the object itself, and their mentions.
   llvm::SmallSetVector<const clang::VarDecl *, 2> Aliases;
   llvm::SmallVector<Mention, 2> AliasMentions;
+  /// Those of the mentions that refer to an element, and so depend on the container's storage.
+  llvm::SmallVector<Mention, 2> ElementMentions;
   /// Where a reference or handle to the object itself is stored out of sight or returned.
   const clang::Stmt *Escape = nullptr;
   /// What `return` statements pass on, at any depth.
@@ -94,6 +96,11 @@ private:
   std::map<std::pair<const Code *, const clang::Expr *>, Flow> Answers;
   Memo<Key, Flow> Summaries;
 };
+
+/// The nodes that may run from the start of the full expression of \p Origin until the last of
+/// \p Mentions, which are of aliases that it made.
+llvm::ArrayRef<const clang::Stmt *> nodesWhileUsed(const Code &In, const clang::Expr *Origin,
+                                                   llvm::ArrayRef<Mention> Mentions);
 
 /// Whether the lambda behind \p Body runs later than the code around it, as a handler does.
 bool isHandler(const Code &Body);

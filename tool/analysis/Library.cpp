@@ -127,6 +127,17 @@ bool emplaces(const Call &Called) {
          isAmong(Called.Name, "allocate_shared construct_at make_optional make_shared make_unique");
 }
 
+/// Whether the call copies or reads the lvalues that it takes by forwarding reference. What the
+/// invokers among these let their callables do is followed separately.
+bool onlyReadsForwarded(const Call &Called) {
+  if (Called.Object || Called.isConstructor() || isRuntime(Called.Callee))
+    return Called.operatorKind() != OO_Call;
+  return Called.operatorKind() != OO_None || Called.Name.starts_with("make_") ||
+         Called.Name.starts_with("bind") || Called.Name.contains("format") || emplaces(Called) ||
+         isAmong(Called.Name, ReadingAlgorithms) || isAmong(Called.Name, CopyingAlgorithms) ||
+         isAmong(Called.Name, "apply async exchange invoke print println to tuple_cat visit");
+}
+
 /// The stream at the start of a chain such as `out << a << b`.
 const Expr *streamOf(const Call &Called) {
   const Expr *Stream = Called.Object;
@@ -243,9 +254,10 @@ Change changeToArgument(const Call &Called, unsigned Index) {
                ? Change::None
                : Change::Certain;
   bool Known = isStandard(Called.Callee) || isRuntime(Called.Callee);
-  if (Known && isForwarding(Called, Index))
-    return constructorKeepsWritable(Called, Argument) || Called.Name == "shuffle" ? Change::Possible
-                                                                                  : Change::None;
+  if (Known && isForwarding(Called, Index) && Called.operatorKind() != OO_GreaterGreater)
+    return onlyReadsForwarded(Called) && !constructorKeepsWritable(Called, Argument)
+               ? Change::None
+               : Change::Possible;
   if (Called.isConstructor() && isHandle(Called.Node->getType()))
     return Change::None;
   return Known ? Change::Certain : Change::Possible;
@@ -284,6 +296,10 @@ bool runsCallables(const Call &Called) {
     return !Called.Name.starts_with("make_") && !Called.Name.starts_with("bind") &&
            !returnsItsArgument(Called) && !isAmong(Called.Name, "swap exchange ref cref atexit") &&
            !(isRuntime(Called.Callee) && !isAmong(Called.Name, "atomically commute"));
+  // Only the listeners of a transaction run inside it.
+  if (Called.Name.starts_with("listen") && isRuntime(Called.Callee) && !Called.Arguments.empty())
+    return simpleName(dyn_cast_or_null<NamedDecl>(
+               Called.Arguments[0]->getReferencedDeclOfCallee())) == "transaction";
   return isAmong(Called.Name, "and_then for_each merge or_else remove_if sort transform unique "
                               "update visit");
 }
@@ -359,6 +375,16 @@ StringRef sideEffectOf(const Call &Called) {
       (Method && Method->isDefaulted()))
     return "";
   return "may have side effects";
+}
+
+bool mayRetry(const Call &Called) {
+  if (!Called.Object)
+    return Called.Name.starts_with("retry");
+  StringRef Class = simpleName(recordOf(Called.objectType()));
+  return Called.Name.ends_with("_for") || Called.Name.ends_with("_until") ||
+         isAmong(Called.Name, "acquire wait") ||
+         (Class.ends_with("queue") && Called.Name == "pop") ||
+         (Class == "queue" && isAmong(Called.Name, "emplace push"));
 }
 
 bool registersHandler(const Call &Called) {

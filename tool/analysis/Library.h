@@ -43,6 +43,9 @@ bool endsProcess(const Call &Called);
 /// What the call does that cannot be taken back, such as "writes to a stream"; else nothing.
 llvm::StringRef sideEffectOf(const Call &Called);
 
+/// Whether this function or container member of the runtime's waits by retrying.
+bool mayRetry(const Call &Called);
+
 /// `after_commit`, `on_commit` or `on_abort`.
 bool registersHandler(const Call &Called);
 

@@ -55,8 +55,9 @@ struct Access {
     Scope,
     /// The same, and other accesses in the expression must get the same object.
     SharedScope,
-    /// The value is kept, or lent, for a range-for statement.
-    LoopScope,
+    /// The value is kept, or lent, for a range-for statement or for as long as a local refers to
+    /// it.
+    NamedScope,
     /// Part of the block or statement around it.
     Transaction,
   };
@@ -71,8 +72,10 @@ struct Access {
   /// A scalar no larger than a pointer.
   bool IsScalar = false;
   bool IsRvalue = false;
-  /// For SharedScope the body of the function, if there is one; for LoopScope the statement.
+  /// For SharedScope the body of the function, if there is one; for NamedScope the statement.
   Span Holder;
+  /// That statement is a declaration, whose variables need the scope until their own ends.
+  bool HolderDeclares = false;
 };
 
 /// The locks that a short block or statement can take before it runs.
@@ -200,6 +203,13 @@ struct Deletion {
   bool IsPrivate = false;
 };
 
+/// A lambda's capture of an `atomic T&`.
+struct Capture {
+  /// Invalid if the capture is implicit.
+  clang::SourceLocation Name;
+  bool CopiesValue = false;
+};
+
 /// What must happen first in a pair of braces.
 struct Prologue {
   std::set<std::string> TrackedParameters;
@@ -222,7 +232,11 @@ struct Model {
   std::set<std::pair<Span, Wrap>> Wraps;
   /// For each whole-array Wrap, the body of the function around it, if there is one.
   std::map<Span, Span> ArrayHolders;
+  /// By the brackets of the lambda and the name of the variable.
+  std::map<Span, std::map<std::string, Capture>> Captures;
   std::map<Span, Deletion> Deletions;
+  /// Declarations of `unique_ptr` locals whose end must act as a `delete` expression does.
+  std::map<Span, std::set<std::string>> LocalOwners;
   std::map<Span, Prologue> Prologues;
   /// Calls of `[[stm::io]]` functions that are defined elsewhere, with their names.
   std::map<Span, std::string> IoCalls;

@@ -44,6 +44,9 @@ struct Analyser {
 
   /// Where a template names an atomic variable whatever its arguments are.
   std::set<Span> AlwaysAtomic;
+  /// Each `T` for which there is an `atomic T&`.
+  llvm::SmallPtrSet<const clang::Type *, 8> Referred;
+  llvm::DenseMap<const Code *, bool> InsideBlock;
   /// The plain fields and static variables that revocable blocks use.
   llvm::SmallPtrSet<const clang::ValueDecl *, 16> SharedWithRevocable;
   /// For a class, the fields that its own code gives a `new` object; null for any other place.
@@ -63,6 +66,8 @@ struct Use {
   const clang::Expr *Operation = nullptr;
   /// A local reference is bound to a copy of the value, and so cannot outlive it.
   bool CopiedForAlias = false;
+  /// Where locals may keep references to the value, if it has a NamedScope.
+  clang::SourceRange KeptFor = {};
 
   bool writes() const { return Plan.How >= Access::Mode::Assign; }
   bool mayAlias(const Use &Other) const;
@@ -88,8 +93,8 @@ Uses planAccesses(Analyser &A, const Code &In);
 bool isReadByValue(const Code &In, const clang::Expr *E);
 /// Whether \p E initialises a local reference to const.
 bool isBoundToConstLocal(const Code &In, const clang::Expr *E);
-/// Whether \p In is a lambda that a block, or `stm::atomically`, runs before it ends.
-bool runsInsideBlock(const Code &In);
+// Callers.cpp: whether \p In is a function or lambda that only transactions run.
+bool runsInsideBlock(Analyser &A, const Code &In);
 // InertNames.cpp: atomic variables in code that never runs.
 void findAlwaysAtomic(Analyser &A);
 void planInertNames(Analyser &A);
@@ -102,6 +107,9 @@ const clang::VarDecl *deferredLocal(const Code &In, const clang::Stmt *Return);
 // Restoration.cpp: plain data that a block changes.
 void planRestoration(Analyser &A, const Code &In, const Block &Marked, const Effects &Does,
                      BlockPlan &Plan);
+/// Reports that restoring \p Container would take the element that \p Alias refers to away.
+void reportDangling(Analyser &A, clang::SourceLocation Loc, const clang::ValueDecl *Container,
+                    const Mention &Alias);
 // Hazards.cpp: what a block must not do.
 void findSharedWithRevocable(Analyser &A);
 void checkHazards(Analyser &A, const Code &In, const Block &Marked, const Effects &Does);

@@ -118,6 +118,10 @@ void Program::addCode(const Decl *Owner, const Code *Enclosing, const LambdaExpr
     Outermost = Outermost->enclosing();
 
   for (const Stmt *Node : Added.nodes()) {
+    if (isa<DeclRefExpr, MemberExpr>(Node) && Added.runs())
+      if (const auto *Function =
+              dyn_cast_or_null<FunctionDecl>(cast<Expr>(Node)->getReferencedDeclOfCallee()))
+        FunctionMentions[Function->getCanonicalDecl()].push_back({&Added, cast<Expr>(Node)});
     if (const auto *Name = dyn_cast<DeclRefExpr>(Node)) {
       const VarDecl *Variable = variableBehind(Name->getDecl());
       if (Variable && Variable->hasLocalStorage())
@@ -148,6 +152,11 @@ const Code *Program::codeOf(const FunctionDecl *Function) const {
 ArrayRef<Mention> Program::mentionsOf(const VarDecl *Variable) const {
   auto Found = Mentions.find(Variable);
   return Found == Mentions.end() ? ArrayRef<Mention>() : Found->second;
+}
+
+ArrayRef<Mention> Program::mentionsOf(const FunctionDecl *Function) const {
+  auto Found = FunctionMentions.find(Function->getCanonicalDecl());
+  return Found == FunctionMentions.end() ? ArrayRef<Mention>() : Found->second;
 }
 
 ArrayRef<Mention> Program::mentionsOfThis(const FunctionDecl *Method) const {

@@ -31,6 +31,8 @@ public:
   llvm::ArrayRef<Mention> mentionsOf(const clang::VarDecl *Variable) const;
   /// Where \p Method and its lambdas use `this`.
   llvm::ArrayRef<Mention> mentionsOfThis(const clang::FunctionDecl *Method) const;
+  /// Where code that runs names \p Function.
+  llvm::ArrayRef<Mention> mentionsOf(const clang::FunctionDecl *Function) const;
   /// \p Function and the functions here that override it.
   llvm::SmallVector<const clang::FunctionDecl *, 2>
   withOverriders(const clang::FunctionDecl *Function) const;
@@ -54,7 +56,7 @@ private:
   void addOverrider(const clang::CXXMethodDecl *Overrider, const clang::CXXMethodDecl *Of);
 
   llvm::DenseMap<const clang::Decl *, const Code *> ByOwner;
-  llvm::DenseMap<const clang::Decl *, llvm::SmallVector<Mention, 2>> Mentions;
+  llvm::DenseMap<const clang::Decl *, llvm::SmallVector<Mention, 2>> Mentions, FunctionMentions;
   llvm::DenseMap<const clang::Decl *, llvm::SmallVector<const clang::FunctionDecl *, 2>> Overriders;
 };
 

@@ -99,7 +99,7 @@ public:
           Assignment->getType()->isFunctionPointerType())
         compare(nullptr, signatureOf(Assignment->getLHS()), Assignment->getRHS());
       if (const auto *Lambda = dyn_cast<LambdaExpr>(Node))
-        checkCaptures(Lambda);
+        planCaptures(Lambda);
       if (std::optional<Call> Called = asCall(Node); Called && !isRetry(Node))
         planCall(*Called);
     }
@@ -169,15 +169,15 @@ private:
       }
   }
 
-  void checkCaptures(const LambdaExpr *Lambda) {
-    for (const LambdaCapture &Capture : Lambda->captures())
-      if (Capture.capturesVariable() && Capture.getCaptureKind() == LCK_ByCopy &&
-          isAtomicReference(Capture.getCapturedVar())) {
-        std::string Name = Capture.getCapturedVar()->getNameAsString();
-        A.Report.error(Capture.getLocation(),
-                       "atomic reference '" + Name + "' cannot be captured by copy; capture '&" +
-                           Name + "', or its value with '" + Name + " = " + Name + "'");
-      }
+  /// An `atomic T&` is a small object that dies with its function, so a closure needs its own.
+  void planCaptures(const LambdaExpr *Lambda) {
+    for (const LambdaCapture &Capture : Lambda->captures()) {
+      const ValueDecl *Variable = Capture.capturesVariable() ? Capture.getCapturedVar() : nullptr;
+      if (isAtomicReference(Variable) && !Variable->getType().getNonReferenceType()->isArrayType())
+        A.Result.Captures[Lambda->getIntroducerRange()][Variable->getNameAsString()] = {
+            Capture.isExplicit() ? Capture.getLocation() : SourceLocation(),
+            Capture.getCaptureKind() == LCK_ByCopy};
+    }
   }
 
   void checkBytes(const Call &Called, const Expr *Pointer) {

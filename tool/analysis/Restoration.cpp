@@ -58,6 +58,8 @@ private:
     bool HasAtomics = !ThroughPointer && hasAtomicParts(Root->getType());
     bool Restored =
         saveParts(Writes) || (!ThroughPointer && !HasAtomics && saveWhole(Root, Owner, Writes));
+    if (Restored && !ThroughPointer && (RunsAgain || Marked.Options.Rollback))
+      checkAliases(Root, Writes);
     for (const PlainWrite *Plain : Writes) {
       if (Restored && (Owner == Ownership::Local || (!HasAtomics && onlyAssigns(Plain->Made))))
         continue;
@@ -65,6 +67,47 @@ private:
         return reportUnrestorable(Root, Plain->Made);
       warn(*Plain);
     }
+  }
+
+  /// A restored container has its old elements, but not always at their old addresses.
+  void checkAliases(const ValueDecl *Root, const WriteList &Writes) {
+    const auto *Moving =
+        llvm::find_if(Writes, [](const PlainWrite *Plain) { return mayMoveElements(Plain->Made); });
+    if (Moving == Writes.end())
+      return;
+    bool OnlyAppends = llvm::all_of(
+        Writes, [](const PlainWrite *Plain) { return Plain->Made.How == Write::Kind::Append; });
+    if (OnlyAppends && llvm::is_contained({"list", "deque"}, standardName(Root->getType())))
+      return;
+    for (const Mention &Origin : A.Index.mentionsOf(variableBehind(Root))) {
+      if (Origin.In != &In || In.contains(Marked.Statement, Origin.Name))
+        continue;
+      for (const Mention &Alias : A.Flows.follow(In, Origin.Name).ElementMentions)
+        if (llvm::is_contained(nodesWhileUsed(In, Origin.Name, Alias), Marked.Statement) &&
+            (!OnlyAppends || In.contains(Marked.Statement, Alias.Name)) &&
+            mayShareContainer(Origin.Name, (*Moving)->Made))
+          return reportDangling(A, (*Moving)->Made.Path.front().Loc, Root, Alias);
+    }
+  }
+
+  /// An algorithm only rearranges the values of a vector, and so does putting them back.
+  static bool mayMoveElements(const Write &Made) {
+    return Made.How != Write::Kind::Assignment && !Made.To.IsHandle && !Made.To.InElement &&
+           (!Made.Target || containsType(Made.Target->getType(), [](QualType Part) {
+             return standardName(Part) == "basic_string" ||
+                    llvm::any_of(typeArguments(Part), [](QualType Argument) {
+                      return standardName(Argument) == "allocator";
+                    });
+           }));
+  }
+
+  /// False if the alias and the write go through different fields of the root.
+  bool mayShareContainer(const Expr *Origin, const Write &Made) const {
+    const auto *Aliased = dyn_cast_or_null<MemberExpr>(In.writtenParent(Origin));
+    const auto *Changed = dyn_cast_or_null<MemberExpr>(Made.Target);
+    return !Aliased || !Changed || !isa<FieldDecl>(Aliased->getMemberDecl()) ||
+           !isa<DeclRefExpr>(Changed->getBase()->IgnoreParenImpCasts()) ||
+           Aliased->getMemberDecl() == Changed->getMemberDecl();
   }
 
   Ownership ownershipOf(const ValueDecl *Root, bool ThroughPointer) const {
@@ -113,15 +156,18 @@ private:
     E = asWritten(E)->IgnoreParenCasts();
     if (isa<CXXNewExpr, CXXNullPtrLiteralExpr, GNUNullExpr>(E))
       return true;
+    // A reference from an enclosing block is to the transaction's own copy.
+    if (atomicNamedBy(E))
+      return !isPointerLike(E->getType());
     if (const auto *Named = dyn_cast<DeclRefExpr>(E)) {
       const VarDecl *Variable = variableBehind(Named->getDecl());
-      if (!Variable || !In.hasLocal(Variable) || isAtomicVariable(Variable))
+      if (!Variable || !In.hasLocal(Variable))
         return false;
       if (Variable->getType()->isReferenceType())
         return !isa<ParmVarDecl>(Variable) && isOwn(Variable->getInit(), Hops + 1);
       return !isPointerLike(Variable->getType()) || pointsToOwn(Variable, Hops + 1);
     }
-    if (atomicNamedBy(E) || (E->isGLValue() && isPointerLike(E->getType())))
+    if (E->isGLValue() && isPointerLike(E->getType()))
       return false;
     if (const auto *Member = dyn_cast<MemberExpr>(E))
       return isOwn(Member->getBase(), Hops);
@@ -299,6 +345,18 @@ private:
 };
 
 } // namespace
+
+void reportDangling(Analyser &A, SourceLocation Loc, const ValueDecl *Container,
+                    const Mention &Alias) {
+  const ValueDecl *Local = cast<DeclRefExpr>(Alias.Name)->getDecl();
+  A.Report.error(
+      Loc, "cannot restore '" + displayName(Container) +
+               "' if this block is discarded: that would leave " +
+               (Local->isImplicit() ? "the loop over it" : "'" + Local->getNameAsString() + "'") +
+               " dangling");
+  A.Report.note(Local->getLocation(),
+                "keep an index or a key instead, or take the reference inside the block");
+}
 
 void planRestoration(Analyser &A, const Code &In, const Block &Marked, const Effects &Does,
                      BlockPlan &Plan) {

@@ -76,26 +76,23 @@ public:
   }
 
   void run() {
-    for (Use *Used : Present)
-      if (Used->Plan.How != Mode::Argument)
-        enlist(Used);
-    if (shareLentIterators()) {
-      Bearing.clear();
-      Joining.clear();
-      for (Use *Used : Present)
-        if (Used->Plan.Via == Route::Alone)
-          enlist(Used);
-    }
+    enlist();
+    if (shareLentIterators())
+      enlist();
     plan(Full);
     shareScopes();
-    if (!runsInsideBlock(In))
+    if (!runsInsideBlock(A, In))
       warnAboutSplits();
   }
 
 private:
-  void enlist(const Use *Used) {
-    for (const Stmt *Node = Used->Name; Bearing.insert(Node).second && Node != Full;)
-      Node = In.parent(Node);
+  void enlist() {
+    Bearing.clear();
+    Joining.clear();
+    for (const Use *Used : Present)
+      for (const Stmt *Node = Used->Name;
+           Used->Plan.Via == Route::Alone && Bearing.insert(Node).second && Node != Full;)
+        Node = In.parent(Node);
   }
 
   Use *useAt(const Expr *E) const {
@@ -117,7 +114,8 @@ private:
                !joins(Parent);
       });
       for (Use *Other : Present)
-        if (Lends && Other != Lender && Other->mayAlias(*Lender)) {
+        if (Lends && Other != Lender && Lender->Plan.Via < Route::NamedScope &&
+            Other->Plan.Via < Route::NamedScope && Other->mayAlias(*Lender)) {
           Other->Plan.Via = Lender->Plan.Via = Route::SharedScope;
           Any = true;
         }
@@ -363,6 +361,8 @@ private:
                       (Argument->isXValue() && Argument->getType()->isScalarType());
              });
     const CXXMethodDecl *Method = Called.method();
+    if (Method && Called.operatorKind() == OO_Equal && isInAtomic(Called.Object))
+      return Called.Arguments[0]->isLValue() && !runsUserCode(Called.objectType());
     return Method && (Method->isConst() || isAccessor(Method)) &&
            llvm::all_of(Called.Arguments,
                         [](const Expr *E) { return E->getType()->isScalarType(); });
@@ -433,7 +433,8 @@ private:
             Pieces[Writer] == Pieces[Other] || Writer->Plan.Via == Route::SharedScope)
           continue;
         std::string Name = "'" + Writer->Plan.Name + "'";
-        if (Other->Plan.How != Mode::Assign && isSameVariable(A.Context, Writer->Name, Other->Name))
+        if (Other->Plan.How != Mode::Assign &&
+            isSameVariable(A.Context, Writer->Name, Other->Name) && dependsOn(*Writer, *Other))
           return warn(*Writer, "a call splits the read of " + Name +
                                    " from its write, so another "
                                    "thread can change it in between");
@@ -443,10 +444,23 @@ private:
       }
   }
 
-  bool areJoinedByComma(const Stmt *First, const Stmt *Second) const {
+  const Stmt *commonAncestor(const Stmt *First, const Stmt *Second) const {
     while (!In.contains(First, Second))
       First = In.parent(First);
-    const auto *Comma = dyn_cast<BinaryOperator>(First);
+    return First;
+  }
+
+  /// Whether the value that \p Reader reads goes into the write, or decides if it happens.
+  bool dependsOn(const Use &Writer, const Use &Reader) const {
+    const Stmt *Common = commonAncestor(Writer.Name, Reader.Name);
+    const auto *Binary = dyn_cast<BinaryOperator>(Common);
+    return isa<ConditionalOperator>(Common) || (Binary && Binary->isLogicalOp()) ||
+           llvm::any_of(Writer.Fate->Writes,
+                        [&](const Write &Made) { return Made.Site == Common; });
+  }
+
+  bool areJoinedByComma(const Stmt *First, const Stmt *Second) const {
+    const auto *Comma = dyn_cast<BinaryOperator>(commonAncestor(First, Second));
     return Comma && Comma->isCommaOp();
   }
 

@@ -13,8 +13,8 @@ namespace {
 using Mode = Access::Mode;
 using Route = Access::Route;
 
-std::string loopScopeName(const Lowering &L, Span Loop) {
-  return "__stm_loop" + std::to_string(L.Log.find(Loop.Begin).value_or(0));
+std::string scopeName(const Lowering &L, Span Holder) {
+  return "__stm_kept" + std::to_string(L.Log.find(Holder.Begin).value_or(0));
 }
 
 /// The object whose member function makes the access.
@@ -26,8 +26,8 @@ std::string agentOf(Lowering &L, const Access &Plan) {
     return "__stm::scope()";
   case Route::SharedScope:
     return L.sharedScope(Plan.Holder);
-  case Route::LoopScope:
-    return loopScopeName(L, Plan.Holder);
+  case Route::NamedScope:
+    return scopeName(L, Plan.Holder);
   case Route::Transaction:
     return "__stm_tx";
   }
@@ -173,16 +173,18 @@ void lowerCommitHandler(Lowering &L, Span Where, const Model::HandlerLocks &Lock
 } // namespace
 
 void lowerAccesses(Lowering &L) {
-  std::set<Span> Loops;
+  std::map<Span, bool> Holders;
   for (const auto &[Where, Plan] : L.Plan.Accesses) {
     lowerAccess(L, Where, Plan);
-    if (Plan.Via == Route::LoopScope)
-      Loops.insert(Plan.Holder);
+    if (Plan.Via == Route::NamedScope)
+      Holders[Plan.Holder] = Plan.HolderDeclares;
   }
-  for (Span Loop : Loops)
-    if (std::optional<Tokens> Found = L.find(Loop))
+  for (auto [Holder, Declares] : Holders)
+    if (std::optional<Tokens> Found = L.find(Holder))
       L.Edits.scheduleWrap(L.Log.withSemicolon(*Found), Layer::Outermost,
-                           "{ __stm::scope " + loopScopeName(L, Loop) + "; ", " }");
+                           (Declares ? "__stm::scope " : "{ __stm::scope ") + scopeName(L, Holder) +
+                               "; ",
+                           Declares ? "" : " }");
 }
 
 void lowerStatements(Lowering &L) {
@@ -209,6 +211,10 @@ void lowerWraps(Lowering &L) {
         lowerDeletion(L, *Whole, *Operand, Plan);
       });
   }
+  for (const auto &[Where, Names] : L.Plan.LocalOwners)
+    for (const std::string &Name : Names)
+      L.wrap(Where, Layer::Outermost, "",
+             llvm::formatv(" __stm::deleter_of __stm_{0}_deleter({0});", Name));
   for (const auto &[Where, Name] : L.Plan.IoCalls)
     L.wrap(Where, Layer::Call, "(__stm::require_irrevocable(" + quote(Name) + "), ", ")");
   for (const auto &[Where, Locks] : L.Plan.CommitHandlers)

@@ -7,7 +7,7 @@ using namespace clang;
 namespace stmcc {
 
 void Rewrite::schedule(Tokens Range, Layer Order, std::function<void()> Edit) {
-  Tasks.push_back({Range, Order, std::move(Edit)});
+  Tasks.emplace(std::pair(Range.size(), Order), std::move(Edit));
 }
 
 void Rewrite::scheduleWrap(Tokens Range, Layer Order, std::string Before, std::string After) {
@@ -18,11 +18,8 @@ void Rewrite::scheduleWrap(Tokens Range, Layer Order, std::string Before, std::s
 }
 
 void Rewrite::run() {
-  llvm::stable_sort(Tasks, [](const Task &A, const Task &B) {
-    return std::pair(A.Range.size(), A.Order) < std::pair(B.Range.size(), B.Order);
-  });
-  for (const Task &Next : Tasks)
-    Next.Run();
+  for (const auto &[Order, Edit] : Tasks)
+    Edit();
   Tasks.clear();
 }
 

@@ -45,16 +45,12 @@ private:
     std::string Before, After;
     std::optional<std::string> Replacement;
   };
-  struct Task {
-    Tokens Range;
-    Layer Order;
-    std::function<void()> Run;
-  };
 
   void appendToken(std::string &Text, unsigned Index) const;
 
   std::map<unsigned, Edit> Edits;
-  std::vector<Task> Tasks;
+  /// By the number of tokens covered.
+  std::multimap<std::pair<unsigned, Layer>, std::function<void()>> Tasks;
 };
 
 /// Appends \p Next, with a space if the two would otherwise lex as one token.

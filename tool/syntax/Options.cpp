@@ -28,8 +28,6 @@ void reportUnknown(StringRef Name, SourceLocation Loc, Reporter &Report) {
 
 /// Why \p Options cannot go together; empty if they can.
 StringRef contradiction(const BlockOptions &Options) {
-  if (Options.Irrevocable && Options.Rollback)
-    return "an 'irrevocable' block cannot have 'rollback': its I/O could not be taken back";
   if (Options.Irrevocable && Options.NoWait)
     return "an 'irrevocable' block cannot have 'nowait', which counts as 'retry'";
   return {};

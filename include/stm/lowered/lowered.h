@@ -3,6 +3,7 @@
 
 #include <stm/lowered/accessors.h>
 #include <stm/lowered/arrays.h>
+#include <stm/lowered/owners.h>
 #include <stm/lowered/results.h>
 #include <stm/lowered/saved.h>
 #include <stm/lowered/shared_scope.h>
@@ -10,3 +11,11 @@
 #include <stm/lowered/types.h>
 
 namespace __stm = stm::detail;
+
+// The user's code was checked before it was translated. These would be about generated code only.
+#pragma GCC diagnostic ignored "-Wattributes"
+#pragma GCC diagnostic ignored "-Wreturn-type"
+#pragma GCC diagnostic ignored "-Wshadow"
+#pragma GCC diagnostic ignored "-Wunused-label"
+#pragma GCC diagnostic ignored "-Wunused-parameter"
+#pragma GCC diagnostic ignored "-Wunused-variable"

@@ -7,7 +7,7 @@ void options() {
   atomic<rolback> { x = 1; }  // expected-error {{unknown option 'rolback' for an atomic block; did you mean 'rollback'?}}
   atomic<fast> { x = 1; }  // expected-error {{unknown option 'fast' for an atomic block; the options are}}
   atomic<nowait, nowait> { x = 1; } // expected-error {{the option 'nowait' is repeated}}
-  atomic<irrevocable, rollback> { x = 1; } // expected-error {{cannot have 'rollback'}}
+  atomic<irrevocable, nowait> { x = 1; } // expected-error {{cannot have 'nowait'}}
   atomic<nowait, irrevocable> { x = 1; } // expected-error {{cannot have 'nowait'}}
   atomic<rollback nowait> { x = 1; } // expected-error {{names separated by commas}}
   atomic<rollback | nowait> { x = 1; } // expected-error {{names separated by commas}}

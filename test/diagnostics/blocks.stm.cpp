@@ -1,0 +1,78 @@
+// What cannot be translated in a block, and references that would outlive their transaction.
+// RUN: %clang -std=c++20 -fplugin=%plugin -isystem %{include} -fsyntax-only -Xclang -verify \
+// RUN:   -Xclang -verify-ignore-unexpected=note -ferror-limit=0 %s
+#include <map>
+#include <memory>
+#include <mutex>
+#include <string>
+
+// clang-format off
+atomic int x, row[2];
+atomic std::string name;
+atomic std::map<int, int> table;
+atomic std::unique_ptr<int> owner;
+atomic int *pointer;
+void set() { x = 1; }
+
+void misplaced() {
+  retry;                                       // expected-error {{must stand in an atomic block}}
+  atomic { [] { retry; }(); }                  // expected-error {{cannot leave a lambda}}
+  atomic<irrevocable> { retry; }               // expected-error {{cannot discard an irrevocable}}
+  atomic<irrevocable> { atomic { retry; } }    // expected-error {{cannot discard an irrevocable}}
+  atomic<irrevocable> { atomic { retry; } orelse {} }
+}
+template <class T> void never_instantiated() { retry; } // expected-error {{must stand in}}
+constexpr void folded(bool b) { if (b) atomic {} } // expected-error {{cannot run at compile time}}
+
+void read_only() {
+  atomic<readonly> { x += 1; }                 // expected-error {{this writes to an atomic variable}}
+  atomic<readonly> { set(); }                  // expected-error {{'set' writes to an atomic variable}}
+  atomic<readonly> { (void)table[1]; }         // expected-error {{in a readonly block}}
+  atomic<readonly> { for (auto &entry : table) (void)entry.second; (void)name[0]; }
+}
+
+std::mutex immovable() { atomic { return std::mutex(); } } // expected-error {{cannot be moved}}
+
+void unrestorable(std::unique_ptr<int> given) {
+  atomic { owner = std::move(given); }         // expected-error {{cannot restore 'given'}}
+  atomic<irrevocable> { owner = std::move(given); }
+  auto taken = std::move(owner);               // expected-error {{cannot move out of}}
+  owner.release();                             // expected-error {{cannot move out of}}
+  atomic { owner.reset(pointer); }             // expected-error {{cannot take over an existing object}}
+}
+
+void invalidated(std::map<int, int> map, std::string text) {
+  for (auto at = map.begin(); at != map.end();)
+    atomic { at = map.erase(at); }             // expected-error {{would leave 'at' dangling}}
+  char &first = text[0];
+  atomic { first = 'a'; text += "longer"; }    // expected-error {{would leave 'first' dangling}}
+  atomic {
+    int &entry = table[1];
+    atomic { table[2] = 1; retry; } orelse {}  // expected-error {{would leave 'entry' dangling}}
+    entry = 2;
+  }
+}
+
+int &returned() { return x; }                  // expected-error {{would outlive the full expression}}
+const std::string &getter() { return name; }   // expected-error {{would outlive the full expression}}
+const char *from_block() { atomic { return name.c_str(); } } // expected-error {{would outlive the block}}
+struct Keeper { explicit Keeper(int &n) : kept(n) {} int &kept; };
+int *remembered;
+void remember(int &n) { remembered = &n; }
+
+void escapes() {
+  int &alias = x;                              // expected-error {{would outlive}}
+  const int *address = &x;                     // expected-error {{would outlive}}
+  auto &entry = table[1];                      // expected-error {{would outlive}}
+  auto found = table.find(1);                  // expected-error {{would outlive}}
+  found->second = 2;
+  int *first = row;                            // expected-error {{cannot be kept}}
+  int *outer = nullptr;
+  atomic { outer = &x; }                       // expected-error {{would outlive the block}}
+  atomic { pointer = &x; }                     // expected-error {{would outlive the block}}
+  atomic { remember(x); }                      // expected-error {{would outlive the block}} expected-warning {{stm-unprotected}}
+  atomic { Keeper inside(x); inside.kept = 1; }
+  Keeper outside(x);                           // expected-error {{would outlive}}
+  outside.kept = 1;
+  atomic { auto &text = name; stm::after_commit([&] { (void)text.size(); }); } // expected-error {{would outlive}}
+}

@@ -1,0 +1,47 @@
+// What each construct costs: which path it takes, and which bookkeeping it leaves out.
+// RUN: %stmcc --emit-cpp %s > %t.cpp && grep -v '^ *//' %t.cpp | FileCheck %s
+// RUN: %clang -Wall -Werror -isystem %{include} %t.cpp -L%{lib} -lstm -Wl,-rpath,%{lib} -o %t
+// RUN: %run %t
+#include <vector>
+
+struct Node {
+  // CHECK: ::stm::var<Node *> next;
+  atomic Node *next;
+};
+atomic Node *head;
+atomic long a, b;
+atomic std::vector<int> list;
+
+// A pointer path is locked prefix first, and only the branch that is taken.
+// CHECK-LABEL: Node *pop()
+// CHECK: lock_first<3,
+// CHECK: acquire<0>(head, "head")) goto
+// CHECK: if (top) { if (!__stm_locks.acquire<1>(head, "head") || !__stm_locks.acquire<2>(top->next,
+Node *pop() { atomic { Node *top = head; if (top) head = top->next; return top; } }
+
+// CHECK-LABEL: void guarded_path()
+// CHECK-NOT: lock_first
+void guarded_path() { atomic { if (head && head->next) a = 1; } }
+
+// CHECK-LABEL: long sum()
+// CHECK-NOT: lock_first
+// CHECK: block<__stm::option::no_writes | __stm::option::no_waits>
+// CHECK-NOT: try
+long sum() { atomic { return a + b; } }
+
+// CHECK-LABEL: int first(
+// CHECK-NOT: undo
+// CHECK: view(list, "list")[0] + plain[0]
+int first(std::vector<int> plain) { atomic { return list[0] + plain[0]; } }
+
+// CHECK-LABEL: int main()
+int main() {
+  // CHECK: __stm::update(a, "a") += 2;
+  a += 2;
+  // CHECK: short_statement<2>
+  a -= 1, b += 1;
+  // CHECK: run::once_alone
+  list.push_back(1);
+  guarded_path();
+  return pop() == nullptr && sum() == 2 && first({2}) == 3 ? 0 : 1;
+}

@@ -19,6 +19,7 @@
 #include <string>
 #include <tuple>
 #include <typeinfo>
+#include <utility>
 #include <variant>
 
 #ifdef PLAIN

@@ -22,6 +22,7 @@ add_library(stm_objects OBJECT
   garbage.cpp
   handlers.cpp
   hardware.cpp
+  helping.cpp
   history.cpp
   holds.cpp
   lifetime.cpp
@@ -32,6 +33,7 @@ add_library(stm_objects OBJECT
   statistics.cpp
   threads.cpp
   undo.cpp
+  undo_order.cpp
   unlinking.cpp
   watchers.cpp)
 set_target_properties(stm_objects PROPERTIES

@@ -48,7 +48,7 @@ entry &descriptor::entry_for(const cell &where) {
 
 void descriptor::log_read(const cell &where) {
   constexpr std::size_t huge = std::size_t{1} << 21;
-  if (!logs_reads_)
+  if (has_lost_reads())
     return;
   // A long loop over a few variables must not fill the memory.
   if (reads_.full() && reads_.size() >= huge) {
@@ -66,7 +66,7 @@ bool descriptor::validate() noexcept {
   drop_dead_reads();
   for (const cell *where : reads_) {
     const word lock = step::load(where->lock);
-    if (STM_LIKELY((lock & ~flag::held) <= snapshot_ + 1))
+    if (STM_LIKELY(is_current(lock, snapshot_)))
       continue;
     const entry *mine = version_of(lock) <= snapshot_ ? find(*where) : nullptr;
     if (mine == nullptr || !mine->locked) {
@@ -90,7 +90,8 @@ bool descriptor::extend() noexcept {
       return false;
   }
   const word later = publish_snapshot(published.next);
-  const bool valid = pessimistic_ || validate();
+  const bool valid =
+      pessimistic_ || step::omits(step::safeguard::validation_at_extension) || validate();
   if (valid) {
     snapshot_ = later;
     sync::release(published.current, later);
@@ -98,6 +99,17 @@ bool descriptor::extend() noexcept {
   }
   step::store(published.next, no_snapshot);
   return valid;
+}
+
+/// For a variable that is newer than the snapshot. False if its old value must be read instead.
+bool descriptor::catch_up_with(const cell &where) {
+  const without_helpers alone(*this);
+  if (accept_help() || extend())
+    return true;
+  log_read(where);
+  if (!std::exchange(stale_, true) && contested_ == nullptr)
+    contested_ = &where;
+  return false;
 }
 
 void descriptor::check_handler_may_use(const entry *mine) const {
@@ -136,13 +148,10 @@ word descriptor::read_snapshot(const cell &where) {
       }
     }
     if (version_of(lock) > snapshot_) {
-      if (extend()) {
+      if (catch_up_with(where)) {
         lock = sync::acquire(where.lock);
         continue;
       }
-      log_read(where);
-      if (!std::exchange(stale_, true) && contested_ == nullptr)
-        contested_ = &where;
       const word bits = value_at(where, snapshot_);
       sync::acquired(where.lock);
       return bits;
@@ -156,6 +165,7 @@ word descriptor::read_snapshot(const cell &where) {
       lock = sync::acquire(where.lock);
       continue;
     }
+    const without_helpers alone(*this);
     const word bits = step::load(where.value());
     if (const word before = std::exchange(lock, sync::acquire(where.lock)); before == lock) {
       log_read(where);

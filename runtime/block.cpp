@@ -14,6 +14,9 @@ namespace {
 /// A block that has lost this often takes the token and holds what it touches.
 constexpr unsigned losses_for_priority = 8;
 
+/// From here on, each block checks that the stack has room.
+constexpr unsigned deep_nesting = 64;
+
 constexpr unsigned inherited_options = option::readonly | option::nowait;
 constexpr unsigned hints = option::no_writes | option::no_waits;
 
@@ -70,10 +73,13 @@ STM_INLINE inline void descriptor::begin_attempt(block_base &block) {
   block.open_ = true;
   this_thread.running = this;
   snapshot_ = publish_snapshot(published.current);
+  sync::release(published.busy, false);
   enter_mode();
 }
 
 void descriptor::open_nested(block_base &block) {
+  if (STM_UNLIKELY(depth_ >= deep_nesting) && is_stack_nearly_full())
+    throw_usage_error("blocks are nested too deeply for this thread's stack");
   if ((block.options_ & option::irrevocable) != 0)
     become_irrevocable(block);
   block.mode_ = block.options_ | (innermost_->mode_ & inherited_options);
@@ -128,6 +134,8 @@ STM_INLINE inline void descriptor::begin(block_base &block) {
 void descriptor::end_attempt() noexcept {
   if (STM_UNLIKELY(hold_count_ != 0 || has_token_))
     release_holds();
+  // The snapshot is what keeps the variables alive that a helper is looking at.
+  turn_helpers_away();
   sync::release(published.current, no_snapshot);
   note_seen(snapshot_);
   this_thread.running = nullptr;
@@ -139,7 +147,7 @@ void descriptor::end_attempt() noexcept {
   entry_count_ = validated_ = 0;
   contested_ = nullptr;
   stale_ = doomed_ = pessimistic_ = in_handlers_ = has_commit_handlers_ = has_pending_ = wrote_ =
-      used_nowait_ = waits_on_reads_ = false;
+      used_nowait_ = waits_on_reads_ = keeps_snapshot_ = false;
   arena_next_ = arena_.restart();
   arena_end_ = arena_next_ != nullptr ? arena_next_ + arena::chunk_size : nullptr;
   if (!std::exchange(used_extras_, false))

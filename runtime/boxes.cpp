@@ -16,7 +16,7 @@ struct anchor : box {
   /// Called once for the last reference and once for the variable.
   void leave() noexcept {
     word expected = intact;
-    if (step::replace(state, expected, bits_of(&this_thread)))
+    if (step::replace(state, expected, wait::thread_id()))
       kind.destroy_first(
           where, [](void *self) { sync::release(static_cast<anchor *>(self)->state, destroyed); },
           this);
@@ -27,7 +27,7 @@ struct anchor : box {
   /// For the variable, whose memory is about to go.
   void await_destroyer() const noexcept {
     backoff pause;
-    for (word now = 0; (now = sync::acquire(state)) > destroyed && now != bits_of(&this_thread);)
+    for (word now = 0; (now = sync::acquire(state)) > destroyed && now != wait::thread_id();)
       pause();
   }
 
@@ -36,7 +36,7 @@ struct anchor : box {
 
   const box_cell &where;
   const value_kind &kind;
-  word state = intact; ///< In between, the address of the destroying thread's state.
+  word state = intact; ///< In between, the id of the destroying thread.
   word parties = 2;
 };
 

@@ -106,18 +106,23 @@ STM_INLINE inline bool descriptor::commit_writes(word &version, grace &owed, com
   if (STM_UNLIKELY(hardware_commit != nullptr) && boxes == 0 && hold_count_ == 0 &&
       !has_commit_handlers_) {
     owed = links ? grace_owed() : grace::none;
+    step::store(published.busy, true);
     if (hardware_commit(*this, owed, version)) {
       path = commit_path::hardware;
       return true;
     }
+    sync::release(published.busy, false);
   }
 
   if (!lock_writes())
     return false;
+  // Until its garbage is listed, quiesce() must find it with a snapshot older than its version.
+  step::store(published.busy, true);
   const word time = step::fetch_add(global_clock.time, 2);
   version = version_after(time);
   // If the clock still showed the snapshot, nobody has committed since.
-  if (time != snapshot_ && !pessimistic_ && !validate()) {
+  if (time != snapshot_ && !pessimistic_ && !step::omits(step::safeguard::validation_at_commit) &&
+      !validate()) {
     unlock_writes();
     return false;
   }

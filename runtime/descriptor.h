@@ -9,6 +9,7 @@
 //   retry.cpp       what a retry waits for
 //   lifetime.cpp    new, delete, and variables that die
 //   handlers.cpp    handlers and commuting updates
+//   helping.cpp     moving a stalled transaction's snapshot forward, from another thread
 //   history.cpp     old values
 #pragma once
 
@@ -37,7 +38,7 @@ enum class commit_path : unsigned char { read_only, lock_first, software, hardwa
 
 class descriptor final : public transaction {
 public:
-  descriptor() = default;
+  descriptor() { reads_.reserve(reads_always_logged); }
   descriptor(const descriptor &) = delete;
   descriptor &operator=(const descriptor &) = delete;
   ~descriptor() { deallocate(ring); }
@@ -74,7 +75,7 @@ public:
                                    condition *predicate);
 
   // lifetime.cpp
-  void created(allocation made, const void *identity, std::size_t size);
+  void created(allocation made, const void *identity, std::size_t size, bool has_destructor);
   void disowned(const void *identity) noexcept;
   bool is_undone(const void *address) noexcept;
   void deleted(allocation doomed, const void *identity);
@@ -84,6 +85,12 @@ public:
   void add_handler(moment when, handler *work) noexcept;
   void commute(const cell *where, commutation *update);
   void list_held(log<held_variable> &list) const;
+
+  // helping.cpp
+  /// For other threads: moves its snapshot up to the present, if nothing that it read has changed.
+  void help_extend() noexcept;
+  /// Turns helpers away until the attempt ends.
+  void keep_snapshot() noexcept;
 
   // history.cpp
   void reserve_history(std::size_t count) {
@@ -104,6 +111,23 @@ public:
   descriptor *suspended = nullptr; ///< The transaction whose on_abort handlers this one runs.
 
 private:
+  static constexpr std::size_t reads_always_logged = 240;
+
+  /// While it lives, no helper looks at the read log or changes the published snapshot.
+  class without_helpers {
+  public:
+    explicit without_helpers(descriptor &tx) noexcept : tx_(tx), was_busy_(tx.published.busy) {
+      tx_.turn_helpers_away();
+    }
+    without_helpers(const without_helpers &) = delete;
+    without_helpers &operator=(const without_helpers &) = delete;
+    ~without_helpers() { sync::release(tx_.published.busy, was_busy_); }
+
+  private:
+    descriptor &tx_;
+    bool was_busy_;
+  };
+
   /// The state of an entry before a nested block first changed it.
   struct backup {
     entry *of;
@@ -118,6 +142,7 @@ private:
     allocation made;
     const void *identity;
     std::size_t size;
+    bool has_destructor;
     enum : unsigned char { alive, gone, undone } state;
   };
 
@@ -147,6 +172,8 @@ private:
   void log_read(const cell &where);
   bool validate() noexcept;
   bool extend() noexcept;
+  bool catch_up_with(const cell &where);
+  bool has_lost_reads() const noexcept { return !logs_reads_ && reads_.full(); }
   void check_writable() const;
   void check_handler_may_use(const entry *mine) const;
   void note_name(const cell &where, const char *name) noexcept;
@@ -156,7 +183,8 @@ private:
   void back_up_recent_words();
   void merge_backups(const block_base &block) noexcept;
   void undo(block_base &block) noexcept;
-  bool undo_writes(const block_base &block) noexcept;
+  bool undo_writes(block_base &block) noexcept;
+  template <class F> void try_to_restore(block_base &block, F restore) noexcept;
   void run_abort_handlers(handler *newest, block_base &block) noexcept;
 
   // commit.cpp
@@ -173,6 +201,7 @@ private:
 
   // unlinking.cpp
   grace grace_owed() noexcept;
+  static void list_value(const entry &mine, word bits, log<word> &found);
   bool are_accounted_for(log<word> &unlinked);
 
   // holds.cpp
@@ -192,6 +221,8 @@ private:
   // lifetime.cpp
   fresh_object *find_fresh(const void *identity) noexcept;
   bool undo_allocations(const block_base &block) noexcept;
+  void undo_in_order_of_ownership(const block_base &block);
+  bool undo_allocation(std::size_t index) noexcept;
   void drop_dead_reads() noexcept;
 
   // handlers.cpp
@@ -200,6 +231,18 @@ private:
   void run_commit_handlers(block_base &block) noexcept;
   static void run_after_commit(handler *newest, block_base &block);
   bool has_handler(moment when) const noexcept;
+
+  // helping.cpp
+  void turn_helpers_away() noexcept {
+    step::store(published.busy, true);
+    step::keep_order();
+    if (STM_UNLIKELY(sync::acquire(published.helped)))
+      await_helper();
+  }
+  void await_helper() noexcept;
+  bool are_reads_current(word snapshot) const noexcept;
+  bool accept_help() noexcept;
+  void admit_helpers_to_commit() noexcept;
 
   // hardware.h
   template <class Instructions> word store_in_hardware(grace owed, bool &wake) noexcept;
@@ -217,6 +260,7 @@ private:
   bool pessimistic_ = false; ///< It holds every variable that it touches, and so cannot lose.
   bool wrote_ = false;       ///< Worked out at commit.
   bool has_token_ = false;
+  bool keeps_snapshot_ = false;
   bool in_handlers_ = false;
   bool has_commit_handlers_ = false;
   bool has_pending_ = false;

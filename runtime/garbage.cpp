@@ -15,12 +15,15 @@ constexpr std::size_t crowded = 4096;
 /// Beyond this many, each commit that adds to the list pauses.
 constexpr std::size_t overflowing = std::size_t{1} << 18;
 constexpr instant overflow_pause = 100'000;
+/// Beyond this many, it waits for the oldest transaction.
+constexpr std::size_t full = 2 * overflowing;
 constexpr std::size_t usual_batch = 64;
 
 bool is_needed(const garbage_item &item, const snapshot_scan &scan, std::size_t count) noexcept {
   const bool exact = item.keep == retention::while_visible ||
                      (item.keep == retention::prefer_older_end && count > crowded);
-  return scan.needs(exact ? item.from : 0, item.until);
+  return !step::omits(step::safeguard::delay_of_garbage) &&
+         scan.needs(exact ? item.from : 0, item.until);
 }
 
 /// True if the destructors left more garbage, which lands in the thread's own list.
@@ -99,7 +102,7 @@ void garbage_list::collect_own() noexcept {
   do {
     const snapshot_scan scan;
     if (scan.oldest() == blocked_by_ && size() > overflowing) {
-      wait::nap(overflow_pause);
+      await_older_transactions_for(blocked_by_ + 2, size() > full ? forever : overflow_pause);
       added_ = 0;
       due_at_ = 1;
       return;

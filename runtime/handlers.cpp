@@ -67,6 +67,7 @@ void descriptor::run_commit_handlers(block_base &block) noexcept {
       step::fetch_or(mine->where->lock, flag::sealed);
   in_handlers_ = true;
   enter_mode();
+  admit_helpers_to_commit();
   // Handlers may register more, so the list is taken in batches until it stays empty.
   handler *done = nullptr;
   while (handler *batch = reversed(std::exchange(handlers_, nullptr))) {
@@ -78,6 +79,9 @@ void descriptor::run_commit_handlers(block_base &block) noexcept {
     }
   }
   handlers_ = done;
+  // A helper may have moved the snapshot up to the present, where quiesce() would overlook it.
+  turn_helpers_away();
+  join_tick();
 }
 
 void descriptor::run_after_commit(handler *newest, block_base &block) {

@@ -100,40 +100,59 @@ bool search_chain(const cell &where, word snapshot, word &value) noexcept {
   return false;
 }
 
-bool search_archive(const cell &where, word snapshot, word &value) noexcept {
+bool search_archive(const cell &where, word snapshot, past_value &found) noexcept {
   const guard hold(archive_lock);
   const past_value *record = archived.find(where, snapshot);
   if (record != nullptr)
-    value = record->value;
+    found = *record;
   return record != nullptr;
 }
 
-bool search_rings(const cell &where, word snapshot, word &value) noexcept {
+bool search_rings(const cell &where, word snapshot, past_value &found) noexcept {
   for (const descriptor &thread : all_descriptors()) {
     history_ring *ring = sync::acquire(thread.ring);
-    for (std::size_t i = 0; ring != nullptr && i < ring->size; ++i) {
-      past_value record{};
+    for (std::size_t i = 0; ring != nullptr && i < ring->size; ++i)
       if (step::load(ring->records()[i].where) == &where &&
-          copy_record(ring->records()[i], record) && record.where == &where &&
-          record.from <= snapshot && snapshot < record.until) {
-        value = record.value;
+          copy_record(ring->records()[i], found) && found.where == &where &&
+          found.from <= snapshot && snapshot < found.until)
         return true;
-      }
-    }
   }
   return false;
+}
+
+/// The record is in the archive, in some ring, or on its way from the ring to the archive.
+bool search_everywhere(const cell &where, word snapshot, past_value &found) noexcept {
+  return search_archive(where, snapshot, found) || search_rings(where, snapshot, found) ||
+         search_archive(where, snapshot, found);
 }
 
 } // namespace
 
 word value_at(const cell &where, word snapshot) noexcept {
-  // Where a newer link of the chain has been reused, the record is in the archive, in some ring, or
-  // on its way from the ring to the archive.
-  word value = 0;
-  if (search_chain(where, snapshot, value) || search_archive(where, snapshot, value) ||
-      search_rings(where, snapshot, value) || search_archive(where, snapshot, value))
-    return value;
+  // The chain breaks where a newer link has been reused.
+  past_value record{};
+  if (search_chain(where, snapshot, record.value) || search_everywhere(where, snapshot, record))
+    return record.value;
   fatal("an atomic variable was used after it was destroyed");
+}
+
+bool is_younger_than(const cell &where, word snapshot) noexcept {
+  const past_value *birth = step::load(where.history);
+  const word lock = step::load(where.lock);
+  if (version_of(lock) == 0)
+    return (lock & flag::locked) == 0 && bits_of(birth) > snapshot;
+  try {
+    // A transaction keeps the rings alive.
+    return version_of(lock) > snapshot &&
+           statement<run::snapshot>(single_access, [&](transaction &) {
+             running_descriptor()->keep_snapshot();
+             past_value first{};
+             return search_everywhere(where, snapshot, first) && first.from == 0 &&
+                    bits_of(first.older) > snapshot;
+           });
+  } catch (const std::bad_alloc &) {
+    return false;
+  }
 }
 
 void descriptor::recycle_history(std::size_t count) {

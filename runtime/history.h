@@ -20,6 +20,10 @@ struct history_ring {
 /// The value at `snapshot` of a variable whose version is newer.
 word value_at(const cell &where, word snapshot) noexcept;
 
+/// Whether the variable was made after a running transaction took this snapshot. The caller must be
+/// outside any transaction. May be false in vain.
+bool is_younger_than(const cell &where, word snapshot) noexcept;
+
 std::size_t archive_size() noexcept;
 void free_archive() noexcept;
 

@@ -2,10 +2,36 @@
 #include "descriptor.h"
 #include "holds.h"
 #include "threads.h"
+#include "undo_order.h"
 
 #include <algorithm>
 
 namespace stm::detail {
+namespace {
+
+/// How long a `delete` outside transactions waits before it leaves the object to the collector.
+constexpr instant patience_of_delete = 500'000'000;
+/// The version for which the thread last ran out of patience.
+__thread word waited_in_vain __attribute__((tls_model("initial-exec")));
+
+/// While the same transaction stalls, only the first `delete` waits for it.
+bool is_safe_to_delete() noexcept {
+  const bool same_stall = !await_older_transactions_for(waited_in_vain, 0);
+  if (!same_stall && await_older_transactions_for(this_thread.seen, patience_of_delete))
+    return true;
+  if (!same_stall)
+    waited_in_vain = this_thread.seen;
+  return false;
+}
+
+garbage_list &leave_to_collector(allocation doomed) {
+  garbage_list &garbage = own_descriptor().garbage;
+  garbage.reserve(1);
+  garbage.add({doomed.object, doomed.deleter, 0, join_tick(), retention::until_older_end});
+  return garbage;
+}
+
+} // namespace
 
 descriptor::fresh_object *descriptor::find_fresh(const void *identity) noexcept {
   constexpr std::size_t most_unindexed = 8;
@@ -23,10 +49,11 @@ descriptor::fresh_object *descriptor::find_fresh(const void *identity) noexcept 
   return nullptr;
 }
 
-void descriptor::created(allocation made, const void *identity, std::size_t size) {
+void descriptor::created(allocation made, const void *identity, std::size_t size,
+                         bool has_destructor) {
   used_extras_ = true;
   try {
-    fresh_.push({made, identity, size, fresh_object::alive});
+    fresh_.push({made, identity, size, has_destructor, fresh_object::alive});
   } catch (const std::bad_alloc &) {
     made.deleter(made.object);
     throw;
@@ -62,36 +89,74 @@ void descriptor::deleted(allocation doomed, const void *identity) {
   deletions_.push({doomed, identity});
 }
 
-bool descriptor::undo_allocations(const block_base &block) noexcept {
-  bool any = false;
-  for (std::size_t i = fresh_.size(); i-- > block.marks_.fresh;) {
-    if (fresh_[i].state != fresh_object::alive)
-      continue;
-    any = true;
-    fresh_[i].state = fresh_object::undone;
-    const allocation made = fresh_[i].made;
-    made.deleter(made.object);
+bool descriptor::undo_allocation(std::size_t index) noexcept {
+  if (fresh_[index].state != fresh_object::alive)
+    return false;
+  fresh_[index].state = fresh_object::undone;
+  const allocation made = fresh_[index].made;
+  made.deleter(made.object);
+  return true;
+}
+
+/// Throws before it has deleted anything, or not at all.
+void descriptor::undo_in_order_of_ownership(const block_base &block) {
+  undo_order order;
+  for (std::size_t i = block.marks_.fresh; i < fresh_.size(); ++i)
+    if (fresh_[i].state == fresh_object::alive && fresh_[i].has_destructor)
+      order.add_object(i, fresh_[i].identity, fresh_[i].size);
+  log<word> pointers;
+  for (const entry *mine = entries_; mine != block.marks_.entries; mine = mine->older) {
+    if (mine->written && mine->kind->refers_to >= reach::pointers)
+      list_value(*mine, mine->own.get(), pointers);
+    while (!pointers.empty())
+      order.add_pointer(mine->where, pointers.pop());
   }
+  for (const std::size_t index : order.arrange())
+    undo_allocation(index);
+}
+
+/// Objects without a destructor go last, as any other may use them.
+bool descriptor::undo_allocations(const block_base &block) noexcept {
+  const auto destructors = std::count_if(
+      fresh_.begin() + block.marks_.fresh, fresh_.end(), [](const fresh_object &each) {
+        return each.state == fresh_object::alive && each.has_destructor;
+      });
+  try {
+    if (destructors > 1)
+      undo_in_order_of_ownership(block);
+  } catch (const std::bad_alloc &) {
+    // Last first is the best order that needs no memory.
+  }
+  bool any = destructors != 0;
+  for (const bool with_destructor : {true, false})
+    for (std::size_t i = fresh_.size(); i-- > block.marks_.fresh;)
+      any |= fresh_[i].has_destructor == with_destructor && undo_allocation(i);
   return any;
 }
 
 /// The read log is cleaned later and in one pass, before anything looks at its variables.
 void descriptor::forget(const cell &where) noexcept {
-  if (!reads_.empty()) {
+  // Even with an empty log: a helper may still be looking at a read that was taken back.
+  if (const without_helpers alone(*this); !reads_.empty()) {
     used_extras_ = true;
     const word *earlier = dead_.find(bits_of(&where));
     const bool changed = version_of(step::load(where.lock)) > snapshot_ ||
                          (earlier != nullptr && (*earlier & 1) != 0);
     if (!dead_.put(bits_of(&where), reads_.size() * 2 + (changed ? 1 : 0))) {
+      keeps_snapshot_ |= has_lost_reads();
       drop_dead_reads();
       const cell **end = std::remove(reads_.begin(), reads_.end(), &where);
       stale_ |= changed && end != reads_.end();
       reads_.truncate_at(end);
     }
   }
-  for (wish_list::wish &wish : wishes_.wishes)
-    if (wish.where == &where)
-      wish.where = nullptr;
+  for (wish_list::wish &wish : wishes_.wishes) {
+    if (wish.where != &where)
+      continue;
+    wish.where = nullptr;
+    if (wish.clause < wishes_.clauses.size())
+      wishes_.clauses[wish.clause].lost_variable = true;
+  }
   entry *mine = find(where);
   if (mine == nullptr)
     return;
@@ -106,6 +171,8 @@ void descriptor::forget(const cell &where) noexcept {
 void descriptor::drop_dead_reads() noexcept {
   if (STM_LIKELY(dead_.empty()))
     return;
+  const without_helpers alone(*this);
+  keeps_snapshot_ |= has_lost_reads();
   const cell **kept = reads_.begin();
   for (std::size_t i = 0; i < reads_.size(); ++i) {
     // A later read at the same address is of another variable.
@@ -119,8 +186,8 @@ void descriptor::drop_dead_reads() noexcept {
   dead_.clear();
 }
 
-void note_created(allocation made, const void *identity, std::size_t size) {
-  running_descriptor()->created(made, identity, size);
+void note_created(allocation made, const void *identity, std::size_t size, bool has_destructor) {
+  running_descriptor()->created(made, identity, size, has_destructor);
 }
 
 void note_disowned(const void *identity) noexcept { running_descriptor()->disowned(identity); }
@@ -133,12 +200,17 @@ void delete_in_transaction(allocation doomed, const void *identity) {
 
 void delete_outside(allocation doomed) {
   if (has_snapshot()) { // An on_abort handler, which cannot wait.
-    garbage_list &garbage = own_descriptor().garbage;
-    garbage.reserve(1);
-    garbage.add({doomed.object, doomed.deleter, 0, join_tick(), retention::until_older_end});
+    leave_to_collector(doomed);
     return;
   }
-  await_older_transactions(this_thread.seen);
+  if (!is_settled(this_thread.seen) && !is_safe_to_delete()) {
+    try {
+      leave_to_collector(doomed).collect_if_due();
+      return;
+    } catch (const std::bad_alloc &) {
+      await_older_transactions(this_thread.seen);
+    }
+  }
   doomed.deleter(doomed.object);
 }
 
@@ -150,9 +222,9 @@ void forget(const cell &where) noexcept {
       tx->forget(where);
   } else if (!is_settled(this_thread.seen)) {
     // Locals die far too often to wait each time, and are rarely shared but through a pointer.
-    await_older_transactions(is_on_own_stack(&where)
-                                 ? std::min(this_thread.seen, step::load(global_clock.last_unlink))
-                                 : this_thread.seen);
+    await_users_of(where, is_on_own_stack(&where)
+                              ? std::min(this_thread.seen, step::load(global_clock.last_unlink))
+                              : this_thread.seen);
   }
   // Another thread's commit can be visible while it is still letting go of its variables.
   word lock = sync::acquire(where.lock);

@@ -10,6 +10,7 @@
 #include <new>
 
 #include <linux/futex.h>
+#include <linux/membarrier.h>
 #include <pthread.h>
 #include <sched.h>
 #include <sys/syscall.h>
@@ -77,6 +78,18 @@ void unpark(std::uint32_t *futex, int threads) noexcept {
   futex_call(futex, FUTEX_WAKE, static_cast<std::uint32_t>(threads), nullptr);
 }
 
+bool barrier_on_all_threads() noexcept {
+  const auto call = [](int command) { return syscall(SYS_membarrier, command, 0, 0) == 0; };
+  const int saved = errno;
+  const bool done =
+      call(MEMBARRIER_CMD_PRIVATE_EXPEDITED) ||
+      (call(MEMBARRIER_CMD_REGISTER_PRIVATE_EXPEDITED) && call(MEMBARRIER_CMD_PRIVATE_EXPEDITED));
+  errno = saved;
+  return done;
+}
+
+word thread_id() noexcept { return pthread_self(); }
+
 } // namespace wait
 #endif
 
@@ -109,17 +122,40 @@ void *reallocate(void *memory, std::size_t bytes) {
 
 void deallocate(void *memory) noexcept { std::free(memory); }
 
-bool is_on_own_stack(const void *address) noexcept {
-  static __thread std::uintptr_t low __attribute__((tls_model("initial-exec")));
-  static __thread std::size_t size __attribute__((tls_model("initial-exec")));
-  pthread_attr_t attributes;
-  if (size == 0 && pthread_getattr_np(pthread_self(), &attributes) == 0) {
-    void *start = nullptr;
-    pthread_attr_getstack(&attributes, &start, &size);
-    pthread_attr_destroy(&attributes);
-    low = reinterpret_cast<std::uintptr_t>(start);
+namespace {
+
+struct stack_bounds {
+  std::uintptr_t low;
+  std::size_t size;
+
+  /// Not less than `size` for an address elsewhere.
+  std::size_t room_below(const void *address) const noexcept {
+    return reinterpret_cast<std::uintptr_t>(address) - low;
   }
-  if (reinterpret_cast<std::uintptr_t>(address) - low < size)
+};
+
+const stack_bounds &own_stack() noexcept {
+  static __thread stack_bounds bounds __attribute__((tls_model("initial-exec")));
+  pthread_attr_t attributes;
+  if (bounds.size == 0 && pthread_getattr_np(pthread_self(), &attributes) == 0) {
+    void *start = nullptr;
+    pthread_attr_getstack(&attributes, &start, &bounds.size);
+    pthread_attr_destroy(&attributes);
+    bounds.low = reinterpret_cast<std::uintptr_t>(start);
+  }
+  return bounds;
+}
+
+} // namespace
+
+bool is_stack_nearly_full() noexcept {
+  constexpr std::size_t reserve = std::size_t{64} << 10;
+  const stack_bounds &stack = own_stack();
+  return stack.room_below(__builtin_frame_address(0)) < std::min(reserve, stack.size / 4);
+}
+
+bool is_on_own_stack(const void *address) noexcept {
+  if (const stack_bounds &stack = own_stack(); stack.room_below(address) < stack.size)
     return true;
   // AddressSanitizer moves locals off the real stack.
   return __asan_addr_is_in_fake_stack != nullptr &&

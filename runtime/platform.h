@@ -22,6 +22,10 @@ void nap(instant nanoseconds) noexcept;
 void park(std::uint32_t &futex, std::uint32_t expected, instant deadline = forever) noexcept;
 /// `futex` may be gone already: it is only a key, and parked threads expect to wake in vain.
 void unpark(std::uint32_t *futex, int threads) noexcept;
+/// Returns when every thread of the process has run a full fence. False if the kernel cannot.
+bool barrier_on_all_threads() noexcept;
+/// Greater than one, and unlike that of any other living thread.
+word thread_id() noexcept;
 } // namespace wait
 
 /// Waits for something that no one will signal. Spinning soon gives way, as the thread that is
@@ -81,6 +85,7 @@ void *try_reallocate(void *memory, std::size_t bytes) noexcept;
 extern bool (*allocation_fails)();
 
 bool is_on_own_stack(const void *address) noexcept;
+bool is_stack_nearly_full() noexcept;
 
 [[noreturn]] void fatal(const char *message) noexcept;
 

@@ -47,11 +47,12 @@ private:
 
   bool predicate_holds(const sleeper &watches, std::uint32_t index) const {
     condition *predicate = taken_.clauses[index].predicate;
-    if (predicate == nullptr)
+    if (predicate == nullptr || taken_.clauses[index].lost_variable)
       return true;
     static constexpr site where{"(predicate)", 0};
     return run_block<bool>(where, 1, option::readonly | option::no_waits, [&](block_base &) {
       // A dying variable sets this and then waits for the transactions that are running.
+      running_descriptor()->keep_snapshot();
       if (std::any_of(watches.begin(), watches.end(),
                       [](const watch &entry) { return step::load(entry.died); }))
         return true;
@@ -62,6 +63,17 @@ private:
 
   wish_list taken_;
 };
+
+/// Whether the predicate has captured no address but those of the variables that it waits for.
+bool refers_only_to(const condition &predicate, const cell *const *cells, std::size_t count) {
+  const cell *const *const end = cells + count;
+  log<word> captured;
+  predicate.list_captured_pointers(captured);
+  return std::find(cells, end, nullptr) == end &&
+         std::all_of(captured.begin(), captured.end(), [&](word pointer) {
+           return std::find(cells, end, reinterpret_cast<const cell *>(pointer)) != end;
+         });
+}
 
 } // namespace
 
@@ -86,8 +98,8 @@ void descriptor::retry_watching(const cell *const *cells, std::size_t count, wai
                                 condition *predicate) {
   std::unique_ptr<condition> owned(predicate);
   // In a nested block, what the predicate refers to may be gone by the time the thread sleeps.
-  // Running the block again is always a safe way to find out.
-  if (depth_ > 1)
+  // Without the predicate the block runs again after each change, which is always safe.
+  if (depth_ > 1 && owned != nullptr && !refers_only_to(*owned, cells, count))
     owned.reset();
   used_extras_ = true;
   wishes_.wishes.reserve(count);
@@ -98,7 +110,7 @@ void descriptor::retry_watching(const cell *const *cells, std::size_t count, wai
     if (cells[i] != nullptr)
       wishes_.wishes.push_reserved({cells[i], event::change, index});
   if (wishes_.wishes.size() != before)
-    wishes_.clauses.push_reserved({quorum, owned.release()});
+    wishes_.clauses.push_reserved({quorum, owned.release(), false});
   owned.reset();
   signal(outcome::retry);
 }

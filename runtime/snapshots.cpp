@@ -14,11 +14,67 @@ namespace {
 /// No transaction older than this runs, as far as the thread has found out.
 __thread word settled __attribute__((tls_model("initial-exec")));
 
+/// Whether the thread's transaction began too early to reach the variable, and will not extend to
+/// a time when it could.
+bool predates(const descriptor &thread, word snapshot, const cell &dying) noexcept {
+  return (snapshot & 1) == 0 && is_younger_than(dying, snapshot) &&
+         step::load(thread.published.offered) == no_snapshot &&
+         step::load(thread.published.next) == no_snapshot &&
+         step::load(thread.published.current) == snapshot;
+}
+
+/// A wait for the transactions that are older than `version`.
+struct grace_period {
+  word version;
+  instant patience;
+  const cell *dying; ///< If not null, all that the wait is for.
+
+  /// False if its patience ran out.
+  bool await_all() noexcept {
+    // A thread with a snapshot of its own could wait for one that waits for it.
+    if (is_settled(version) || has_snapshot() || step::omits(step::safeguard::wait_before_freeing))
+      return true;
+    word oldest = take_snapshot();
+    version = std::min(version & ~word{1}, oldest);
+    const registry_pin descriptors_stay;
+    for (descriptor &thread : all_descriptors()) {
+      word snapshot = sync::acquire(thread.published.current);
+      if (snapshot < version && !await_one(thread, snapshot))
+        return false;
+      oldest = std::min(oldest, snapshot & ~word{1});
+    }
+    settled = oldest;
+    return true;
+  }
+
+  /// Most transactions end within the spin. One that does not is preempted or stalled, and may have
+  /// nothing to do with this thread.
+  bool await_one(descriptor &thread, word &snapshot) const noexcept {
+    const instant deadline = patience == forever ? forever : wait::now() + patience;
+    bool helped = false;
+    for (wait_for_transaction pause; snapshot < version;) {
+      if (helped && deadline != forever && wait::now() >= deadline)
+        return false;
+      if (!pause())
+        break;
+      const bool helps = helped ? pause.is_napping() : !pause.is_spinning();
+      if (helps)
+        thread.help_extend();
+      helped |= helps;
+      snapshot = sync::acquire(thread.published.current);
+      if (helps && snapshot < version && dying != nullptr && predates(thread, snapshot, *dying))
+        break;
+    }
+    return true;
+  }
+};
+
 } // namespace
 
 snapshot_scan::snapshot_scan() noexcept : open_from_(take_snapshot()), oldest_(open_from_) {
   for (const descriptor &thread : all_descriptors()) {
-    // `next` becomes `current` before it is cleared, so this order cannot miss it.
+    // The first two become `current` before they are cleared, so this order cannot miss them.
+    add(sync::acquire(thread.published.offered));
     add(sync::acquire(thread.published.next));
     add(sync::acquire(thread.published.current));
     ++threads_;
@@ -59,19 +115,15 @@ bool snapshot_scan::needs(word from, word until) const noexcept {
 bool is_settled(word version) noexcept { return (version & ~word{1}) <= settled; }
 
 void await_older_transactions(word version) noexcept {
-  // A thread with a snapshot of its own could wait for one that waits for it.
-  if (is_settled(version) || has_snapshot())
-    return;
-  word oldest = take_snapshot();
-  version = std::min(version & ~word{1}, oldest);
-  const registry_pin descriptors_stay;
-  for (const descriptor &thread : all_descriptors()) {
-    word snapshot = sync::acquire(thread.published.current);
-    for (wait_for_transaction pause; snapshot < version && pause();)
-      snapshot = sync::acquire(thread.published.current);
-    oldest = std::min(oldest, snapshot & ~word{1});
-  }
-  settled = oldest;
+  grace_period{version, forever, nullptr}.await_all();
+}
+
+bool await_older_transactions_for(word version, instant patience) noexcept {
+  return grace_period{version, patience, nullptr}.await_all();
+}
+
+void await_users_of(const cell &dying, word version) noexcept {
+  grace_period{version, forever, &dying}.await_all();
 }
 
 } // namespace stm::detail

@@ -2,7 +2,7 @@
 // value, or hand an object back to plain code, looks at all of them.
 #pragma once
 
-#include "sync.h"
+#include "platform.h"
 
 #include <stm/detail/cell.h>
 #include <stm/detail/log.h>
@@ -19,6 +19,11 @@ inline word take_snapshot() noexcept {
 
 /// The version of a commit, given the time just before it added two to the clock.
 constexpr word version_after(word time) noexcept { return (time + 3) & ~word{1}; }
+
+/// Whether a variable has not changed since the snapshot, and is not about to.
+constexpr bool is_current(word lock, word snapshot) noexcept {
+  return (lock & ~flag::held) <= snapshot + 1;
+}
 
 inline constexpr word no_snapshot = ~word{0};
 
@@ -40,6 +45,11 @@ inline word publish_snapshot(word &slot) noexcept {
 struct alignas(64) published_snapshots {
   word current = no_snapshot;
   word next = no_snapshot; ///< The one that it is trying to extend to.
+
+  // See helping.cpp.
+  word offered = no_snapshot; ///< The one that a helper is trying to extend it to.
+  bool helped = false;        ///< A helper is at work.
+  bool busy = false;          ///< The owner wants none.
 };
 
 /// The snapshots in use at one moment. What it calls unneeded will never be needed again.
@@ -68,5 +78,11 @@ private:
 
 /// Whether await_older_transactions(version) would return at once.
 bool is_settled(word version) noexcept;
+
+/// Like await_older_transactions(), but returns false if one still runs after `patience`.
+bool await_older_transactions_for(word version, instant patience) noexcept;
+
+/// Like await_older_transactions(), but not for those that began before the variable was made.
+void await_users_of(const cell &dying, word version) noexcept;
 
 } // namespace stm::detail

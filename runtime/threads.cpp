@@ -44,13 +44,7 @@ void give_back(descriptor &lent) noexcept {
 
 /// Runs after the thread's thread_local destructors. If a later destructor of thread-specific data
 /// starts another transaction, attach() sets the key again and this runs once more.
-void detach(void * /*descriptor*/) {
-  if (this_thread.self == nullptr || has_snapshot())
-    return;
-  collect_all_garbage();
-  give_back(own_descriptor());
-  this_thread.self = nullptr;
-}
+void detach(void * /*descriptor*/) { detach_thread(); }
 
 void before_fork() {
   registry_lock.lock();
@@ -79,6 +73,8 @@ void after_fork_in_child() {
       own |= mine == &thread;
     if (own) {
       has_token |= thread.has_token();
+      thread.published.offered = no_snapshot;
+      thread.published.helped = false;
     } else {
       thread.published = {};
       thread.garbage.forget_collector();
@@ -110,7 +106,12 @@ descriptor &borrow() {
     void *memory = std::aligned_alloc(alignof(descriptor), sizeof(descriptor));
     if (memory == nullptr)
       throw std::bad_alloc();
-    lent = ::new (memory) descriptor;
+    try {
+      lent = ::new (memory) descriptor;
+    } catch (const std::bad_alloc &) {
+      std::free(memory);
+      throw;
+    }
     lent->next_registered = registered;
     sync::releasing(registered);
     step::exchange(registered, lent);
@@ -139,10 +140,24 @@ __attribute__((constructor)) void watch_for_exit() {
 
 __attribute__((destructor)) void finish() {
   begin_exit();
-  detach(nullptr);
-  const guard hold(registry_lock);
-  if (settings.stats)
+  detach_thread();
+  if (const guard hold(registry_lock); settings.stats)
     report_statistics();
+  free_descriptors();
+}
+
+} // namespace
+
+void detach_thread() {
+  if (this_thread.self == nullptr || has_snapshot())
+    return;
+  collect_all_garbage();
+  give_back(own_descriptor());
+  this_thread.self = nullptr;
+}
+
+void free_descriptors() noexcept {
+  const guard hold(registry_lock);
   if (users != 0)
     return;
   for (descriptor *next = step::exchange(registered, nullptr); next != nullptr;) {
@@ -153,8 +168,6 @@ __attribute__((destructor)) void finish() {
   unused = nullptr;
   free_archive();
 }
-
-} // namespace
 
 all_descriptors::iterator all_descriptors::begin() noexcept { return {sync::acquire(registered)}; }
 

@@ -58,12 +58,19 @@ inline bool has_snapshot() noexcept {
   return running() != nullptr || (self != nullptr && self->suspended != nullptr);
 }
 
+/// What the end of a thread does: collects garbage and gives its descriptor back.
+void detach_thread();
+/// What the end of the process does: frees the runtime's memory, unless a thread still uses it.
+void free_descriptors() noexcept;
+
 /// A wait for another thread's transaction. An exiting process gives up on one that seems stuck,
 /// and from then on waits for none.
 class wait_for_transaction {
 public:
   /// Pauses, or returns false to give up.
   bool operator()() noexcept;
+  bool is_spinning() const noexcept { return pause_.is_spinning(); }
+  bool is_napping() const noexcept { return pause_.is_napping(); }
 
 private:
   backoff pause_;

@@ -79,7 +79,17 @@ void descriptor::save(saved_plain *saved, const void *object, std::size_t size) 
   saved_index_.put(key_of(object, size), serial_);
 }
 
-bool descriptor::undo_writes(const block_base &block) noexcept {
+/// An assignment that throws leaves a value that never existed, so the whole transaction fails.
+template <class F> void descriptor::try_to_restore(block_base &block, F restore) noexcept {
+  try {
+    restore();
+  } catch (...) {
+    block.error_ = outermost_->error_ = std::current_exception();
+    outermost_->outcome_ = outcome::failure;
+  }
+}
+
+bool descriptor::undo_writes(block_base &block) noexcept {
   bool any = false;
   while (backups_.size() > block.marks_.backups) {
     any = true;
@@ -89,7 +99,7 @@ bool descriptor::undo_writes(const block_base &block) noexcept {
       if (!old.written)
         unwrite(mine);
       else if (old.boxed)
-        mine.kind->restore(box_at(mine.own.get()), box_at(old.own));
+        try_to_restore(block, [&] { mine.kind->restore(box_at(mine.own.get()), box_at(old.own)); });
       else
         mine.own.set(old.own);
       mine.stamp = old.stamp;
@@ -125,7 +135,7 @@ void descriptor::undo(block_base &block) noexcept {
     while (saved_plain_ != block.marks_.saved_plain) {
       auto *saved = static_cast<saved_plain *>(std::exchange(saved_plain_, saved_plain_->next));
       if (saved->depth < depth_)
-        saved->run();
+        try_to_restore(block, [&] { saved->run(); });
       delete saved;
     }
     saved_index_.clear();

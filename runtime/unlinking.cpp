@@ -10,13 +10,6 @@
 namespace stm::detail {
 namespace {
 
-void list_value(const entry &mine, word bits, log<word> &found) {
-  if (mine.kind->is_boxed())
-    mine.kind->pointers(*mine.where, bits, found);
-  else if (looks_like_pointer(bits))
-    found.push(bits);
-}
-
 /// Removes from list[from...] all that is in `others`[others_from...], which it may reorder.
 void subtract(log<word> &list, std::size_t from, log<word> &others, std::size_t others_from) {
   constexpr std::size_t few = 8;
@@ -45,6 +38,13 @@ void scan_for_pointers(const void *bytes, std::size_t size, log<word> &found) {
     if (looks_like_pointer(bits) && bits - bits_of(bytes) >= size)
       found.push(bits);
   }
+}
+
+void descriptor::list_value(const entry &mine, word bits, log<word> &found) {
+  if (mine.kind->is_boxed())
+    mine.kind->pointers(*mine.where, bits, found);
+  else if (looks_like_pointer(bits))
+    found.push(bits);
 }
 
 /// Whether the transaction deleted each of these, or stored it in a variable or a new object.

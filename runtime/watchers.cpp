@@ -71,7 +71,10 @@ bool sleeper::watch_change(const cell &where, word snapshot, std::uint32_t claus
   // A clause may go on waiting after the first change, so it needs the flag in any case.
   if (clause != no_clause)
     mark_watched(where, [](word /*lock*/) { return false; });
-  if (!mark_watched(where, [&](word lock) { return version_of(lock) > snapshot; }))
+  if (!mark_watched(where, [&](word lock) {
+        return version_of(lock) > snapshot &&
+               !step::omits(step::safeguard::validation_before_sleep);
+      }))
     return false;
   step::store(entry.happened, true);
   return true;

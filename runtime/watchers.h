@@ -37,6 +37,7 @@ inline constexpr std::uint32_t no_clause = ~std::uint32_t{0};
 struct clause {
   wait_for quorum;
   condition *predicate;
+  bool lost_variable; ///< One of its variables died in the attempt, so the predicate cannot run.
 };
 
 /// What the alternatives of an attempt asked to wait for, apart from their reads.

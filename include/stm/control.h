@@ -36,10 +36,16 @@ template <class Duration> double nanoseconds_in(const Duration &duration) {
          static_cast<double>(period::den);
 }
 
-template <class F> struct condition_for final : condition {
-  explicit condition_for(F predicate) : predicate(std::move(predicate)) {}
-  void run() override { holds = static_cast<bool>(predicate()); }
+/// `Call` gives the user's predicate its arguments.
+template <class F, class Call> struct condition_for final : condition {
+  condition_for(F predicate, Call call) : predicate(std::move(predicate)), call(call) {}
+  void run() override { holds = static_cast<bool>(call(predicate)); }
+  void list_captured_pointers(log<word> &found) const override {
+    if constexpr (std::is_class_v<F>)
+      scan_for_pointers(__builtin_addressof(predicate), sizeof(F), found);
+  }
   F predicate;
+  Call call;
 };
 
 /// Moves arguments into `Variables` until only a predicate, or nothing, is left.
@@ -52,13 +58,14 @@ template <class... Variables> struct watch_list {
       watch_list<Variables..., variable>::retry(quorum, variables..., variable(next), rest...);
     } else {
       static_assert(sizeof...(Rest) == 0, "only the last argument may be a predicate");
-      auto test = [predicate = std::decay_t<const Next>(next), variables...]() mutable {
-        if constexpr (std::is_invocable_v<decltype(predicate) &>)
+      using F = std::decay_t<const Next>;
+      auto call = [variables...](auto &predicate) {
+        if constexpr (std::is_invocable_v<decltype(predicate)>)
           return (static_cast<void>(variables), ..., predicate());
         else
           return predicate(running()->view(variables)...);
       };
-      finish(quorum, new condition_for<decltype(test)>(std::move(test)), variables...);
+      finish(quorum, new condition_for<F, decltype(call)>(next, call), variables...);
     }
   }
 

@@ -1,9 +1,15 @@
 add_executable(runtime_tests control_test.cpp hardware_test.cpp isolation_test.cpp
-  lifetime_test.cpp)
+  lifetime_test.cpp stall_test.cpp)
 target_include_directories(runtime_tests PRIVATE ../../runtime)
 target_link_libraries(runtime_tests PRIVATE stm_static GTest::gtest_main)
 # The runtime itself is optimised. Optimising the tests' macros would only double the build time.
 target_compile_options(runtime_tests PRIVATE -O0)
+
+# Apart from the others, because it replaces operator new.
+add_executable(runtime_hard_tests hard_conditions_test.cpp)
+target_include_directories(runtime_hard_tests PRIVATE ../../runtime)
+target_link_libraries(runtime_hard_tests PRIVATE stm_static GTest::gtest_main)
+target_compile_options(runtime_hard_tests PRIVATE -O0)
 
 add_library(runtime_test_module MODULE module.cpp)
 target_link_libraries(runtime_test_module PRIVATE stm)
@@ -17,7 +23,7 @@ set_target_properties(runtime_test_module runtime_module_tests PROPERTIES
   LIBRARY_OUTPUT_DIRECTORY "${CMAKE_CURRENT_BINARY_DIR}")
 
 # The tests count attempts, and turn the switches on themselves where they want them.
-foreach(tests runtime_tests runtime_module_tests)
+foreach(tests runtime_tests runtime_hard_tests runtime_module_tests)
   gtest_discover_tests(${tests} DISCOVERY_MODE PRE_TEST DISCOVERY_TIMEOUT 60
     TEST_FILTER -*UnderValgrind
     PROPERTIES TIMEOUT 60 ENVIRONMENT STM_CHAOS=0)

@@ -116,6 +116,42 @@ TEST(RetryOn, IgnoresOtherReadsAndAFalsePredicate) {
   EXPECT_EQ(attempts, 2);
 }
 
+TEST(RetryOn, UsesAPredicateInANestedBlockUnlessItMayDangle) {
+  static std::atomic<int> tests;
+  for (const bool by_reference : {false, true}) {
+    stm::var<int> x;
+    std::atomic<int> attempts{0};
+    tests = 0;
+    const auto await_ten = [&] {
+      const auto limit = std::make_unique<int>(10);
+      if (++attempts, x >= *limit)
+        return;
+      if (by_reference)
+        stm::retry_on(x, [&] { return ++tests, x >= *limit; });
+      stm::retry_on(x, [&x, least = long{*limit}] { return ++tests, x >= least; });
+    };
+    background waiter([&] { stm::atomically([&] { stm::atomically(await_ten); }); });
+    await_sleeper(x);
+    ++x;
+    wait_until([&] { return tests + attempts == 2; });
+    EXPECT_EQ(tests, by_reference ? 0 : 1);
+    x = 10;
+  }
+}
+
+TEST(RetryOn, SkipsAPredicateWhoseVariableDiedInTheAttempt) {
+  stm::var<int> x;
+  const background waiter([&] {
+    stm::atomically([&] {
+      const auto local = std::make_unique<stm::var<int>>();
+      if (x == 0)
+        stm::retry_on(x, *local, [] { return ADD_FAILURE(), true; });
+    });
+  });
+  await_sleeper(x);
+  x = 1;
+}
+
 TEST(RetryOn, WakesWithoutThePredicateWhenTheVariableDies) {
   auto x = std::make_unique<stm::var<int>>();
   int attempts = 0;

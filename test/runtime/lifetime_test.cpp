@@ -2,6 +2,7 @@
 #include "support.h"
 
 #include <functional>
+#include <set>
 
 #include <pthread.h>
 #include <sys/wait.h>
@@ -74,6 +75,45 @@ TEST_F(Lifetime, UndoingRunsDestructorsInsideTheDyingBlock) {
     stm::cancel();
   });
   EXPECT_EQ(deaths.load(), 0);
+}
+
+/// Its destructor uses the objects that it leads to.
+struct inspector : counted {
+  inspector() = default;
+  inspector(const inspector &) = delete;
+  ~inspector() override {
+    for (const counted *other : {plain, tracked.load()})
+      EXPECT_TRUE(other == nullptr || dead.count(other) == 0);
+    dead.insert(this);
+  }
+  static inline std::set<const counted *> dead;
+  counted *plain = nullptr;
+  stm::var<counted *> tracked;
+};
+
+TEST_F(Lifetime, UndoingDeletesAnObjectBeforeThoseThatItLeadsTo) {
+  stm::atomically([] {
+    inspector *older = created(new inspector);
+    inspector *root = created(new inspector);
+    inspector *child = created(new inspector);
+    root->plain = child;
+    root->tracked = created(new inspector);
+    child->tracked = older;
+    stm::cancel();
+  });
+  EXPECT_EQ(std::exchange(inspector::dead, {}).size(), 4U);
+}
+
+TEST_F(Lifetime, UndoingDeletesObjectsWithoutDestructorsLast) {
+  struct reader {
+    ~reader() { EXPECT_EQ(*parts.at(0), 7); }
+    std::vector<long *> parts;
+  };
+  stm::atomically([] {
+    reader *whole = created(new reader);
+    whole->parts.push_back(created(new long(7), [](long *part) { *part = 0, delete part; }));
+    stm::cancel();
+  });
 }
 
 TEST_F(Lifetime, ADeletedObjectOutlivesItsReaders) {

@@ -13,7 +13,8 @@ struct allocation {
 };
 
 /// `identity` is the address of the complete object. If this throws, the object has been deleted.
-STM_API void note_created(allocation made, const void *identity, std::size_t size);
+STM_API void note_created(allocation made, const void *identity, std::size_t size,
+                          bool has_destructor);
 STM_API void note_disowned(const void *identity) noexcept;
 /// Whether the block that is being discarded has already deleted the object around `address`.
 STM_API bool is_undone(const void *address) noexcept;
@@ -55,7 +56,7 @@ template <class T, class Deleter = delete_object>
 constexpr T *created(T *pointer, Deleter deleter = {}) {
   if (!at_compile_time() && pointer != nullptr && running() != nullptr)
     note_created(detail::allocation_of(pointer, deleter), detail::address_of_object(pointer),
-                 size_of<T>);
+                 size_of<T>, !std::is_trivially_destructible_v<T>);
   return pointer;
 }
 
@@ -63,7 +64,7 @@ template <class T> constexpr T *created_array(T *pointer) {
   // The length is unknown and may be zero, so the elements are never looked at.
   if (!at_compile_time() && pointer != nullptr && running() != nullptr)
     note_created(detail::allocation_of(pointer, delete_array()), detail::address_of_object(pointer),
-                 0);
+                 0, !std::is_trivially_destructible_v<T>);
   return pointer;
 }
 

@@ -31,15 +31,6 @@ struct past_value {
   const past_value *older;
 };
 
-/// The head of every atomic variable. The word after it is the value, or the address of its box.
-struct cell {
-  mutable word lock = 0;
-  /// May dangle. It is followed only by snapshots older than the version, which keep it alive.
-  mutable const past_value *history = nullptr;
-
-  word &value() const noexcept { return *reinterpret_cast<word *>(const_cast<cell *>(this) + 1); }
-};
-
 struct alignas(64) shared_clock {
   /// Snapshots are even. An odd time is an open tick: any number of commits take the next even
   /// number as their version without writing here, until someone who needs a snapshot closes it.
@@ -48,6 +39,22 @@ struct alignas(64) shared_clock {
   word last_unlink;
 };
 STM_API extern shared_clock global_clock;
+
+/// A variable's history ends in the time of its birth, in place of a link that is never followed.
+/// Too early a time is harmless, so the load needs no order.
+inline const past_value *birth_mark() noexcept {
+  return reinterpret_cast<const past_value *>(
+      __atomic_load_n(&global_clock.time, __ATOMIC_RELAXED));
+}
+
+/// The head of every atomic variable. The word after it is the value, or the address of its box.
+struct cell {
+  mutable word lock = 0;
+  /// May dangle. It is followed only by snapshots older than the version, which keep it alive.
+  mutable const past_value *history = __builtin_is_constant_evaluated() ? nullptr : birth_mark();
+
+  word &value() const noexcept { return *reinterpret_cast<word *>(const_cast<cell *>(this) + 1); }
+};
 
 struct thread_state {
   transaction *self;    ///< Null until the thread first needs one.

@@ -1,7 +1,7 @@
 // Work that a transaction keeps for later, with the callable's type erased.
 #pragma once
 
-#include <stm/detail/step.h>
+#include <stm/detail/log.h>
 
 #include <utility>
 
@@ -33,6 +33,7 @@ struct saved_plain : handler {
 
 /// The predicate of stm::retry_on or stm::retry_all. Running it sets `holds`.
 struct condition : handler {
+  virtual void list_captured_pointers(log<word> &found) const = 0;
   bool holds = false;
 };
 

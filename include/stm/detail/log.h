@@ -24,6 +24,7 @@ public:
   T &operator[](std::size_t index) const noexcept { return begin_[index]; }
   std::size_t size() const noexcept { return static_cast<std::size_t>(end_ - begin_); }
   std::size_t room() const noexcept { return static_cast<std::size_t>(limit_ - end_); }
+  std::size_t capacity() const noexcept { return static_cast<std::size_t>(limit_ - begin_); }
   bool empty() const noexcept { return begin_ == end_; }
   bool full() const noexcept { return end_ == limit_; }
 
@@ -41,6 +42,19 @@ public:
   void truncate(std::size_t count) noexcept { end_ = begin_ + count; }
   void truncate_at(T *end) noexcept { end_ = end; }
   void clear() noexcept { end_ = begin_; }
+
+  // For a log that another thread may be reading. Nothing else may change it meanwhile.
+  void push_shared(T item) noexcept {
+    T *const slot = end_;
+    __atomic_store_n(slot, item, __ATOMIC_RELAXED);
+    step::store(end_, slot + 1);
+    step::keep_order();
+  }
+  void pop_shared() noexcept { step::store(end_, end_ - 1); }
+  std::size_t shared_size() const noexcept {
+    return static_cast<std::size_t>(step::load(end_) - begin_);
+  }
+  T shared_item(std::size_t index) const noexcept { return step::load(begin_[index]); }
 
 private:
   __attribute__((noinline)) void grow(std::size_t count) {

@@ -5,6 +5,12 @@
 
 namespace stm::detail {
 
+// GCC at -O1 does not see that `full_` guards the value.
+#pragma GCC diagnostic push
+#ifndef __clang__
+#pragma GCC diagnostic ignored "-Wmaybe-uninitialized"
+#endif
+
 /// Keeps the result of an attempt until it is known to have committed.
 template <class R> class result_slot {
   struct holder {
@@ -79,6 +85,8 @@ R run_block(const site &where, unsigned alternatives, unsigned options, Body &&b
   } while (current.discard());
   return result.take();
 }
+
+#pragma GCC diagnostic pop
 
 /// How a statement outside blocks may be run.
 enum class run : unsigned char {

@@ -35,11 +35,23 @@ using word = std::uint64_t;
 
 namespace step {
 
+/// What the schedule explorer can leave out, to prove that it would notice.
+enum class safeguard : unsigned char {
+  validation_at_commit,
+  validation_at_extension,
+  validation_before_sleep,
+  wait_before_freeing,
+  delay_of_garbage,
+  check_before_helping,
+};
+
 #ifdef STM_TEST_SCHEDULER
 /// Defined by the test: called before each access to `address`.
 STM_API void before(const void *address) noexcept;
+STM_API bool omits(safeguard which) noexcept;
 #else
 inline void before(const void * /*address*/) noexcept {}
+constexpr bool omits(safeguard /*which*/) noexcept { return false; }
 #endif
 
 template <class T> struct same {
@@ -88,6 +100,9 @@ template <class T> inline T fetch_and(T &place, operand<T> bits) noexcept {
   before(&place);
   return __atomic_fetch_and(&place, bits, __ATOMIC_SEQ_CST);
 }
+
+/// Binds only the compiler. A thread that relies on this order runs a barrier on all the others.
+inline void keep_order() noexcept { __atomic_signal_fence(__ATOMIC_SEQ_CST); }
 
 /// The same, for code that also runs over a model of hardware transactions.
 struct direct {

@@ -82,7 +82,7 @@ struct box_cell : cell {
 struct value_kind {
   reach refers_to;
   box *(*back_up)(box *own);
-  void (*restore)(box *own, box *backup) noexcept;
+  void (*restore)(box *own, box *backup);
   /// Calls `done` as soon as the variable's memory is no longer needed.
   void (*destroy_first)(const cell &, void (*done)(void *), void *context) noexcept;
   void (*pointers)(const cell &, word bits, log<word> &found);
@@ -180,9 +180,7 @@ template <class T> struct box_functions {
       return new boxed<T>(init, std::move(value_in(own)));
   }
 
-  static void restore(box *own, box *backup) noexcept {
-    detail::overwrite(value_in(own), value_in(backup));
-  }
+  static void restore(box *own, box *backup) { detail::overwrite(value_in(own), value_in(backup)); }
 
   static void destroy_first(const cell &where, void (*done)(void *), void *context) noexcept {
     T &first = object(where, 0);

@@ -184,7 +184,7 @@ protected:
   word read_limit_ = 0; ///< Lock words below it may be read inline; zero forces the slow path.
   word filter_ = 0;     ///< One bit, chosen by address, for each variable with an entry.
   log<const cell *> reads_;
-  bool logs_reads_ = true;
+  bool logs_reads_ = true; ///< If not, it logs only as many as there is room for.
   bool inline_writes_ = false;
   bool observed_ = false;
   unsigned depth_ = 0;
@@ -199,17 +199,20 @@ protected:
 private:
   /// A commit locks before it stores, and its version is beyond every snapshot taken before it
   /// locked. So a lock word that is unchanged and old enough vouches for the value in between.
+  /// The read is logged before it is checked, for the sake of runtime/helping.cpp.
   bool try_read(const cell &where, word &bits) noexcept {
+    const bool logged = !reads_.full();
+    if (STM_LIKELY(logged))
+      reads_.push_shared(&where);
+    else if (logs_reads_)
+      return false;
     const word lock = step::load(where.lock);
     bits = step::load(where.value());
-    if (STM_UNLIKELY(lock >= read_limit_ || step::load(where.lock) != lock))
-      return false;
-    if (logs_reads_) {
-      if (STM_UNLIKELY(reads_.full()))
-        return false;
-      reads_.push_reserved(&where);
-    }
-    return true;
+    if (STM_LIKELY(lock < read_limit_ && step::load(where.lock) == lock))
+      return true;
+    if (logged)
+      reads_.pop_shared();
+    return false;
   }
 
   static void adopt(entry &mine, box *value) noexcept {

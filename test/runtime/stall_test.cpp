@@ -1,0 +1,135 @@
+// A transaction that stalls delays only the threads that need it to end. A delay is a hang here.
+#include "support.h"
+
+#include <optional>
+
+namespace {
+
+using namespace support;
+using detail::destroy;
+namespace option = detail::option;
+
+struct account : counted {
+  stm::var<long> balance;
+  stm::var<std::string> owner;
+};
+
+/// Everything that would wait for an older transaction if it were related.
+void do_unrelated_work() {
+  const int before = counted::alive;
+  stm::var<account *> link;
+  for (int i = 0; i < 20; ++i) {
+    link = new account;
+    stm::atomically([&] { ++link->balance, link->owner = "someone"; });
+    account *taken = stm::atomically([&] { return std::exchange(link.write(), nullptr); });
+    destroy(taken);
+    EXPECT_EQ(counted::alive, before);
+    ++*std::make_unique<stm::var<int>>();
+  }
+  stm::quiesce();
+}
+
+TEST(Stall, DelaysNoUnrelatedWork) {
+  stm::var<int> x, y;
+  const auto stall = [] { meanwhile(do_unrelated_work); };
+  const auto read_and_stall = [&] { static_cast<void>(x.load()), stall(); };
+  int runs = 0;
+  stm::atomically([&] { ++runs, ++y, read_and_stall(); });
+  stm::atomically<option::irrevocable>([&] { ++runs, ++y, read_and_stall(); });
+  stm::atomically<option::readonly | option::no_waits>([&] { ++runs, read_and_stall(); });
+  stm::atomically([&] { ++runs, stm::lock(x), read_and_stall(); });
+  stm::atomically([&] { ++runs, y += 1 + x, stm::on_commit(stall); });
+  stm::atomically([&] { ++runs, ++y, stm::on_abort(stall), stm::cancel(); });
+  stm::atomically([&] { ++runs, ++*std::make_unique<stm::var<int>>(), read_and_stall(); });
+  EXPECT_EQ(runs, 7);
+  EXPECT_EQ(y.load(), 3);
+}
+
+TEST(Stall, DelaysNoVariableThatIsYoungerThanItEvenAfterAConflict) {
+  stm::var<int> x;
+  const stalled reader([&] { static_cast<void>(x.load()); });
+  ++x;
+  for (const int writes : {0, 1, 2000}) {
+    const auto young = std::make_unique<account>();
+    for (int i = 0; i < writes; ++i)
+      stm::atomically([&] { ++young->balance, young->owner = "someone"; });
+  }
+  EXPECT_EQ(counted::alive, 0);
+}
+
+TEST(Stall, NeverGoesBackToWhatWasFreedMeanwhile) {
+  stm::var<int> x;
+  stm::var<account *> link = new account;
+  stm::atomically([&] {
+    EXPECT_EQ(x.load(), 0);
+    meanwhile([&] {
+      delete stm::atomically([&] { return std::exchange(link.write(), nullptr); });
+      ++x;
+    });
+    EXPECT_EQ(link.load(), nullptr);
+    EXPECT_EQ(x.load(), 0);
+  });
+}
+
+TEST(Stall, IsWaitedForIfItHasReadMoreThanItLogged) {
+  stm::var<account *> link = new account;
+  const stm::var<int> filler;
+  std::optional<background> owner;
+  stm::atomically<option::readonly | option::no_waits>([&] {
+    for (int i = 0; i < 3'000'000; ++i) // More than any earlier test has made room for.
+      static_cast<void>(filler.load());
+    account *seen = link;
+    owner.emplace([&, seen] { link = nullptr, delete seen; });
+    wait_until([&] { return detail::version_of(lock_word(link)) != 0; });
+    let_others_run();
+    EXPECT_EQ(counted::alive, 1);
+  });
+}
+
+TEST(Stall, ADeleteThatCannotBeClearedIsLeftToTheCollector) {
+  stm::var<bool> open = true;
+  stalled reader([&] { static_cast<void>(open.load()); });
+  open = false;
+  for (int i = 0; i < 1000; ++i)
+    destroy(new counted);
+  EXPECT_EQ(counted::alive, 1000);
+  reader.finish();
+  stm::quiesce();
+  destroy(new counted);
+  EXPECT_EQ(counted::alive, 0);
+}
+
+constexpr int deletes_per_commit = 1 << 12;
+constexpr int most_deleted = 1 << 19;
+
+void delete_beyond_the_limit(stm::var<int> &commits) {
+  while (commits * deletes_per_commit < most_deleted * 5 / 4) {
+    stm::atomically([&] {
+      ++commits;
+      for (int i = 0; i < deletes_per_commit; ++i)
+        destroy(new counted);
+    });
+  }
+}
+
+TEST(Stall, StopsAWriterThatHasDeletedTooMuchForIt) {
+  stm::var<int> commits;
+  stalled reader([&] { static_cast<void>(commits.load()); });
+  background writer([&] { delete_beyond_the_limit(commits); });
+  wait_until([] { return counted::alive >= most_deleted + deletes_per_commit; });
+  let_others_run();
+  EXPECT_EQ(counted::alive, most_deleted + deletes_per_commit);
+  reader.finish();
+  writer.join();
+  stm::quiesce();
+}
+
+TEST(Stall, DoesNotStopAnUnrelatedWriter) {
+  stm::var<int> commits, other;
+  const stalled reader([&] { static_cast<void>(other.load()); });
+  delete_beyond_the_limit(commits);
+  stm::quiesce();
+  EXPECT_EQ(counted::alive, 0);
+}
+
+} // namespace

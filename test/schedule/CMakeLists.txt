@@ -1,0 +1,51 @@
+# The explorer switches stacks and replaces the heap, which no sanitizer would survive.
+if(CMAKE_CXX_FLAGS MATCHES sanitize)
+  return()
+endif()
+
+# It has its own build of the runtime's sources, with the scheduler's hooks.
+get_target_property(runtime_directory stm_objects SOURCE_DIR)
+get_target_property(runtime_sources stm_objects SOURCES)
+list(TRANSFORM runtime_sources PREPEND "${runtime_directory}/")
+
+add_executable(explore choices.cpp explore.cpp fiber.cpp heap.cpp history.cpp operations.cpp
+  scenario.cpp scheduler.cpp ${runtime_sources})
+target_include_directories(explore PRIVATE "${runtime_directory}" "${runtime_directory}/../include")
+target_compile_features(explore PRIVATE cxx_std_17)
+target_compile_definitions(explore PRIVATE STM_TEST_SCHEDULER)
+target_compile_options(explore PRIVATE -O1 -g1)
+target_link_libraries(explore PRIVATE Threads::Threads)
+target_link_options(explore PRIVATE LINKER:--wrap=realloc,--wrap=aligned_alloc,--wrap=free)
+
+function(add_exploration name)
+  add_test(NAME Schedule.${name} COMMAND explore ${ARGN})
+  set_tests_properties(Schedule.${name} PROPERTIES TIMEOUT 300)
+endfunction()
+
+add_exploration(Pairs --pairs)
+add_exploration(PairsWithRtm --pairs=rtm)
+add_exploration(Random --random=4000)
+add_exploration(TwoPreemptions --bound=2
+  transfer/transfer copy-a/copy-b quick-copy/copy-b rewrite-box/audit transfer/load
+  increment/increment recycle/audit-readonly rtm:blind/audit rtm:signal/await
+  signal/await quick-signal/await-either pop,signal/await-predicate lock-ab/lock-ba
+  escalate/lock-ba handlers/nowait take/traverse quick-take/weigh close/use-guarded quiesce/pop
+  lend/borrow take/stalled close,take/stalled-irrevocable)
+add_exploration(ThreeThreads
+  copy-a/copy-b/audit recycle/increment/audit pop/push/traverse signal/await/await-either
+  take/transfer/traverse-readonly lock-ab/lock-ba/priority handlers/commute/quiesce
+  rtm:copy-b/quick-copy/irrevocable take/close/stalled-handler)
+
+# The explorer must be able to fail, and for the right reason.
+function(add_mutation safeguard scenario reason)
+  add_exploration(Without.${safeguard} --without=${safeguard} ${scenario})
+  set_tests_properties(Schedule.Without.${safeguard} PROPERTIES
+    PASS_REGULAR_EXPRESSION "^failed: ${reason}\n")
+endfunction()
+
+add_mutation(validation-at-commit copy-a/copy-b "not strictly serializable")
+add_mutation(validation-at-extension blind/glance "not opaque")
+add_mutation(validation-before-sleep signal/await "lost wake-up")
+add_mutation(wait-before-freeing take/traverse "use after free")
+add_mutation(delay-of-garbage pop/traverse "use after free")
+add_mutation(check-before-helping close/use-guarded "use after free")

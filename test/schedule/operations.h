@@ -1,0 +1,29 @@
+// The things that a scenario's threads do. Between them they use every mechanism of the runtime,
+// and any of them may run beside any other.
+#pragma once
+
+#include <vector>
+
+namespace schedule {
+
+class client;
+struct world;
+
+enum class needs : unsigned char {
+  nothing,
+  signal,      ///< It waits for a thread that ends with the operation `signal`.
+  no_priority, ///< It stalls with the token, so no other thread may need that.
+};
+
+struct operation {
+  const char *name;
+  void (*run)(client &, world &);
+  needs requirement = needs::nothing;
+};
+
+const std::vector<operation> &all_operations();
+
+/// Records the final state, and frees the nodes that are left.
+void take_stock(client &self, world &shared);
+
+} // namespace schedule

@@ -1,0 +1,172 @@
+// The variables that scenarios share, and transactions that record what they do with them.
+#pragma once
+
+#include "heap.h"
+#include "history.h"
+#include "scheduler.h"
+
+#include <stm/stm.h>
+
+namespace schedule {
+
+namespace detail = stm::detail;
+
+/// Of the execution that is running.
+inline history recorded;
+
+/// Too large for a word, so it is boxed.
+struct wide {
+  wide(long value) : value(value), twin(value) {}
+  long value;
+  long twin;
+};
+
+inline std::int64_t number(long value) noexcept { return value; }
+inline std::int64_t number(const void *pointer) noexcept {
+  return static_cast<std::int64_t>(detail::bits_of(pointer));
+}
+inline std::int64_t number(const wide &both) noexcept {
+  heap::check(&both);
+  require(both.value == both.twin, "a boxed value is torn");
+  return both.value;
+}
+
+template <class T> struct named : stm::var<T> {
+  named(const char *name, T value) : stm::var<T>(value) {
+    recorded.declare(this, name, number(value));
+  }
+  stm::var<T> &var() noexcept { return *this; }
+};
+
+struct node {
+  explicit node(node *next = nullptr) : next("next", next) {}
+
+  /// Plain data, which only a thread that has taken the node for itself may change.
+  void use() const noexcept {
+    heap::check(this);
+    require(shared, "a transaction uses a node that plain code has taken back");
+  }
+
+  bool shared = true;
+  named<long> weight{"weight", 0};
+  named<node *> next;
+};
+
+struct world {
+  /// No two writes store the same number, so a read tells which write it saw.
+  long fresh_number() noexcept { return last_number += 100; }
+
+  named<long> a{"a", 0};
+  named<long> b{"b", 0};
+  named<wide> box{"box", 0};
+  named<long> signal{"signal", 0};
+  named<long> spare{"spare", 0}; ///< For blocks that stall, alone.
+  node *const first = new node(new node);
+  bool first_handed_back = false; ///< Plain code may be the one to delete it.
+  named<node *> head{"head", first};
+  named<long> closed{"closed", 0};
+  node *guarded = new node;    ///< May be used while `closed` is zero.
+  named<long> lent{"lent", 0}; ///< A node's address, which the runtime cannot know for one.
+  long last_number = 0;
+};
+
+/// One thread's way of running the transactions of one operation.
+class client {
+public:
+  client(world &shared, const char *operation) : shared_(shared), operation_(operation) {}
+
+  template <class T> T get(named<T> &x) {
+    const T &value = x.read();
+    note(access::read, x, value);
+    return value;
+  }
+  template <class T> void set(named<T> &x, detail::step::operand<T> value) {
+    note(access::write, x, value);
+    detail::running()->put(x.var(), std::move(value));
+  }
+  template <class T> void change(named<T> &x) { set(x, shared_.fresh_number()); }
+  template <class T> void update(named<T> &x) {
+    T &own = x.write();
+    note(access::read, x, own);
+    own = shared_.fresh_number();
+    note(access::write, x, own);
+  }
+  void commute(named<long> &x) {
+    note(access::increase, x, 1L);
+    stm::commute(x.var(), [](long value) { return value + 1; });
+  }
+
+  template <class T> void note(access::kind does, const named<T> &x, const T &value) {
+    attempt_->note(does, recorded.index_of(&x), number(value));
+  }
+
+  /// An outermost block with these alternatives. Returns how many attempts it took.
+  template <unsigned Options = stm::option::none, class... Alternatives>
+  int block(Alternatives... alternatives) {
+    const std::size_t called = recorded.now();
+    int attempts = 0;
+    run<Options>(
+        [&](unsigned alternative) {
+          if (alternative == 0)
+            attempt_ = &recorded.begin(operation_, current_thread(), called), ++attempts;
+          attempt_->undo_from(0);
+        },
+        alternatives...);
+    finish();
+    return attempts;
+  }
+
+  template <unsigned Options = stm::option::none, class... Alternatives>
+  void inner(Alternatives... alternatives) {
+    const std::size_t start = attempt_->accesses.size();
+    run<Options>([&](unsigned /*alternative*/) { attempt_->undo_from(start); }, alternatives...);
+  }
+
+  /// Cancels an outermost block after running `body` in it.
+  template <class F> void discarded(F body) {
+    single([&] { return stm::atomically([&] { body(), stm::cancel(); }), false; });
+  }
+
+  /// Cancels an inner block after running `body` in it.
+  template <class F> void cancelled(F body) {
+    const std::size_t start = attempt_->accesses.size();
+    stm::atomically([&] { body(), stm::cancel(); });
+    attempt_->undo_from(start);
+  }
+
+  /// A transaction with one attempt. `body` notes its accesses, and tells whether it committed.
+  template <class F> bool single(F body) {
+    attempt_ = &recorded.begin(operation_, current_thread(), recorded.now());
+    const bool committed = body();
+    attempt_->committed = committed;
+    recorded.finish(current_thread());
+    return committed;
+  }
+
+  /// Like the compiler's `retry`, which needs no exception. The alternative must then return.
+  void retry() noexcept { block_->retry(); }
+
+private:
+  template <unsigned Options, class Start, class... Alternatives>
+  void run(Start start, Alternatives &...alternatives) {
+    static constexpr detail::site where{__FILE__, __LINE__};
+    detail::run_block<void>(where, sizeof...(alternatives), Options,
+                            [&](detail::block_base &block) {
+                              block_ = &block;
+                              start(block.alternative());
+                              detail::call_alternative<void>(block.alternative(), alternatives...);
+                            });
+  }
+
+  void finish() noexcept {
+    attempt_->committed = true;
+    recorded.finish(current_thread());
+  }
+
+  world &shared_;
+  const char *operation_;
+  attempt *attempt_ = nullptr;
+  detail::block_base *block_ = nullptr;
+};
+
+} // namespace schedule

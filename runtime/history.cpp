@@ -2,6 +2,7 @@
 
 #include "address_map.h"
 #include "descriptor.h"
+#include "holds.h"
 #include "snapshots.h"
 #include "threads.h"
 
@@ -138,9 +139,10 @@ word value_at(const cell &where, word snapshot) noexcept {
 
 bool is_younger_than(const cell &where, word snapshot) noexcept {
   const past_value *birth = step::load(where.history);
-  const word lock = step::load(where.lock);
+  // A commit links its record while it has the lock, and leaves a version behind.
+  const word lock = await_unlock(where, step::load(where.lock));
   if (version_of(lock) == 0)
-    return (lock & flag::locked) == 0 && bits_of(birth) > snapshot;
+    return bits_of(birth) > snapshot;
   try {
     // A transaction keeps the rings alive.
     return version_of(lock) > snapshot &&

@@ -21,7 +21,7 @@ struct history_ring {
 word value_at(const cell &where, word snapshot) noexcept;
 
 /// Whether the variable was made after a running transaction took this snapshot. The caller must be
-/// outside any transaction. May be false in vain.
+/// outside any transaction. False if memory runs out.
 bool is_younger_than(const cell &where, word snapshot) noexcept;
 
 std::size_t archive_size() noexcept;

@@ -14,11 +14,9 @@ namespace {
 /// No transaction older than this runs, as far as the thread has found out.
 __thread word settled __attribute__((tls_model("initial-exec")));
 
-/// Whether the thread's transaction began too early to reach the variable, and will not extend to
-/// a time when it could.
-bool predates(const descriptor &thread, word snapshot, const cell &dying) noexcept {
-  return (snapshot & 1) == 0 && is_younger_than(dying, snapshot) &&
-         step::load(thread.published.offered) == no_snapshot &&
+/// If so, any snapshot that it extends to is yet to be taken.
+bool is_still_at(const descriptor &thread, word snapshot) noexcept {
+  return step::load(thread.published.offered) == no_snapshot &&
          step::load(thread.published.next) == no_snapshot &&
          step::load(thread.published.current) == snapshot;
 }
@@ -52,6 +50,8 @@ struct grace_period {
   bool await_one(descriptor &thread, word &snapshot) const noexcept {
     const instant deadline = patience == forever ? forever : wait::now() + patience;
     bool helped = false;
+    word examined = no_snapshot;
+    bool out_of_reach = false;
     for (wait_for_transaction pause; snapshot < version;) {
       if (helped && deadline != forever && wait::now() >= deadline)
         return false;
@@ -62,7 +62,11 @@ struct grace_period {
         thread.help_extend();
       helped |= helps;
       snapshot = sync::acquire(thread.published.current);
-      if (helps && snapshot < version && dying != nullptr && predates(thread, snapshot, *dying))
+      if (!helped || dying == nullptr || snapshot >= version || (snapshot & 1) != 0)
+        continue;
+      if (std::exchange(examined, snapshot) != snapshot)
+        out_of_reach = is_younger_than(*dying, snapshot);
+      if (out_of_reach && is_still_at(thread, snapshot))
         break;
     }
     return true;

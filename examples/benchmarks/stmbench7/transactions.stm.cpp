@@ -1,0 +1,10 @@
+// Each operation is one transaction.
+#include "design.stm.h"
+
+long sb7::execute(const Operation &operation, Design &design, std::uint64_t seed) {
+  Random random(seed);
+  if (operation.writes == 0) {
+    atomic<readonly> { return operation.run(design, random); }
+  }
+  atomic<rollback> { return operation.run(design, random); }
+}

@@ -1,5 +1,4 @@
-// Decides for each use of an atomic variable whether it is read, viewed, overwritten or changed,
-// and rejects references to it that would outlive their transaction.
+// Decides for each use of an atomic variable whether it is read, viewed, overwritten or changed.
 
 #include "analysis/Atomics.h"
 #include "analysis/Library.h"
@@ -16,27 +15,10 @@ namespace {
 using Mode = Access::Mode;
 using Route = Access::Route;
 
-/// The outermost of the parentheses and qualification conversions around \p E.
-const Expr *withWrapping(const Code &In, const Expr *E) {
-  while (const Stmt *Parent = In.parent(E)) {
-    const auto *Cast = dyn_cast<ImplicitCastExpr>(Parent);
-    if (!isa<ParenExpr, ExprWithCleanups>(Parent) && !(Cast && Cast->getCastKind() == CK_NoOp))
-      break;
-    E = cast<Expr>(Parent);
-  }
-  return E;
-}
-
 const Expr *asArgument(const Code &In, const Expr *E) {
   while (In.parent(E) != In.writtenParent(E))
     E = cast<Expr>(In.parent(E));
   return E;
-}
-
-/// The statement whose range is initialised by \p Full.
-const CXXForRangeStmt *loopOver(const Code &In, const Expr *Full) {
-  const auto *Loop = dyn_cast_or_null<CXXForRangeStmt>(In.parent(In.parent(Full)));
-  return Loop && Loop->getRangeInit() == Full ? Loop : nullptr;
 }
 
 /// Whether \p Called gives its object the value of the argument, whatever it held before.
@@ -71,17 +53,7 @@ public:
       if (isAccess(In, Node))
         classify(cast<Expr>(Node));
 
-    // One upgrade can make another view share its variable with a write.
-    for (bool Changed = true; Changed;) {
-      Changed = false;
-      for (auto &[Name, Used] : All)
-        if (Used.Plan.How == Mode::View && (InsideBlock || In.blockAround(Name)))
-          Changed |= separateFromWrites(Used);
-    }
-
-    for (auto &[Name, Used] : All)
-      if (!InsideBlock && !In.blockAround(Name))
-        keepForAliases(Used);
+    planViews(A, In, All);
 
     llvm::SmallSetVector<const Expr *, 8> Statements;
     for (auto &[Name, Used] : All)
@@ -95,9 +67,7 @@ public:
 
     for (auto &[Name, Used] : All) {
       placeHolder(Used);
-      checkLifetime(Used);
-      checkWrite(Used);
-      checkInnerBlocks(Used);
+      checkEscapes(A, In, Used);
       record(Used.Name, Used.Plan);
     }
     return std::move(All);
@@ -192,7 +162,7 @@ private:
   void planArray(const Expr *Array, const Flow &Fate) {
     const Expr *Full = In.fullExpression(Array);
     std::string Name = "'" + displayName(atomicNamedBy(Array)) + "'";
-    if (const CXXForRangeStmt *Loop = loopOver(In, Full); Loop && asWritten(Full) == Array)
+    if (const CXXForRangeStmt *Loop = In.loopOver(Full); Loop && asWritten(Full) == Array)
       return planArrayLoop(Array, Loop, Fate);
     if (Fate.Escape || !Fate.Aliases.empty()) {
       A.Report.error(Array->getExprLoc(), "a pointer or reference into atomic array " + Name +
@@ -202,7 +172,7 @@ private:
     }
     const Write *Made = Array->getType().isConstant(A.Context) ? nullptr : Fate.directWrite();
     if (Made && !In.blockAround(Array) && !InsideBlock)
-      warnAboutLoan(Array, Name);
+      warnAboutLoan(A, In, Array);
     A.Result.Wraps.insert({Array->getSourceRange(), Made ? Wrap::ArrayLoan : Wrap::ArrayView});
     A.Result.ArrayHolders[Array->getSourceRange()] = bodyAround(Array);
   }
@@ -262,111 +232,6 @@ private:
     return Used.Fate->directWrite() ? Mode::Write : Mode::View;
   }
 
-  /// A view refers to the committed value, and the first write to the variable makes another
-  /// object. If both happen together, the view must be of that other object from the start, or
-  /// else, for a reference to const, of a value that stays as it is.
-  bool separateFromWrites(Use &Viewed) {
-    if (Viewed.Name->getType().isConstQualified() || !isCopyable(Viewed.Name->getType()) ||
-        !isWrittenMeanwhile(Viewed))
-      return false;
-    const Expr *Bound = withWrapping(In, Viewed.Name);
-    if (iterates(Viewed) || !Bound->getType().isConstQualified() ||
-        isa_and_nonnull<MemberExpr, CXXOperatorCallExpr>(In.parent(Bound)))
-      Viewed.Plan.How = Mode::Write;
-    else if (Viewed.Fate->Aliases.empty() || isBoundToConstLocal(In, Viewed.Name))
-      Viewed.Plan.How = Mode::Load;
-    return Viewed.writes();
-  }
-
-  static bool iterates(const Use &Viewed) {
-    return llvm::any_of(Viewed.Fate->Reached, [](const Stmt *Node) {
-      QualType Type = cast<Expr>(Node)->getType();
-      const auto *Member = dyn_cast<CXXMemberCallExpr>(Node);
-      return isIterator(Type) ||
-             (Member && Type->isPointerType() && simpleName(Member->getMethodDecl()) != "c_str");
-    });
-  }
-
-  /// Outside a block, a local may keep an iterator or a const view of a value: that value is held
-  /// for as long, and iterators that are made meanwhile belong to it too.
-  void keepForAliases(Use &Viewed) {
-    const Expr *Full = In.fullExpression(Viewed.Name);
-    const ValueDecl *Alias = In.initialised(Full);
-    const Stmt *Declaration = In.parent(Full), *Around = In.parent(Declaration);
-    if (Viewed.Plan.How != Mode::View || Viewed.Plan.Via != Route::Alone ||
-        !Viewed.Fate->Aliases.contains(dyn_cast_or_null<VarDecl>(Alias)) || Alias->isImplicit() ||
-        isa_and_nonnull<UnaryOperator>(In.writtenParent(Viewed.Name)) ||
-        (!Alias->getType()->isRecordType() && grantsWriting(Alias->getType())))
-      return;
-    const auto *For = dyn_cast_or_null<ForStmt>(Around);
-    bool Declares = isa_and_nonnull<CompoundStmt>(Around);
-    if (!isa<DeclStmt>(Declaration) || !(Declares || isa_and_nonnull<IfStmt, SwitchStmt>(Around) ||
-                                         (For && For->getInit() == Declaration)))
-      return;
-
-    llvm::SmallSetVector<Use *, 4> Group;
-    Group.insert(&Viewed);
-    for (size_t I = 0; I < Group.size(); ++I) {
-      if (!iterates(*Group[I]))
-        continue;
-      if (isWrittenMeanwhile(*Group[I]))
-        return;
-      for (const Stmt *Node : lifetimeOf(*Group[I]))
-        if (auto *Other = All.find(Node);
-            Other != All.end() && Other->second.mayAlias(Viewed) && iterates(Other->second)) {
-          // A block would see a later value than the iterator does.
-          if (In.blockAround(Node) || !In.contains(Around, Node))
-            return;
-          Group.insert(&Other->second);
-        }
-    }
-    for (Use *Member : Group) {
-      Member->Plan.Via = Route::NamedScope;
-      Member->Plan.Holder = (Declares ? Declaration : Around)->getSourceRange();
-      Member->Plan.HolderDeclares = Declares;
-      Member->KeptFor = {Member->Plan.Holder.Begin, Around->getEndLoc()};
-    }
-  }
-
-  bool isWrittenMeanwhile(const Use &Viewed) {
-    const Expr *Full = In.fullExpression(Viewed.Name);
-    bool IsWholeAlias =
-        !loopOver(In, Full) && asWritten(Full) == Viewed.Name && In.initialised(Full);
-    for (const Stmt *Node : lifetimeOf(Viewed)) {
-      if (auto Other = All.find(Node); Other != All.end()) {
-        // An assignment's left side runs last, when its right side is done with the view.
-        const Use &Writer = Other->second;
-        bool Follows = Writer.Plan.How == Mode::Assign && Viewed.Fate->Aliases.empty() &&
-                       In.contains(Writer.Operation, Viewed.Name);
-        if (Writer.writes() && !Follows && Writer.mayAlias(Viewed))
-          return true;
-      } else if (std::optional<Call> Called = asCall(Node)) {
-        Effects Inside = A.Effect.ofCall(In, *Called);
-        if (Inside.Written.contains(Viewed.Variable) ||
-            (IsWholeAlias && (Inside.CallsIndirectly || !Inside.OpaqueCalls.empty())))
-          return true;
-      }
-    }
-    return false;
-  }
-
-  ArrayRef<const Stmt *> lifetimeOf(const Use &Viewed) const {
-    return nodesWhileUsed(In, Viewed.Name, Viewed.Fate->AliasMentions);
-  }
-
-  /// An inner block that is discarded puts back a copy of the value that it changed.
-  void checkInnerBlocks(const Use &Used) {
-    if (Used.Fate->ElementMentions.empty() || !In.blockAround(Used.Name))
-      return;
-    for (const Stmt *Node : nodesWhileUsed(In, Used.Name, Used.Fate->ElementMentions))
-      if (std::optional<Block> Inner = asBlock(Node)) {
-        Effects Does = A.Effect.of(In, Node);
-        if (Does.Written.contains(Used.Variable) && (Does.MayDiscard || Inner->Options.Rollback))
-          return reportDangling(A, Inner->Keyword, Used.Variable,
-                                Used.Fate->ElementMentions.back());
-      }
-  }
-
   Span bodyAround(const Stmt *Node) const {
     return In.body() && In.contains(In.body(), Node) ? Span(In.body()->getSourceRange()) : Span();
   }
@@ -374,70 +239,13 @@ private:
   void placeHolder(Use &Used) {
     if (Used.Plan.Via != Route::Scope && Used.Plan.Via != Route::SharedScope)
       return;
-    const CXXForRangeStmt *Loop = loopOver(In, In.fullExpression(Used.Name));
+    const CXXForRangeStmt *Loop = In.loopOver(In.fullExpression(Used.Name));
     if (Loop && !Used.Fate->Aliases.empty()) {
       Used.Plan.Via = Route::NamedScope;
       Used.Plan.Holder = Used.KeptFor = Loop->getSourceRange();
     } else {
       Used.Plan.Holder = bodyAround(Used.Name);
     }
-  }
-
-  void checkLifetime(const Use &Used) {
-    if (Used.Plan.How == Mode::Load || Used.Plan.How == Mode::Argument)
-      return;
-    SourceRange Valid;
-    StringRef Limit = "the full expression";
-    if (const Stmt *Outermost = In.outermostBlockAround(Used.Name)) {
-      Valid = Outermost->getSourceRange();
-      Limit = "the block";
-    } else if (InsideBlock || Used.CopiedForAlias) {
-      Valid = In.function() ? In.function()->getBody()->getSourceRange() : SourceRange();
-      Limit = "the transaction";
-    } else if (Used.Plan.Via == Route::NamedScope) {
-      Valid = Used.KeptFor;
-      Limit = "the value that it refers to";
-    }
-
-    SourceLocation Kept = Used.Fate->Escape ? Used.Fate->Escape->getBeginLoc() : SourceLocation();
-    for (const VarDecl *Alias : Used.Fate->Aliases)
-      if (!Alias->isImplicit() && (Valid.isInvalid() || !A.isWithin(Alias->getLocation(), Valid)))
-        Kept = Alias->getLocation();
-    for (const Mention &Alias : Used.Fate->AliasMentions)
-      if (Alias.In != &In && isHandler(*Alias.In) && !isHandler(In))
-        Kept = Alias.Name->getExprLoc();
-    if (Kept.isInvalid())
-      return warnIfLent(Used);
-    A.Report.error(Used.Name->getExprLoc(), "this reference or pointer into atomic variable '" +
-                                                Used.Plan.Name + "' would outlive " + Limit +
-                                                ", and escape its transaction");
-    A.Report.note(Kept, Twine("it is kept here; keep a copy of the value") +
-                            (Valid.isInvalid() ? ", or put all its uses in one atomic block" : "") +
-                            ", or refer to the variable with 'atomic T &'");
-  }
-
-  void warnIfLent(const Use &Used) {
-    if (Used.writes() && Used.Plan.Via != Route::Alone && Used.Plan.Via != Route::Transaction &&
-        !InsideBlock && isCopyable(Used.Name->getType()))
-      warnAboutLoan(Used.Name, "'" + Used.Plan.Name + "'");
-  }
-
-  void warnAboutLoan(const Expr *Name, const std::string &Quoted) {
-    A.Report.warn(Warning::Escape, Name->getExprLoc(),
-                  "atomic variable " + Quoted +
-                      " is copied in and back for this plain reference, so a change that another "
-                      "thread makes meanwhile is lost");
-    A.Report.note(Name->getExprLoc(),
-                  "put the statement in an atomic block, or take the argument as 'atomic T &'",
-                  A.surround(In, Name, "atomic { ", " }"));
-  }
-
-  void checkWrite(const Use &Used) {
-    if (Used.Plan.How >= Mode::Write && !isCopyable(Used.Name->getType()))
-      A.Report.error(Used.Name->getExprLoc(),
-                     "cannot move out of or change atomic unique_ptr '" + Used.Plan.Name +
-                         "', because other transactions may still be reading it; it can be read, "
-                         "assigned and reset, and a shared_ptr can be handed on");
   }
 
   void record(const Expr *Name, const Access &Plan) {
@@ -487,7 +295,7 @@ bool Use::mayAlias(const Use &Other) const {
 }
 
 bool isReadByValue(const Code &In, const Expr *E) {
-  E = withWrapping(In, E);
+  E = In.withWrapping(E);
   const Stmt *Parent = In.parent(E);
   if (const auto *Choice = dyn_cast_or_null<ConditionalOperator>(Parent))
     return Choice->isGLValue() && E->getType()->isScalarType() && isReadByValue(In, Choice);
@@ -500,7 +308,7 @@ bool isReadByValue(const Code &In, const Expr *E) {
 }
 
 bool isBoundToConstLocal(const Code &In, const Expr *E) {
-  const auto *Variable = dyn_cast_or_null<VarDecl>(In.initialised(withWrapping(In, E)));
+  const auto *Variable = dyn_cast_or_null<VarDecl>(In.initialised(In.withWrapping(E)));
   return Variable && Variable->isLocalVarDecl() && !Variable->isImplicit() &&
          !Variable->isInitCapture() && Variable->getType()->isLValueReferenceType() &&
          !grantsWriting(Variable->getType());

@@ -10,7 +10,10 @@ stmcc_add_library(stmcc_analysis
   Control.cpp
   Declarations.cpp
   Effects.cpp
+  Escapes.cpp
   Flow.cpp
+  FollowCalls.cpp
+  Follower.cpp
   Hazards.cpp
   InertNames.cpp
   Initialisers.cpp
@@ -21,4 +24,5 @@ stmcc_add_library(stmcc_analysis
   Restoration.cpp
   Statements.cpp
   Types.cpp
+  Views.cpp
   DEPENDS stmcc_diagnostics stmcc_syntax)

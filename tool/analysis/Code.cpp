@@ -185,6 +185,21 @@ const Expr *Code::fullExpression(const Expr *E) const {
   return E;
 }
 
+const Expr *Code::withWrapping(const Expr *E) const {
+  while (const Stmt *Parent = parent(E)) {
+    const auto *Cast = dyn_cast<ImplicitCastExpr>(Parent);
+    if (!isa<ParenExpr, ExprWithCleanups>(Parent) && !(Cast && Cast->getCastKind() == CK_NoOp))
+      break;
+    E = cast<Expr>(Parent);
+  }
+  return E;
+}
+
+const CXXForRangeStmt *Code::loopOver(const Expr *Full) const {
+  const auto *Loop = dyn_cast_or_null<CXXForRangeStmt>(parent(parent(Full)));
+  return Loop && Loop->getRangeInit() == Full ? Loop : nullptr;
+}
+
 bool Code::isDiscarded(const Expr *E) const {
   const Stmt *Parent = parent(E);
   if (!Parent || initialised(E))

@@ -4,6 +4,7 @@
 #define STMCC_ANALYSIS_CODE_H
 
 #include "clang/AST/ExprCXX.h"
+#include "clang/AST/StmtCXX.h"
 #include "llvm/ADT/DenseMap.h"
 
 #include <vector>
@@ -55,6 +56,10 @@ public:
   }
   const clang::Stmt *outermostBlockAround(const clang::Stmt *Node) const;
   const clang::Expr *fullExpression(const clang::Expr *E) const;
+  /// The outermost of the parentheses and qualification conversions around \p E.
+  const clang::Expr *withWrapping(const clang::Expr *E) const;
+  /// The statement whose range is the full expression \p Full, or null.
+  const clang::CXXForRangeStmt *loopOver(const clang::Expr *Full) const;
   /// Whether nothing uses the value of \p E.
   bool isDiscarded(const clang::Expr *E) const;
   /// Whether \p Variable is declared in \p Root or below it.

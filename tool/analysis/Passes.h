@@ -93,6 +93,11 @@ Uses planAccesses(Analyser &A, const Code &In);
 bool isReadByValue(const Code &In, const clang::Expr *E);
 /// Whether \p E initialises a local reference to const.
 bool isBoundToConstLocal(const Code &In, const clang::Expr *E);
+// Views.cpp: which version of its value each view refers to.
+void planViews(Analyser &A, const Code &In, Uses &All);
+// Escapes.cpp: references that would outlive the value.
+void checkEscapes(Analyser &A, const Code &In, const Use &Used);
+void warnAboutLoan(Analyser &A, const Code &In, const clang::Expr *Name);
 // Callers.cpp: whether \p In is a function or lambda that only transactions run.
 bool runsInsideBlock(Analyser &A, const Code &In);
 // InertNames.cpp: atomic variables in code that never runs.

@@ -1,4 +1,4 @@
-// What cannot be translated in a block, and references that would outlive their transaction.
+// What cannot be translated in a block, and references that would escape, and outlive their transaction.
 // RUN: %clang -std=c++20 -fplugin=%plugin -isystem %{include} -fsyntax-only -Xclang -verify \
 // RUN:   -Xclang -verify-ignore-unexpected=note -ferror-limit=0 %s
 #include <map>
@@ -53,26 +53,28 @@ void invalidated(std::map<int, int> map, std::string text) {
   }
 }
 
-int &returned() { return x; }                  // expected-error {{would outlive the full expression}}
-const std::string &getter() { return name; }   // expected-error {{would outlive the full expression}}
-const char *from_block() { atomic { return name.c_str(); } } // expected-error {{would outlive the block}}
+int &returned() { return x; }                  // expected-error {{would escape, and outlive the full expression}}
+const std::string &getter() { return name; }   // expected-error {{would escape, and outlive the full expression}}
+const char *from_block() { atomic { return name.c_str(); } } // expected-error {{would escape, and outlive the block}}
+int &entry_of(int key) { return table[key]; }  // expected-error {{would escape, and outlive the block}}
+int *kept_by_caller() { atomic { return &entry_of(1); } }
 struct Keeper { explicit Keeper(int &n) : kept(n) {} int &kept; };
 int *remembered;
 void remember(int &n) { remembered = &n; }
 
 void escapes() {
-  int &alias = x;                              // expected-error {{would outlive}}
-  const int *address = &x;                     // expected-error {{would outlive}}
-  auto &entry = table[1];                      // expected-error {{would outlive}}
-  auto found = table.find(1);                  // expected-error {{would outlive}}
+  int &alias = x;                              // expected-error {{would escape, and outlive}}
+  const int *address = &x;                     // expected-error {{would escape, and outlive}}
+  auto &entry = table[1];                      // expected-error {{would escape, and outlive}}
+  auto found = table.find(1);                  // expected-error {{would escape, and outlive}}
   found->second = 2;
   int *first = row;                            // expected-error {{cannot be kept}}
   int *outer = nullptr;
-  atomic { outer = &x; }                       // expected-error {{would outlive the block}}
-  atomic { pointer = &x; }                     // expected-error {{would outlive the block}}
-  atomic { remember(x); }                      // expected-error {{would outlive the block}} expected-warning {{stm-unprotected}}
+  atomic { outer = &x; }                       // expected-error {{would escape, and outlive the block}}
+  atomic { pointer = &x; }                     // expected-error {{would escape, and outlive the block}}
+  atomic { remember(x); }                      // expected-error {{would escape, and outlive the block}} expected-warning {{stm-unprotected}}
   atomic { Keeper inside(x); inside.kept = 1; }
-  Keeper outside(x);                           // expected-error {{would outlive}}
+  Keeper outside(x);                           // expected-error {{would escape, and outlive}}
   outside.kept = 1;
-  atomic { auto &text = name; stm::after_commit([&] { (void)text.size(); }); } // expected-error {{would outlive}}
+  atomic { auto &text = name; stm::after_commit([&] { (void)text.size(); }); } // expected-error {{would escape, and outlive}}
 }

@@ -124,6 +124,13 @@ std::string returns(std::string text) {
   }
 }
 
+struct Incomplete;
+void (*volatile unseen_reader)(Incomplete *, Counted &) = [](Incomplete *, Counted &) {};
+void (*volatile unseen_user)(Incomplete &) = [](Incomplete &) {};
+void lends(Incomplete &handle, Counted &shared) {
+  atomic { unseen_reader(&handle, shared), unseen_user(handle); }
+}
+
 void nothing_is_copied() {
   std::vector<Counted> list(3);
   std::map<int, Counted> map{{1, 1}};
@@ -131,6 +138,7 @@ void nothing_is_copied() {
   shelf.resize(3);
   Counted::copies = 0;
   int sum = 0;
+  lends(reinterpret_cast<Incomplete &>(sum), single);
   atomic {
     sum += list[0].value + list.back().value + map.find(1)->second.value + single.value;
     for (auto &each : list)

@@ -94,9 +94,10 @@ void kept_values() {
   expect(letters == 10);
 }
 
-/// Only a block calls this, so its reference lasts and no call can split its statement.
+// Only a block calls these, so references last and no call can split a statement.
+std::string &entry(int key) { return table[key]; }
 void rename_third() {
-  std::string &third = table[3];
+  std::string &third = entry(3);
   third += "!";
   text = same(text);
 }

@@ -4,6 +4,7 @@
 
 #include <algorithm>
 #include <cassert>
+#include <chrono>
 #include <string>
 #include <unordered_set>
 
@@ -101,12 +102,18 @@ template <class T> struct std::hash<Box<T>> {
   std::size_t operator()(const Box<T> &box) const { return box.get() + Tracked::total; }
 };
 
+template <class T> auto later(T &t) {
+  using namespace std::chrono_literals;
+  return 1s * t.a + 2s * t.b;
+}
+
 void templates() {
   exercise<Tracked>(), exercise<Plain>(), exercise<Half>();
   Tracked tracked;
   Plain plain;
   bump_in_block(tracked), bump_in_block(plain);
   expect(first_of(tracked) == 2 && first_of(plain) == 2 && sum_of(tracked) == 2);
+  expect(later(tracked).count() == 6);
 
   Box<std::string> words(0, 2, 'w');
   Counter<long> counter;

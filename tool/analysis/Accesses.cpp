@@ -164,7 +164,7 @@ private:
     std::string Name = "'" + displayName(atomicNamedBy(Array)) + "'";
     if (const CXXForRangeStmt *Loop = In.loopOver(Full); Loop && asWritten(Full) == Array)
       return planArrayLoop(Array, Loop, Fate);
-    if (Fate.Escape || !Fate.Aliases.empty()) {
+    if (Fate.Escape || Fate.Return || !Fate.Aliases.empty()) {
       A.Report.error(Array->getExprLoc(), "a pointer or reference into atomic array " + Name +
                                               " cannot be kept, because each element is a "
                                               "variable of its own; use a subscript or range-for");

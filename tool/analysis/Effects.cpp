@@ -109,7 +109,9 @@ private:
       import(Node, nullptr, Index.initialiserOf(Initialiser->getField()));
     else if (isa<CXXNewExpr>(Node))
       Result.Allocates = true;
-    else if (isa<CXXDeleteExpr, AsmStmt, CoroutineSuspendExpr>(Node))
+    else if (const auto *Delete = dyn_cast<CXXDeleteExpr>(Node))
+      (Delete->getDestroyedType().isDestructedType() ? Result.Unknown : Result.Allocates) = true;
+    else if (isa<AsmStmt, CoroutineSuspendExpr>(Node))
       Result.Unknown = true;
     if (const auto *E = dyn_cast<Expr>(Node); E && !E->getType().isNull())
       Result.Observable |= isa<AtomicExpr, CXXThrowExpr>(E) || E->getType().isVolatileQualified();

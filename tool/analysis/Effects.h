@@ -49,6 +49,7 @@ struct Effects {
   bool Observable = false;
   /// It may retry, cancel or abort, whether or not that leaves the code.
   bool MayDiscard = false;
+  /// It has a `new` or a `delete`.
   bool Allocates = false;
   /// It has an irrevocable block.
   bool RunsIrrevocably = false;

@@ -30,37 +30,67 @@ void checkInnerBlocks(Analyser &A, const Code &In, const Use &Used) {
     }
 }
 
+SourceLocation keptByCallers(Analyser &A, const Code &Helper,
+                             llvm::SmallPtrSetImpl<const Code *> &Seen);
+
+/// Where a reference from \p Origin is kept beyond its block, or outside one beyond \p Valid.
+SourceLocation keptAt(Analyser &A, const Mention &Origin, SourceRange Valid,
+                      llvm::SmallPtrSetImpl<const Code *> &Seen) {
+  const Code &In = *Origin.In;
+  const Flow &Fate = A.Flows.follow(In, Origin.Name);
+  bool InTransaction = runsInsideBlock(A, In);
+  if (InTransaction)
+    Valid = In.function()->getSourceRange();
+  else if (const Stmt *Outermost = In.outermostBlockAround(Origin.Name))
+    Valid = Outermost->getSourceRange();
+
+  if (Fate.Escape)
+    return Fate.Escape->getBeginLoc();
+  for (const VarDecl *Alias : Fate.Aliases)
+    if (!Alias->isImplicit() && (Valid.isInvalid() || !A.isWithin(Alias->getLocation(), Valid)))
+      return Alias->getLocation();
+  for (const Mention &Alias : Fate.AliasMentions)
+    if (Alias.In != &In && isHandler(*Alias.In) && !isHandler(In))
+      return Alias.Name->getExprLoc();
+  if (!Fate.Return)
+    return {};
+  // A const iterator is of the committed value, and the caller could mix it with the own copy's.
+  QualType Yield = In.function()->getReturnType();
+  if (!InTransaction || In.lambda() || (isIterator(Yield) && !grantsWriting(Yield)))
+    return Fate.Return->getBeginLoc();
+  return keptByCallers(A, In, Seen);
+}
+
+SourceLocation keptByCallers(Analyser &A, const Code &Helper,
+                             llvm::SmallPtrSetImpl<const Code *> &Seen) {
+  if (!Seen.insert(&Helper).second)
+    return {};
+  for (const Mention &Use : A.Index.mentionsOf(Helper.function()))
+    if (SourceLocation Kept =
+            keptAt(A, {Use.In, cast<Expr>(Use.In->writtenParent(Use.Name))}, {}, Seen);
+        Kept.isValid())
+      return Kept;
+  return {};
+}
+
 void checkLifetime(Analyser &A, const Code &In, const Use &Used) {
   if (Used.Plan.How == Mode::Load || Used.Plan.How == Mode::Argument)
     return;
-  SourceRange Valid;
-  StringRef Limit = "the full expression";
-  if (const Stmt *Outermost = In.outermostBlockAround(Used.Name)) {
-    Valid = Outermost->getSourceRange();
-    Limit = "the block";
-  } else if (runsInsideBlock(A, In) || Used.CopiedForAlias) {
-    Valid = In.function() ? In.function()->getBody()->getSourceRange() : SourceRange();
-    Limit = "the transaction";
-  } else if (Used.Plan.Via == Route::NamedScope) {
-    Valid = Used.KeptFor;
-    Limit = "the value that it refers to";
-  }
-
-  SourceLocation Kept = Used.Fate->Escape ? Used.Fate->Escape->getBeginLoc() : SourceLocation();
-  for (const VarDecl *Alias : Used.Fate->Aliases)
-    if (!Alias->isImplicit() && (Valid.isInvalid() || !A.isWithin(Alias->getLocation(), Valid)))
-      Kept = Alias->getLocation();
-  for (const Mention &Alias : Used.Fate->AliasMentions)
-    if (Alias.In != &In && isHandler(*Alias.In) && !isHandler(In))
-      Kept = Alias.Name->getExprLoc();
+  SourceRange Valid = Used.CopiedForAlias ? In.owner()->getSourceRange() : Used.KeptFor;
+  StringRef Limit = In.blockAround(Used.Name) || runsInsideBlock(A, In) ? "the block"
+                    : Valid.isValid() ? "the value that it refers to"
+                                      : "the full expression";
+  llvm::SmallPtrSet<const Code *, 4> Seen;
+  SourceLocation Kept = keptAt(A, {&In, Used.Name}, Valid, Seen);
   if (Kept.isInvalid())
     return warnIfLent(A, In, Used);
   A.Report.error(Used.Name->getExprLoc(), "this reference or pointer into atomic variable '" +
-                                              Used.Plan.Name + "' would outlive " + Limit +
-                                              ", and escape its transaction");
-  A.Report.note(Kept, Twine("it is kept here; keep a copy of the value") +
-                          (Valid.isInvalid() ? ", or put all its uses in one atomic block" : "") +
-                          ", or refer to the variable with 'atomic T &'");
+                                              Used.Plan.Name + "' would escape, and outlive " +
+                                              Limit);
+  A.Report.note(Kept,
+                Twine("it is kept here; keep a copy of the value") +
+                    (Limit != "the block" ? ", or put all its uses in one atomic block" : "") +
+                    ", or refer to the variable with 'atomic T &'");
 }
 
 void checkWrite(Analyser &A, const Use &Used) {

@@ -44,7 +44,7 @@ const Write *Flow::directWrite() const {
 const Flow &FlowAnalysis::follow(const Code &In, const Expr *From) {
   if (auto Found = Answers.find({&In, From}); Found != Answers.end())
     return Found->second;
-  Follower Query(*this, In, nullptr);
+  Follower Query(*this, In, Follower::Purpose::Answer);
   Relation Start;
   Start.IsHandle = From->isPRValue();
   Query.arrive(From, Start);
@@ -58,7 +58,7 @@ Flow FlowAnalysis::followInto(const Code &Function, const ParmVarDecl *Parameter
   Start.Depth = As.Depth;
   Start.Owning = As.Owning;
   auto Compute = [&] {
-    Follower Query(*this, Function, &Function);
+    Follower Query(*this, Function, Follower::Purpose::Summary);
     Query.followMentions(Parameter ? Index.mentionsOf(Parameter)
                                    : Index.mentionsOfThis(Function.function()),
                          Parameter, Start);

@@ -68,8 +68,10 @@ struct Flow {
   llvm::SmallVector<Mention, 2> AliasMentions;
   /// Those of the mentions that refer to an element, and so depend on the container's storage.
   llvm::SmallVector<Mention, 2> ElementMentions;
-  /// Where a reference or handle to the object itself is stored out of sight or returned.
+  /// Where a reference or handle to the object itself is stored out of sight.
   const clang::Stmt *Escape = nullptr;
+  /// Where the code that was asked about returns one.
+  const clang::Stmt *Return = nullptr;
   /// What `return` statements pass on, at any depth.
   llvm::SmallVector<Relation, 1> Returned;
   /// A pointer to the object may be used to reach its neighbours in an array.

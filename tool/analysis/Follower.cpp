@@ -199,8 +199,12 @@ void Follower::leave(const Expr *E, const Stmt *Parent, const Relation &R) {
     }
   } else if (isa<ReturnStmt>(Parent)) {
     Result.Returned.push_back(R);
-    if (In != Summarised)
+    if (In != &Start) {
       escape(E, typeOfAccess(E, R), R);
+    } else if (For == Purpose::Answer && R.Depth == 0) {
+      loseSight(E, typeOfAccess(E, R), R);
+      Result.Return = R.Presumed ? Result.Return : E;
+    }
   } else if (isa<CXXThrowExpr, CoreturnStmt>(Parent)) {
     if (R.IsHandle)
       escape(E, E->getType(), R);

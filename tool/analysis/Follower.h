@@ -45,9 +45,11 @@ inline Relation loaded(Relation R) {
 /// relation of its parent.
 class Follower {
 public:
-  /// What the \p Summarised function returns goes on in its caller, and so does not escape.
-  Follower(FlowAnalysis &Analysis, const Code &Start, const Code *Summarised)
-      : Analysis(Analysis), Context(Analysis.Index.Context), In(&Start), Summarised(Summarised) {}
+  /// In a Summary, what \p Start returns is followed further by whoever asked.
+  enum class Purpose { Answer, Summary };
+
+  Follower(FlowAnalysis &Analysis, const Code &Start, Purpose For)
+      : Analysis(Analysis), Context(Analysis.Index.Context), Start(Start), In(&Start), For(For) {}
 
   void arrive(const clang::Expr *E, Relation R);
   void followMentions(llvm::ArrayRef<Mention> Mentions, const clang::VarDecl *Variable, Relation R);
@@ -93,8 +95,9 @@ private:
 
   FlowAnalysis &Analysis;
   clang::ASTContext &Context;
+  const Code &Start;
   const Code *In;
-  const Code *Summarised;
+  Purpose For;
   std::set<std::tuple<const clang::VarDecl *, bool, unsigned>> Followed;
 };
 

@@ -54,6 +54,8 @@ private:
         planShared(*Plain);
       return;
     }
+    if (isLentOnTrust(Root, Owner, Writes))
+      return;
     // An object with atomic fields is there to be shared, and a copy of it would read them all.
     bool HasAtomics = !ThroughPointer && hasAtomicParts(Root->getType());
     bool Restored =
@@ -67,6 +69,27 @@ private:
         return reportUnrestorable(Root, Plain->Made);
       warn(*Plain);
     }
+  }
+
+  /// An object that other threads may be reading must not be written back on mere suspicion. Only
+  /// a callee that cannot be seen might change it, and such a callee is trusted.
+  bool isLentOnTrust(const ValueDecl *Root, Ownership Owner, const WriteList &Writes) const {
+    if (llvm::any_of(Writes, [](const PlainWrite *Plain) {
+          const Write &Made = Plain->Made;
+          return Made.How != Write::Kind::Possible || !Plain->Source ||
+                 (Made.Target && Made.Target->getType()->isScalarType());
+        }))
+      return false;
+    if (Owner == Ownership::Borrowed || Root->getType().getNonReferenceType()->isIncompleteType() ||
+        hasAtomicParts(Root->getType()) || Writes.front()->Made.To.Depth > 0)
+      return true;
+    return llvm::any_of(A.Index.mentionsOf(variableBehind(Root)), [&](const Mention &Use) {
+      if (Use.In == &In) {
+        std::optional<Call> Called = asCall(In.writtenParent(Use.Name));
+        return Called && Called->isStandard({"ref", "cref"});
+      }
+      return !runsInsideBlock(A, *Use.In) && !isHandler(*Use.In);
+    });
   }
 
   /// A restored container has its old elements, but not always at their old addresses.
@@ -197,7 +220,8 @@ private:
 
   bool isSavableAtSite(const Write &Made) const {
     return Made.Target && Made.In == &In && In.contains(Marked.Statement, Made.Target) &&
-           isCopyable(Made.Target->getType()) && !hasAtomicParts(Made.Target->getType());
+           !Made.Target->getType()->isIncompleteType() && isCopyable(Made.Target->getType()) &&
+           !hasAtomicParts(Made.Target->getType());
   }
 
   /// Saves just what each write touches. That fails if one write may move what another saves.

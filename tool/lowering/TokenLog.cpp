@@ -123,19 +123,15 @@ std::string TokenLog::spelling(unsigned Index) const {
 std::optional<unsigned> TokenLog::find(SourceLocation Loc) const {
   if (Loc.isInvalid())
     return std::nullopt;
-  // The parser splits `>>` in two: it makes a location for the first half, and counts on for the
-  // second.
-  SourceLocation Unsplit = Loc;
-  if (Loc.isMacroID() && !sources().getImmediateExpansionRange(Loc).isTokenRange())
-    Unsplit = sources().getImmediateExpansionRange(Loc).getBegin();
-  if (auto Found = Positions.find(Loc); Found != Positions.end())
-    return Found->second;
-  for (SourceLocation Candidate : {Loc.getLocWithOffset(-1), Unsplit, Unsplit.getLocWithOffset(-1)})
-    if (auto Found = Positions.find(Candidate);
-        Found != Positions.end() &&
-        Log[Found->second].isOneOf(tok::greatergreater, tok::greaterequal,
-                                   tok::greatergreaterequal))
-      return Found->second;
+  // The parser makes a location of its own for the first half of a `>>`.
+  if (Loc.isMacroID() && !Positions.contains(Loc) &&
+      !sources().getImmediateExpansionRange(Loc).isTokenRange())
+    Loc = sources().getImmediateExpansionRange(Loc).getBegin();
+  // The second half, and the suffix of a literal, lie inside their token.
+  constexpr unsigned LongestToken = 256;
+  for (unsigned Back = 0; Back < LongestToken && Back < sources().getFileOffset(Loc) + 1; ++Back)
+    if (auto Found = Positions.find(Loc.getLocWithOffset(-int(Back))); Found != Positions.end())
+      return Back < Log[Found->second].getLength() ? std::optional(Found->second) : std::nullopt;
   return std::nullopt;
 }
 

@@ -126,13 +126,13 @@ STM_INLINE inline bool descriptor::commit_writes(word &version, grace &owed, com
     unlock_writes();
     return false;
   }
+  path = pessimistic_ && has_token_ ? commit_path::exclusive : commit_path::software;
   if (STM_UNLIKELY(has_commit_handlers_))
     run_commit_handlers(*outermost_);
   owed = links ? grace_owed() : grace::none;
   if (owed != grace::none)
     note_unlink(version);
   publish(version);
-  path = pessimistic_ && has_token_ ? commit_path::exclusive : commit_path::software;
   return true;
 }
 

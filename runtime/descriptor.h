@@ -210,6 +210,8 @@ private:
   void refuse(const cell &where);
   void release_hold(entry &mine) noexcept;
   void release_holds() noexcept;
+  void release_token() noexcept;
+  void give_up_priority() noexcept;
   void take_token() noexcept;
   bool try_take_token() noexcept;
   bool hold_everything();

@@ -67,6 +67,7 @@ void descriptor::run_commit_handlers(block_base &block) noexcept {
       step::fetch_or(mine->where->lock, flag::sealed);
   in_handlers_ = true;
   enter_mode();
+  give_up_priority();
   admit_helpers_to_commit();
   // Handlers may register more, so the list is taken in batches until it stays empty.
   handler *done = nullptr;

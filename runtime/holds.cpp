@@ -226,11 +226,24 @@ void descriptor::release_holds() noexcept {
     if (mine->held)
       release_hold(*mine);
   pessimistic_ = false;
-  if (has_token_) {
-    has_token_ = false;
+  release_token();
+}
+
+void descriptor::release_token() noexcept {
+  if (std::exchange(has_token_, false)) {
     step::store(reserved, nullptr);
     token.unlock();
   }
+}
+
+/// For a commit that can no longer fail, whose handlers may be slow.
+void descriptor::give_up_priority() noexcept {
+  if (outermost_->pinned_)
+    return;
+  for (entry *mine = entries_; mine != nullptr; mine = mine->older)
+    if (mine->held && !mine->locked)
+      release_hold(*mine);
+  release_token();
 }
 
 /// It must hold nothing, as the token's owner may be waiting for it. An on_abort handler cannot be

@@ -57,6 +57,18 @@ TEST(Stall, DelaysNoVariableThatIsYoungerThanItEvenAfterAConflict) {
   EXPECT_EQ(counted::alive, 0);
 }
 
+TEST(Stall, OfAHandlerKeepsNeitherThePriorityNorTheReadsOfItsBlock) {
+  stm::var<int> read, written;
+  stm::atomically([&] {
+    written = read + 1;
+    if (!detail::running_descriptor()->has_token())
+      meanwhile([&] { ++read; });
+    stm::on_commit(
+        [&] { meanwhile([&] { stm::atomically<option::irrevocable>([&] { ++read; }); }); });
+  });
+  EXPECT_EQ(written.load(), read.load());
+}
+
 TEST(Stall, NeverGoesBackToWhatWasFreedMeanwhile) {
   stm::var<int> x;
   stm::var<account *> link = new account;

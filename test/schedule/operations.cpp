@@ -172,7 +172,8 @@ void priority(client &self, world &w) {
     }
     quickly.reset();
     ++with_priority;
-    self.update(w.b), self.update(w.a);
+    self.get(w.box), self.update(w.b), self.update(w.a);
+    stm::on_commit([] {});
   });
   require(with_priority == 1 || detail::settings.chaos, "a block with priority has lost");
 }

@@ -1,5 +1,5 @@
 // Each operation is one transaction.
-#include "design.stm.h"
+#include "benchmark.h"
 
 long sb7::execute(const Operation &operation, Design &design, std::uint64_t seed) {
   Random random(seed);

@@ -17,7 +17,11 @@ namespace {
 thread_local long until_failure = -1;
 thread_local bool keeps_failing = false;
 
-bool fails_now() { return (keeps_failing && until_failure == 0) || until_failure-- == 0; }
+bool fails_now() {
+  if (keeps_failing && until_failure == 0)
+    return true;
+  return until_failure-- == 0;
+}
 
 } // namespace
 

@@ -17,6 +17,12 @@ target_compile_options(explore PRIVATE -O1 -g1)
 target_link_libraries(explore PRIVATE Threads::Threads)
 target_link_options(explore PRIVATE LINKER:--wrap=realloc,--wrap=aligned_alloc,--wrap=free)
 
+add_executable(history_tests history.cpp history_test.cpp)
+target_link_libraries(history_tests PRIVATE GTest::gtest_main)
+target_compile_features(history_tests PRIVATE cxx_std_17)
+target_compile_options(history_tests PRIVATE -O0)
+gtest_discover_tests(history_tests TEST_PREFIX Schedule. DISCOVERY_MODE PRE_TEST)
+
 function(add_exploration name)
   add_test(NAME Schedule.${name} COMMAND explore ${ARGN})
   set_tests_properties(Schedule.${name} PROPERTIES TIMEOUT 300)

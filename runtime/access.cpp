@@ -9,19 +9,20 @@
 
 namespace stm::detail {
 
-entry *descriptor::find(const cell &where) noexcept {
-  constexpr std::size_t most_unindexed = 12;
-  if (!may_have_entry(where))
-    return nullptr;
-  if (entry_count_ > most_unindexed && indexed_entries_ != entries_) {
-    used_extras_ = true;
-    entry *next = entries_;
-    while (next != indexed_entries_ &&
-           (next->where == nullptr || entry_index_.put(bits_of(next->where), bits_of(next))))
-      next = next->older;
-    if (next == indexed_entries_)
-      indexed_entries_ = entries_;
+/// Adds the newest entries to the index, or leaves them to be searched if memory runs out.
+void descriptor::index_entries() noexcept {
+  used_extras_ = true;
+  for (entry *mine = entries_; mine != indexed_entries_; mine = mine->older) {
+    if (mine->where != nullptr && !entry_index_.put(bits_of(mine->where), bits_of(mine)))
+      return;
+    indexed_filter_.add(bits_of(mine->where));
   }
+  indexed_entries_ = entries_;
+}
+
+entry *descriptor::find_among_many(const cell &where) noexcept {
+  if (indexed_entries_ != entries_)
+    index_entries();
   for (entry *mine = entries_; mine != indexed_entries_; mine = mine->older)
     if (mine->where == &where)
       return mine;
@@ -33,6 +34,7 @@ entry *descriptor::find(const cell &where) noexcept {
 /// Makes room in the arena, and returns where it starts.
 void *descriptor::arena_space(std::size_t size) {
   if (arena_room() < size) {
+    used_extras_ = true;
     arena_next_ = arena_.next_chunk();
     arena_end_ = arena_next_ + arena::chunk_size;
   }
@@ -40,6 +42,7 @@ void *descriptor::arena_space(std::size_t size) {
 }
 
 entry &descriptor::entry_for(const cell &where) {
+  irregular_ = true;
   if (entry *mine = find(where))
     return *mine;
   arena_space(sizeof(entry));
@@ -132,6 +135,7 @@ void descriptor::note_name(const cell &where, const char *name) noexcept {
 }
 
 word descriptor::read_snapshot(const cell &where) {
+  used_extras_ = true;
   if (in_handlers_) {
     check_handler_may_use(find(where));
     return step::load(where.value());
@@ -225,7 +229,31 @@ entry &descriptor::open(const cell &where, const value_kind &kind, intent purpos
 }
 
 word transaction::read_slowly(const cell &where, const char *name) {
-  return static_cast<descriptor *>(this)->read(where, name);
+  auto &self = *static_cast<descriptor *>(this);
+  if (STM_LIKELY(read_limit_ != 0)) {
+    const entry *mine = self.find(where);
+    word bits = 0;
+    if (mine == nullptr && try_read(where, bits))
+      return bits;
+    if (mine != nullptr && mine->written && mine->pending == nullptr)
+      return mine->own.get();
+  }
+  return self.read(where, name);
+}
+
+word_buffer &transaction::open_word_slowly(const cell &where, const value_kind &kind,
+                                           intent purpose, const char *name) {
+  auto &self = *static_cast<descriptor *>(this);
+  if (STM_LIKELY(inline_writes_)) {
+    if (entry *mine = self.find(where); mine == nullptr) {
+      if (word_buffer *own = try_open_new(where, kind, purpose))
+        return *own;
+    } else if (mine->written && mine->pending == nullptr && mine->stamp >= serial_) {
+      mine->kind = &kind;
+      return mine->own;
+    }
+  }
+  return self.open(where, kind, purpose, name).own;
 }
 
 word transaction::read_committed(const cell &where) {

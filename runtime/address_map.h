@@ -16,6 +16,23 @@ inline word hash_address(word address) noexcept {
   return product ^ (product >> 32);
 }
 
+/// Rules out most addresses that were not added, faster than a search of a table could.
+class address_filter {
+public:
+  void add(word address) noexcept { bits_[index_of(address) / 64] |= bit_of(address); }
+  bool may_contain(word address) const noexcept {
+    return (bits_[index_of(address) / 64] & bit_of(address)) != 0;
+  }
+  void clear() noexcept { std::fill_n(bits_, words, 0); }
+
+private:
+  static constexpr std::size_t words = 512;
+  static word index_of(word address) noexcept { return (address >> 3) % (64 * words); }
+  static word bit_of(word address) noexcept { return word{1} << (index_of(address) % 64); }
+
+  word bits_[words] = {};
+};
+
 /// It never throws: an index is needed where nothing may fail, and its users can do without it.
 class address_map {
 public:

@@ -18,12 +18,6 @@ constexpr unsigned losses_for_priority = 8;
 constexpr unsigned deep_nesting = 64;
 
 constexpr unsigned inherited_options = option::readonly | option::nowait;
-constexpr unsigned hints = option::no_writes | option::no_waits;
-
-bool needs_read_log(unsigned options) noexcept {
-  return (options & option::no_waits) == 0 ||
-         (options & (option::readonly | option::no_writes)) == 0;
-}
 
 bool is_control_signal() noexcept {
   return std::current_exception() != nullptr &&
@@ -55,26 +49,13 @@ void descriptor::enter_mode() noexcept {
   inline_writes_ = !special && (innermost_->mode_ & inherited_options) == 0;
 }
 
-STM_INLINE inline void descriptor::begin_attempt(block_base &block) {
+STM_INLINE inline void descriptor::start_attempt(block_base &block) noexcept {
   block.mode_ = block.options_;
-  block.parent_ = nullptr;
-  block.serial_ = serial_ = 0;
   block.marks_ = {};
-  innermost_ = outermost_ = &block;
-  logs_reads_ = needs_read_log(block.options_);
-  if (STM_UNLIKELY((block.options_ & option::irrevocable) != 0 ||
-                   block.losses_ >= losses_for_priority)) {
-    if ((block.options_ & option::alone) == 0)
-      take_token();
-    pessimistic_ = logs_reads_ = true;
-    block.pinned_ = (block.options_ & option::irrevocable) != 0;
-  }
-  depth_ = 1;
   block.open_ = true;
+  innermost_ = outermost_ = &block;
+  depth_ = 1;
   this_thread.running = this;
-  snapshot_ = publish_snapshot(published.current);
-  sync::release(published.busy, false);
-  enter_mode();
 }
 
 void descriptor::open_nested(block_base &block) {
@@ -85,7 +66,8 @@ void descriptor::open_nested(block_base &block) {
   block.mode_ = block.options_ | (innermost_->mode_ & inherited_options);
   block.parent_ = std::exchange(innermost_, &block);
   block.open_ = true;
-  used_nowait_ |= (block.options_ & option::nowait) != 0;
+  if ((block.options_ & option::nowait) != 0)
+    used_nowait_ = irregular_ = true;
   ++depth_;
   if (block.mode_ != 0)
     enter_mode();
@@ -115,9 +97,45 @@ void descriptor::become_irrevocable(block_base &block) {
   enter_mode();
 }
 
+/// The usual start calls nothing, and so saves no registers. It leaves the rest to begin_slowly().
 STM_INLINE inline void descriptor::begin(block_base &block) {
+  const unsigned options = block.options_;
+  if (STM_UNLIKELY(depth_ != 0 || starts_slowly_ || (options & option::irrevocable) != 0 ||
+                   block.losses_ >= losses_for_priority))
+    return begin_slowly(block);
+  const word snapshot = try_publish_snapshot(published.current);
+  if (STM_UNLIKELY(snapshot == no_snapshot))
+    return begin_on_moving_clock(block);
+  begin_at(block, snapshot);
+}
+
+STM_INLINE inline void descriptor::begin_at(block_base &block, word snapshot) noexcept {
+  start_attempt(block);
+  logs_reads_ = (block.options_ & option::unlogged) == 0;
+  inline_writes_ = (block.options_ & inherited_options) == 0;
+  snapshot_ = snapshot;
+  read_limit_ = snapshot + 2;
+  step::store(published.busy, false);
+}
+
+__attribute__((noinline)) void descriptor::begin_on_moving_clock(block_base &block) noexcept {
+  begin_at(block, publish_moving_snapshot(published.current));
+}
+
+__attribute__((noinline)) void descriptor::begin_slowly(block_base &block) {
   if (depth_ == 0) {
-    begin_attempt(block);
+    if ((block.options_ & option::irrevocable) != 0 || block.losses_ >= losses_for_priority) {
+      if ((block.options_ & option::alone) == 0)
+        take_token();
+      pessimistic_ = true;
+      block.pinned_ = (block.options_ & option::irrevocable) != 0;
+    }
+    irregular_ = true;
+    logs_reads_ = pessimistic_ || (block.options_ & option::unlogged) == 0;
+    start_attempt(block);
+    snapshot_ = publish_snapshot(published.current);
+    sync::release(published.busy, false);
+    enter_mode();
     return;
   }
   if (!block.open_)
@@ -134,24 +152,24 @@ STM_INLINE inline void descriptor::begin(block_base &block) {
 void descriptor::end_attempt() noexcept {
   if (STM_UNLIKELY(hold_count_ != 0 || has_token_))
     release_holds();
-  // The snapshot is what keeps the variables alive that a helper is looking at.
   turn_helpers_away();
-  sync::release(published.current, no_snapshot);
-  note_seen(snapshot_);
-  this_thread.running = nullptr;
-  outermost_->open_ = false;
-  depth_ = 0;
-  reads_.clear();
-  filter_ = 0;
-  entries_ = nullptr;
-  entry_count_ = validated_ = 0;
+  sync::releasing(published.current);
+  leave(std::max(snapshot_, this_thread.seen));
+  drop_entries();
+  validated_ = 0;
   contested_ = nullptr;
-  stale_ = doomed_ = pessimistic_ = in_handlers_ = has_commit_handlers_ = has_pending_ = wrote_ =
-      used_nowait_ = waits_on_reads_ = keeps_snapshot_ = false;
-  arena_next_ = arena_.restart();
+  stale_ = doomed_ = pessimistic_ = wrote_ = keeps_snapshot_ = in_handlers_ = has_commit_handlers_ =
+      has_pending_ = used_nowait_ = waits_on_reads_ = irregular_ = false;
+  if (used_extras_)
+    clear_extras();
+}
+
+void descriptor::clear_extras() noexcept {
+  used_extras_ = false;
+  arena_next_ = arena_start_ = arena_.restart();
   arena_end_ = arena_next_ != nullptr ? arena_next_ + arena::chunk_size : nullptr;
-  if (!std::exchange(used_extras_, false))
-    return;
+  if (!entry_index_.empty())
+    indexed_filter_.clear();
   entry_index_.clear();
   indexed_entries_ = nullptr;
   dead_.clear();
@@ -165,6 +183,18 @@ void descriptor::end_attempt() noexcept {
 }
 
 STM_INLINE inline bool descriptor::commit(block_base &block) {
+  if (STM_UNLIKELY(block.parent_ != nullptr || block.outcome_ != outcome::none ||
+                   block.error_ != nullptr || irregular_ || handlers_ != nullptr))
+    return commit_slowly(block);
+  if (entries_ != nullptr)
+    return commit_words(block);
+  if (STM_UNLIKELY(used_extras_ || !is_free_of_helpers()))
+    return commit_slowly(block);
+  leave(snapshot_); // It only read, and is placed at its snapshot.
+  return true;
+}
+
+__attribute__((noinline)) bool descriptor::commit_slowly(block_base &block) {
   if (STM_UNLIKELY(block.error_ != nullptr) && (block.options_ & option::rollback) != 0 &&
       block.outcome_ == outcome::none)
     block.outcome_ = outcome::failure;
@@ -173,8 +203,9 @@ STM_INLINE inline bool descriptor::commit(block_base &block) {
   if (block.parent_ != nullptr) {
     close_nested(block);
     merge_backups(block);
-  } else if (entries_ == nullptr && handlers_ == nullptr && !used_extras_ && !observed_) {
-    end_attempt(); // It only read, and is placed at its snapshot.
+  } else if (entries_ == nullptr && handlers_ == nullptr && saved_plain_ == nullptr &&
+             deletions_.empty() && !observed_ && !doomed_) {
+    end_attempt();
   } else if (!commit_attempt(block)) {
     return false;
   }
@@ -229,7 +260,7 @@ bool descriptor::discard_attempt(block_base &block, outcome reason) {
     block.losses_ = 0;
     sleep(block);
   } else if (waits) {
-    block.options_ &= ~hints;
+    block.options_ &= ~reader_hints;
     end_attempt();
   } else if (reason == outcome::conflict) {
     lose(block);
@@ -243,7 +274,6 @@ bool descriptor::discard_attempt(block_base &block, outcome reason) {
 /// The contention manager: step back for a little longer each time, and then insist.
 void descriptor::lose(block_base &block) noexcept {
   constexpr std::size_t large = 256;
-  constexpr unsigned losses_before_yielding = 4;
   if (settings.stats) {
     const word *name = contested_ != nullptr ? names_.find(bits_of(contested_)) : nullptr;
     count_conflict(block.site_, name != nullptr ? reinterpret_cast<const char *>(*name) : nullptr);
@@ -255,10 +285,9 @@ void descriptor::lose(block_base &block) noexcept {
   end_attempt();
   if (block.losses_ >= losses_for_priority)
     return;
-  if (block.losses_ >= losses_before_yielding)
-    wait::yield();
-  else
-    wait::spin((8U << block.losses_) + hash_address(snapshot_ ^ bits_of(this)) % 16);
+  wait::spin(hash_address(snapshot_ ^ bits_of(this)) % contention_backoff::first_spin);
+  contention_backoff pause(block.losses_ - 1);
+  pause();
 }
 
 void descriptor::abandon(block_base &block) noexcept {

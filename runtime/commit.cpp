@@ -66,6 +66,31 @@ STM_INLINE inline bool descriptor::lock_writes() {
   }
 }
 
+/// With the writes locked, advances the clock and validates. After a conflict it unlocks them and
+/// returns zero.
+STM_INLINE inline word descriptor::take_version() noexcept {
+  // Until its garbage is listed, quiesce() must find it with a snapshot older than its version.
+  step::store(published.busy, true);
+  const word time = step::fetch_add(global_clock.time, 2);
+  // If the clock still showed the snapshot, nobody has committed since.
+  if (time == snapshot_ || pessimistic_ || step::omits(step::safeguard::validation_at_commit) ||
+      validate())
+    return version_after(time);
+  unlock_writes();
+  return 0;
+}
+
+STM_INLINE inline void descriptor::store_and_unlock(const entry &mine, word lock,
+                                                    word version) noexcept {
+  const cell &where = *mine.where;
+  install(where, version_of(lock), version, mine.own.get());
+  // From here on the variable may be destroyed at any moment.
+  if (STM_UNLIKELY((lock & flag::watched) != 0))
+    unlock_and_wake(where, version);
+  else
+    step::store(where.lock, version);
+}
+
 STM_INLINE inline void descriptor::publish(word version) noexcept {
   for (entry *mine = entries_; mine != nullptr; mine = mine->older) {
     if (!mine->locked || !mine->written)
@@ -77,14 +102,9 @@ STM_INLINE inline void descriptor::publish(word version) noexcept {
     if (mine->kind->is_boxed())
       garbage.add(retired(owner_of(where, step::load(where.value())), *mine->kind, version_of(lock),
                           version));
-    sync::releasing(where.lock);
-    install(where, version_of(lock), version, mine->own.get());
     hold_count_ -= std::exchange(mine->held, false) ? 1 : 0;
-    // From here on the variable may be destroyed at any moment.
-    if (STM_UNLIKELY((lock & flag::watched) != 0))
-      unlock_and_wake(where, version);
-    else
-      step::store(where.lock, version);
+    sync::releasing(where.lock);
+    store_and_unlock(*mine, lock, version);
   }
 }
 
@@ -116,16 +136,9 @@ STM_INLINE inline bool descriptor::commit_writes(word &version, grace &owed, com
 
   if (!lock_writes())
     return false;
-  // Until its garbage is listed, quiesce() must find it with a snapshot older than its version.
-  step::store(published.busy, true);
-  const word time = step::fetch_add(global_clock.time, 2);
-  version = version_after(time);
-  // If the clock still showed the snapshot, nobody has committed since.
-  if (time != snapshot_ && !pessimistic_ && !step::omits(step::safeguard::validation_at_commit) &&
-      !validate()) {
-    unlock_writes();
+  version = take_version();
+  if (version == 0)
     return false;
-  }
   path = pessimistic_ && has_token_ ? commit_path::exclusive : commit_path::software;
   if (STM_UNLIKELY(has_commit_handlers_))
     run_commit_handlers(*outermost_);
@@ -133,6 +146,46 @@ STM_INLINE inline bool descriptor::commit_writes(word &version, grace &owed, com
   if (owed != grace::none)
     note_unlink(version);
   publish(version);
+  return true;
+}
+
+/// The usual commit: every entry is a written word, and there is no handler. At the first sign of
+/// anything else, commit_attempt() takes over.
+bool descriptor::commit_words(block_base &block) {
+  if (STM_UNLIKELY(stale_ || !logs_reads_ || hardware_commit != nullptr ||
+                   !has_history_room(entry_count_) ||
+                   (used_extras_ && (!dead_.empty() || !garbage.has_room(deletions_.size())))))
+    return commit_slowly(block);
+  bool links = false;
+  for (entry *mine = entries_; mine != nullptr; mine = mine->older) {
+    word &lock = mine->where->lock;
+    word free = step::load(lock);
+    if (STM_UNLIKELY((free & flag::taken) != 0 ||
+                     !step::replace(lock, free, free | flag::locked))) {
+      unlock_writes();
+      return commit_slowly(block);
+    }
+    mine->locked = true;
+    links |= mine->kind->refers_to >= reach::pointers;
+  }
+  const word version = take_version();
+  if (STM_UNLIKELY(version == 0)) {
+    wrote_ = true;
+    block.outcome_ = outcome::conflict;
+    return false;
+  }
+  const grace owed = links ? grace_owed_for_words() : grace::none;
+  if (owed != grace::none)
+    note_unlink(version);
+  for (const entry *mine = entries_; mine != nullptr; mine = mine->older)
+    store_and_unlock(*mine, step::load(mine->where->lock), version);
+  if (used_extras_ || owed == grace::at_once || STM_UNLIKELY(!is_free_of_helpers())) {
+    finish_commit(block, version, owed);
+  } else {
+    leave(version);
+    drop_entries();
+    garbage.collect_if_due();
+  }
   return true;
 }
 
@@ -165,7 +218,7 @@ bool descriptor::commit_attempt(block_base &block) {
       locks |= must_lock(*mine);
     }
     if (STM_UNLIKELY(!logs_reads_) && (wrote_ || hold_count_ != 0 || doomed_)) {
-      block.options_ &= ~(option::no_writes | option::no_waits);
+      block.options_ &= ~reader_hints;
       return fail(outcome::restart);
     }
     // One that only read is placed at its snapshot, whatever has happened since.
@@ -187,7 +240,7 @@ bool descriptor::commit_attempt(block_base &block) {
   return true;
 }
 
-STM_INLINE inline void descriptor::finish_commit(block_base &block, word version, grace owed) {
+void descriptor::finish_commit(block_base &block, word version, grace owed) {
   handler *handlers = std::exchange(handlers_, nullptr);
   handler *saved = std::exchange(saved_plain_, nullptr);
   if (STM_UNLIKELY(!deletions_.empty())) {
@@ -199,11 +252,11 @@ STM_INLINE inline void descriptor::finish_commit(block_base &block, word version
   }
   end_attempt();
   note_seen(version);
-  if (STM_UNLIKELY(ring != nullptr && ring->size > history_ring::usual_size)) {
+  if (STM_UNLIKELY(ring.oversized != nullptr)) {
     try {
       recycle_history(0);
     } catch (const std::bad_alloc &) {
-      // The large ring serves just as well, and the next commit tries again.
+      // The next commit tries again.
     }
   }
   if (owed == grace::at_once)

@@ -34,6 +34,9 @@ struct control_signal {};
 /// What a commit owes to the older transactions that may use an object which it unlinked.
 enum class grace : unsigned char { none, before_freeing, at_once };
 
+/// What a block forgets when it turns out to write or wait after all.
+inline constexpr unsigned reader_hints = option::no_writes | option::no_waits | option::unlogged;
+
 enum class commit_path : unsigned char { read_only, lock_first, software, hardware, exclusive };
 
 class descriptor final : public transaction {
@@ -41,7 +44,7 @@ public:
   descriptor() { reads_.reserve(reads_always_logged); }
   descriptor(const descriptor &) = delete;
   descriptor &operator=(const descriptor &) = delete;
-  ~descriptor() { deallocate(ring); }
+  ~descriptor() = default;
 
   // block.cpp
   void begin(block_base &block);
@@ -50,11 +53,15 @@ public:
   void abandon(block_base &block) noexcept;
   [[noreturn]] void signal(outcome reason);
   bool is_revocable() const noexcept { return !outermost_->pinned_ && !in_handlers_; }
-  void set_observed(bool observed) noexcept { observed_ = observed; }
+  void set_observed(bool observed) noexcept {
+    observed_ = observed;
+    starts_slowly_ = observed || sync::annotating();
+  }
 
   // access.cpp
   word read(const cell &where, const char *name);
   word read_snapshot(const cell &where);
+  entry *find(const cell &where) noexcept;
   word_buffer &view(const cell &where, const char *name);
   entry &open(const cell &where, const value_kind &kind, intent purpose, const char *name);
 
@@ -104,7 +111,7 @@ public:
   // What other threads look at.
   published_snapshots published;
   descriptor *next_registered = nullptr;
-  history_ring *ring = nullptr;
+  alignas(64) history_ring ring;
   alignas(64) garbage_list garbage;
 
   descriptor *next_unused = nullptr;
@@ -152,12 +159,19 @@ private:
   };
 
   // block.cpp
-  void begin_attempt(block_base &block);
+  void start_attempt(block_base &block) noexcept;
+  void begin_at(block_base &block, word snapshot) noexcept;
+  void begin_on_moving_clock(block_base &block) noexcept;
+  void begin_slowly(block_base &block);
+  bool commit_slowly(block_base &block);
   void open_nested(block_base &block);
   void close_nested(block_base &block) noexcept;
   void enter_mode() noexcept;
   void become_irrevocable(block_base &block);
   void end_attempt() noexcept;
+  void leave(word seen) noexcept;
+  void drop_entries() noexcept;
+  void clear_extras() noexcept;
   bool discard_nested(block_base &block, outcome reason);
   bool discard_attempt(block_base &block, outcome reason);
   void lose(block_base &block) noexcept;
@@ -166,7 +180,8 @@ private:
   }
 
   // access.cpp
-  entry *find(const cell &where) noexcept;
+  void index_entries() noexcept;
+  entry *find_among_many(const cell &where) noexcept;
   entry &entry_for(const cell &where);
   void *arena_space(std::size_t size);
   void log_read(const cell &where);
@@ -189,10 +204,13 @@ private:
 
   // commit.cpp
   bool commit_attempt(block_base &block);
+  bool commit_words(block_base &block);
   bool commit_writes(word &version, grace &owed, commit_path &path);
   bool lock_writes();
   const cell *try_lock_writes() noexcept;
   void unlock_writes() noexcept;
+  word take_version() noexcept;
+  void store_and_unlock(const entry &mine, word lock, word version) noexcept;
   void publish(word version) noexcept;
   void finish_commit(block_base &block, word version, grace owed);
   bool must_lock(const entry &mine) const noexcept {
@@ -202,6 +220,9 @@ private:
   // unlinking.cpp
   grace grace_owed() noexcept;
   static void list_value(const entry &mine, word bits, log<word> &found);
+  grace grace_owed_for_words() noexcept;
+  bool hands_back() const noexcept;
+  bool is_accounted_for(word pointer) const noexcept;
   bool are_accounted_for(log<word> &unlinked);
 
   // holds.cpp
@@ -235,11 +256,16 @@ private:
   bool has_handler(moment when) const noexcept;
 
   // helping.cpp
-  void turn_helpers_away() noexcept {
+  /// Turns new helpers away, and tells whether none is at work.
+  bool is_free_of_helpers() noexcept {
     step::store(published.busy, true);
     step::keep_order();
-    if (STM_UNLIKELY(sync::acquire(published.helped)))
+    return !step::load(published.helped);
+  }
+  void turn_helpers_away() noexcept {
+    if (STM_UNLIKELY(!is_free_of_helpers()))
       await_helper();
+    sync::acquired(published.helped);
   }
   void await_helper() noexcept;
   bool are_reads_current(word snapshot) const noexcept;
@@ -268,7 +294,10 @@ private:
   bool has_pending_ = false;
   bool used_nowait_ = false;
   bool waits_on_reads_ = false;
-  /// Whether anything below `arena_` may need clearing. Most transactions use none of it.
+  /// It did more than read and write words in the usual way, so commit_words() will not do.
+  bool irregular_ = false;
+  bool starts_slowly_ = false; ///< The usual paths leave out statistics and sync.h's annotations.
+  /// Whether leave() would not clear enough. Most transactions use nothing below `arena_`.
   bool used_extras_ = false;
   unsigned undoing_ = 0;
   std::size_t hold_count_ = 0;
@@ -281,9 +310,11 @@ private:
   log<word> unlinked_; ///< Scratch space of unlinking.cpp.
   log<word> stored_;
   log<entry *> pending_; ///< Scratch space of handlers.cpp.
+  unsigned char *arena_start_ = nullptr;
   arena arena_;
 
   address_map entry_index_;
+  address_filter indexed_filter_;
   entry *indexed_entries_ = nullptr;
   address_map dead_; ///< For each variable that died: reads_.size() * 2, plus 1 if it had changed.
   address_map names_;
@@ -297,6 +328,38 @@ private:
   log<deletion> deletions_;
   wish_list wishes_;
 };
+
+inline entry *descriptor::find(const cell &where) noexcept {
+  constexpr std::size_t most_unindexed = 12;
+  if (!may_have_entry(where))
+    return nullptr;
+  if (entry_count_ > most_unindexed)
+    return indexed_entries_ == entries_ && !indexed_filter_.may_contain(bits_of(&where))
+               ? nullptr
+               : find_among_many(where);
+  entry *mine = entries_;
+  while (mine != nullptr && mine->where != &where)
+    mine = mine->older;
+  return mine;
+}
+
+/// Withdraws the snapshot. Helpers must have been turned away: it is what keeps the variables alive
+/// that they look at.
+inline void descriptor::leave(word seen) noexcept {
+  step::store(published.current, no_snapshot);
+  this_thread.seen = seen;
+  this_thread.running = nullptr;
+  outermost_->open_ = false;
+  depth_ = 0;
+  reads_.clear();
+  arena_next_ = arena_start_;
+}
+
+inline void descriptor::drop_entries() noexcept {
+  filter_ = 0;
+  entries_ = nullptr;
+  entry_count_ = 0;
+}
 
 /// The running transaction. Throws usage_error, naming `call`, if there is none.
 descriptor &descriptor_for(const char *call);

@@ -28,6 +28,7 @@ class garbage_list {
 public:
   /// Makes sure that `count` items can be added without failing.
   void reserve(std::size_t count);
+  bool has_room(std::size_t count) const noexcept { return room_ >= count; }
   void add(const garbage_item &item) noexcept;
 
   /// For the owner, after a commit: collects if that is likely to be worth a scan, and slows the

@@ -56,7 +56,7 @@ bool descriptor::accept_help() noexcept {
 
 void descriptor::keep_snapshot() noexcept {
   const without_helpers alone(*this);
-  keeps_snapshot_ = true;
+  keeps_snapshot_ = irregular_ = true;
 }
 
 /// Handlers may take long. The commit is validated, so its own locks need not put helpers off.

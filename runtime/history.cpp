@@ -80,8 +80,8 @@ private:
 mutex archive_lock;
 archive archived;
 
-/// Copies a record that its owner may be reusing, and tells whether the copy is whole. A record is
-/// reused only after the tick has been closed, so never with the same `until`.
+/// Copies a record that its owner may be reusing, and tells whether the copy is whole. One that a
+/// snapshot can want is never reused with the same `until`.
 bool copy_record(const past_value &record, past_value &copy) noexcept {
   copy = {step::load(record.until), step::load(record.from), step::load(record.value),
           step::load(record.where), step::load(record.older)};
@@ -109,21 +109,72 @@ bool search_archive(const cell &where, word snapshot, past_value &found) noexcep
   return record != nullptr;
 }
 
-bool search_rings(const cell &where, word snapshot, past_value &found) noexcept {
-  for (const descriptor &thread : all_descriptors()) {
-    history_ring *ring = sync::acquire(thread.ring);
-    for (std::size_t i = 0; ring != nullptr && i < ring->size; ++i)
-      if (step::load(ring->records()[i].where) == &where &&
-          copy_record(ring->records()[i], found) && found.where == &where &&
-          found.from <= snapshot && snapshot < found.until)
-        return true;
+/// A search of the rings is long, so it also archives all else that the snapshot may come to need.
+class ring_search {
+public:
+  ring_search(const cell &where, word snapshot) noexcept : where_(where), snapshot_(snapshot) {}
+
+  bool run(past_value &found) noexcept {
+    for (const descriptor &thread : all_descriptors()) {
+      visit(sync::acquire(thread.ring.oversized));
+      for (history_window *const &window : thread.ring.windows)
+        visit(sync::acquire(window));
+    }
+    found = best_;
+    return best_.where != nullptr;
   }
-  return false;
+
+private:
+  void visit(history_window *window) noexcept {
+    if (window == nullptr)
+      return;
+    const guard hold(archive_lock);
+    for (const past_value &record : *window) {
+      past_value copy{};
+      if (step::load(record.until) <= snapshot_ || !copy_record(record, copy) ||
+          copy.from > snapshot_ || copy.until <= snapshot_)
+        continue;
+      if (copy.where == &where_ && copy.until > best_.until)
+        best_ = copy;
+      try {
+        archived.add(copy, scan_);
+      } catch (const std::bad_alloc &) {
+        // The record stays where the next search will find it.
+      }
+    }
+  }
+
+  const cell &where_;
+  word snapshot_;
+  const snapshot_scan scan_;
+  past_value best_{};
+};
+
+void archive_needed(history_window &window, const snapshot_scan &scan) {
+  const auto needed = [&](const past_value &record) {
+    return scan.needs(record.from, record.until);
+  };
+  past_value *record = std::find_if(window.begin(), window.end(), needed);
+  if (record == window.end())
+    return;
+  const guard hold(archive_lock);
+  for (; record != window.end(); ++record)
+    if (needed(*record))
+      archived.add(*record, scan);
+}
+
+history_window &add_window(history_window *&place, std::size_t size) {
+  void *memory = reallocate(nullptr, sizeof(history_window) + size * sizeof(past_value));
+  auto *window = ::new (memory) history_window{size};
+  std::fill(window->begin(), window->end(), past_value{});
+  sync::releasing(place);
+  step::exchange(place, window);
+  return *window;
 }
 
 /// The record is in the archive, in some ring, or on its way from the ring to the archive.
 bool search_everywhere(const cell &where, word snapshot, past_value &found) noexcept {
-  return search_archive(where, snapshot, found) || search_rings(where, snapshot, found) ||
+  return search_archive(where, snapshot, found) || ring_search(where, snapshot).run(found) ||
          search_archive(where, snapshot, found);
 }
 
@@ -157,37 +208,59 @@ bool is_younger_than(const cell &where, word snapshot) noexcept {
   }
 }
 
+history_ring::~history_ring() {
+  for (history_window *window : windows)
+    deallocate(window);
+  deallocate(oversized);
+}
+
+std::size_t history_ring::choose_window(const snapshot_scan &scan) const noexcept {
+  for (std::size_t index = 0; index < most_windows; ++index)
+    if (newest[index] <= scan.oldest())
+      return index;
+  return std::min_element(newest, newest + most_windows) - newest;
+}
+
 void descriptor::recycle_history(std::size_t count) {
-  if (ring != nullptr) {
-    const snapshot_scan scan;
-    const auto needed = [&](const past_value &record) {
-      return scan.needs(record.from, record.until);
-    };
-    // The records are in order of `until`, and as a rule nearly all are too old to matter.
-    past_value *record =
-        std::partition_point(ring->records(), history_next_,
-                             [&](const past_value &each) { return each.until <= scan.oldest(); });
-    record = std::find_if(record, history_next_, needed);
-    if (record != history_next_) {
-      const guard hold(archive_lock);
-      for (; record != history_next_; ++record)
-        if (needed(*record))
-          archived.add(*record, scan);
-    }
-  }
-  const std::size_t size = std::max(count, history_ring::usual_size);
-  if (ring == nullptr || ring->size != size) {
+  // The tick is left open, as what the scan tells of it holds for as long as it lasts.
+  const word version = join_tick();
+  const snapshot_scan scan(version);
+  scanned_version_ = version;
+  needed_below_ = step::omits(step::safeguard::history_for_readers) ? 0 : scan.newest_bound();
+
+  history_next_ = history_end_ = nullptr;
+  if (ring.oversized != nullptr) {
+    archive_needed(*ring.oversized, scan);
     garbage.reserve(1);
-    void *memory = reallocate(nullptr, sizeof(history_ring) + size * sizeof(past_value));
-    auto *fresh = ::new (memory) history_ring{size};
-    std::fill_n(fresh->records(), size, past_value{});
-    sync::releasing(ring);
-    // Any transaction that runs now may be looking at the old ring.
-    if (history_ring *old = step::exchange(ring, fresh))
-      garbage.add({old, deallocate, 0, join_tick(), retention::until_older_end});
+    // Any transaction that runs now may be looking at it.
+    history_window *old = step::exchange(ring.oversized, nullptr);
+    garbage.add({old, deallocate, 0, join_tick(), retention::until_older_end});
+  } else if (ring.windows[ring.current] != nullptr) {
+    ring.newest[ring.current] = version;
   }
-  history_next_ = ring->records();
-  history_end_ = history_next_ + size;
+
+  history_window *window = nullptr;
+  if (count > history_ring::window_size) {
+    window = &add_window(ring.oversized, count);
+  } else {
+    const std::size_t index = ring.choose_window(scan);
+    window = ring.windows[index];
+    if (window == nullptr)
+      window = &add_window(ring.windows[index], history_ring::window_size);
+    if (ring.newest[index] > scan.oldest()) {
+      archive_needed(*window, scan);
+      // A reader may be copying a record, which so must not come back with the same `until`.
+      if (ring.newest[index] == version)
+        take_snapshot();
+    }
+    ring.current = index;
+  }
+  history_next_ = window->begin();
+  history_end_ = window->end();
+}
+
+void transaction::keep_old_value(const cell &where, word old_version, word version) noexcept {
+  record(where, old_version, version);
 }
 
 std::size_t archive_size() noexcept {

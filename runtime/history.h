@@ -1,20 +1,47 @@
 // Overwritten values, kept so that a transaction can always finish on its snapshot.
 //
-// A commit writes them to its thread's ring, chained from the variable. When the ring is full, the
-// few that a running snapshot needs move to a shared archive and the ring starts again. Nothing
-// here touches a variable but the reader's own, and a stalled reader costs one record per variable.
+// A commit writes them to a window of its thread's ring, chained from the variable. A full window
+// is used again once no snapshot is older than its records. If the ring can grow no more, the few
+// records that a running snapshot needs move to a shared archive. Nothing here touches a variable
+// but the reader's own, and beyond the rings a stalled reader costs one record per variable.
 #pragma once
 
 #include <stm/detail/cell.h>
 
 namespace stm::detail {
 
-/// The records follow it in memory. It is larger than usual only for the time of one large commit.
-struct history_ring {
-  static constexpr std::size_t usual_size = 512;
-
+/// The records follow it in memory.
+struct history_window {
   std::size_t size;
-  past_value *records() noexcept { return reinterpret_cast<past_value *>(this + 1); }
+
+  past_value *begin() noexcept { return reinterpret_cast<past_value *>(this + 1); }
+  past_value *end() noexcept { return begin() + size; }
+};
+
+class snapshot_scan;
+
+/// Only its owner changes it. Any transaction may read the windows.
+struct history_ring {
+#ifdef STM_TEST_SCHEDULER
+  static constexpr std::size_t window_size = 32;
+  static constexpr std::size_t most_windows = 2;
+#else
+  static constexpr std::size_t window_size = 512;
+  static constexpr std::size_t most_windows = 64;
+#endif
+
+  history_ring() = default;
+  history_ring(const history_ring &) = delete;
+  history_ring &operator=(const history_ring &) = delete;
+  ~history_ring();
+
+  /// The first window that is unused or too old to matter, or else the oldest.
+  std::size_t choose_window(const snapshot_scan &scan) const noexcept;
+
+  history_window *windows[most_windows] = {};
+  history_window *oversized = nullptr; ///< Only for the time of one large commit.
+  word newest[most_windows] = {};      ///< No record in each full window has a later `until`.
+  std::size_t current = 0;
 };
 
 /// The value at `snapshot` of a variable whose version is newer.

@@ -260,6 +260,7 @@ bool descriptor::try_take_token() noexcept {
     take_token();
   else if (!has_token_)
     has_token_ = token.try_lock();
+  irregular_ = true;
   return has_token_ || suspended != nullptr;
 }
 

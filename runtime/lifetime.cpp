@@ -160,6 +160,7 @@ void descriptor::forget(const cell &where) noexcept {
   entry *mine = find(where);
   if (mine == nullptr)
     return;
+  irregular_ = true;
   if (mine->held)
     release_hold(*mine);
   mine->where = nullptr;

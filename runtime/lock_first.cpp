@@ -24,18 +24,35 @@ word lock_contended(const cell &where, bool holds_others, const site &block,
                     const char *name) noexcept {
   if (settings.stats)
     count_conflict(block, name);
-  // With other locks in hand it only spins, briefly: the owner of this one may be waiting for them.
-  for (backoff pause; holds_others ? pause.is_spinning() : !pause.is_napping();) {
-    pause();
+  // With other locks in hand it hardly waits: the owner of this one may be waiting for them.
+  constexpr unsigned short_spins = 3;
+  contention_backoff pause;
+  for (unsigned round = 0; holds_others ? round < short_spins : !pause.is_exhausted(); ++round) {
     word lock = step::load(where.lock);
     if ((lock & flag::held) != 0)
-      break;
-    if ((lock & flag::locked) == 0 && step::replace(where.lock, lock, lock | flag::locked)) {
+      return flag::held;
+    if (holds_others)
+      wait::spin(2);
+    else
+      pause();
+    lock = step::load(where.lock);
+    if ((lock & flag::taken) == 0 && step::replace(where.lock, lock, lock | flag::locked)) {
       sync::acquired(where.lock);
       return lock;
     }
   }
   return flag::locked;
+}
+
+bool pause_lock_first(unsigned tries) noexcept {
+  constexpr unsigned most_tries = 8;
+  if (tries == most_tries)
+    return false;
+  // Two blocks that each had what the other wanted must not start again in step.
+  wait::spin(hash_address(bits_of(this_thread.self) + tries) % contention_backoff::first_spin);
+  contention_backoff pause(tries);
+  pause();
+  return true;
 }
 
 void count_lock_first(const site &block) noexcept {
@@ -45,6 +62,11 @@ void count_lock_first(const site &block) noexcept {
 
 word await_commit(const cell &where) noexcept {
   return await_unlock(where, sync::acquire(where.lock));
+}
+
+word load_slowly(const cell &where, const char *name) {
+  transaction *tx = running();
+  return tx != nullptr ? tx->read_slowly(where, name) : load_word(where);
 }
 
 void change_word(const cell &where, const value_kind &kind, const char *name,

@@ -42,6 +42,28 @@ private:
   unsigned round_ = 0;
 };
 
+/// For the loser of a fight over a variable. It stays away long enough for the winner to run many
+/// transactions out of its own cache, which is faster than taking turns.
+class contention_backoff {
+public:
+  static constexpr unsigned first_spin = 64;
+
+  explicit contention_backoff(unsigned round = 0) noexcept : round_(round) {}
+  void operator()() noexcept {
+    if (round_ < spin_rounds)
+      wait::spin(first_spin << round_);
+    else
+      wait::yield();
+    ++round_;
+  }
+  bool is_exhausted() const noexcept { return round_ >= spin_rounds + yield_rounds; }
+
+private:
+  static constexpr unsigned spin_rounds = 3;
+  static constexpr unsigned yield_rounds = 16;
+  unsigned round_;
+};
+
 /// Unlike std::mutex, it goes through `wait` and can be reset in the child of a fork.
 class mutex {
 public:

@@ -75,7 +75,14 @@ struct grace_period {
 
 } // namespace
 
-snapshot_scan::snapshot_scan() noexcept : open_from_(take_snapshot()), oldest_(open_from_) {
+word publish_moving_snapshot(word &slot) noexcept {
+  step::fetch_or(slot, 1);
+  const word snapshot = take_snapshot();
+  step::store(slot, snapshot);
+  return snapshot;
+}
+
+snapshot_scan::snapshot_scan(word horizon) noexcept : open_from_(horizon), oldest_(horizon) {
   for (const descriptor &thread : all_descriptors()) {
     // The first two become `current` before they are cleared, so this order cannot miss them.
     add(sync::acquire(thread.published.offered));
@@ -83,6 +90,7 @@ snapshot_scan::snapshot_scan() noexcept : open_from_(take_snapshot()), oldest_(o
     add(sync::acquire(thread.published.current));
     ++threads_;
   }
+  newest_bound_ = std::min(newest_bound_, horizon);
 }
 
 void snapshot_scan::add(word snapshot) noexcept {
@@ -90,6 +98,7 @@ void snapshot_scan::add(word snapshot) noexcept {
     return;
   found_ = true;
   oldest_ = std::min(oldest_, snapshot & ~word{1});
+  newest_bound_ = std::max(newest_bound_, (snapshot & 1) != 0 ? no_snapshot : snapshot + 1);
   if ((snapshot & 1) != 0) {
     open_from_ = std::min(open_from_, snapshot - 1);
     return;

@@ -27,19 +27,22 @@ constexpr bool is_current(word lock, word snapshot) noexcept {
 
 inline constexpr word no_snapshot = ~word{0};
 
-/// Takes a snapshot and announces it in `slot`. An odd number there stands for every later one.
+/// Takes a snapshot and announces it in `slot`, or gives no_snapshot if the clock moved meanwhile.
 ///
-/// A scan closes the tick and then reads the slots; this stores the slot and then reads the clock.
-/// So either the scan sees the slot, or the snapshot is no older than the scan's horizon.
+/// A scan reads the clock and then the slots; this stores the slot and then reads the clock. So
+/// either the scan sees the slot, or the snapshot includes the tick that the scan saw.
+inline word try_publish_snapshot(word &slot) noexcept {
+  const word snapshot = take_snapshot();
+  step::exchange(slot, snapshot);
+  return STM_LIKELY(step::load(global_clock.time) == snapshot) ? snapshot : no_snapshot;
+}
+
+/// Follows a failed try. It first makes the slot odd, which stands for every later snapshot.
+word publish_moving_snapshot(word &slot) noexcept;
+
 inline word publish_snapshot(word &slot) noexcept {
-  const word first = take_snapshot();
-  step::exchange(slot, first);
-  if (STM_LIKELY(step::load(global_clock.time) <= first + 1))
-    return first;
-  step::exchange(slot, first | 1);
-  const word second = take_snapshot();
-  step::store(slot, second);
-  return second;
+  const word snapshot = try_publish_snapshot(slot);
+  return snapshot != no_snapshot ? snapshot : publish_moving_snapshot(slot);
 }
 
 struct alignas(64) published_snapshots {
@@ -55,11 +58,15 @@ struct alignas(64) published_snapshots {
 /// The snapshots in use at one moment. What it calls unneeded will never be needed again.
 class snapshot_scan {
 public:
-  snapshot_scan() noexcept;
+  snapshot_scan() noexcept : snapshot_scan(take_snapshot()) {}
+  /// `horizon` is a snapshot that was just taken, or the version of a tick that was just joined.
+  explicit snapshot_scan(word horizon) noexcept;
 
   /// Whether some transaction may want a value that was current in [from, until).
   bool needs(word from, word until) const noexcept;
   word oldest() const noexcept { return oldest_; }
+  /// Of the values that were overwritten by the horizon, none from this version on is needed.
+  word newest_bound() const noexcept { return newest_bound_; }
   bool found_none() const noexcept { return !found_; }
   std::size_t threads() const noexcept { return threads_; }
 
@@ -72,6 +79,7 @@ private:
   std::size_t count_ = 0;
   word open_from_; ///< Any snapshot from here on may be in use.
   word oldest_;
+  word newest_bound_ = 0;
   bool found_ = false;
   std::size_t threads_ = 0;
 };

@@ -130,6 +130,7 @@ void descriptor::run_abort_handlers(handler *newest, block_base &block) noexcept
 void descriptor::undo(block_base &block) noexcept {
   // Destructors cannot throw, so they must not be told off for writing, nor made to retry.
   const unsigned mode = std::exchange(block.mode_, 0);
+  irregular_ = true;
   ++undoing_;
   for (bool more = true; more;) {
     while (saved_plain_ != block.marks_.saved_plain) {

@@ -69,6 +69,46 @@ bool descriptor::are_accounted_for(log<word> &unlinked) {
   return unlinked.empty();
 }
 
+bool descriptor::hands_back() const noexcept {
+  return (outermost_->options_ & option::hands_back) != 0 || saved_plain_ != nullptr ||
+         (handlers_ != nullptr && has_handler(moment::after_commit));
+}
+
+/// The same for one pointer, where every entry is a written word.
+bool descriptor::is_accounted_for(word pointer) const noexcept {
+  for (const deletion &each : deletions_)
+    if (pointer == bits_of(each.doomed.object) || pointer == bits_of(each.identity))
+      return true;
+  for (const entry *mine = entries_; mine != nullptr; mine = mine->older)
+    if (mine->own.get() == pointer && mine->kind->refers_to >= reach::pointers)
+      return true;
+  for (const fresh_object &object : fresh_) {
+    const std::size_t count = object.state == fresh_object::alive ? object.size / sizeof(word) : 0;
+    for (std::size_t i = 0; i < count; ++i)
+      if (std::memcmp(static_cast<const word *>(object.identity) + i, &pointer, sizeof(word)) == 0)
+        return true;
+  }
+  return false;
+}
+
+/// grace_owed() for commit_words(). It searches for each pointer anew, which suits only a few.
+grace descriptor::grace_owed_for_words() noexcept {
+  constexpr std::size_t few = 24;
+  if (entry_count_ + deletions_.size() + fresh_.size() > few)
+    return grace_owed();
+  grace owed = grace::none;
+  for (const entry *mine = entries_; mine != nullptr; mine = mine->older) {
+    const word old = step::load(mine->where->value());
+    if (mine->kind->refers_to < reach::pointers || !looks_like_pointer(old) ||
+        old == mine->own.get())
+      continue;
+    if (hands_back() || !is_accounted_for(old))
+      return grace::at_once;
+    owed = grace::before_freeing;
+  }
+  return owed;
+}
+
 /// Compares the transaction's copies with the values that they are about to replace.
 grace descriptor::grace_owed() noexcept {
   unlinked_.clear();
@@ -86,9 +126,7 @@ grace descriptor::grace_owed() noexcept {
     }
     if (unlinked_.empty())
       return grace::none;
-    const bool hands_back = (outermost_->options_ & option::hands_back) != 0 ||
-                            saved_plain_ != nullptr || has_handler(moment::after_commit);
-    return !hands_back && are_accounted_for(unlinked_) ? grace::before_freeing : grace::at_once;
+    return !hands_back() && are_accounted_for(unlinked_) ? grace::before_freeing : grace::at_once;
   } catch (const std::bad_alloc &) {
     return grace::at_once;
   }

@@ -7,6 +7,7 @@ namespace {
 
 struct bucket {
   mutex lock;
+  std::uint32_t clause_watches = 0;
   watch *first = nullptr;
 };
 
@@ -46,7 +47,10 @@ sleeper::sleeper(std::size_t capacity) {
 
 sleeper::~sleeper() {
   for (const watch &entry : *this) {
-    const guard hold(bucket_of(entry.where).lock);
+    bucket &home = bucket_of(entry.where);
+    const guard hold(home.lock);
+    if (entry.clause != no_clause)
+      step::fetch_sub(home.clause_watches, 1);
     step::store(*entry.link, entry.next);
     if (entry.next != nullptr)
       entry.next->link = entry.link;
@@ -63,6 +67,8 @@ watch &sleeper::enter(const cell &where, event awaited, std::uint32_t clause) no
   if (entry.next != nullptr)
     entry.next->link = &entry.next;
   step::store(home.first, &entry);
+  if (clause != no_clause)
+    step::fetch_add(home.clause_watches, 1);
   return entry;
 }
 
@@ -131,7 +137,9 @@ bool wake_watchers(const cell *where, event what) noexcept {
 }
 
 void unlock_and_wake(const cell &where, word lock) noexcept {
-  sync::release(where.lock, may_have_watchers(&where) ? lock | flag::watched : lock);
+  // One signal ends any wait but that of a clause, so later commits need not look for the others.
+  const bool stays_watched = step::load(bucket_of(&where).clause_watches) != 0;
+  sync::release(where.lock, stays_watched ? lock | flag::watched : lock);
   wake_watchers(&where, event::change);
 }
 
@@ -139,8 +147,10 @@ void reset_watchers() noexcept {
   // Only what is in use is written, to keep the pages shared with the parent.
   for (bucket &home : buckets) {
     home.lock.reset();
-    if (home.first != nullptr)
+    if (home.first != nullptr) {
       home.first = nullptr;
+      home.clause_watches = 0;
+    }
   }
 }
 

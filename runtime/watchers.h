@@ -90,7 +90,7 @@ private:
   std::size_t count_ = 0;
 };
 
-/// Whether the variable's `watched` flag must stay. May be true in vain.
+/// May be true in vain.
 bool may_have_watchers(const cell *where) noexcept;
 
 /// Does not touch the variable. For `event::death`, tells whether a clause was waiting for it.

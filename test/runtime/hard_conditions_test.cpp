@@ -127,7 +127,10 @@ TEST(StalledReader, KeepsItsSnapshotInBoundedMemoryBesideBusyWriters) {
   constexpr int writers = 2;
   constexpr long most_deleted = 1 << 19;
   // The list takes 40 bytes for each object and doubles as it grows; malloc takes 32 for a long.
-  constexpr long bound = writers * most_deleted * (2 * 40 + 32) + (4 << 20);
+  constexpr long most_garbage = writers * most_deleted * (2 * 40 + 32);
+  constexpr long bound = (4 << 20) + writers * detail::history_ring::most_windows *
+                                         detail::history_ring::window_size *
+                                         sizeof(detail::past_value);
   std::vector<item> items(1000);
   const auto expect_untouched = [&] {
     for (const item &each : items)
@@ -157,7 +160,7 @@ TEST(StalledReader, KeepsItsSnapshotInBoundedMemoryBesideBusyWriters) {
     const long growth = bytes_in_use() - before;
     std::printf("%ld commits, %s deletes: %ld KB\n", commits.load(), deletes ? "with" : "without",
                 growth >> 10);
-    EXPECT_LT(growth, deletes ? bound : 4 << 20);
+    EXPECT_LT(growth, deletes ? bound + most_garbage : bound);
     enough = true;
     reader.finish();
     busy.join();

@@ -1,6 +1,7 @@
 // Reads, writes, conflicts, history and progress.
 #include "support.h"
 
+#include <algorithm>
 #include <map>
 
 #include <pthread.h>
@@ -144,6 +145,9 @@ TEST(History, AReaderNeverRunsAgain) {
   EXPECT_EQ(attempts, 1);
 }
 
+constexpr std::size_t ring_capacity =
+    detail::history_ring::most_windows * detail::history_ring::window_size;
+
 TEST(History, StaysSmallBesideAStalledReader) {
   stm::var<int> trigger;
   std::vector<stm::var<int>> words(10);
@@ -176,9 +180,19 @@ TEST(History, IsFoundWhenANewerLinkWasReused) {
   stm::atomically([&] { trigger = 1, x = 2; });
   meanwhile([&] {
     stm::atomically([&] { x = 3; });
-    for (int i = 0; i < 2000; ++i)
+    for (std::size_t i = 0; i < 2 * ring_capacity; ++i)
       stm::atomically([&] { ++other; });
   });
+  reader.finish();
+}
+
+TEST(History, OutlastsTheRingsWhenEveryValueIsNeeded) {
+  std::vector<stm::var<int>> many(2 * ring_capacity);
+  stalled reader([&] { static_cast<void>(many[0].load()); },
+                 [&] { EXPECT_EQ(std::count(many.begin(), many.end(), 0), many.size()); });
+  for (int round = 0; round < 2; ++round)
+    for (stm::var<int> &x : many)
+      ++x;
   reader.finish();
 }
 
@@ -249,7 +263,7 @@ TEST(Scale, AMillionVariablesInOneTransaction) {
       x = x + 1;
   });
   EXPECT_EQ(many.front() + many.back(), 2);
-  EXPECT_EQ(detail::own_descriptor().ring->size, detail::history_ring::usual_size);
+  EXPECT_EQ(detail::own_descriptor().ring.oversized, nullptr);
 }
 
 TEST(Scale, ThreadsReuseDescriptors) {
@@ -447,30 +461,6 @@ TEST(Ref, PlainWritesAreUndoneByLaterBlocksOnly) {
 }
 
 // The lock-first path and scopes
-
-TEST(LockFirst, SharesAliasesAndUndoesWithoutCommit) {
-  stm::var<int> a = 1;
-  for (const bool commits : {false, true}) {
-    {
-      detail::lock_first<3, option::none> quick(detail::single_access);
-      ASSERT_TRUE(quick.begin() && quick.acquire<0>(a) && quick.acquire<2>(a));
-      quick.write<0>(a) += 1;
-      quick.write<2>(a) *= 10;
-      if (commits)
-        quick.commit();
-    }
-    EXPECT_EQ(a.load(), commits ? 20 : 1);
-  }
-}
-
-TEST(LockFirst, GivesWayToHoldersAndTransactions) {
-  stm::var<int> a;
-  const stalled holder([&] { stm::lock(a); });
-  detail::lock_first<1, option::none> quick(detail::single_access);
-  stm::atomically([&] { EXPECT_FALSE(quick.begin()); });
-  ASSERT_TRUE(quick.begin());
-  EXPECT_FALSE(quick.acquire<0>(a));
-}
 
 TEST(Scope, KeepsAViewAliveAndStoresABorrowBack) {
   stm::var<std::string> text = std::string(40, 'a');

@@ -33,7 +33,8 @@ add_exploration(PairsWithRtm --pairs=rtm)
 add_exploration(Random --random=4000)
 add_exploration(TwoPreemptions --bound=2
   transfer/transfer copy-a/copy-b quick-copy/copy-b rewrite-box/audit transfer/load
-  increment/increment recycle/audit-readonly rtm:blind/audit rtm:signal/await
+  increment/increment recycle/audit-readonly increment,quick-copy/audit-readonly
+  rtm:blind/audit rtm:signal/await
   signal/await quick-signal/await-either pop,signal/await-predicate lock-ab/lock-ba
   escalate/lock-ba handlers/nowait take/traverse quick-take/weigh close/use-guarded quiesce/pop
   lend/borrow take/stalled close,take/stalled-irrevocable)
@@ -46,7 +47,7 @@ add_exploration(ThreeThreads
 function(add_mutation safeguard scenario reason)
   add_exploration(Without.${safeguard} --without=${safeguard} ${scenario})
   set_tests_properties(Schedule.Without.${safeguard} PROPERTIES
-    PASS_REGULAR_EXPRESSION "^failed: ${reason}\n")
+    PASS_REGULAR_EXPRESSION "(^|\n)failed: ${reason}\n")
 endfunction()
 
 add_mutation(validation-at-commit copy-a/copy-b "not strictly serializable")
@@ -55,3 +56,4 @@ add_mutation(validation-before-sleep signal/await "lost wake-up")
 add_mutation(wait-before-freeing take/traverse "use after free")
 add_mutation(delay-of-garbage pop/traverse "use after free")
 add_mutation(check-before-helping close/use-guarded "use after free")
+add_mutation(history-for-readers quick-copy/audit-readonly "crash")

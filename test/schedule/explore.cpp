@@ -33,6 +33,7 @@ const std::map<std::string, safeguard> safeguards = {
     {"wait-before-freeing", safeguard::wait_before_freeing},
     {"delay-of-garbage", safeguard::delay_of_garbage},
     {"check-before-helping", safeguard::check_before_helping},
+    {"history-for-readers", safeguard::history_for_readers},
 };
 
 struct request {

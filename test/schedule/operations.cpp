@@ -51,17 +51,29 @@ void glance(client &self, world &w) {
   self.discarded([&] { self.get(w.a), self.get(w.b), self.change(w.box); });
 }
 
-/// Its two commits lie on either side of the moment when its ring of old values starts again.
+/// Leaves room for three old values in the current window of the thread's ring.
+void fill_window() {
+  const uninterrupted quickly;
+  stm::var<long> filler;
+  detail::descriptor &tx = detail::own_descriptor();
+  tx.reserve_history(3);
+  while (tx.has_history_room(3))
+    ++filler, detail::take_snapshot();
+}
+
+/// Its two commits lie on either side of the moment when its ring moves to the next window.
 void recycle(client &self, world &w) {
-  {
-    const uninterrupted quickly;
-    stm::var<long> filler;
-    detail::descriptor &tx = detail::own_descriptor();
-    tx.reserve_history(3);
-    while (tx.has_history_room(3))
-      ++filler, detail::take_snapshot();
-  }
+  fill_window();
   blind(self, w);
+  transfer(self, w);
+}
+
+/// Its ring is full at the last commit, so that the old values of the first may have to move.
+void evict(client &self, world &w) {
+  blind(self, w);
+  fill_window();
+  transfer(self, w);
+  fill_window();
   transfer(self, w);
 }
 
@@ -375,6 +387,7 @@ const std::vector<operation> &all_operations() {
       {"audit-readonly", audit<unlogged>},
       {"glance", glance},
       {"recycle", recycle},
+      {"evict", evict},
       {"increment", increment},
       {"load", load},
       {"view-box", view_box},

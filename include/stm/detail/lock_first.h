@@ -16,11 +16,13 @@ STM_API transaction *prepare_lock_first(std::size_t slots) noexcept;
 /// Waits a little for a busy variable. Returns its lock word before locking, or one that is taken.
 STM_API word lock_contended(const cell &where, bool holds_others, const site &block,
                             const char *name) noexcept;
+/// Backs off before the block tries the lock-first path again. False if it has tried enough.
+STM_API bool pause_lock_first(unsigned tries) noexcept;
 STM_API void count_lock_first(const site &block) noexcept;
 
 /// Slots are only ever indexed by constants, so that once inlined they live in registers.
 template <std::size_t Slots, unsigned Options> class lock_first {
-  static_assert(Slots >= 1 && Slots <= 64, "one bit of a word stands for each slot");
+  static_assert(Slots >= 1 && Slots <= transaction::most_lock_first_slots);
 
 public:
   STM_INLINE explicit lock_first(const site &where) noexcept : site_(where) {}
@@ -28,12 +30,7 @@ public:
   lock_first &operator=(const lock_first &) = delete;
 
   /// Without commit(), nothing has happened.
-  STM_INLINE ~lock_first() {
-    for_each_slot([](slot &mine, std::size_t /*index*/) STM_INLINE {
-      if (mine.where != nullptr)
-        step::store(mine.where->lock, mine.lock);
-    });
-  }
+  STM_INLINE ~lock_first() { release(); }
 
   STM_INLINE bool begin() noexcept {
     if (running() != nullptr)
@@ -46,33 +43,13 @@ public:
 
   template <std::size_t Index, class T>
   STM_INLINE bool acquire(const var<T> &x, const char *name = nullptr) noexcept {
-    static_assert(is_word<T>, "the lock-first path takes word-sized variables only");
-    const cell &where = access::of(x);
-    slot &mine = slots_[Index];
-    bool holds_others = false;
-    mine.owner = Index;
-    for_each_slot([&](slot &other, std::size_t index) STM_INLINE {
-      holds_others |= other.where != nullptr;
-      if (other.where == &where)
-        mine.owner = index;
-    });
-    if (mine.owner != Index)
-      return true;
+    return take<Index, sharing::shared>(x, name);
+  }
 
-    word lock = step::load(where.lock);
-    if (STM_UNLIKELY((lock & flag::taken) != 0 ||
-                     !step::replace(where.lock, lock, lock | flag::locked))) {
-      lock = lock_contended(where, holds_others, site_, name);
-      if ((lock & flag::taken) != 0)
-        return false;
-    }
-    mine.where = &where;
-    mine.lock = lock;
-    const word bits = step::load(where.value());
-    copies_[Index].set(bits);
-    if constexpr (reach_of<T>() == reach::pointers)
-      mine.old_pointer = bits;
-    return true;
+  /// For a variable that no other thread can reach before the commit.
+  template <std::size_t Index, class T>
+  STM_INLINE bool acquire_fresh(const var<T> &x, const char *name = nullptr) noexcept {
+    return take<Index, sharing::fresh>(x, name);
   }
 
   /// A plain referent is left to the general path, which can undo its writes.
@@ -84,21 +61,28 @@ public:
   template <std::size_t Index, class X>
   STM_INLINE typename X::value_type read(const X & /*x*/,
                                          const char * /*name*/ = nullptr) const noexcept {
-    return from_bits<typename X::value_type>(copies_[slots_[Index].owner].get());
+    return from_bits<typename X::value_type>(copy(slots_[Index].owner).get());
   }
 
   template <std::size_t Index, class X>
   STM_INLINE typename X::value_type &write(const X & /*x*/,
                                            const char * /*name*/ = nullptr) noexcept {
     written_ |= word{1} << slots_[Index].owner;
-    return copies_[slots_[Index].owner].template as<typename X::value_type>();
+    return copy(slots_[Index].owner).template as<typename X::value_type>();
+  }
+
+  /// Lets go of everything, and tells whether begin() is worth another try: only if acquire() met
+  /// another commit, which will soon be over.
+  STM_INLINE bool again() noexcept {
+    release();
+    return std::exchange(contended_, false) && pause_lock_first(tries_++);
   }
 
   STM_INLINE void commit() noexcept {
     bool unlinked = false;
     bool must_wait = false;
     for_each_slot([&](slot &mine, std::size_t index) STM_INLINE {
-      if (looks_like_pointer(mine.old_pointer) && mine.old_pointer != copies_[index].get()) {
+      if (looks_like_pointer(mine.old_pointer) && mine.old_pointer != copy(index).get()) {
         unlinked = true;
         must_wait |= (Options & option::hands_back) != 0 || !is_stored(mine.old_pointer);
       }
@@ -106,7 +90,9 @@ public:
     const word version = written_ != 0 ? join_tick() : step::load(global_clock.time) + 1;
     if (unlinked)
       note_unlink(version);
-    for_each_slot([&](slot &mine, std::size_t index) STM_INLINE { publish(mine, index, version); });
+    const word bound = tx_->history_bound(version);
+    for_each_slot([&](slot &mine, std::size_t index)
+                      STM_INLINE { publish(mine, index, version, bound); });
     this_thread.seen = version;
     if (STM_UNLIKELY(tx_->observed()))
       count_lock_first(site_);
@@ -115,9 +101,12 @@ public:
   }
 
 private:
+  enum class sharing : unsigned char { shared, fresh };
+
   struct slot {
-    const cell *where = nullptr; ///< Null unless this slot has the lock.
-    std::size_t owner = 0;       ///< The slot that has it.
+    bool has_lock = false;
+    std::size_t owner = 0; ///< The slot that has the lock.
+    const cell *where = nullptr;
     word lock = 0;
     word old_pointer = 0;
   };
@@ -131,28 +120,79 @@ private:
     for_each_slot(visit, std::make_index_sequence<Slots>());
   }
 
+  template <std::size_t Index, sharing Sharing, class T>
+  STM_INLINE bool take(const var<T> &x, const char *name) noexcept {
+    static_assert(is_word<T>, "the lock-first path takes word-sized variables only");
+    const cell &where = access::of(x);
+    slot &mine = slots_[Index];
+    bool holds_others = false;
+    bool is_alias = false;
+    mine.owner = Index;
+    for_each_slot([&](slot &other, std::size_t index) STM_INLINE {
+      holds_others |= other.has_lock;
+      if (other.has_lock && other.where == &where) {
+        mine.owner = index;
+        is_alias = true;
+      }
+    });
+    if (is_alias)
+      return true;
+
+    word lock = step::load(where.lock);
+    if constexpr (Sharing == sharing::fresh) {
+      // Whoever reaches it through a variable that is unlocked earlier must still find it locked.
+      step::store(where.lock, lock | flag::locked);
+    } else if (STM_UNLIKELY((lock & flag::taken) != 0 ||
+                            !step::replace(where.lock, lock, lock | flag::locked))) {
+      lock = lock_contended(where, holds_others, site_, name);
+      if ((lock & flag::taken) != 0) {
+        contended_ = (lock & flag::held) == 0;
+        return false;
+      }
+    }
+    mine.has_lock = true;
+    mine.where = &where;
+    mine.lock = lock;
+    const word bits = step::load(where.value());
+    copy(Index).set(bits);
+    if constexpr (reach_of<T>() == reach::pointers)
+      mine.old_pointer = bits;
+    return true;
+  }
+
+  STM_INLINE word_buffer &copy(std::size_t index) const noexcept { return tx_->locked_copy(index); }
+
   STM_INLINE bool is_written(std::size_t index) const noexcept {
     return ((written_ >> index) & 1) != 0;
   }
 
   STM_INLINE bool is_stored(word pointer) noexcept {
     bool found = false;
-    for_each_slot([&](slot & /*mine*/, std::size_t index) STM_INLINE {
-      found |= is_written(index) && copies_[index].get() == pointer;
-    });
+    for_each_slot([&](slot & /*mine*/, std::size_t index)
+                      STM_INLINE { found |= is_written(index) && copy(index).get() == pointer; });
     return found;
   }
 
-  STM_INLINE void publish(slot &mine, std::size_t index, word version) noexcept {
+  STM_INLINE void release() noexcept {
+    for_each_slot([](slot &mine, std::size_t /*index*/) STM_INLINE {
+      if (mine.has_lock)
+        step::store(mine.where->lock, mine.lock);
+      mine = {};
+    });
+    written_ = 0;
+  }
+
+  STM_INLINE void publish(slot &mine, std::size_t index, word version, word bound) noexcept {
     const cell *where = mine.where;
-    mine.where = nullptr;
-    if (where == nullptr)
+    if (!std::exchange(mine.has_lock, false))
       return;
     if (!is_written(index)) {
       step::store(where->lock, mine.lock);
       return;
     }
-    tx_->install(*where, version_of(mine.lock), version, copies_[index].get());
+    if (STM_UNLIKELY(version_of(mine.lock) < bound))
+      tx_->keep_old_value(*where, version_of(mine.lock), version);
+    step::store(where->value(), copy(index).get());
     if (STM_UNLIKELY((mine.lock & flag::watched) != 0))
       unlock_and_wake(*where, version);
     else
@@ -162,8 +202,9 @@ private:
   const site &site_;
   transaction *tx_ = nullptr;
   word written_ = 0;
+  unsigned tries_ = 0;
+  bool contended_ = false;
   slot slots_[Slots];
-  word_buffer copies_[Slots] = {};
 };
 
 } // namespace stm::detail

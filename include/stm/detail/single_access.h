@@ -29,11 +29,18 @@ struct pinned_value {
 };
 STM_API pinned_value pin(const box_cell &where, const value_kind &kind);
 
+/// A load of a word that is not inline: one outside a transaction, or the slow half of one inside.
+STM_API word load_slowly(const cell &where, const char *name);
+
 template <class T> T load(const var<T> &x, const char *name = nullptr) {
-  if (transaction *tx = running())
-    return tx->read(x, name);
+  transaction *tx = running();
   if constexpr (is_word<T>) {
-    return from_bits<T>(load_word(access::of(x)));
+    word bits = 0;
+    if (STM_UNLIKELY(tx == nullptr || !tx->read_quickly(access::of(x), bits)))
+      bits = load_slowly(access::of(x), name);
+    return from_bits<T>(bits);
+  } else if (tx != nullptr) {
+    return tx->read(x, name);
   } else if constexpr (reach_of<T>() == reach::anything) {
     // It may contain atomic variables, which must be copied from the same snapshot.
     return statement<run::snapshot>(single_access, [&](transaction &tx) { return tx.read(x); });

@@ -43,6 +43,7 @@ enum class safeguard : unsigned char {
   wait_before_freeing,
   delay_of_garbage,
   check_before_helping,
+  history_for_readers,
 };
 
 #ifdef STM_TEST_SCHEDULER

@@ -33,6 +33,8 @@ public:
   transaction(const transaction &) = delete;
   transaction &operator=(const transaction &) = delete;
 
+  static constexpr std::size_t most_lock_first_slots = 16;
+
   /// The value, by copy.
   template <class T> T read(const var<T> &x, const char *name = nullptr) {
     if constexpr (is_word<T>)
@@ -117,44 +119,39 @@ public:
   bool observed() const noexcept { return observed_; }
 
   bool has_history_room(std::size_t count) const noexcept {
-    return static_cast<std::size_t>(history_end_ - history_next_) >= count;
+    return bits_of(history_next_) + count * sizeof(past_value) <= bits_of(history_end_);
   }
 
-  /// Stores a new value in a locked variable, and keeps the old one for older snapshots. No
-  /// snapshot lies between two commits of one tick, so the second keeps nothing.
-  template <class Memory = step::direct>
-  void install(const cell &where, word old_version, word version, word bits) noexcept {
-    if (old_version != version) {
-      past_value &past = *history_next_++;
-      Memory::store(past.until, 0);
-      Memory::store(past.from, old_version);
-      Memory::store(past.value, Memory::load(where.value()));
-      Memory::store(past.where, &where);
-      Memory::store(past.older, Memory::load(where.history));
-      Memory::store(past.until, version);
-      Memory::store(where.history, &past);
-    }
-    Memory::store(where.value(), bits);
+  /// Where the lock-first path works on its variables. It is not in `lock_first` itself, which then
+  /// has no member with a computed address and can live in registers.
+  word_buffer &locked_copy(std::size_t slot) noexcept { return locked_copies_[slot]; }
+
+  /// A commit with this version must keep the values that it overwrites if theirs are below the
+  /// result. No snapshot lies between two commits of one tick, and a scan may have shown more.
+  word history_bound(word version) const noexcept {
+    return version == scanned_version_ ? needed_below_ : version;
   }
+
+  /// Keeps the value of a locked variable for older snapshots. The history must have room.
+  STM_API void keep_old_value(const cell &where, word old_version, word version) noexcept;
 
   word_buffer &open_word(const cell &where, const value_kind &kind, intent purpose,
                          const char *name) {
-    word bits = 0;
-    if (STM_LIKELY(inline_writes_ && !may_have_entry(where) && arena_room() >= sizeof(entry) &&
-                   (purpose == intent::replace || try_read(where, bits)))) {
-      entry &mine = push_entry(where, kind);
-      mine.written = true;
-      mine.own.set(bits);
-      return mine.own;
-    }
-    return open(where, kind, purpose, name).own;
+    if (STM_LIKELY(inline_writes_ && !may_have_entry(where)))
+      if (word_buffer *own = try_open_new(where, kind, purpose))
+        return *own;
+    return open_word_slowly(where, kind, purpose, name);
   }
+
+  /// The usual read: of a variable that is free, old enough and not written by the transaction.
+  STM_INLINE bool read_quickly(const cell &where, word &bits) noexcept {
+    return !may_have_entry(where) && try_read(where, bits);
+  }
+  STM_API word read_slowly(const cell &where, const char *name);
 
   word read_bits(const cell &where, const char *name) {
     word bits = 0;
-    if (STM_LIKELY(!may_have_entry(where) && try_read(where, bits)))
-      return bits;
-    return read_slowly(where, name);
+    return STM_LIKELY(read_quickly(where, bits)) ? bits : read_slowly(where, name);
   }
 
 protected:
@@ -181,6 +178,26 @@ protected:
     return *entries_;
   }
 
+  template <class Memory = step::direct>
+  void record(const cell &where, word old_version, word version) noexcept {
+    past_value &past = *history_next_++;
+    Memory::store(past.until, 0);
+    Memory::store(past.from, old_version);
+    Memory::store(past.value, Memory::load(where.value()));
+    Memory::store(past.where, &where);
+    Memory::store(past.older, Memory::load(where.history));
+    Memory::store(past.until, version);
+    Memory::store(where.history, &past);
+  }
+
+  /// Stores a new value in a locked variable, and keeps the old one for older snapshots.
+  template <class Memory = step::direct>
+  void install(const cell &where, word old_version, word version, word bits) noexcept {
+    if (old_version != version)
+      record<Memory>(where, old_version, version);
+    Memory::store(where.value(), bits);
+  }
+
   word read_limit_ = 0; ///< Lock words below it may be read inline; zero forces the slow path.
   word filter_ = 0;     ///< One bit, chosen by address, for each variable with an entry.
   log<const cell *> reads_;
@@ -195,12 +212,28 @@ protected:
   unsigned char *arena_end_ = nullptr;
   past_value *history_next_ = nullptr;
   past_value *history_end_ = nullptr;
+  word scanned_version_ = 0; ///< The tick that was open at the last scan of the snapshots.
+  word needed_below_ = 0;    ///< What history_bound() is for that tick.
+  word_buffer locked_copies_[most_lock_first_slots];
 
 private:
+  /// For a word that has no entry yet.
+  STM_INLINE word_buffer *try_open_new(const cell &where, const value_kind &kind,
+                                       intent purpose) noexcept {
+    word bits = 0;
+    if (STM_UNLIKELY(arena_room() < sizeof(entry) ||
+                     (purpose == intent::modify && !try_read(where, bits))))
+      return nullptr;
+    entry &mine = push_entry(where, kind);
+    mine.written = true;
+    mine.own.set(bits);
+    return &mine.own;
+  }
+
   /// A commit locks before it stores, and its version is beyond every snapshot taken before it
   /// locked. So a lock word that is unchanged and old enough vouches for the value in between.
   /// The read is logged before it is checked, for the sake of runtime/helping.cpp.
-  bool try_read(const cell &where, word &bits) noexcept {
+  STM_INLINE bool try_read(const cell &where, word &bits) noexcept {
     const bool logged = !reads_.full();
     if (STM_LIKELY(logged))
       reads_.push_shared(&where);
@@ -243,10 +276,11 @@ private:
     T value;
   };
 
-  STM_API word read_slowly(const cell &where, const char *name);
   /// Reads the snapshot, whatever the transaction has written.
   STM_API word read_committed(const cell &where);
   STM_API word_buffer &view_word(const cell &where, const char *name);
+  STM_API word_buffer &open_word_slowly(const cell &where, const value_kind &kind, intent purpose,
+                                        const char *name);
   /// Prepares an entry for a write. Words come back written; a box is for the caller to make.
   STM_API entry &open(const cell &where, const value_kind &kind, intent purpose, const char *name);
   STM_API bool is_saved(const void *object, std::size_t size) noexcept;

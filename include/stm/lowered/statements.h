@@ -22,8 +22,10 @@ template <std::size_t Slots, class Locked, class General>
 void short_statement(site where, Locked locked, General general) {
   {
     lock_first<Slots, option::none> locks(where);
-    if (locks.begin() && locked(locks))
-      return locks.commit();
+    do {
+      if (locks.begin() && locked(locks))
+        return locks.commit();
+    } while (locks.again());
   }
   statement<run::repeatable>(where, general);
 }

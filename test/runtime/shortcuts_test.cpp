@@ -1,0 +1,130 @@
+// The paths that the compiler chooses when it knows more: lock-first blocks and flat nesting.
+#include "support.h"
+
+namespace {
+
+using namespace support;
+namespace option = stm::option;
+
+TEST(LockFirst, SharesAliasesAndUndoesWithoutCommit) {
+  stm::var<int> a = 1;
+  for (const bool commits : {false, true}) {
+    {
+      detail::lock_first<3, option::none> quick(detail::single_access);
+      ASSERT_TRUE(quick.begin() && quick.acquire<0>(a) && quick.acquire<2>(a));
+      quick.write<0>(a) += 1;
+      quick.write<2>(a) *= 10;
+      if (commits)
+        quick.commit();
+    }
+    EXPECT_EQ(a.load(), commits ? 20 : 1);
+  }
+}
+
+TEST(LockFirst, GivesWayToHoldersAndTransactions) {
+  stm::var<int> a;
+  const stalled holder([&] { stm::lock(a); });
+  detail::lock_first<1, option::none> quick(detail::single_access);
+  stm::atomically([&] { EXPECT_FALSE(quick.begin()); });
+  ASSERT_TRUE(quick.begin());
+  EXPECT_FALSE(quick.acquire<0>(a));
+  EXPECT_FALSE(quick.again());
+}
+
+TEST(LockFirst, KeepsOldValuesOnlyBesideAReader) {
+  stm::var<int> x, y;
+  detail::descriptor &tx = detail::own_descriptor();
+  do
+    ++y, detail::take_snapshot();
+  while (tx.has_history_room(1));
+  const detail::past_value *birth = detail::cell_of(x)->history;
+  ++x;
+  EXPECT_EQ(detail::cell_of(x)->history, birth);
+  stalled reader([&] { static_cast<void>(y.load()); }, [&] { EXPECT_EQ(x.load(), 1); });
+  ++y, ++x;
+  reader.finish();
+}
+
+TEST(LockFirst, LetsGoAndTriesAgainAfterContentionOnly) {
+  stm::var<int> a, b;
+  gate locked, may_commit;
+  background rival([&] {
+    detail::lock_first<1, option::none> other(detail::single_access);
+    ASSERT_TRUE(other.begin() && other.acquire<0>(b));
+    locked.open();
+    may_commit.pass();
+    other.write<0>(b) = 5;
+    other.commit();
+  });
+  locked.pass();
+
+  detail::lock_first<2, option::none> quick(detail::single_access);
+  ASSERT_TRUE(quick.begin() && quick.acquire<0>(a));
+  quick.write<0>(a) = 100;
+  EXPECT_FALSE(quick.acquire<1>(b));
+  EXPECT_TRUE(quick.again());
+  EXPECT_TRUE(is_free(a));
+  may_commit.open();
+  rival.join();
+
+  ASSERT_TRUE(quick.begin() && quick.acquire<0>(a) && quick.acquire<1>(b));
+  EXPECT_EQ(quick.read<0>(a) + quick.read<1>(b), 5);
+  EXPECT_FALSE(quick.again());
+  EXPECT_TRUE(is_free(a) && is_free(b));
+}
+
+TEST(LockFirst, PublishesAFreshVariableWithTheRest) {
+  stm::var<int> shared, fresh = 1;
+  detail::lock_first<3, option::none> quick(detail::single_access);
+  ASSERT_TRUE(quick.begin() && quick.acquire_fresh<0>(fresh) && quick.acquire<1>(shared) &&
+              quick.acquire<2>(fresh));
+  EXPECT_FALSE(is_free(fresh));
+  quick.write<1>(shared) = ++quick.write<0>(fresh);
+  quick.write<2>(fresh) *= 10;
+  quick.commit();
+  EXPECT_EQ(shared.load(), 2);
+  EXPECT_EQ(fresh.load(), 20);
+}
+
+/// What the compiler makes of `atomic { body }` when nothing in it can retry, cancel or abort.
+template <class F> void flat_block(F body) {
+  detail::block<detail::option::flat> block(detail::single_access);
+  do {
+    block.begin();
+    try {
+      body(block.tx());
+    } catch (...) {
+      block.caught();
+    }
+  } while (!block.commit() && block.discard());
+}
+
+TEST(Flat, IsABlockOutsideATransactionAndPartOfItsParentInside) {
+  stm::var<int> x;
+  int attempts = 0;
+  flat_block([&](detail::transaction &outer) {
+    flat_block([&](detail::transaction &inner) {
+      EXPECT_EQ(inner.depth(), 1U);
+      ++inner.write(x);
+    });
+    if (++attempts == 1)
+      meanwhile([&] { x = 10; });
+    ++outer.write(x);
+  });
+  EXPECT_EQ(attempts, 2);
+  EXPECT_EQ(x.load(), 12);
+}
+
+TEST(Flat, CommitsIntoItsParentWhenAnExceptionLeavesIt) {
+  stm::var<int> x;
+  const auto fail = [&](detail::transaction &tx) {
+    ++tx.write(x);
+    throw std::runtime_error("failed");
+  };
+  EXPECT_THROW(flat_block(fail), std::runtime_error);
+  stm::atomically([&] { EXPECT_THROW(flat_block(fail), std::runtime_error); });
+  EXPECT_THROW(stm::atomically<option::rollback>([&] { flat_block(fail); }), std::runtime_error);
+  EXPECT_EQ(x.load(), 2);
+}
+
+} // namespace

@@ -14,6 +14,8 @@ namespace detail {
 /// A search tree, because in a binary heap every push and pop would conflict over the last leaf.
 template <class T, class Compare> class by_priority {
 public:
+  static constexpr bool has_lock_first_path = false;
+
   by_priority() = default;
   explicit by_priority(const Compare &less) : tree_(greater{less}) {}
 

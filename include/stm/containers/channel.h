@@ -29,8 +29,9 @@ public:
 
   /// Waits for room. False if the queue is closed.
   bool push(const T &value) {
-    bool pushed = false;
-    detail::waiting(pusher(value, pushed));
+    bool pushed = push_lock_first(value);
+    if (!pushed)
+      detail::waiting(pusher(value, pushed));
     return pushed;
   }
   template <class... Arguments> bool emplace(Arguments &&...arguments) {
@@ -38,8 +39,9 @@ public:
     return push(value);
   }
   bool try_push(const T &value) {
-    bool pushed = false;
-    detail::writing(pusher(value, pushed));
+    bool pushed = push_lock_first(value);
+    if (!pushed)
+      detail::writing(pusher(value, pushed));
     return pushed;
   }
   template <class Duration> bool try_push_for(const T &value, const Duration &limit) {
@@ -51,12 +53,14 @@ public:
   /// Waits for an element. Empty if the queue is closed and has none left.
   std::optional<T> pop() {
     std::optional<T> value;
-    detail::waiting(popper(value));
+    if (!pop_lock_first(value))
+      detail::waiting(popper(value));
     return value;
   }
   std::optional<T> try_pop() {
     std::optional<T> value;
-    detail::writing([&](transaction &tx) { store_.pop(tx, value); });
+    if (!pop_lock_first(value))
+      detail::writing([&](transaction &tx) { store_.pop(tx, value); });
     return value;
   }
   template <class Duration> std::optional<T> try_pop_for(const Duration &limit) {
@@ -92,6 +96,17 @@ protected:
   }
 
 private:
+  bool push_lock_first([[maybe_unused]] const T &value) {
+    if constexpr (Store::has_lock_first_path)
+      return store_.push_lock_first(closed_, value);
+    return false;
+  }
+  bool pop_lock_first([[maybe_unused]] std::optional<T> &value) {
+    if constexpr (Store::has_lock_first_path)
+      return store_.pop_lock_first(value);
+    return false;
+  }
+
   // Each of these returns an attempt, which is true if there is no need to wait.
   auto pusher(const T &value, bool &pushed) {
     return [this, &value, &pushed](transaction &tx) {
@@ -107,8 +122,8 @@ private:
     };
   }
 
-  var<bool> closed_;
   Store store_;
+  var<bool> closed_; ///< Each push locks it, so it follows the gap at the end of the store.
 };
 
 } // namespace stm::detail

@@ -64,7 +64,26 @@ public:
       detail::destroy(front.at);
   }
 
+  /// Elements that need no code of the user's to copy, and whose removal hands nothing back.
+  static constexpr bool has_lock_first_path =
+      is_word<T> && (std::is_arithmetic_v<T> || std::is_enum_v<T>);
+
+  /// push() as a transaction of its own. If it is false, nothing has happened.
+  bool push_lock_first(const var<bool> &closed, const T &value) {
+    return step_lock_first(tail_, [&](locks_type &locks, slot<T> &place) STM_INLINE {
+      return locks.acquire<2>(closed) && !locks.read<2>(closed) &&
+             place.template try_fill<3>(locks, value);
+    });
+  }
+
+  bool pop_lock_first(std::optional<T> &value) {
+    return step_lock_first(head_, [&](locks_type &locks, slot<T> &place) STM_INLINE {
+      return place.template try_take<2>(locks, value);
+    });
+  }
+
 private:
+  using locks_type = lock_first<5, option::none>;
   static constexpr std::size_t chunk_length = 32;
 
   struct chunk {
@@ -92,7 +111,28 @@ private:
 
   position locate(transaction &tx, const end &side) const {
     const std::size_t count = tx.read(side.count, name_of(side));
-    return {tx.read(side.at, name_of(side)), count, count < capacity_ ? count : count % capacity_};
+    return position_of(tx.read(side.at, name_of(side)), count);
+  }
+
+  position position_of(chunk *at, std::size_t count) const noexcept {
+    return {at, count, count < capacity_ ? count : count % capacity_};
+  }
+
+  /// Moves an end past a slot, if `use(locks, slot)` agrees. Links are left to the general path.
+  template <class Use> bool step_lock_first(end &side, Use use) {
+    locks_type locks(container_site);
+    do {
+      if (!locks.begin() || !locks.acquire<0>(side.count, name_of(side)) ||
+          !locks.acquire<1>(side.at, name_of(side)))
+        continue;
+      const position where = position_of(locks.read<1>(side.at), locks.read<0>(side.count));
+      if (where.at != nullptr && !is_last_in_chunk(where) && use(locks, where.place())) {
+        ++locks.write<0>(side.count);
+        locks.commit();
+        return true;
+      }
+    } while (locks.again());
+    return false;
   }
 
   static bool is_occupied(transaction &tx, const position &where) {

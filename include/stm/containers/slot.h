@@ -27,6 +27,22 @@ public:
   }
   void vacate(transaction &tx) { tx.put(value_, std::optional<T>(), slot_name); }
 
+  // On the lock-first path, in slot `At`. Each is false if it is busy, or has no room or no value.
+  template <std::size_t At, class Locks> STM_INLINE bool try_fill(Locks &locks, const T &value) {
+    if (!locks.template acquire<At>(value_, slot_name) || locks.template read<At>(value_))
+      return false;
+    locks.template write<At>(value_).emplace(value);
+    return true;
+  }
+  template <std::size_t At, class Locks>
+  STM_INLINE bool try_take(Locks &locks, std::optional<T> &value) {
+    if (!locks.template acquire<At>(value_, slot_name) || !locks.template read<At>(value_))
+      return false;
+    value.emplace(*locks.template read<At>(value_));
+    locks.template write<At>(value_).reset();
+    return true;
+  }
+
 private:
   var<std::optional<T>> value_;
 };
@@ -48,6 +64,25 @@ public:
     if constexpr (reach_of<T>() >= reach::pointers)
       put(tx, from_bits<T>(0));
     tx.put(occupied_, false, slot_name);
+  }
+
+  // These take slots `At` and `At + 1`.
+  template <std::size_t At, class Locks> STM_INLINE bool try_fill(Locks &locks, const T &value) {
+    if (!locks.template acquire<At>(occupied_, slot_name) || locks.template read<At>(occupied_) ||
+        !locks.template acquire<At + 1>(value_, slot_name))
+      return false;
+    locks.template write<At>(occupied_) = true;
+    ::new (static_cast<void *>(__builtin_addressof(locks.template write<At + 1>(value_)))) T(value);
+    return true;
+  }
+  template <std::size_t At, class Locks>
+  STM_INLINE bool try_take(Locks &locks, std::optional<T> &value) {
+    if (!locks.template acquire<At>(occupied_, slot_name) || !locks.template read<At>(occupied_) ||
+        !locks.template acquire<At + 1>(value_, slot_name))
+      return false;
+    value.emplace(locks.template read<At + 1>(value_));
+    locks.template write<At>(occupied_) = false;
+    return true;
   }
 
 private:

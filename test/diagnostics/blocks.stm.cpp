@@ -1,10 +1,12 @@
-// What cannot be translated in a block, and references that would escape, and outlive their transaction.
+// What cannot be translated in a block, and references that would escape, and outlive their
+// transaction.
 // RUN: %clang -std=c++20 -fplugin=%plugin -isystem %{include} -fsyntax-only -Xclang -verify \
 // RUN:   -Xclang -verify-ignore-unexpected=note -ferror-limit=0 %s
 #include <map>
 #include <memory>
 #include <mutex>
 #include <string>
+#include <thread>
 
 // clang-format off
 atomic int x, row[2];
@@ -59,6 +61,7 @@ const char *from_block() { atomic { return name.c_str(); } } // expected-error {
 int &entry_of(int key) { return table[key]; }  // expected-error {{would escape, and outlive the block}}
 int *kept_by_caller() { atomic { return &entry_of(1); } }
 struct Keeper { explicit Keeper(int &n) : kept(n) {} int &kept; };
+void change(int &);
 int *remembered;
 void remember(int &n) { remembered = &n; }
 
@@ -74,6 +77,8 @@ void escapes() {
   atomic { pointer = &x; }                     // expected-error {{would escape, and outlive the block}}
   atomic { remember(x); }                      // expected-error {{would escape, and outlive the block}} expected-warning {{stm-unprotected}}
   atomic { Keeper inside(x); inside.kept = 1; }
+  std::thread thread(change, std::ref(x));     // expected-error {{would escape, and outlive}}
+  atomic { int n = 0; stm::after_commit([&] { ++n; }); } // expected-error {{dies with the block}}
   Keeper outside(x);                           // expected-error {{would escape, and outlive}}
   outside.kept = 1;
   atomic { auto &text = name; stm::after_commit([&] { (void)text.size(); }); } // expected-error {{would escape, and outlive}}

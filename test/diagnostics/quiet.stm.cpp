@@ -115,6 +115,13 @@ int locals(std::mt19937 random, int &out, std::string &whole) {
   }
 }
 
+struct Pair {
+  atomic int first, second;
+} pairs[2];
+void whole_objects() {
+  atomic { pairs[0] = pairs[1], std::swap(pairs[0], pairs[1]); }
+}
+
 void statements() {
   atomic<readonly> { std::cout << x + y; }
   x = opaque(y), y += 1;

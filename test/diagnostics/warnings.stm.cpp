@@ -79,6 +79,31 @@ void unprotected(Node *node, Account &account, std::vector<int> &out) {
   atomic<irrevocable> { total = 0; }           // expected-warning {{'total'}}
 }
 
+struct Tally { Tally() { ++total; } bool operator<(const Tally &) const { return ++total; } };
+struct HasTally { Tally tally; };
+struct Cache { mutable int hits = 0; int get() const { return ++hits; } };
+struct Shape { virtual void grow() {} };
+struct Circle : Shape { int radius = 0; void grow() override { ++radius; } };
+atomic std::vector<std::shared_ptr<Node>> nodes;
+
+void hidden_calls(const Tally &left, const Tally &right) {
+  const Cache cache;
+  Circle circle;
+  Shape &shape = circle;
+  void (*pointer)() = count;
+  atomic {
+    HasTally made;                             // expected-warning {{'Tally' writes to 'total'}}
+    (void)std::max(left, right);               // expected-warning {{'operator<' writes to 'total'}}
+    x = cache.get();                           // expected-warning {{'Cache::hits'}}
+    shape.grow();                              // expected-warning {{'Circle::radius'}}
+    pointer();                                 // expected-warning {{'count' writes to 'total'}}
+    auto copy = nodes;
+    std::reverse(copy.begin(), copy.end());
+    for (auto &node : copy) node->visits++;    // expected-warning {{'Node::visits'}}
+  }
+  stm::atomically([] { inner(); });            // expected-warning {{'inner' does I/O}}
+}
+
 void statements() {
   x = opaque(x);                               // expected-warning {{splits the read of 'x' from its write}}
   x += std::max(x, 1);                         // expected-warning {{stm-split}}

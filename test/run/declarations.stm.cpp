@@ -37,6 +37,7 @@ atomic enum State { idle, busy } state = busy;
 static atomic struct {
   int n = 2;
 } unnamed;
+static_assert(std::size(numbers) == 3);
 using Row = int[2];
 atomic Row row = {1, 2};
 atomic auto deduced = 2.5;

@@ -96,6 +96,8 @@ void captured() {
   y = 5;
   next();
   expect(next() == 3 && reader_of(x)() == 0);
+  std::thread(add, std::ref(x), 2).join();
+  expect(x == 2);
 }
 
 void indirectly() {
@@ -151,6 +153,7 @@ void across_files() {
   ledger.total = 4;
   expect(take_elsewhere(ledger) == 4 && ledger.total == 0);
   write_out();
+#pragma GCC diagnostic ignored "-Wstm-side-effect"
   expect(throws<stm::usage_error>([] { stm::atomically([] { write_out(); }); }));
 }
 

@@ -116,6 +116,46 @@ void references_and_captures() {
   expect(attempts >= 1 && seen == 1);
 }
 
+template <class F> void in_block(F action) {
+  atomic { action(); }
+}
+void in_block_indirectly(const std::function<void()> &action) {
+  atomic { action(); }
+}
+
+struct Numbered {
+  Numbered() {
+    atomic { id += never + 1; }
+  }
+  int id = 0;
+};
+
+void closures(int &borrowed) {
+  int n = 0;
+  std::vector<int> list;
+  in_block([&] { n += never + 1, list.push_back(n); });
+  in_block_indirectly([&] { [&] { n += never + 1; }(); });
+  stm::atomically([&] { n += never + 1; });
+  auto earlier = [&] { ++n, ++borrowed; };
+  auto counts = [calls = 0]() mutable { return ++calls; };
+  {
+    int n = 5;
+    DISCARDED(earlier(), counts(), std::bind([](int &target) { ++target; }, std::ref(borrowed))(),
+              mailbox = std::to_string(n));
+  }
+  atomic {
+    std::string text = mailbox + "long enough to be on the heap";
+    stm::after_commit([&] { n += static_cast<int>(text.size()); });
+  }
+  expect(n == 32 && borrowed == 0 && list.size() == 1 && counts() == 1 && Numbered().id == 1);
+
+  std::map<std::string, Counted> tally{{"old", 1}};
+  Counted::copies = 0;
+  for (auto &entry : tally)
+    DISCARDED(tally[entry.first].value += 1, tally["new"].value = 1);
+  expect(tally.size() == 1 && tally["old"].value == 1 && Counted::copies <= 2);
+}
+
 std::string returns(std::string text) {
   atomic {
     mailbox = text;
@@ -161,5 +201,8 @@ int main() {
   references_and_captures();
   references_from_an_outer_block();
   expect(returns("a") == "a!" && mailbox == "a");
+  int borrowed = 0;
+  mailbox.clear();
+  closures(borrowed);
   nothing_is_copied();
 }

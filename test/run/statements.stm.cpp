@@ -102,7 +102,23 @@ void rename_third() {
   text = same(text);
 }
 
+Link &link_at(int index) { return ++calls, ring[index]; }
+long next_ticket() { return ++tickets; }
+
+void calls_among_accesses() {
+  link_at(0).visits = link_at(1).visits + 1;
+  expect(ring[0].visits == 1 && calls == 2);
+  atomic long cells[2];
+  cells[next_ticket()] = tickets;
+  long plain = 0;
+  (calls > 0 ? plain : counter) += 2;
+  calls > 0 ? (plain += counter) : (cells[0] += cells[1] + one());
+  expect(cells[1] == 0 && tickets == 1 && plain == 2);
+  ring[0].visits = tickets = 0;
+}
+
 int main() {
+  calls_among_accesses();
   kept_values();
   atomic { rename_third(); }
   expect(table.at(3) == "three!");

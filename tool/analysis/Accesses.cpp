@@ -67,6 +67,7 @@ public:
 
     for (auto &[Name, Used] : All) {
       placeHolder(Used);
+      discardArms(Used);
       checkEscapes(A, In, Used);
       record(Used.Name, Used.Plan);
     }
@@ -140,7 +141,8 @@ private:
     std::optional<unsigned> Index = Called ? Called->indexOf(Argument) : std::nullopt;
     if (!Index || !Argument->isGLValue())
       return false;
-    return Called->isRuntime({"lock", "retry_on", "retry_all"}) ||
+    return isForwardedToAtomicReference(In, *Called) ||
+           Called->isRuntime({"lock", "retry_on", "retry_all"}) ||
            (Called->isRuntime({"commute"}) && *Index == 0) ||
            (Name->getType()->isArrayType() && Called->isStandard({"size", "ssize", "empty"})) ||
            bindsAtomicReference(*Called, *Index).value_or(false);
@@ -230,6 +232,17 @@ private:
       }
     }
     return Used.Fate->directWrite() ? Mode::Write : Mode::View;
+  }
+
+  /// A write whose value nobody uses may be translated to a void expression, and then the other
+  /// arm of a conditional must be void too.
+  void discardArms(const Use &Used) {
+    for (const Stmt *Node = Used.Name; Used.writes() && isa_and_nonnull<Expr>(Node);
+         Node = In.parent(Node))
+      if (const auto *Choice = dyn_cast<ConditionalOperator>(Node);
+          Choice && In.isDiscarded(Choice) && !Choice->getType()->isVoidType())
+        for (const Expr *Arm : {Choice->getTrueExpr(), Choice->getFalseExpr()})
+          A.Result.Wraps.insert({A.spanOf(Arm), Wrap::Discarded});
   }
 
   Span bodyAround(const Stmt *Node) const {

@@ -70,6 +70,7 @@ Model analyse(ASTContext &Context, Reporter &Report) {
     if (Runs) {
       planReferences(A, In);
       planAllocation(A, In);
+      planClosuresIn(A, In);
     }
   }
   planInertNames(A);

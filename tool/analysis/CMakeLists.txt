@@ -6,6 +6,7 @@ stmcc_add_library(stmcc_analysis
   Blocks.cpp
   Call.cpp
   Callers.cpp
+  Closures.cpp
   Code.cpp
   Control.cpp
   Declarations.cpp

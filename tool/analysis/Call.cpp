@@ -16,6 +16,10 @@ const VarDecl *libraryFunctionObject(const Expr *Object) {
   return Variable && isStandard(Variable) ? Variable : nullptr;
 }
 
+bool isFunctionHolder(QualType T) {
+  return T->isFunctionPointerType() || standardName(T) == "function";
+}
+
 const FunctionProtoType *prototypeOf(const CallExpr *Node) {
   QualType Callee = Node->getCallee()->getType();
   if (Callee->isSpecificPlaceholderType(BuiltinType::BoundMember))
@@ -124,12 +128,15 @@ SmallVector<const FunctionDecl *, 2> functionsBehind(const Expr *Callable) {
       return {Function};
     const auto *Local = dyn_cast<VarDecl>(Name->getDecl());
     if (Local && Local->isLocalVarDecl() && Local->getInit() &&
-        standardName(Local->getType()) == "function") {
+        !Local->getType().isVolatileQualified() && isFunctionHolder(Local->getType())) {
       const Expr *Stored = asWritten(Local->getInit());
       if (const auto *Construct = dyn_cast<CXXConstructExpr>(Stored);
           Construct && Construct->getNumArgs() == 1)
         Stored = asWritten(Construct->getArg(0));
-      if (standardName(Stored->getType()) != "function")
+      if (const auto *Conversion = dyn_cast<CXXMemberCallExpr>(Stored);
+          Conversion && isa_and_nonnull<CXXConversionDecl>(Conversion->getMethodDecl()))
+        Stored = asWritten(Conversion->getImplicitObjectArgument());
+      if (!isFunctionHolder(Stored->getType()) || isa<UnaryOperator>(Stored))
         return functionsBehind(Stored);
     }
   }

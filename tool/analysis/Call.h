@@ -43,7 +43,8 @@ struct Call {
 std::optional<Call> asCall(const clang::Stmt *Node);
 
 /// The call operators of a lambda or function object, with every instantiation of a generic one,
-/// or the function that \p Callable names. A local `std::function` stands for its first value.
+/// or the function that \p Callable names. A local pointer or `std::function` stands for its first
+/// value.
 llvm::SmallVector<const clang::FunctionDecl *, 2> functionsBehind(const clang::Expr *Callable);
 
 /// \p E without parentheses and implicit nodes, implicit constructor calls included.

@@ -223,6 +223,14 @@ bool Code::declaresIn(const Stmt *Root, const ValueDecl *Variable) const {
   return Behind && Behind->hasLocalStorage() && contains(Root, Declarations.lookup(Behind));
 }
 
+const LambdaCapture *Code::captureOf(const ValueDecl *Variable) const {
+  if (Lambda)
+    for (const LambdaCapture &Capture : Lambda->captures())
+      if (Capture.capturesVariable() && Capture.getCapturedVar() == Variable)
+        return &Capture;
+  return nullptr;
+}
+
 bool Code::hasLocal(const ValueDecl *Variable) const {
   const VarDecl *Behind = variableBehind(Variable);
   if (!Behind || !Behind->hasLocalStorage())

@@ -64,6 +64,8 @@ public:
   bool isDiscarded(const clang::Expr *E) const;
   /// Whether \p Variable is declared in \p Root or below it.
   bool declaresIn(const clang::Stmt *Root, const clang::ValueDecl *Variable) const;
+  /// How this lambda captures \p Variable; null if it does not, or is no lambda.
+  const clang::LambdaCapture *captureOf(const clang::ValueDecl *Variable) const;
   /// Whether \p Variable is a parameter or an automatic variable of this very code.
   bool hasLocal(const clang::ValueDecl *Variable) const;
 

@@ -66,8 +66,12 @@ public:
   void visitCall(const Call &Called) {
     if (Called.isIndirect()) {
       Result.Unknown = Result.CallsIndirectly = true;
-      if (Called.Object)
-        enterCallable(Called.Node, Called.Object);
+      Result.RunsCallablesInBlock |= In.blockAround(Called.Node) != nullptr;
+      // The first value of the pointer is only the likely callee, which must not lead to an error.
+      size_t Certain = Result.AtomicWrites.size();
+      enterCallable(Called.Node,
+                    Called.Callee ? Called.Object : cast<CallExpr>(Called.Node)->getCallee());
+      Result.AtomicWrites.resize(Certain);
       presumeCallablesRun(Called);
     } else if (isIo(Called.Callee)) {
       Result.Unknown = true;
@@ -209,6 +213,8 @@ private:
     if (!OnlyLooks && !returnsItsArgument(Called) &&
         !(Method && isPointerLike(Called.objectType()) && Method->isConst()))
       Result.Unknown |= mayRunUserCode(Called);
+    if (!OnlyLooks && isStandard(Called.Callee) && mayRunUserCode(Called))
+      enterUsedOperations(Called);
     for (const CXXConstructorDecl *Constructor : constructorsRunBy(Called))
       enter(Called.Node, Constructor);
     if (runsCallables(Called))
@@ -227,6 +233,54 @@ private:
     };
     return (Called.Object && Involves(Called.objectType())) || Involves(Called.Node->getType()) ||
            llvm::any_of(Called.Arguments, [&](const Expr *E) { return Involves(E->getType()); });
+  }
+
+  /// Enters the members, of \p Type and of its parts, that \p Runs accepts and that are in use.
+  void enterMembers(const Expr *Site, QualType Type,
+                    llvm::function_ref<bool(const CXXMethodDecl *)> Runs) {
+    containsType(Type, [&](QualType Part) {
+      const CXXRecordDecl *Record = Part->isReferenceType() ? nullptr : recordOf(Part);
+      if (Record && !isLibrary(Record))
+        for (const CXXMethodDecl *Member : Record->methods())
+          if (Member->isUserProvided() && Member->isUsed() && Runs(Member))
+            enter(Site, Member);
+      return false;
+    });
+  }
+
+  /// A member that the compiler or a container provides calls the same member of each part.
+  void enterCounterparts(const Call &Called, QualType Class) {
+    const auto *Wanted = dyn_cast<CXXConstructorDecl>(Called.Callee);
+    enterMembers(Called.Node, Class, [&](const CXXMethodDecl *Member) {
+      const auto *Constructor = dyn_cast<CXXConstructorDecl>(Member);
+      if (!Wanted || !Constructor)
+        return !Wanted && Called.operatorKind() != OO_None &&
+               Member->getOverloadedOperator() == Called.operatorKind();
+      return Wanted->isDefaultConstructor()
+                 ? Constructor->isDefaultConstructor() && !Called.isLibrary()
+                 : Wanted->isCopyConstructor() && Constructor->isCopyConstructor();
+    });
+  }
+
+  /// The library compares the user's objects, and copies those that it is given to keep.
+  void enterUsedOperations(const Call &Called) {
+    if (Called.copies())
+      return enterCounterparts(Called, Called.Node->getType());
+    bool Stores = Called.Object && (Called.Name.starts_with("push") || Called.Name == "insert");
+    for (const Expr *Argument : returnsItsArgument(Called) ? std::nullopt : Called.Arguments) {
+      QualType Type = Argument->getType();
+      while (isIterator(Type) && !typeArguments(Type).empty())
+        Type = typeArguments(Type)[0];
+      enterMembers(Called.Node,
+                   Type->isPointerType() && isAlgorithm(Called) ? Type->getPointeeType() : Type,
+                   [&](const CXXMethodDecl *Member) {
+                     const auto *Constructor = dyn_cast<CXXConstructorDecl>(Member);
+                     if (Constructor)
+                       return Stores && Argument->isLValue() && Constructor->isCopyConstructor();
+                     return llvm::is_contained({OO_Less, OO_EqualEqual, OO_Spaceship},
+                                               Member->getOverloadedOperator());
+                   });
+    }
   }
 
   void enterCallables(const Call &Called) {
@@ -258,6 +312,8 @@ private:
       if (Special || !Called.Arguments.empty())
         Result.Unknown |= runsUserCode(Special ? Special->getFunctionObjectParameterType()
                                                : Called.Arguments[0]->getType());
+      if (Special)
+        enterCounterparts(Called, Special->getFunctionObjectParameterType());
       return;
     }
     if (Method && Method->isVirtual() &&
@@ -305,6 +361,12 @@ private:
       bool IsCaptured = Plain.Root && !isStatic(Plain.Root) && !isAtomicVariable(Plain.Root);
       if (IsCaptured ? isPrivate(Plain.Root) : Callee && isSafe(Callee))
         continue;
+      if (const LambdaCapture *Capture = Body->captureOf(Plain.Root)) {
+        // A copy is part of the closure, which its caller changes.
+        if (Capture->getCaptureKind() == LCK_ByCopy && Plain.Made.To.Depth == 0)
+          continue;
+        Plain.Captor = Body;
+      }
       Plain.Source = Plain.Made.Target = nullptr;
       Plain.Made.In = &In;
       Plain.Made.Site = dyn_cast<Expr>(Site);
@@ -320,6 +382,8 @@ private:
     Result.PlainNames.insert(Inside.PlainNames.begin(), Inside.PlainNames.end());
     Result.Unknown |= Inside.Unknown;
     Result.CallsIndirectly |= Inside.CallsIndirectly;
+    Result.RunsCallablesInBlock |=
+        Inside.RunsCallablesInBlock || (Inside.CallsIndirectly && In.blockAround(Site));
     Result.Observable |= Inside.Observable;
     Result.MayDiscard |= Inside.MayDiscard;
     Result.Allocates |= Inside.Allocates;
@@ -375,10 +439,10 @@ void condense(Effects &Summary) {
   std::set<std::tuple<const ValueDecl *, const FieldDecl *, bool, bool, bool>> Seen;
   for (PlainWrite &Plain : Summary.PlainWrites)
     if (Plain.Made.Site && (!Plain.Root || isStatic(Plain.Root) || Plain.Made.To.Depth > 0))
-      Plain.Made.InCalleesBlock |= Plain.Made.In->blockAround(Plain.Made.Site) != nullptr;
+      Plain.Made.Unreported |= Plain.Made.In->blockAround(Plain.Made.Site) != nullptr;
   llvm::erase_if(Summary.PlainWrites, [&](const PlainWrite &Plain) {
     const Write &Made = Plain.Made;
-    return !Seen.insert({Plain.Root, Made.To.Field, Made.To.Depth > 0, Made.InCalleesBlock,
+    return !Seen.insert({Plain.Root, Made.To.Field, Made.To.Depth > 0, Made.Unreported,
                          Made.How == Write::Kind::Possible})
                 .second;
   });

@@ -24,6 +24,8 @@ struct PlainWrite {
   /// Where the code names Root; null if a callee or lambda does.
   const clang::Expr *Source;
   Write Made;
+  /// The outermost lambda on the way that captures Root, if there is one.
+  const Code *Captor = nullptr;
 };
 
 struct Effects {
@@ -45,6 +47,8 @@ struct Effects {
   /// Some code that runs cannot be seen, or uses transactions in ways that the sets do not show.
   bool Unknown = false;
   bool CallsIndirectly = false;
+  /// A block in it makes an indirect call, and so may run a function that it was given.
+  bool RunsCallablesInBlock = false;
   /// Running it twice could be told from running it once, for a reason not listed above.
   bool Observable = false;
   /// It may retry, cancel or abort, whether or not that leaves the code.

@@ -15,10 +15,10 @@ void condense(Flow &Summary, bool IsReferenceParameter, unsigned Depth) {
   std::map<std::tuple<bool, unsigned, bool>, unsigned> Counts;
   for (Write &Made : Summary.Writes)
     // A block restores what it assigns through a reference parameter, and so says nothing.
-    Made.InCalleesBlock |=
+    Made.Unreported |=
         Made.In->blockAround(Made.Site) && !(IsReferenceParameter && Made.To.Depth == Depth);
   llvm::erase_if(Summary.Writes, [&](const Write &Made) {
-    return ++Counts[{Made.How == Write::Kind::Possible, Made.To.Depth, Made.InCalleesBlock}] >
+    return ++Counts[{Made.How == Write::Kind::Possible, Made.To.Depth, Made.Unreported}] >
            MaxWritesPerKind;
   });
   std::set<std::pair<bool, unsigned>> Seen;

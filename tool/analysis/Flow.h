@@ -27,6 +27,8 @@ struct Relation {
   bool InElement = false;
   /// The part is a pointer whose target belongs to the object's value.
   bool Owning = false;
+  /// The expression is about a copy of the object. Only the pointers in that matter.
+  bool InCopy = false;
   /// The result of a call that is only presumed to refer to the object.
   bool Presumed = false;
   /// The last field passed.
@@ -55,8 +57,8 @@ struct Write {
   Chain Path;
   /// It goes through an `atomic T&` that the site binds.
   bool ThroughAtomicReference = false;
-  /// It is in a callee's own block, where it has been reported already.
-  bool InCalleesBlock = false;
+  /// It needs no report, as when it is in a callee's own block and has been reported there.
+  bool Unreported = false;
 };
 
 struct Flow {

@@ -7,9 +7,17 @@ using namespace clang;
 namespace stmcc {
 namespace {
 
+/// A thread or a bound function, which will hand its arguments to some function.
+bool isDeferredCall(QualType T) {
+  StringRef Name = standardName(T);
+  return Name.ends_with("thread") || Name == "future" || Name.starts_with("_Bind");
+}
+
 /// Whether a \p Holder can keep a \p Handle, as opposed to copying what that points to.
 bool canKeep(ASTContext &Context, QualType Holder, QualType Handle) {
   return containsType(Holder.getNonReferenceType(), [&](QualType Part) {
+    if (isDeferredCall(Part))
+      return true;
     if (!Handle->isPointerType() || !Part->isPointerType())
       return Context.hasSameUnqualifiedType(Part, Handle) ||
              (Part->isRecordType() && isHandle(Part)) ||
@@ -72,7 +80,12 @@ void Follower::leaveCopy(const Expr *E, const Call &Called, const Relation &R) {
     return arrive(Called.Node, R);
   write(changeToArgument(Called, 0), Called.Node, R);
   if (isPointerLike(E->getType()))
-    arrive(Called.Node, loaded(R));
+    return arrive(Called.Node, loaded(R));
+  Relation Copy;
+  Copy.Depth = 1;
+  Copy.InCopy = true;
+  if (!ownsPointees(recordOf(E->getType())) && containsType(E->getType(), isPointerLike))
+    arrive(Called.Node, Copy);
 }
 
 void Follower::presumeResult(const Expr *E, const Call &Called, Relation R) {
@@ -94,6 +107,8 @@ void Follower::leaveAsObject(const Expr *E, const Call &Called, const Relation &
     return;
   if (R.IsHandle)
     return leaveHandleMember(Called, R);
+  if (Method->getParent()->isLambda() && !Method->isConst() && !Method->getParent()->field_empty())
+    write(Write::Kind::Change, Called.Node, R);
   if (Called.isLibrary() || Method->isDefaulted())
     return leaveLibraryMember(Called, R);
   if (enterCallee(Called, std::nullopt, asHandle(R)))
@@ -163,6 +178,8 @@ void Follower::leaveLibraryArgument(const Expr *E, const Call &Called, unsigned 
   write(changeThroughArgument(Called, Index), Called.Node, R);
   Result.Offsets |= R.Depth == 0;
   followCallables(Called, asObject(R));
+  if (isDeferredCall(Yield) && R.Depth == 0)
+    loseSight(Called.Node, E->getType(), R);
   if (Called.Object) {
     if (canKeep(Context, Called.objectType(), E->getType()) && !Called.method()->isConst() &&
         (isPointerLike(Called.objectType()) || !isIterator(E->getType())))
@@ -223,6 +240,7 @@ bool Follower::enterCallee(const Call &Called, std::optional<unsigned> Index, co
       Result.Escape = Called.Node;
     for (Relation Back : Inside.Returned) {
       Back.Presumed |= R.Presumed;
+      Back.InCopy |= R.InCopy && Back.Depth == R.Depth;
       Back.InElement = true;
       Back.Part = nullptr;
       Back.Container = Back.Depth == R.Depth ? R.Container : nullptr;
@@ -235,13 +253,17 @@ bool Follower::enterCallee(const Call &Called, std::optional<unsigned> Index, co
 void Follower::importWrites(const Flow &Inside, const Call &Called, const FunctionDecl *Callee,
                             const Relation &R) {
   for (const Write &Inner : Inside.Writes) {
-    write(Inner.How == Write::Kind::Possible ? Inner.How : Write::Kind::Change, Called.Node, R);
+    if (R.InCopy && Inner.To.Depth == R.Depth)
+      continue;
+    Relation To = R;
+    To.InCopy = false;
+    write(Inner.How == Write::Kind::Possible ? Inner.How : Write::Kind::Change, Called.Node, To);
     Write &Outer = Result.Writes.back();
     if (Inner.To.Depth != R.Depth)
       Outer.Target = nullptr;
     Outer.To.Depth = Inner.To.Depth;
     Outer.To.Field = Inner.To.Field || Inner.To.Depth != R.Depth ? Inner.To.Field : R.Field;
-    Outer.InCalleesBlock = Inner.InCalleesBlock;
+    Outer.Unreported = Inner.Unreported;
     Outer.Path.front().Callee = Callee;
     llvm::append_range(Outer.Path, Inner.Path);
   }

@@ -12,10 +12,9 @@ namespace {
 
 bool isCapturedByCopy(const Mention &Use, const VarDecl *Variable) {
   for (const Code *In = Use.In; In->lambda() && !In->hasLocal(Variable); In = In->enclosing())
-    for (const LambdaCapture &Capture : In->lambda()->captures())
-      if (Capture.capturesVariable() && Capture.getCapturedVar() == Variable &&
-          Capture.getCaptureKind() == LCK_ByCopy && !In->lambda()->isInitCapture(&Capture))
-        return true;
+    if (const LambdaCapture *Capture = In->captureOf(Variable);
+        Capture && Capture->getCaptureKind() == LCK_ByCopy && !In->lambda()->isInitCapture(Capture))
+      return true;
   return false;
 }
 
@@ -52,7 +51,7 @@ void Follower::arrive(const Expr *E, Relation R) {
 }
 
 void Follower::followMentions(ArrayRef<Mention> Mentions, const VarDecl *Variable, Relation R) {
-  if (!Followed.insert({Variable, R.IsHandle, R.Depth}).second)
+  if (!Followed.insert({Variable, R.IsHandle, R.Depth, R.InCopy}).second)
     return;
   bool Aliases = Variable && R.Depth == 0 && !R.Presumed;
   if (Aliases && (!R.IsHandle || standardName(Variable->getType()) != "pair"))
@@ -86,6 +85,8 @@ void Follower::followMentions(ArrayRef<Mention> Mentions, const VarDecl *Variabl
 }
 
 void Follower::write(Write::Kind How, const Expr *Site, const Relation &R) {
+  if (R.InCopy)
+    return;
   Write &Added = Result.Writes.emplace_back();
   Added.How = How;
   Added.In = In;
@@ -122,7 +123,7 @@ QualType Follower::typeOfAccess(const Expr *E, const Relation &R) const {
 }
 
 void Follower::initialise(const ValueDecl *Target, const Expr *E, Relation R) {
-  if (!R.IsHandle && !Target->getType()->isReferenceType())
+  if (!R.IsHandle && !Target->getType()->isReferenceType() && !E->isPRValue())
     return;
   const auto *Variable = dyn_cast<VarDecl>(Target);
   if (isa<ParmVarDecl>(Target)) {

@@ -37,7 +37,7 @@ inline Relation loaded(Relation R) {
     R.Part = R.Container = nullptr;
   }
   R.InElement = R.Owning;
-  R.Owning = false;
+  R.Owning = R.InCopy = false;
   return asHandle(R);
 }
 
@@ -98,7 +98,7 @@ private:
   const Code &Start;
   const Code *In;
   Purpose For;
-  std::set<std::tuple<const clang::VarDecl *, bool, unsigned>> Followed;
+  std::set<std::tuple<const clang::VarDecl *, bool, unsigned, bool>> Followed;
 };
 
 } // namespace stmcc

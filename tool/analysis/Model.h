@@ -27,6 +27,7 @@ struct Span {
   Span() = default;
   Span(clang::SourceRange Range) : Begin(Range.getBegin()), End(Range.getEnd()) {}
   bool isValid() const { return Begin.isValid() && End.isValid(); }
+  bool operator==(const Span &Other) const { return Begin == Other.Begin && End == Other.End; }
   bool operator<(const Span &Other) const {
     return std::tie(Begin, End) < std::tie(Other.Begin, Other.End);
   }
@@ -98,12 +99,12 @@ struct Statement {
   bool HasValue = false;
   /// It stands where a lambda may have a default capture.
   bool IsLocal = false;
-  /// Calls that run first, outside the transaction.
-  std::set<Span> Hoisted;
+  /// Calls that run first, outside the transaction, in this order.
+  std::vector<Span> Hoisted;
   LockPlan Locks;
 };
 
-enum class Save { Once, EveryTime, Length };
+enum class Save { Once, EveryTime, Length, Entries };
 
 struct BlockPlan {
   enum class Result { None, Spelled, Printed, Deduced, DeducedReference };
@@ -194,6 +195,9 @@ enum class Wrap {
   BracedValue,
   ElidedValue,
   DeclaredType,
+  /// `std::ref(x)` on its way to an `atomic T&`.
+  UnwrappedReference,
+  Discarded,
 };
 
 struct Deletion {
@@ -203,11 +207,19 @@ struct Deletion {
   bool IsPrivate = false;
 };
 
-/// A lambda's capture of an `atomic T&`.
+/// A capture that must be made in another way than it is written.
 struct Capture {
+  enum class Kind { AtomicReference, ValueOfAtomicReference, Copy };
+  Kind As = Kind::Copy;
   /// Invalid if the capture is implicit.
   clang::SourceLocation Name;
-  bool CopiesValue = false;
+};
+
+/// A lambda that saves what it captures in the running transaction, before changing it.
+struct Closure {
+  Span Body;
+  std::set<Span> SavedAtChange;
+  std::set<std::string> SavedAtStart;
 };
 
 /// What must happen first in a pair of braces.
@@ -234,6 +246,8 @@ struct Model {
   std::map<Span, Span> ArrayHolders;
   /// By the brackets of the lambda and the name of the variable.
   std::map<Span, std::map<std::string, Capture>> Captures;
+  /// By the brackets of the lambda.
+  std::map<Span, Closure> Closures;
   std::map<Span, Deletion> Deletions;
   /// Declarations of `unique_ptr` locals whose end must act as a `delete` expression does.
   std::map<Span, std::set<std::string>> LocalOwners;

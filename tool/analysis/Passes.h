@@ -47,6 +47,8 @@ struct Analyser {
   /// Each `T` for which there is an `atomic T&`.
   llvm::SmallPtrSet<const clang::Type *, 8> Referred;
   llvm::DenseMap<const Code *, bool> InsideBlock;
+  /// The lambdas that have been planned, each with its Certainty.
+  std::set<std::pair<const Code *, int>> PlannedClosures;
   /// The plain fields and static variables that revocable blocks use.
   llvm::SmallPtrSet<const clang::ValueDecl *, 16> SharedWithRevocable;
   /// For a class, the fields that its own code gives a `new` object; null for any other place.
@@ -87,6 +89,8 @@ bool needsBuilding(clang::QualType Type, const clang::Expr *Initialiser);
 void planReferences(Analyser &A, const Code &In);
 /// Whether the parameter that \p Called binds argument \p Index to is an `atomic T&`, if known.
 std::optional<bool> bindsAtomicReference(const Call &Called, unsigned Index);
+/// Whether \p Wraps is a `std::ref` that a thread or the like will give to an `atomic T&`.
+bool isForwardedToAtomicReference(const Code &In, const Call &Wraps);
 // Accesses.cpp: how each atomic variable is used.
 Uses planAccesses(Analyser &A, const Code &In);
 /// Whether the value of \p E is copied out of it at once.
@@ -115,6 +119,10 @@ void planRestoration(Analyser &A, const Code &In, const Block &Marked, const Eff
 /// Reports that restoring \p Container would take the element that \p Alias refers to away.
 void reportDangling(Analyser &A, clang::SourceLocation Loc, const clang::ValueDecl *Container,
                     const Mention &Alias);
+// Closures.cpp: lambdas that run in a block which they are not part of, and handlers.
+enum class Certainty { MayRun, RunsInBlock, IsTheBlock };
+void planClosure(Analyser &A, const Code &Lambda, Certainty How);
+void planClosuresIn(Analyser &A, const Code &In);
 // Hazards.cpp: what a block must not do.
 void findSharedWithRevocable(Analyser &A);
 void checkHazards(Analyser &A, const Code &In, const Block &Marked, const Effects &Does);

@@ -107,6 +107,8 @@ public:
 
 private:
   void planCall(const Call &Called) {
+    if (isForwardedToAtomicReference(In, Called))
+      A.Result.Wraps.insert({A.spanOf(Called.Node), Wrap::UnwrappedReference});
     for (auto [Index, Argument] : llvm::enumerate(Called.Arguments)) {
       const ParmVarDecl *Parameter = Called.isIndirect() ? nullptr : Called.parameter(Index);
       if (isa<CXXDefaultArgExpr>(Argument))
@@ -175,8 +177,9 @@ private:
       const ValueDecl *Variable = Capture.capturesVariable() ? Capture.getCapturedVar() : nullptr;
       if (isAtomicReference(Variable) && !Variable->getType().getNonReferenceType()->isArrayType())
         A.Result.Captures[Lambda->getIntroducerRange()][Variable->getNameAsString()] = {
-            Capture.isExplicit() ? Capture.getLocation() : SourceLocation(),
-            Capture.getCaptureKind() == LCK_ByCopy};
+            Capture.getCaptureKind() == LCK_ByCopy ? Capture::Kind::ValueOfAtomicReference
+                                                   : Capture::Kind::AtomicReference,
+            Capture.isExplicit() ? Capture.getLocation() : SourceLocation()};
     }
   }
 
@@ -202,6 +205,19 @@ std::optional<bool> bindsAtomicReference(const Call &Called, unsigned Index) {
   if (!Written || Index >= Written->size())
     return std::nullopt;
   return isAtomicReference((*Written)[Index]);
+}
+
+bool isForwardedToAtomicReference(const Code &In, const Call &Wraps) {
+  std::optional<Call> Forwards = asCall(In.writtenParent(Wraps.Node));
+  if (!Wraps.isStandard({"ref", "cref"}) || !Forwards || !Forwards->isLibrary())
+    return false;
+  Signature Callee = signatureOf(Forwards->Arguments[0]);
+  // Counted from the end, since a member function has its object first.
+  for (auto [Parameter, Argument] :
+       llvm::zip(llvm::reverse(Callee.value_or(std::nullopt)), llvm::reverse(Forwards->Arguments)))
+    if (asWritten(Argument) == Wraps.Node)
+      return isAtomicReference(Parameter);
+  return false;
 }
 
 void planReferences(Analyser &A, const Code &In) { ReferencePlanner(A, In).run(); }

@@ -32,7 +32,7 @@ public:
   void run() {
     llvm::MapVector<std::pair<const ValueDecl *, unsigned>, WriteList> ByRoot;
     for (const PlainWrite &Plain : Does.PlainWrites)
-      if (!isDeferredMove(Plain))
+      if (!isDeferredMove(Plain) && !isLeftToClosure(Plain) && !changesOnlyAtomics(Plain.Made))
         ByRoot[{Plain.Root, Plain.Made.To.Depth > 0}].push_back(&Plain);
     for (const auto &[Key, Writes] : ByRoot)
       planRoot(Key.first, Key.second != 0, Writes);
@@ -44,12 +44,38 @@ private:
            deferredLocal(In, In.parent(In.fullExpression(Plain.Source))) == Plain.Root;
   }
 
+  bool isForClosure() const { return Marked.Statement == In.body(); }
+
+  /// A lambda from outside the block knows best what it captures, and saves that itself.
+  bool isLeftToClosure(const PlainWrite &Plain) const {
+    const Code *Captor = Plain.Captor;
+    if (!Captor || Plain.Made.To.Depth > 0)
+      return false;
+    while (Captor->enclosing() && Captor->enclosing() != &In)
+      Captor = Captor->enclosing();
+    if (Captor->lambda() && In.contains(Marked.Statement, Captor->lambda()))
+      return false;
+    planClosure(A, *Plain.Captor,
+                Plain.Made.How == Write::Kind::Possible ? Certainty::MayRun
+                                                        : Certainty::RunsInBlock);
+    return true;
+  }
+
+  /// Assigning or swapping such objects is as transactional as assigning their fields.
+  static bool changesOnlyAtomics(const Write &Made) {
+    const CXXRecordDecl *Record = Made.Target ? recordOf(Made.Target->getType()) : nullptr;
+    return Record && !isLibrary(Record) && Record->getNumBases() == 0 && !Made.To.IsHandle &&
+           Made.Path.size() == 1 && llvm::all_of(Record->fields(), isAtomic);
+  }
+
   void planRoot(const ValueDecl *Root, bool ThroughPointer, const WriteList &Writes) {
     Plan.HandsBack |= !Root || mayHoldHandle(Root->getType());
     Ownership Owner = ownershipOf(Root, ThroughPointer);
     if (llvm::any_of(Writes, [](const PlainWrite *Plain) { return Plain->Made.To.Depth > 1; }))
       Owner = Ownership::Shared;
     if (Owner == Ownership::Shared) {
+      if (!ThroughPointer && isUnderConstruction(Writes) && saveParts(Writes))
+        return;
       for (const PlainWrite *Plain : Writes)
         planShared(*Plain);
       return;
@@ -58,17 +84,29 @@ private:
       return;
     // An object with atomic fields is there to be shared, and a copy of it would read them all.
     bool HasAtomics = !ThroughPointer && hasAtomicParts(Root->getType());
-    bool Restored =
-        saveParts(Writes) || (!ThroughPointer && !HasAtomics && saveWhole(Root, Owner, Writes));
-    if (Restored && !ThroughPointer && (RunsAgain || Marked.Options.Rollback))
+    bool KeepsElements = !ThroughPointer && !HasAtomics && saveEntries(Writes);
+    bool Restored = KeepsElements || saveParts(Writes) ||
+                    (!ThroughPointer && !HasAtomics && saveWhole(Root, Writes));
+    if (Restored && !KeepsElements && !ThroughPointer && !isForClosure() &&
+        (RunsAgain || Marked.Options.Rollback))
       checkAliases(Root, Writes);
     for (const PlainWrite *Plain : Writes) {
-      if (Restored && (Owner == Ownership::Local || (!HasAtomics && onlyAssigns(Plain->Made))))
+      if (Restored &&
+          (Owner == Ownership::Local || (!HasAtomics && onlyAssigns(Root, Plain->Made))))
         continue;
-      if (Owner == Ownership::Local && !ThroughPointer && !HasAtomics)
+      if (Owner == Ownership::Local && !ThroughPointer && !HasAtomics &&
+          !isCopyable(Root->getType()))
         return reportUnrestorable(Root, Plain->Made);
       warn(*Plain);
     }
+  }
+
+  /// Nobody else has an object while it is constructed or destroyed.
+  bool isUnderConstruction(const WriteList &Writes) const {
+    return isa<CXXConstructorDecl, CXXDestructorDecl>(In.owner()) &&
+           llvm::all_of(Writes, [](const PlainWrite *Plain) {
+             return isa_and_nonnull<CXXThisExpr>(Plain->Source);
+           });
   }
 
   /// An object that other threads may be reading must not be written back on mere suspicion. Only
@@ -139,6 +177,9 @@ private:
       return Ownership::Shared;
     if (ThroughPointer)
       return pointsToOwn(Variable, 0) ? Ownership::Local : Ownership::Shared;
+    if (isForClosure() && In.enclosing()->hasLocal(Variable) &&
+        !Variable->getType()->isReferenceType())
+      return Ownership::Local;
     if (!In.hasLocal(Variable))
       return isCopyInClosure(Variable) ? Ownership::Local : Ownership::Borrowed;
     if (!Variable->getType()->isReferenceType())
@@ -148,10 +189,8 @@ private:
   }
 
   bool isCopyInClosure(const VarDecl *Variable) const {
-    return In.lambda() && llvm::any_of(In.lambda()->captures(), [&](const LambdaCapture &Capture) {
-             return Capture.capturesVariable() && Capture.getCapturedVar() == Variable &&
-                    Capture.getCaptureKind() == LCK_ByCopy;
-           });
+    const LambdaCapture *Capture = In.captureOf(Variable);
+    return Capture && Capture->getCaptureKind() == LCK_ByCopy;
   }
 
   /// Whether every value that the local pointer or iterator is given is fresh, or a local's
@@ -206,9 +245,9 @@ private:
     return Called->isStandard({"make_unique", "make_shared"}) || isOwn(Called->Object, Hops);
   }
 
-  static bool onlyAssigns(const Write &Made) {
+  static bool onlyAssigns(const ValueDecl *Root, const Write &Made) {
     if (!Made.Target)
-      return false;
+      return Root->getType().getNonReferenceType()->isScalarType();
     std::optional<Call> Called = asCall(Made.Site);
     return Made.Target->getType()->isScalarType() || Made.How == Write::Kind::Possible ||
            (Called && Called->operatorKind() == OO_Equal) ||
@@ -220,8 +259,34 @@ private:
 
   bool isSavableAtSite(const Write &Made) const {
     return Made.Target && Made.In == &In && In.contains(Marked.Statement, Made.Target) &&
-           !Made.Target->getType()->isIncompleteType() && isCopyable(Made.Target->getType()) &&
-           !hasAtomicParts(Made.Target->getType());
+           canCopyBack(Made.Target) && !hasAtomicParts(Made.Target->getType());
+  }
+
+  /// A copy through a base would miss what a virtual function changes.
+  static bool canCopyBack(const Expr *Object) {
+    QualType Type = Object->getType();
+    const CXXRecordDecl *Record = recordOf(Type);
+    const auto *Named = dyn_cast<DeclRefExpr>(Object);
+    bool IsComplete =
+        isa<MemberExpr>(Object) || (Named && !Named->getDecl()->getType()->isReferenceType());
+    return !Type->isIncompleteType() && !Type.isConstQualified() && isCopyable(Type) &&
+           (!Record || !Record->isPolymorphic() || Record->isEffectivelyFinal() || IsComplete);
+  }
+
+  /// If the root is a map that only `operator[]` changes, saves the entries that it names.
+  bool saveEntries(const WriteList &Writes) {
+    auto IsSubscriptedMap = [&](const PlainWrite *Plain) {
+      std::optional<Call> Called =
+          asCall(Plain->Source ? In.writtenParent(Plain->Source) : nullptr);
+      return Called && Called->Object == Plain->Source && Called->operatorKind() == OO_Subscript &&
+             llvm::is_contained({"map", "unordered_map"}, standardName(Called->objectType())) &&
+             isCopyable(Called->objectType());
+    };
+    if (isForClosure() || !llvm::all_of(Writes, IsSubscriptedMap))
+      return false;
+    for (const PlainWrite *Plain : Writes)
+      save(Plain->Source, Save::Entries);
+    return true;
   }
 
   /// Saves just what each write touches. That fails if one write may move what another saves.
@@ -235,7 +300,7 @@ private:
     };
     bool AnyElement =
         llvm::any_of(Writes, [](const PlainWrite *P) { return P->Made.To.InElement; });
-    if (llvm::all_of(Writes, [&](const PlainWrite *Plain) {
+    if (!isForClosure() && llvm::all_of(Writes, [&](const PlainWrite *Plain) {
           const Write &Made = Plain->Made;
           return Made.How == Write::Kind::Append && Made.In == &In && IsLike(Plain) &&
                  In.contains(Marked.Statement, Made.Target) && !AnyElement;
@@ -272,17 +337,17 @@ private:
            });
   }
 
-  bool saveWhole(const ValueDecl *Root, Ownership Owner, const WriteList &Writes) {
-    if (!isCopyable(Root->getType()))
+  bool saveWhole(const ValueDecl *Root, const WriteList &Writes) {
+    if (!isCopyable(Root->getType()) || llvm::any_of(Writes, [](const PlainWrite *Plain) {
+          return Plain->Source && !canCopyBack(Plain->Source);
+        }))
       return false;
     if (llvm::all_of(Writes, [](const PlainWrite *Plain) { return Plain->Source; })) {
       for (const PlainWrite *Plain : Writes)
         save(Plain->Source, Save::Once);
       return true;
     }
-    // A lambda from before the block changes it.
-    if (Owner != Ownership::Local && !In.hasLocal(Root))
-      return false;
+    // A lambda in the block changes it.
     (isOwnScalar(Root) ? Plan.SavedScalars : Plan.SavedObjects).insert(Root->getNameAsString());
     return true;
   }
@@ -328,7 +393,7 @@ private:
         !variableBehind(Plain.Root)->hasLocalStorage() && !hasAtomicParts(Plain.Root->getType()) &&
         !Plain.Root->getType()->isArrayType() && !Made.To.InElement)
       Changed = Plain.Root;
-    if (Made.How == Write::Kind::Possible || Made.InCalleesBlock || !needsProtection(Made, Changed))
+    if (Made.How == Write::Kind::Possible || Made.Unreported || !needsProtection(Made, Changed))
       return;
 
     std::string Name = Changed ? "'" + displayName(Changed) + "'" : "plain data";

@@ -53,6 +53,15 @@ const Expr *assignedBy(const Expr *E) {
   return Unary && Unary->isIncrementDecrementOp() ? Unary->getSubExpr() : nullptr;
 }
 
+std::pair<const Expr *, const Expr *> sidesOfAssignment(const Expr *E) {
+  if (const auto *Binary = dyn_cast<BinaryOperator>(E); Binary && Binary->isAssignmentOp())
+    return {Binary->getLHS(), Binary->getRHS()};
+  if (const auto *Operator = dyn_cast<CXXOperatorCallExpr>(E);
+      Operator && Operator->isAssignmentOp())
+    return {Operator->getArg(0), Operator->getArg(1)};
+  return {};
+}
+
 /// The part of an expression that could be one transaction.
 struct Group {
   SmallVector<Use *, 4> Members;
@@ -211,8 +220,32 @@ private:
       Found.FollowsPointer |= Bearing.contains(Pointer);
     if (const Expr *Target = assignedBy(E))
       Found.ChangesPlainData |= !isInAtomic(Target);
+    if (const auto *Choice = dyn_cast<ConditionalOperator>(E);
+        Choice && Choice->isGLValue() && !isReadByValue(In, Choice))
+      Found.ChangesPlainData |=
+          !isInAtomic(Choice->getTrueExpr()) || !isInAtomic(Choice->getFalseExpr());
     Found.ChangesPlainData |= E->getType().isVolatileQualified();
+    if (auto [Left, Right] = sidesOfAssignment(E); Left)
+      return gatherAssignment(Left, Right, Found);
     forEachOperand(E, [&](const Expr *Operand) { gather(Operand, Found); });
+  }
+
+  /// The right side runs first. If a call on the left changes what it reads, it must do so before
+  /// that call, and so before the transaction.
+  void gatherAssignment(const Expr *Left, const Expr *Right, Group &Found) {
+    Group Value = gather(Right);
+    bool IsDisturbed = !isUnspellable(asWritten(Right)) && !Value.Members.empty() &&
+                       llvm::any_of(gather(Left).Hoisted, [&](const Expr *Call) {
+                         Effects Does = A.Effect.of(In, Call);
+                         return llvm::any_of(Value.Members, [&](const Use *Used) {
+                           return Does.Written.contains(Used->Variable);
+                         });
+                       });
+    if (IsDisturbed)
+      Found.Hoisted.push_back(asWritten(Right));
+    else
+      gather(Right, Found);
+    gather(Left, Found);
   }
 
   void plan(const Expr *E) {
@@ -255,7 +288,7 @@ private:
     Group Found = gather(Root);
     if (Found.Members.empty())
       return false;
-    Use &First = *Found.Members.front();
+    Use &First = *Found.Members.back();
     bool Single = Found.Members.size() == 1;
     if (Single && First.Operation == Root) {
       Pieces[&First] = Root;
@@ -386,7 +419,7 @@ private:
       if (isInExpansion(Call, Where))
         Plan.How = Run::Once;
       else
-        Plan.Hoisted.insert(A.spanOf(Call));
+        Plan.Hoisted.push_back(A.spanOf(Call));
     if (Plan.How == Run::Repeatable && !Plan.HasValue && Found.Hoisted.empty())
       Plan.Locks = planLocks(In, Root, All);
 
@@ -399,12 +432,10 @@ private:
     if (Merged.Locks.Guards.size() != Plan.Locks.Guards.size() || !A.Index.Expansions.empty())
       Merged.Locks = {};
     // What is a call in one instantiation may be an operator with accesses in another.
-    std::set<Span> Common;
-    std::set_intersection(Merged.Hoisted.begin(), Merged.Hoisted.end(), Plan.Hoisted.begin(),
-                          Plan.Hoisted.end(), std::inserter(Common, Common.end()));
-    if (Common.size() != Merged.Hoisted.size() || Common.size() != Plan.Hoisted.size())
+    if (Merged.Hoisted != Plan.Hoisted)
       Merged.How = Run::Once;
-    Merged.Hoisted = std::move(Common);
+    llvm::erase_if(Merged.Hoisted,
+                   [&](Span Call) { return !llvm::is_contained(Plan.Hoisted, Call); });
   }
 
   void shareScopes() {

@@ -71,9 +71,10 @@ public:
       for (auto [Target, How] : Plan.SavedAtChange)
         L.wrap(Target, Layer::Save,
                formatv("__stm_undo{0}.{1}(", Blocks[Where].Number,
-                       How == Save::Once     ? "save_once"
-                       : How == Save::Length ? "save_length"
-                                             : "save"),
+                       How == Save::Once      ? "save_once"
+                       : How == Save::Length  ? "save_length"
+                       : How == Save::Entries ? "save_entries"
+                                              : "save"),
                ")");
       if (std::optional<Tokens> Found = L.Log.find(Where))
         L.Edits.schedule(

@@ -1,5 +1,6 @@
 stmcc_add_library(stmcc_lowering
   Blocks.cpp
+  Closures.cpp
   Declarations.cpp
   Expressions.cpp
   LockFirst.cpp

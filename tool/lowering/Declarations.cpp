@@ -67,7 +67,8 @@ private:
 
   void nameDefinition(Tokens Definition, std::string Name) {
     if (Name.empty()) {
-      Name = "__stm_type" + std::to_string(Log.placeOf(Definition.First).getLine());
+      Name = "__stm_type" + std::to_string(Log.placeOf(Definition.First).getLine()) + "_" +
+             Log.spelling(*Log.find(Declarators.front()->Name.End));
       Edits.append(Definition.First, " " + Name);
     }
     glue(Specifiers, Name);
@@ -89,6 +90,8 @@ private:
           glue(Operators, Edits.text({I, I}));
         Edits.replace({I, I}, "");
       }
+    if (Operators == "()" && Log.is(First, tok::l_paren))
+      Operators.clear();
     Value = Specifiers + (Operators.empty() ? "" : " ") + Operators;
     switch (Declared.What) {
     case Storage::Kind::Value:
@@ -159,23 +162,9 @@ unsigned endOf(const TokenLog &Log, const Storage &Declared) {
   return std::max(Last, Log.find(Declared.InitialiserEnd).value_or(0));
 }
 
-void lowerCapture(Lowering &L, Tokens Brackets, const std::string &Name, const Capture &Plan) {
-  std::string Text = Name + (Plan.CopiesValue ? " = ::stm::var(__stm::load(" + Name + "))"
-                                              : " = __stm::ref(" + Name + ")");
-  std::optional<unsigned> Written = L.Log.find(Plan.Name);
-  if (!Written)
-    return L.Edits.prepend(Brackets.Last, ", " + Text);
-  L.Edits.replace({*Written - !Plan.CopiesValue, *Written}, Text);
-}
-
 } // namespace
 
 void lowerDeclarations(Lowering &L) {
-  for (const auto &[Where, Captures] : L.Plan.Captures)
-    if (std::optional<Tokens> Brackets = L.find(Where))
-      for (const auto &[Name, Plan] : Captures)
-        lowerCapture(L, *Brackets, Name, Plan);
-
   for (unsigned I = 0; I < L.Log.size(); ++I)
     if (isSpecifierToken(L.Log.sources(), L.Log[I].getLocation()))
       L.Edits.replace(I, "");

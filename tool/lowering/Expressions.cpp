@@ -98,15 +98,8 @@ StringRef nameOf(Statement::Run How) {
 /// A capture is initialised where the lambda stands, so its temporaries last as long as they did.
 void lowerStatement(Lowering &L, Tokens Root, const Statement &Plan) {
   std::string Captures = Plan.IsLocal ? "&" : "";
-  for (Span Hoisted : Plan.Hoisted) {
-    std::optional<Tokens> Call = L.find(Hoisted);
-    if (!Call)
-      continue;
-    std::string Name = "__stm_call" + std::to_string(Call->First);
-    Captures += llvm::formatv("{0}{1} = __stm::evaluated(({2}))", Captures.empty() ? "" : ", ",
-                              Name, L.Edits.text(*Call));
-    L.Edits.replace(*Call, Name + ".get()");
-  }
+  for (Span Hoisted : Plan.Hoisted)
+    Captures += (Captures.empty() ? "" : ", ") + L.HoistedCalls[Hoisted];
   std::string Start = llvm::formatv("__stm::statement<__stm::run::{0}>({1}, ", nameOf(Plan.How),
                                     L.siteAt(Root.First));
   if (std::unique_ptr<LockFirstCopy> Copy = LockFirstCopy::make(L, Plan.Locks, Root))
@@ -146,6 +139,10 @@ std::pair<std::string, StringRef> textOf(Lowering &L, Span Where, Wrap How) {
     return {"{__stm::init, ", "}"};
   case Wrap::ElidedValue:
     return {"{__stm::init, {", "}}"};
+  case Wrap::UnwrappedReference:
+    return {"__stm::ref(", ".get())"};
+  case Wrap::Discarded:
+    return {"static_cast<void>(", ")"};
   case Wrap::DeclaredType:
     return {"__stm::declared<", ">"};
   }
@@ -188,10 +185,21 @@ void lowerAccesses(Lowering &L) {
 }
 
 void lowerStatements(Lowering &L) {
-  for (const auto &[Where, Plan] : L.Plan.Statements)
+  std::set<Span> Calls;
+  for (const auto &[Where, Plan] : L.Plan.Statements) {
+    Calls.insert(Plan.Hoisted.begin(), Plan.Hoisted.end());
     if (std::optional<Tokens> Root = L.find(Where))
       L.Edits.schedule(*Root, Layer::Statement,
                        [&L, Root, &Plan = Plan] { lowerStatement(L, *Root, Plan); });
+  }
+  // Each call leaves before the expressions that begin or end with it are wrapped.
+  for (Span Where : Calls)
+    if (std::optional<Tokens> Call = L.find(Where))
+      L.Edits.schedule(*Call, Layer::Hoist, [&L, Where, Call] {
+        std::string Name = "__stm_call" + std::to_string(Call->First);
+        L.HoistedCalls[Where] = Name + " = __stm::evaluated((" + L.Edits.text(*Call) + "))";
+        L.Edits.replace(*Call, Name + ".get()");
+      });
 }
 
 void lowerWraps(Lowering &L) {
@@ -201,7 +209,9 @@ void lowerWraps(Lowering &L) {
       continue;
     auto [Before, After] = textOf(L, Where, How);
     L.wrap(Where,
-           How == Wrap::BracedValue || How == Wrap::ElidedValue ? Layer::Initialiser : Layer::Wrap,
+           How == Wrap::BracedValue || How == Wrap::ElidedValue || How == Wrap::Discarded
+               ? Layer::Initialiser
+               : Layer::Wrap,
            Before, After.str());
   }
   for (const auto &[Where, Plan] : L.Plan.Deletions) {

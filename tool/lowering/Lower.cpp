@@ -31,11 +31,12 @@ std::string Lowering::sharedScope(Span FunctionBody) {
 }
 
 void lower(const Model &Plan, Rewrite &Edits, Reporter &Report) {
-  Lowering L{Plan, Edits.Log, Edits, Report, {}};
+  Lowering L{Plan, Edits.Log, Edits, Report, {}, {}};
   lowerAccesses(L);
   lowerStatements(L);
   lowerWraps(L);
   lowerBlocks(L);
+  lowerClosures(L);
   lowerDeclarations(L);
   lowerPrologues(L);
   Edits.run();

@@ -29,6 +29,8 @@ struct Lowering {
   Reporter &Report;
   /// The function bodies that need a shared scope.
   std::set<Span> ScopedBodies;
+  /// The capture that each hoisted call has become.
+  std::map<Span, std::string> HoistedCalls;
 };
 
 // Expressions.cpp
@@ -37,6 +39,8 @@ void lowerStatements(Lowering &L);
 void lowerWraps(Lowering &L);
 // Blocks.cpp
 void lowerBlocks(Lowering &L);
+// Closures.cpp
+void lowerClosures(Lowering &L);
 // Declarations.cpp
 void lowerDeclarations(Lowering &L);
 void lowerPrologues(Lowering &L);

@@ -12,7 +12,7 @@
 namespace stmcc {
 
 /// The order of edits that cover the same tokens, innermost first.
-enum class Layer { Save, Access, Call, Statement, Wrap, Initialiser, Structure, Outermost };
+enum class Layer { Save, Access, Call, Statement, Wrap, Hoist, Initialiser, Structure, Outermost };
 
 /// Edits are scheduled with the tokens they cover, and run from the inside out, so each one finds
 /// the text of its parts final.

@@ -103,6 +103,9 @@ public:
     return sequence;
   }
 
+  /// For a map that is only changed through `operator[]`, which the result has.
+  template <class Map> auto save_entries(Map &map) { return subscriber<Map>{*this, map}; }
+
   void restore() {
     for (; last_ != nullptr; pop())
       last_->act(*last_, action::restore);
@@ -161,14 +164,33 @@ private:
     std::size_t size;
   };
 
-  template <class Entry, class T> void push(T &object) {
+  template <class Map> struct new_key : entry_of<new_key<Map>> {
+    new_key(const Map & /*map*/, const typename Map::key_type &key) : key(key) {}
+    void put_back() { static_cast<Map *>(this->object)->erase(key); }
+
+    typename Map::key_type key;
+  };
+
+  template <class Map> struct subscriber {
+    typename Map::mapped_type &operator[](typename Map::key_type key) const {
+      if (auto found = map.find(key); found != map.end())
+        return log.save(found->second);
+      log.push<new_key<Map>>(map, key);
+      return map[std::move(key)];
+    }
+
+    undo_log &log;
+    Map &map;
+  };
+
+  template <class Entry, class T, class... More> void push(T &object, const More &...more) {
     constexpr std::size_t size = (sizeof(Entry) + alignment - 1) / alignment * alignment;
     Entry *added = nullptr;
     if (alignof(Entry) <= alignment && size <= sizeof(room_) - used_) {
-      added = ::new (static_cast<void *>(room_ + used_)) Entry(object);
+      added = ::new (static_cast<void *>(room_ + used_)) Entry(object, more...);
       used_ += size;
     } else {
-      added = new Entry(object);
+      added = new Entry(object, more...);
     }
     static_cast<entry &>(*added) = {address_of_object(__builtin_addressof(object)), Entry::apply,
                                     last_, nullptr};
@@ -195,5 +217,21 @@ private:
   entry *last_ = nullptr;
   entry *last_once_ = nullptr;
 };
+
+/// How many blocks are open, which a closure notes when it is made.
+inline unsigned current_depth() noexcept { return running() != nullptr ? running()->depth() : 0; }
+
+/// What a closure has captured outlives the blocks that began after it was made, so those put it
+/// back when they are discarded.
+template <class T> T &save_captured(T &object, unsigned depth) {
+  if constexpr (std::is_array_v<T>) {
+    for (auto &element : object)
+      detail::save_captured(element, depth);
+  } else if constexpr (is_restorable<T>) {
+    if (transaction *tx = running())
+      tx->write(ref<T>(object, depth));
+  }
+  return object;
+}
 
 } // namespace stm::detail

@@ -63,10 +63,15 @@ template <class Storage> using declared = typename declaration_of<Storage>::type
 /// Defined nowhere, so that an access which the compiler wrongly took for dead cannot be linked.
 [[noreturn]] void atomic_access_was_not_translated() noexcept;
 
+/// Likewise. It stands for an array whose size a constant expression asks for.
+template <class Array> extern Array untranslated_array;
+
 /// Gives an atomic variable the type `T` in code that never runs.
 template <class X> constexpr declared<X &&> inert(X &&x) noexcept {
   if constexpr (std::is_same_v<declared<X &&>, X &&>)
     return static_cast<X &&>(x);
+  else if constexpr (std::is_array_v<std::remove_reference_t<X>>)
+    return untranslated_array<std::remove_reference_t<declared<X>>>;
   else
     atomic_access_was_not_translated();
 }

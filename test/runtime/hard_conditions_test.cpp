@@ -126,8 +126,9 @@ TEST(StalledReader, KeepsItsSnapshotInBoundedMemoryBesideBusyWriters) {
   };
   constexpr int writers = 2;
   constexpr long most_deleted = 1 << 19;
-  // The list takes 40 bytes for each object and doubles as it grows; malloc takes 32 for a long.
-  constexpr long most_garbage = writers * most_deleted * (2 * 40 + 32);
+  // The list takes 40 bytes for each object, doubles as it grows, and is copied for a collection.
+  // malloc takes 32 bytes for a long.
+  constexpr long most_garbage = writers * most_deleted * (3 * 40 + 32);
   constexpr long bound = (4 << 20) + writers * detail::history_ring::most_windows *
                                          detail::history_ring::window_size *
                                          sizeof(detail::past_value);

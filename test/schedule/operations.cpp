@@ -212,6 +212,28 @@ void push(client &self, world &w) {
   self.block([&] { self.set(w.head, created(new node(self.get(w.head)))), self.change(w.a); });
 }
 
+/// Its node needs no lock, and it takes its other variables in the order opposite to quick_copy's.
+void quick_push(client &self, world &w) {
+  node *const fresh = new node;
+  const bool done = self.single([&] {
+    detail::lock_first<4, option::none> quick(here);
+    while (!quick.begin() || !quick.acquire<0>(w.head.var()) ||
+           !quick.acquire_fresh<1>(fresh->next.var()) || !quick.acquire<2>(w.b.var()) ||
+           !quick.acquire<3>(w.a.var()))
+      if (!quick.again())
+        return false;
+    self.note(access::read, w.head, quick.read<0>(w.head));
+    self.note(access::write, fresh->next, quick.write<1>(fresh->next) = quick.read<0>(w.head));
+    self.note(access::write, w.head, quick.write<0>(w.head) = fresh);
+    self.note(access::read, w.b, quick.read<2>(w.b));
+    self.note(access::write, w.a, quick.write<3>(w.a) = w.fresh_number());
+    quick.commit();
+    return true;
+  });
+  if (!done)
+    self.block([&] { self.set(fresh->next, self.get(w.head)), self.set(w.head, fresh); });
+}
+
 node *unlink_first(client &self, world &w) {
   node *first = self.get(w.head);
   if (first != nullptr)
@@ -405,6 +427,7 @@ const std::vector<operation> &all_operations() {
       {"traverse-readonly", traverse<unlogged>},
       {"weigh", weigh},
       {"push", push},
+      {"quick-push", quick_push},
       {"pop", pop},
       {"take", take},
       {"quick-take", quick_take},

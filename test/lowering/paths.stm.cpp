@@ -16,23 +16,59 @@ atomic std::vector<int> list;
 // CHECK-LABEL: Node *pop()
 // CHECK: lock_first<3,
 // CHECK: acquire<0>(head, "head")) goto
-// CHECK: if (top) { if (!__stm_locks.acquire<1>(head, "head") || !__stm_locks.acquire<2>(top->next,
-Node *pop() { atomic { Node *top = head; if (top) head = top->next; return top; } }
+// CHECK-NEXT: if (top)
+// CHECK-NEXT: acquire<1>(head, "head") || !__stm_locks.acquire<2>(top->next,
+Node *pop() {
+  atomic {
+    Node *top = head;
+    if (top)
+      head = top->next;
+    return top;
+  }
+}
+
+// CHECK-LABEL: void push()
+// CHECK: acquire_fresh<0>(node->next
+// CHECK: acquire<1>(head
+void push() {
+  auto *node = new Node;
+  atomic {
+    node->next = head;
+    head = node;
+  }
+}
+
+// CHECK-LABEL: void push_published()
+// CHECK-NOT: acquire_fresh
+void push_published() {
+  auto *node = new Node;
+  head = node;
+  atomic { node->next = nullptr; }
+}
 
 // CHECK-LABEL: void guarded_path()
 // CHECK-NOT: lock_first
-void guarded_path() { atomic { if (head && head->next) a = 1; } }
+void guarded_path() {
+  atomic {
+    if (head && head->next)
+      a = 1;
+  }
+}
 
 // CHECK-LABEL: long sum()
 // CHECK-NOT: lock_first
-// CHECK: block<__stm::option::no_writes | __stm::option::no_waits>
+// CHECK: block<__stm::option::no_writes | __stm::option::no_waits | __stm::option::flat>
 // CHECK-NOT: try
-long sum() { atomic { return a + b; } }
+long sum() {
+  atomic { return a + b; }
+}
 
 // CHECK-LABEL: int first(
 // CHECK-NOT: undo
 // CHECK: view(list, "list")[0] + plain[0]
-int first(std::vector<int> plain) { atomic { return list[0] + plain[0]; } }
+int first(std::vector<int> plain) {
+  atomic { return list[0] + plain[0]; }
+}
 
 // CHECK-LABEL: int main()
 int main() {

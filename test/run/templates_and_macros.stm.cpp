@@ -5,6 +5,7 @@
 #include <algorithm>
 #include <cassert>
 #include <chrono>
+#include <memory>
 #include <string>
 #include <unordered_set>
 
@@ -30,6 +31,10 @@ struct Half {
   static inline int total;
 };
 
+int (*volatile opaque_zero)() = [] { return 0; };
+
+template <class T, class... Arguments> T build(Arguments... arguments) { return T(arguments...); }
+
 template <class T> void exercise() {
   T t;
   t.a += 1;
@@ -37,6 +42,7 @@ template <class T> void exercise() {
   t.a -= 1, t.b += 1;
   t.text += "x";
   T::total += t.a;
+  t.a += (x + y) * opaque_zero();
   for (auto &cell : t.cells)
     cell += 1;
   int sum = 0;
@@ -115,6 +121,7 @@ void templates() {
   expect(first_of(tracked) == 2 && first_of(plain) == 2 && sum_of(tracked) == 2);
   expect(later(tracked).count() == 6);
 
+  expect(*build<std::unique_ptr<int>>(new int(1)) == 1 && build<std::string>(2, 'b') == "bb");
   Box<std::string> words(0, 2, 'w');
   Counter<long> counter;
   counter.bump();

@@ -197,8 +197,9 @@ private:
         llvm::all_of(Does.PlainWrites, [&](const PlainWrite &Plain) {
           return Plain.Root && Plan.SavedScalars.count(Plain.Root->getNameAsString());
         }))
-      Locks = planLocks(In, Marked.Alternatives.front(), All);
-    if (!Plan.Analysed || Locks.Guards.size() != Plan.Locks.Guards.size())
+      Locks = planLocks(A, In, Marked.Alternatives.front(), All);
+    if (!Plan.Analysed || Locks.Guards.size() != Plan.Locks.Guards.size() ||
+        Locks.Fresh != Plan.Locks.Fresh)
       Plan.Locks = Plan.Analysed ? LockPlan() : std::move(Locks);
     Plan.Analysed = true;
   }

@@ -36,8 +36,8 @@ bool isSimple(const Stmt *Node) {
 }
 
 bool changesSomething(const Stmt *Node) {
-  const auto *Binary = dyn_cast<BinaryOperator>(Node);
-  const auto *Unary = dyn_cast<UnaryOperator>(Node);
+  const auto *Binary = dyn_cast_or_null<BinaryOperator>(Node);
+  const auto *Unary = dyn_cast_or_null<UnaryOperator>(Node);
   return (Binary && Binary->isAssignmentOp()) || (Unary && Unary->isIncrementDecrementOp());
 }
 
@@ -52,7 +52,7 @@ bool isFixed(const Expr *Name) {
 
 class LockPlanner {
 public:
-  LockPlanner(const Code &In, const Uses &All) : In(In), All(All) {}
+  LockPlanner(Analyser &A, const Code &In, const Uses &All) : A(A), In(In), All(All) {}
 
   bool addStatement(const Stmt *Node) {
     if (!Node || isRetry(Node) || isa<NullStmt, BreakStmt, ContinueStmt>(Node))
@@ -110,10 +110,61 @@ private:
       return false;
     const Use &Used = Found->second;
     Guard.Accesses.push_back(Used.Name->getSourceRange());
+    if (isFresh(Used.Name))
+      Plan.Fresh.insert(Used.Name->getSourceRange());
     return Fine && (Sure || isFixed(Used.Name)) && !Used.Plan.MaybePlain && !Used.Plan.IsRvalue &&
            (Used.Plan.How == Access::Mode::Load || Used.Operation) && Used.Plan.IsScalar;
   }
 
+  /// Whether \p Name is a field of an object that a local was given by `new` just before the block,
+  /// and that has only had fields read and assigned since.
+  bool isFresh(const Expr *Name) const {
+    const auto *Member = dyn_cast<MemberExpr>(Name);
+    const auto *Base = Member && isa<FieldDecl>(Member->getMemberDecl()) &&
+                               !isAtomicReference(Member->getMemberDecl())
+                           ? dyn_cast<DeclRefExpr>(Member->getBase()->IgnoreParenImpCasts())
+                           : nullptr;
+    const auto *Pointer = Base ? dyn_cast<VarDecl>(Base->getDecl()) : nullptr;
+    const Stmt *Block = In.blockAround(Name);
+    if (!Pointer || !Block || !In.hasLocal(Pointer) || isAtomicVariable(Pointer) ||
+        !Pointer->getInit() || In.parent(In.parent(Pointer->getInit())) != In.parent(Block) ||
+        !staysPrivate(asWritten(Pointer->getInit())) ||
+        llvm::any_of(In.nodesOf(In.parent(Block)), llvm::IsaPred<LabelStmt>))
+      return false;
+    return llvm::all_of(A.Index.mentionsOf(Pointer), [&](const Mention &Use) {
+      if (Use.In != &In)
+        return false;
+      if (In.contains(Block, Use.Name))
+        return isReadByValue(In, Use.Name);
+      const auto *Field = dyn_cast_or_null<MemberExpr>(In.writtenParent(Use.Name));
+      return In.nodesOf(Use.Name).begin() > In.nodesOf(Block).begin() ||
+             (Field && (isReadByValue(In, Field) || changesSomething(In.writtenParent(Field))));
+    });
+  }
+
+  /// Whether \p Value is a `new` whose constructor tells nobody about the object.
+  bool staysPrivate(const Expr *Value) const {
+    const auto *New = dyn_cast<CXXNewExpr>(Value);
+    const CXXRecordDecl *Record = New ? recordOf(New->getAllocatedType()) : nullptr;
+    if (!Record || New->getNumPlacementArgs() > 0 || Record->getNumBases() > 0 ||
+        llvm::any_of(Record->fields(), [](const FieldDecl *Field) {
+          return Field->getInClassInitializer() &&
+                 anyNode(Field->getInClassInitializer(), llvm::IsaPred<CXXThisExpr>);
+        }))
+      return false;
+    const CXXConstructExpr *Construct = New->getConstructExpr();
+    if (!Construct || !Construct->getConstructor()->isUserProvided())
+      return true;
+    const Code *Body = A.Index.codeOf(Construct->getConstructor());
+    return Body && llvm::all_of(A.Index.mentionsOfThis(Body->function()), [](const Mention &This) {
+             const auto *Member = dyn_cast_or_null<MemberExpr>(This.In->writtenParent(This.Name));
+             return Member && isa<FieldDecl>(Member->getMemberDecl()) &&
+                    (isReadByValue(*This.In, Member) ||
+                     changesSomething(This.In->writtenParent(Member)));
+           });
+  }
+
+  Analyser &A;
   const Code &In;
   const Uses &All;
   size_t Count = 0;
@@ -121,8 +172,8 @@ private:
 
 } // namespace
 
-LockPlan planLocks(const Code &In, const Stmt *Body, const Uses &All) {
-  LockPlanner Planner(In, All);
+LockPlan planLocks(Analyser &A, const Code &In, const Stmt *Body, const Uses &All) {
+  LockPlanner Planner(A, In, All);
   return Planner.addStatement(Body) ? std::move(Planner.Plan) : LockPlan();
 }
 

@@ -90,6 +90,8 @@ struct LockPlan {
     llvm::SmallVector<Span, 2> Accesses;
   };
   std::vector<Guard> Guards;
+  /// The accesses to objects that no other thread can have seen yet.
+  std::set<Span> Fresh;
 };
 
 /// Accesses outside a block that are one transaction.

@@ -130,7 +130,7 @@ void checkUncalledNoexcept(Analyser &A);
 /// Whether an attempt of the block may be discarded and followed by another.
 bool mayRunAgain(const Code &In, const Block &Marked, const Effects &Does);
 // LockFirst.cpp: no guards unless \p Body can run on locks that are taken in advance.
-LockPlan planLocks(const Code &In, const clang::Stmt *Body, const Uses &All);
+LockPlan planLocks(Analyser &A, const Code &In, const clang::Stmt *Body, const Uses &All);
 // Allocation.cpp: `new`, `delete` and the owners of raw pointers.
 void planAllocation(Analyser &A, const Code &In);
 // Control.cpp: `catch (...)`, `[[stm::io]]` and `stm::on_commit`.

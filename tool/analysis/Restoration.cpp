@@ -69,7 +69,6 @@ private:
   }
 
   void planRoot(const ValueDecl *Root, bool ThroughPointer, const WriteList &Writes) {
-    Plan.HandsBack |= !Root || mayHoldHandle(Root->getType());
     Ownership Owner = ownershipOf(Root, ThroughPointer);
     if (llvm::any_of(Writes, [](const PlainWrite *Plain) { return Plain->Made.To.Depth > 1; }))
       Owner = Ownership::Shared;
@@ -82,6 +81,9 @@ private:
     }
     if (isLentOnTrust(Root, Owner, Writes))
       return;
+    Plan.HandsBack |= llvm::any_of(Writes, [&](const PlainWrite *Plain) {
+      return mayHoldHandle(Plain->Made.Target ? Plain->Made.Target->getType() : Root->getType());
+    });
     // An object with atomic fields is there to be shared, and a copy of it would read them all.
     bool HasAtomics = !ThroughPointer && hasAtomicParts(Root->getType());
     bool KeepsElements = !ThroughPointer && !HasAtomics && saveEntries(Writes);
@@ -360,6 +362,7 @@ private:
 
   void planShared(const PlainWrite &Plain) {
     const Write &Made = Plain.Made;
+    Plan.HandsBack |= Made.How != Write::Kind::Possible;
     if (!Made.ThroughAtomicReference)
       return warn(Plain);
     // Static storage is restored by the reference itself.

@@ -421,7 +421,7 @@ private:
       else
         Plan.Hoisted.push_back(A.spanOf(Call));
     if (Plan.How == Run::Repeatable && !Plan.HasValue && Found.Hoisted.empty())
-      Plan.Locks = planLocks(In, Root, All);
+      Plan.Locks = planLocks(A, In, Root, All);
 
     auto [Entry, IsNew] = A.Result.Statements.try_emplace(Where, Plan);
     Statement &Merged = Entry->second;

@@ -43,6 +43,10 @@ std::string optionsOf(const BlockPlan &Plan) {
   Add(Plan.Options.NoWait, "__stm::option::nowait");
   Add(Plan.Analysed && !Plan.MayWrite, "__stm::option::no_writes");
   Add(Plan.Analysed && !Plan.MayWait, "__stm::option::no_waits");
+  const BlockOptions &Chosen = Plan.Options;
+  Add(Plan.Analysed && !Plan.MayWait && Plan.Alternatives.size() == 1 && !Chosen.Rollback &&
+          !Chosen.ReadOnly && !Chosen.Irrevocable,
+      "__stm::option::flat");
   Add(Plan.HandsBack && Plan.MayWrite, "__stm::option::hands_back");
   Add(Names.empty(), "__stm::option::none");
   return llvm::join(Names, " | ");
@@ -223,12 +227,13 @@ private:
         scheduleExit(Copy->Edits, *Entry, "locked", Busy);
     Copy->guardStatements(Busy);
     Copy->Edits.run();
-    return formatv("{{ __stm::lock_first<{1}, {2}> __stm_locks(__stm_site{0}); "
-                   "if (__stm_locks.begin()) {{ {3}{4} __stm_locked{0}: __stm_locks.commit(); "
-                   "goto __stm_done{0}; __stm_busy{0}:; {5}} }\n#line {6}\n",
-                   Info.Number, Copy->slots(), optionsOf(Plan), Saved.Save,
-                   Copy->Edits.textOnOwnLines(*Body), Saved.Restore,
-                   L.Log.placeOf(Body->First - 1).getLine());
+    return formatv(
+        "{{ __stm::lock_first<{1}, {2}> __stm_locks(__stm_site{0}); "
+        "__stm_lock{0}: if (__stm_locks.begin()) {{ {3}{4} __stm_locked{0}: __stm_locks.commit(); "
+        "goto __stm_done{0}; __stm_busy{0}: {5}if (__stm_locks.again()) goto __stm_lock{0}; } "
+        "}\n#line {6}\n",
+        Info.Number, Copy->slots(), optionsOf(Plan), Saved.Save, Copy->Edits.textOnOwnLines(*Body),
+        Saved.Restore, L.Log.placeOf(Body->First - 1).getLine());
   }
 
   void lowerBlock(Span Where, Tokens Whole) {

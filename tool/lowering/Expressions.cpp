@@ -99,7 +99,8 @@ StringRef nameOf(Statement::Run How) {
 void lowerStatement(Lowering &L, Tokens Root, const Statement &Plan) {
   std::string Captures = Plan.IsLocal ? "&" : "";
   for (Span Hoisted : Plan.Hoisted)
-    Captures += (Captures.empty() ? "" : ", ") + L.HoistedCalls[Hoisted];
+    if (const Lowering::HoistedCall &Call = L.HoistedCalls[Hoisted]; Call.RootSize == Root.size())
+      Captures += (Captures.empty() ? "" : ", ") + Call.Capture;
   std::string Start = llvm::formatv("__stm::statement<__stm::run::{0}>({1}, ", nameOf(Plan.How),
                                     L.siteAt(Root.First));
   if (std::unique_ptr<LockFirstCopy> Copy = LockFirstCopy::make(L, Plan.Locks, Root))
@@ -134,7 +135,7 @@ std::pair<std::string, StringRef> textOf(Lowering &L, Span Where, Wrap How) {
   case Wrap::CreatedPrivate:
     return {"__stm::created(", PrivateDeleter};
   case Wrap::Disowned:
-    return {"__stm::disown(", ")"};
+    return {"__stm::handed_over(", ")"};
   case Wrap::BracedValue:
     return {"{__stm::init, ", "}"};
   case Wrap::ElidedValue:
@@ -185,19 +186,21 @@ void lowerAccesses(Lowering &L) {
 }
 
 void lowerStatements(Lowering &L) {
-  std::set<Span> Calls;
   for (const auto &[Where, Plan] : L.Plan.Statements) {
-    Calls.insert(Plan.Hoisted.begin(), Plan.Hoisted.end());
-    if (std::optional<Tokens> Root = L.find(Where))
-      L.Edits.schedule(*Root, Layer::Statement,
-                       [&L, Root, &Plan = Plan] { lowerStatement(L, *Root, Plan); });
+    std::optional<Tokens> Root = L.find(Where);
+    if (!Root)
+      continue;
+    for (Span Call : Plan.Hoisted)
+      L.HoistedCalls[Call].RootSize = std::max(L.HoistedCalls[Call].RootSize, Root->size());
+    L.Edits.schedule(*Root, Layer::Statement,
+                     [&L, Root, &Plan = Plan] { lowerStatement(L, *Root, Plan); });
   }
   // Each call leaves before the expressions that begin or end with it are wrapped.
-  for (Span Where : Calls)
+  for (Span Where : llvm::make_first_range(L.HoistedCalls))
     if (std::optional<Tokens> Call = L.find(Where))
       L.Edits.schedule(*Call, Layer::Hoist, [&L, Where, Call] {
         std::string Name = "__stm_call" + std::to_string(Call->First);
-        L.HoistedCalls[Where] = Name + " = __stm::evaluated((" + L.Edits.text(*Call) + "))";
+        L.HoistedCalls[Where].Capture = Name + " = __stm::evaluated((" + L.Edits.text(*Call) + "))";
         L.Edits.replace(*Call, Name + ".get()");
       });
 }

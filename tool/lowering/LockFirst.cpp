@@ -39,8 +39,9 @@ LockFirstCopy::LockFirstCopy(const Lowering &L, const LockPlan &Locks)
       // The accesses come prefix first, so those within this one are edited already.
       const Access &Plan = L.Plan.Accesses.at(Where);
       size_t Slot = Acquisitions.size();
-      Acquisitions[Where] = llvm::formatv("!__stm_locks.acquire<{0}>({1}, {2})", Slot,
-                                          Edits.text(*Name), quote(Plan.Name));
+      Acquisitions[Where] = llvm::formatv("!__stm_locks.{0}<{1}>({2}, {3})",
+                                          Locks.Fresh.count(Where) ? "acquire_fresh" : "acquire",
+                                          Slot, Edits.text(*Name), quote(Plan.Name));
       Edits.prepend(Name->First,
                     llvm::formatv("__stm_locks.{0}<{1}>(",
                                   Plan.How == Access::Mode::Load ? "read" : "write", Slot)

@@ -29,8 +29,12 @@ struct Lowering {
   Reporter &Report;
   /// The function bodies that need a shared scope.
   std::set<Span> ScopedBodies;
-  /// The capture that each hoisted call has become.
-  std::map<Span, std::string> HoistedCalls;
+  struct HoistedCall {
+    std::string Capture;
+    /// Instantiations may put statements of different sizes around it. The largest captures it.
+    unsigned RootSize = 0;
+  };
+  std::map<Span, HoistedCall> HoistedCalls;
 };
 
 // Expressions.cpp

@@ -18,4 +18,11 @@ private:
   Owner &owner_;
 };
 
+/// An argument that a smart pointer takes over, unless this instantiation passes something else.
+template <class X> constexpr X &&handed_over(X &&argument) noexcept {
+  if constexpr (std::is_pointer_v<std::remove_reference_t<X>>)
+    detail::disown(argument);
+  return static_cast<X &&>(argument);
+}
+
 } // namespace stm::detail

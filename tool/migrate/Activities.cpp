@@ -1,0 +1,275 @@
+// Lists the data that some code touches, the functions that it calls, and what it does that a block
+// must not.
+
+#include "analysis/Library.h"
+#include "analysis/Types.h"
+#include "migrate/Survey.h"
+#include "syntax/Markers.h"
+
+using namespace clang;
+
+namespace stmcc::migrate {
+namespace {
+
+const CXXRecordDecl *usersRecord(QualType T) {
+  const CXXRecordDecl *Record = recordOf(T);
+  return Record && !isLibrary(Record) ? Record : nullptr;
+}
+
+/// Whether a container may call \p Method on its elements, or on its comparator.
+bool isCalledByContainers(const CXXMethodDecl *Method) {
+  if (const auto *Constructor = dyn_cast<CXXConstructorDecl>(Method))
+    return Constructor->isCopyOrMoveConstructor();
+  if (Method->getOverloadedOperator() == OO_Call)
+    return Method->isConst() && !Method->param_empty() && !Method->getReturnType()->isVoidType();
+  return isa<CXXDestructorDecl>(Method) ||
+         llvm::is_contained({OO_Equal, OO_Less, OO_Greater, OO_EqualEqual, OO_Spaceship},
+                            Method->getOverloadedOperator());
+}
+
+class Recorder {
+public:
+  Recorder(Surveyor &S, const Code &In, Nodes Part)
+      : S(S), In(In), Included(Part.begin(), Part.end()) {
+    Result.Function = S.codeKey(In);
+    for (const Stmt *Node : Part)
+      visit(Node);
+  }
+
+  Activity Result;
+
+private:
+  void visit(const Stmt *Node) {
+    if (auto Found = S.Synchronising.find(Node); Found != S.Synchronising.end())
+      for (const Key &Primitive : Found->second)
+        Result.Synchronises.emplace_back(Primitive, S.place(Node->getBeginLoc()));
+    std::optional<Call> Called = asCall(Node);
+    if (isRetry(Node) || (Called && isWait(*Called)))
+      Result.Waits.push_back(S.place(Node->getBeginLoc()));
+    if (Called && isWait(*Called))
+      callCallables(*Called);
+    if (S.Understood.contains(Node) || isRetry(Node))
+      return;
+
+    if (Called)
+      visitCall(*Called);
+    else if (const ValueDecl *Named = variableNamedBy(Node))
+      visitName(cast<Expr>(Node), Named);
+    else if (const auto *Declarations = dyn_cast<DeclStmt>(Node))
+      visitDeclarations(Declarations);
+    else if (const auto *Temporary = dyn_cast<CXXBindTemporaryExpr>(Node))
+      destroy(Temporary->getType(), Temporary->getExprLoc(), Result.Calls);
+    else if (const auto *Delete = dyn_cast<CXXDeleteExpr>(Node))
+      destroy(Delete->getDestroyedType(), Delete->getExprLoc(), Result.Bookkeeping);
+    else if (isa<AsmStmt, AtomicExpr>(Node))
+      hazard(Node->getBeginLoc(), "this cannot be undone or repeated");
+    else if (std::optional<Block> Marked = asBlock(Node); Marked && Marked->Options.Irrevocable)
+      hazard(Marked->Keyword, "this block is irrevocable");
+    if (const auto *E = dyn_cast<Expr>(Node); E && E->isGLValue())
+      visitObject(E);
+  }
+
+  void hazard(SourceLocation Loc, const Twine &Text) {
+    Result.Hazards.push_back({S.place(Loc), Text.str()});
+  }
+
+  void visitObject(const Expr *E) {
+    const CXXRecordDecl *Record = recordOf(E->getType());
+    if (isSelfSynchronised(E->getType()) && !(Record && isRuntime(Record)))
+      hazard(E->getExprLoc(), Twine("this uses ") +
+                                  (Record ? "a 'std::atomic'" : "a volatile object") +
+                                  ", which a block can neither isolate, undo nor wait for");
+    // What a name refers to is dealt with at the name.
+    else if (std::optional<Call> Called = asCall(E); Called && !Called->isLibrary())
+      if (Touch::Kind How = changeAt(E, 0); How == Touch::Kind::Write)
+        touch(How, originOf(S, In, E), E, E->getType());
+  }
+
+  /// What the included code does to the object at \p Depth itself. Its fields have their own names.
+  Touch::Kind changeAt(const Expr *Name, unsigned Depth) {
+    Touch::Kind How = Touch::Kind::Read;
+    for (const Write &Made : S.Flows.follow(In, Name).Writes) {
+      if (Made.To.Depth != Depth || Made.To.Field ||
+          (Made.In == &In && !Included.contains(Made.Site)))
+        continue;
+      if (Made.How != Write::Kind::Possible)
+        return Touch::Kind::Write;
+      // The user's functions are followed into other files later, and so are the fields of classes.
+      std::optional<Call> Called = asCall(Made.Site);
+      if ((!Called || !Called->Callee || Called->isLibrary()) &&
+          !containsType(Name->getType(), usersRecord))
+        How = Touch::Kind::MayWrite;
+    }
+    return How;
+  }
+
+  void visitName(const Expr *Name, const ValueDecl *Named) {
+    QualType Type = Name->getType();
+    if (isLibrary(Named) || isSynchronisation(Type) || isSelfSynchronised(Type))
+      return;
+    if (!Named->getType().isConstQualified() && Name->isGLValue())
+      touch(changeAt(Name, 0), originOf(S, In, Name), Name, Type);
+    if (isPointerLike(Type))
+      if (Touch::Kind How = changeAt(Name, 1); How == Touch::Kind::Write)
+        touch(How, targetOf(S, In, Name), Name, Type->isPointerType() ? Type->getPointeeType() : Type);
+  }
+
+  void touch(Touch::Kind How, Origin Object, const Expr *Name, QualType Type) {
+    if (Object.Root == Origin::Kind::Private)
+      return;
+    if (How == Touch::Kind::Write && Object.Root == Origin::Kind::Shared && Object.Path.empty() &&
+        usersRecord(Type))
+      return touchFields(How, Object, Name, usersRecord(Type));
+    if (How == Touch::Kind::Write && !Object.Path.empty())
+      addBookkeeping(Type, Name->getExprLoc(), 2);
+    Result.Touches.push_back({How, std::move(Object), S.place(Name->getExprLoc())});
+  }
+
+  void touchFields(Touch::Kind How, const Origin &Object, const Expr *Name,
+                   const CXXRecordDecl *Record) {
+    for (const CXXBaseSpecifier &Base : Record->bases())
+      if (const CXXRecordDecl *Inherited = usersRecord(Base.getType()))
+        touchFields(How, Object, Name, Inherited);
+    for (const FieldDecl *Field : Record->fields()) {
+      if (Field->getType()->isReferenceType())
+        continue;
+      Origin Part = Object;
+      Part.Path.push_back(S.variableKey(Field));
+      Part.IsWhole = true;
+      touch(How, Part, Name, Field->getType());
+      if (const CXXRecordDecl *Inner = usersRecord(Field->getType()))
+        touchFields(How, Part, Name, Inner);
+    }
+  }
+
+  Invocation invocation(const FunctionDecl *Callee, SourceLocation Loc) const {
+    const auto *Destructor = dyn_cast<CXXDestructorDecl>(Callee);
+    return {S.functionKey(Callee), describe(Callee), S.place(Loc), {},
+            Destructor && Destructor->isVirtual()};
+  }
+
+  void addBookkeeping(QualType Type, SourceLocation Loc, unsigned PointersLeft) {
+    containsType(Type, [&](QualType Part) {
+      if (isSmartPointer(Part) && standardName(Part) != "weak_ptr" && !typeArguments(Part).empty())
+        destroy(typeArguments(Part)[0], Loc, Result.Bookkeeping, PointersLeft);
+      if (const CXXRecordDecl *Record = Part->isReferenceType() ? nullptr : usersRecord(Part))
+        for (const CXXMethodDecl *Method : Record->methods())
+          if (Method->isUserProvided() && isCalledByContainers(Method) &&
+              (Method->isDefined() || !Method->isTemplateInstantiation()))
+            Result.Bookkeeping.push_back(invocation(Method, Loc));
+      return false;
+    });
+  }
+
+  void destroy(QualType Type, SourceLocation Loc, std::vector<Invocation> &Into,
+               unsigned PointersLeft = 0) {
+    if (Type.isNull() || Type->isReferenceType())
+      return;
+    containsType(Type, [&](QualType Part) {
+      if (PointersLeft > 0 && isSmartPointer(Part) && !typeArguments(Part).empty())
+        destroy(typeArguments(Part)[0], Loc, Into, PointersLeft - 1);
+      const CXXRecordDecl *Record = Part->isReferenceType() ? nullptr : usersRecord(Part);
+      const CXXDestructorDecl *Destructor = Record ? Record->getDestructor() : nullptr;
+      if (Destructor && (Destructor->isUserProvided() || Destructor->isVirtual())) {
+        Into.push_back(invocation(Destructor, Loc));
+        if (Destructor->isDefaulted())
+          S.Result.Vouched.insert(Into.back().Callee);
+      }
+      return false;
+    });
+  }
+
+  void visitDeclarations(const DeclStmt *Statement) {
+    for (const Decl *D : Statement->decls())
+      if (const auto *Local = dyn_cast<VarDecl>(D); Local && Local->hasLocalStorage())
+        destroy(Local->getType(), Local->getLocation(), Result.Calls);
+  }
+
+  void visitCall(const Call &Called) {
+    SourceLocation Loc = Called.Node->getExprLoc();
+    if (Called.isIndirect())
+      return hazard(Loc, "this calls code that is chosen at run time, and may have side effects");
+    if (isIo(Called.Callee))
+      hazard(Loc, describe(Called.Callee) + " is marked 'stm::io'");
+    if (Called.isLibrary())
+      return visitLibraryCall(Called);
+    if (Called.Callee->isDefaulted() || Called.Callee->isImplicit())
+      return visitMemberwise(Called);
+    Invocation Made = invocation(Called.Callee, Loc);
+    Made.Arguments = argumentsOf(S, In, Called);
+    const CXXMethodDecl *Method = Called.method();
+    Made.IsVirtual = Method && Method->isVirtual() &&
+                     !Method->getDevirtualizedMethod(Called.Object, /*IsAppleKext=*/false);
+    Result.Calls.push_back(std::move(Made));
+  }
+
+  /// A defaulted copy, assignment or comparison reads every field.
+  void visitMemberwise(const Call &Called) {
+    for (const Expr *Argument : Called.Arguments)
+      if (const CXXRecordDecl *Record = usersRecord(Argument->getType()))
+        if (Origin Source = originOf(S, In, Argument); Source.Root == Origin::Kind::Shared)
+          touchFields(Touch::Kind::Read, Source, Argument, Record);
+  }
+
+  void visitLibraryCall(const Call &Called) {
+    SourceLocation Loc = Called.Node->getExprLoc();
+    std::string Subject = Called.Callee->getIdentifier() ? describe(Called.Callee) : "this";
+    // The compiler forgives what only happens just before the process ends.
+    if (StringRef What = sideEffectOf(Called);
+        !What.empty() && !S.Effect.ofCall(In, Called).SideEffects.empty())
+      hazard(Loc, Subject + " " + What + ", and a block may run more than once");
+    else if (registersHandler(Called) || Called.isRuntime({"in_transaction", "quiesce"}))
+      hazard(Loc, Subject + " would behave differently in a block");
+    else if (Called.Object && Called.operatorKind() == OO_Call &&
+             standardName(Called.objectType()).starts_with("_Bind"))
+      hazard(Loc, "this calls code that is chosen at run time, and may have side effects");
+    else if (Called.Name.starts_with("__sync_"))
+      hazard(Loc, Subject + " cannot be undone or repeated");
+    if (llvm::is_contained({"now", "time", "clock", "clock_gettime", "gettimeofday",
+                            "stop_requested", "expired", "use_count"},
+                           Called.Name))
+      Result.UntrackedReads.push_back(S.place(Loc));
+    for (const CXXConstructorDecl *Constructor : constructorsRunBy(Called))
+      Result.Calls.push_back(invocation(Constructor, Loc));
+    if (runsCallables(Called))
+      callCallables(Called);
+  }
+
+  /// An algorithm gives its functions the elements of the range that it was given.
+  void callCallables(const Call &Called) {
+    for (const Expr *Argument : Called.Arguments) {
+      QualType Type = Argument->getType();
+      if (standardName(Type) == "function" || Type->isFunctionPointerType())
+        if (functionsBehind(Argument).empty() && !Called.Name.empty())
+          hazard(Argument->getExprLoc(),
+                 "this calls code that is chosen at run time, and may have side effects");
+      for (const FunctionDecl *Callee : functionsBehind(Argument)) {
+        if (isLibrary(Callee) || (Callee->isTemplateInstantiation() && !Callee->isDefined()))
+          continue;
+        const Expr *Range = Called.Object ? Called.Object : Called.Arguments[0];
+        Origin Element =
+            isPointerLike(Range->getType()) ? targetOf(S, In, Range) : originOf(S, In, Range);
+        Element.IsWhole = false;
+        Invocation Made = invocation(Callee, Argument->getExprLoc());
+        Made.Arguments.push_back(originOf(S, In, Argument));
+        for (const ParmVarDecl *Parameter : Callee->parameters())
+          Made.Arguments.push_back(Parameter->getType()->isReferenceType()
+                                       ? Element
+                                       : Origin::of(Origin::Kind::Shared));
+        Result.Calls.push_back(std::move(Made));
+      }
+    }
+  }
+
+  Surveyor &S;
+  const Code &In;
+  llvm::DenseSet<const Stmt *> Included;
+};
+
+} // namespace
+
+Activity activityOf(Surveyor &S, const Code &In, Nodes Part) {
+  return std::move(Recorder(S, In, Part).Result);
+}
+
+} // namespace stmcc::migrate

@@ -1,0 +1,30 @@
+// What one transaction asks of the rest of the program, with its callees taken into account.
+
+#ifndef STMCC_MIGRATE_DEMANDS_H
+#define STMCC_MIGRATE_DEMANDS_H
+
+#include "migrate/CallGraph.h"
+
+namespace stmcc::migrate {
+
+struct Demands {
+  const Transaction *Of;
+  std::vector<Contact> Contacts;
+  /// The mutexes and condition variables that must go too, each with what to say if it stays.
+  std::vector<std::pair<Key, Reason>> Primitives;
+  /// Each wait, with the data that it waits for.
+  std::vector<std::pair<Place, std::vector<Contact>>> Watched;
+  /// Why the region cannot be a block, whatever happens to the others.
+  std::optional<Reason> Obstacle;
+};
+
+Demands demandsOf(const Transaction &Subject, const CallGraph &Calls, const Facts &Known);
+
+/// Whether another thread could tell that this happened.
+inline bool isSharedWrite(const Contact &Made) {
+  return Made.How == Touch::Kind::Write && Made.Object.Root == Origin::Kind::Shared;
+}
+
+} // namespace stmcc::migrate
+
+#endif

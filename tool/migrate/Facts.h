@@ -1,0 +1,188 @@
+// What the migration knows about a program. Nothing here points into an AST, so the facts of
+// several translation units can be joined, and only one unit is in memory at a time.
+
+#ifndef STMCC_MIGRATE_FACTS_H
+#define STMCC_MIGRATE_FACTS_H
+
+#include "migrate/Edits.h"
+
+#include <optional>
+#include <set>
+
+namespace stmcc::migrate {
+
+/// Names a variable, field or function in the same way in every translation unit. All
+/// instantiations of a template's variable have one key, since they have one declaration.
+using Key = std::string;
+
+/// Why something must stay as it is.
+struct Reason {
+  Place Where;
+  std::string Text;
+  std::vector<Reason> Notes = {};
+
+  bool operator<(const Reason &Other) const {
+    return std::tie(Where, Text) < std::tie(Other.Where, Other.Text);
+  }
+};
+
+/// Where an object lives.
+struct Origin {
+  enum class Kind {
+    /// A local, a temporary or a new object that nobody else has seen.
+    Private,
+    /// The same, once other code may have kept its address.
+    Lent,
+    Shared,
+    /// Whatever the caller of Function passed.
+    Argument,
+  };
+  Kind Root = Kind::Shared;
+  Key Function;
+  /// 0 is `this`, and 1 the first parameter.
+  unsigned Index = 0;
+  /// The variables and fields that contain the object, outermost first.
+  std::vector<Key> Path;
+  /// The object is the last of Path itself or an element of that array, not some other part.
+  bool IsWhole = true;
+
+  static Origin of(Kind Root) { return {Root, "", 0, {}}; }
+  bool operator==(const Origin &Other) const {
+    return std::tie(Root, Function, Index, Path) ==
+           std::tie(Other.Root, Other.Function, Other.Index, Other.Path);
+  }
+  /// This object, given that the argument which holds it is \p Outer.
+  Origin within(Origin Outer) const;
+};
+
+struct Touch {
+  enum class Kind { Read, MayWrite, Write };
+  Kind How;
+  Origin Object;
+  Place Where;
+};
+
+struct Invocation {
+  Key Callee;
+  std::string Name;
+  Place Where;
+  /// Indexed like Origin::Index. Those that are missing are private.
+  std::vector<Origin> Arguments;
+  bool IsVirtual = false;
+};
+
+/// What some code does by itself, leaving out its callees.
+struct Activity {
+  Key Function;
+  std::vector<Touch> Touches;
+  std::vector<Invocation> Calls;
+  /// Copy constructors, destructors and the like, which a transaction would run at other times or
+  /// more often than the original does.
+  std::vector<Invocation> Bookkeeping;
+  /// What cannot happen in a block.
+  std::vector<Reason> Hazards;
+  /// The mutexes that it locks and the condition variables that it notifies.
+  std::vector<std::pair<Key, Place>> Synchronises;
+  std::vector<Place> Waits;
+  /// Reads of what changes without waking a `retry`, such as a clock.
+  std::vector<Place> UntrackedReads;
+};
+
+struct Function {
+  Activity Body;
+  /// Indexed like Origin::Index; empty for a parameter that cannot be an `atomic T&`.
+  std::vector<Key> References;
+};
+
+struct Wait {
+  Place Where;
+  /// What the region may have done by then, and what decides whether it waits.
+  Activity Before, Condition;
+};
+
+/// A block, or a lock's region that could become one.
+struct Transaction {
+  Place Begin;
+  unsigned End = 0;
+  /// Empty for a block.
+  std::vector<Key> Mutexes;
+  Activity Body;
+  std::vector<Wait> Waits;
+  /// The braces of the block, which a region within another block does without, and the rest.
+  Edits Wrapping, Rewriting;
+
+  bool contains(const Place &Where) const {
+    return Where.File == Begin.File && Begin.Offset <= Where.Offset && Where.Offset < End;
+  }
+};
+
+struct Variable {
+  enum class Kind { Data, Mutex, Condition };
+  Kind What = Kind::Data;
+  /// "Account::balance", and "balance".
+  std::string Name, Identifier;
+  Place Where;
+  bool IsAtomic = false;
+  /// A header declares it, and code outside its class can name it.
+  bool IsExposed = false;
+  /// The member functions that could name it, and where they are declared.
+  std::vector<Invocation> Members;
+};
+
+/// The text `static int a = 0, *b;`.
+struct Declaration {
+  struct Declarator {
+    Key Declares;
+    unsigned End = 0;
+  };
+  /// By the offset at which they begin.
+  std::map<unsigned, Declarator> Declarators;
+  /// Where `atomic` goes.
+  unsigned TypeBegin = 0;
+};
+
+struct Facts {
+  std::map<Key, Function> Functions;
+  /// Each virtual function with each of its overriders.
+  std::set<std::pair<Key, Key>> Overrides;
+  /// Functions that need no body: pure virtual, defaulted or `[[stm::safe]]`.
+  std::set<Key> Vouched;
+  /// Functions that are called in ways that cannot be followed.
+  std::set<Key> CalledUnseen;
+  bool HasMain = false;
+
+  /// By place and function, since a template has one for each instantiation.
+  std::map<std::pair<Place, Key>, Transaction> Transactions;
+
+  /// The guards whose mutexes are not known.
+  std::set<Place> ForeignGuards;
+
+  std::map<Key, Variable> Variables;
+  std::set<Key> Defined;
+  /// By the place of their names.
+  std::map<Place, Key> ReferenceParameters;
+  /// By the place at which they begin.
+  std::map<Place, Declaration> Declarations;
+  /// Why a variable cannot be atomic, or a mutex or condition variable cannot go.
+  std::set<std::pair<Key, Reason>> Objections;
+  /// A condition variable and a mutex that it is used with, and where.
+  std::set<std::tuple<Key, Key, Place>> Pairings;
+  /// What goes with a mutex or condition variable: notifications, captures and initialisers.
+  std::set<std::pair<Key, Edit>> Removals;
+  /// What to do if the variable that is named here falls out of use.
+  std::map<Place, Edit> IfUnused;
+
+  /// Every mention of a mutex or condition variable, and every identifier that might be one
+  /// because the preprocessor skipped it or a template left it open. Each must be Examined.
+  std::set<std::pair<Key, Place>> Mentions;
+  std::set<std::pair<std::string, Place>> OpenNames;
+  std::set<Place> Examined;
+
+  void add(const Facts &Other);
+};
+
+bool isHeader(llvm::StringRef Path);
+
+} // namespace stmcc::migrate
+
+#endif

@@ -1,0 +1,324 @@
+#include "migrate/Migration.h"
+
+#include "migrate/Parsing.h"
+#include "migrate/Rewriting.h"
+
+#include "llvm/ADT/STLExtras.h"
+
+#include <memory>
+
+namespace stmcc::migrate {
+namespace {
+
+/// One unused variable can leave another unused.
+constexpr unsigned MaxTidyings = 4;
+
+/// One version of the program. Units that an edit does not reach share their reading.
+struct Version {
+  Texts Files;
+  std::vector<std::shared_ptr<const Reading>> Units;
+
+  Facts facts() const {
+    Facts All;
+    for (const auto &Unit : Units)
+      All.add(Unit->Known);
+    return All;
+  }
+};
+
+/// A version with edits, and what is wrong with it that was not wrong before.
+struct Trial {
+  Version Edited;
+  std::vector<Revision> Steps;
+  /// In the edited text.
+  std::vector<Problem> Problems;
+
+  Place before(Place Where) const {
+    for (const Revision &Step : llvm::reverse(Steps))
+      Where = Step.before(Where);
+    return Where;
+  }
+};
+
+class Migrator {
+public:
+  explicit Migrator(const Request &Asked) : Asked(Asked) {
+    llvm::append_range(Commands, Asked.Named);
+    llvm::append_range(Commands, Asked.Others);
+  }
+
+  Outcome run() {
+    readOriginal();
+    // A conversion can allow another, as when a class becomes copyable without its mutex. Going on
+    // until nothing changes is also what leaves nothing for a second run.
+    for (bool IsFirst = true; improve(IsFirst) && !Asked.Cursor;)
+      IsFirst = false;
+    removeIncludes();
+    for (const auto &[Path, Text] : Current.Files)
+      if (Text != Result.Before[Path])
+        Result.After.emplace(Path, Text);
+    for (auto &[Name, Why] : Reports)
+      if (!llvm::is_contained(LaterConverted, Name))
+        Result.Warnings.push_back(std::move(Why));
+    llvm::sort(Result.Warnings, [](const Reason &A, const Reason &B) {
+      return std::tie(A.Where.File, A) < std::tie(B.Where.File, B);
+    });
+    return std::move(Result);
+  }
+
+private:
+  void readOriginal() {
+    std::vector<clang::tooling::CompileCommand> Readable;
+    for (auto [Index, Command] : llvm::enumerate(Commands)) {
+      auto Unit = std::make_shared<const Reading>(read(Command, Asked.Unsaved));
+      Current.Files.insert(Unit->Files.begin(), Unit->Files.end());
+      if (!Unit->Errors.empty()) {
+        llvm::append_range(Result.Errors, Unit->Errors);
+        Result.Errors.push_back({{}, "'" + Command.Filename + "' does not parse, so it and its "
+                                                             "headers are left alone"});
+        for (const std::string &Path : llvm::make_first_range(Unit->Files))
+          Frozen.emplace(Path, "this file is part of '" + Command.Filename + "', which does not parse");
+        continue;
+      }
+      NamedUnits += Index < Asked.Named.size();
+      Readable.push_back(Command);
+      Current.Units.push_back(std::move(Unit));
+    }
+    Commands = std::move(Readable);
+    Result.Before = Current.Files;
+    for (const std::string &Path : llvm::make_first_range(Current.Files))
+      if (Asked.Cursor && Path != Asked.Cursor->File)
+        Frozen.emplace(Path, "this file is not the open one");
+  }
+
+  Scope scope() const {
+    Scope Made{{}, !Asked.Cursor, Frozen, Asked.IsWholeProject};
+    for (const auto &Unit : llvm::ArrayRef(Current.Units).take_front(NamedUnits)) {
+      const Facts &Known = Unit->Known;
+      auto Want = [&](const Place &Where) {
+        if (!Asked.Cursor || isOnLineOf(Where, *Asked.Cursor))
+          Made.Wanted.insert(Where);
+      };
+      for (const Transaction &Subject : llvm::make_second_range(Known.Transactions))
+        Want(Subject.Begin);
+      for (const Place &Where : llvm::make_second_range(Known.Mentions))
+        Want(Where);
+      for (const Variable &Declared : llvm::make_second_range(Known.Variables))
+        if (Declared.What == Variable::Kind::Mutex)
+          Want(Declared.Where);
+    }
+    return Made;
+  }
+
+  bool isOnLineOf(const Place &A, const Place &B) const {
+    auto Text = Current.Files.find(A.File);
+    if (A.File != B.File || Text == Current.Files.end())
+      return false;
+    FileText File(A.File, Text->second);
+    return File.lineStart(A.Offset) == File.lineStart(B.Offset);
+  }
+
+  void revise(Trial &Made, Edits Changes) const {
+    std::set<std::string> Touched;
+    for (const Edit &Change : Changes)
+      Touched.insert(Change.Begin.File);
+    Made.Steps.emplace_back(std::move(Changes), Made.Edited.Files);
+    Texts Replaced = Asked.Unsaved;
+    for (const auto &[Path, Text] : Made.Edited.Files)
+      if (Text != Result.Before.at(Path))
+        Replaced[Path] = Text;
+    Made.Problems.clear();
+    for (auto [Command, Old, Unit] : llvm::zip(Commands, Current.Units, Made.Edited.Units)) {
+      if (llvm::any_of(Touched, [&Unit = Old](const auto &Path) { return Unit->Files.count(Path); }))
+        Unit = std::make_shared<const Reading>(read(Command, Replaced));
+      if (Unit != Old)
+        addNewProblems(*Old, *Unit, Made);
+    }
+  }
+
+  /// An old problem may have moved with its text, so one that matches by its words alone will do.
+  static void addNewProblems(const Reading &Old, const Reading &New, Trial &Made) {
+    for (const Reason &Error : New.Errors)
+      Made.Problems.push_back({Error});
+    std::vector<Problem> Unmatched = Old.Problems, Fresh = New.Problems;
+    for (bool Exactly : {true, false})
+      llvm::erase_if(Fresh, [&](const Problem &Now) {
+        auto Same = llvm::find_if(Unmatched, [&](const Problem &Then) {
+          return Then.Text == Now.Text &&
+                 (Exactly ? Then.Where == Made.before(Now.Where)
+                          : Then.Where.File == Now.Where.File &&
+                                !llvm::StringRef(Now.Text).contains("[-Wstm-"));
+        });
+        return Same != Unmatched.end() && (Unmatched.erase(Same), true);
+      });
+    llvm::append_range(Made.Problems, Fresh);
+  }
+
+  /// Applies \p Changes, and then clears away what only served the locks.
+  Trial attempt(Edits Changes) const {
+    Trial Made{Current, {}, {}};
+    revise(Made, std::move(Changes));
+    for (unsigned Round = 0; Round < MaxTidyings && !Made.Problems.empty(); ++Round) {
+      Facts Known = Made.Edited.facts();
+      std::set<Edit> Tidying;
+      for (const Problem &Found : Made.Problems) {
+        auto Fix = Known.IfUnused.find(Found.Where);
+        if (!Found.IsAboutDisuse || Frozen.count(Found.Where.File))
+          continue;
+        if (!Found.Fixes.empty())
+          Tidying.insert(Found.Fixes.begin(), Found.Fixes.end());
+        else if (Fix != Known.IfUnused.end())
+          Tidying.insert(Fix->second);
+      }
+      if (Tidying.empty())
+        break;
+      revise(Made, {Tidying.begin(), Tidying.end()});
+    }
+    return Made;
+  }
+
+  /// The parts of \p Decided that \p Where, in the current text, points at.
+  std::set<Key> suspectsAt(const Place &Where, const Plan &Decided, const Facts &Known) const {
+    std::set<Key> Found;
+    auto Accuse = [&](const Key &Name) {
+      if (Decided.MadeAtomic.count(Name) || Decided.Removed.count(Name))
+        Found.insert(Name);
+    };
+    auto AccuseNames = [&](llvm::function_ref<bool(const Place &)> Matches) {
+      for (const auto &[Name, Declared] : Known.Variables)
+        if (Matches(Declared.Where))
+          Accuse(Name);
+      for (const Function &Code : llvm::make_second_range(Known.Functions))
+        for (const Touch &Made : Code.Body.Touches)
+          if (Matches(Made.Where))
+            llvm::for_each(Made.Object.Path, Accuse);
+    };
+    AccuseNames([&](const Place &Other) { return Other == Where; });
+    if (!Found.empty())
+      return Found;
+    // The innermost region comes last.
+    for (const Transaction *Region : llvm::reverse(Decided.Regions))
+      if (Region->contains(Where))
+        return {Region->Mutexes.begin(), Region->Mutexes.end()};
+    AccuseNames([&](const Place &Other) { return isOnLineOf(Other, Where); });
+    return Found;
+  }
+
+  Reason objectionFrom(const Problem &Found, const Trial &Failed) const {
+    return {Failed.before(Found.Where), "the result would not compile cleanly: " + Found.Text};
+  }
+
+  /// The reference parameter that \p Found suggests making atomic, if it does.
+  static const Key *outputBehind(const Problem &Found, const Trial &Failed, const Facts &Known) {
+    if (Found.Notes.empty() || !llvm::StringRef(Found.Text).contains("[-Wstm-unprotected]"))
+      return nullptr;
+    auto Named = Known.ReferenceParameters.find(Failed.before(Found.Notes.back().Where));
+    return Named == Known.ReferenceParameters.end() ? nullptr : &Named->second;
+  }
+
+  /// Learns at least one lesson.
+  void blame(const Trial &Failed, const Plan &Decided, const Planner &Plans, const Facts &Known,
+             Lessons &Learnt) const {
+    std::map<Key, Reason> &Banned = Learnt.Banned;
+    size_t Before = Banned.size() + Learnt.Outputs.size();
+    for (const Problem &Found : Failed.Problems) {
+      if (const Key *Output = outputBehind(Found, Failed, Known); Output && !Decided.MadeAtomic.count(*Output)) {
+        Learnt.Outputs.emplace(*Output, Failed.before(Found.Where));
+        continue;
+      }
+      std::set<Key> Suspects = suspectsAt(Failed.before(Found.Where), Decided, Known);
+      for (const Reason &Note : Found.Notes)
+        if (Suspects.empty())
+          Suspects = suspectsAt(Failed.before(Note.Where), Decided, Known);
+      for (const Key &Name : Suspects)
+        Banned.emplace(Name, objectionFrom(Found, Failed));
+    }
+    if (Banned.size() + Learnt.Outputs.size() > Before)
+      return;
+
+    // Nothing points at a cause, so try doing without each part in turn.
+    const Problem &First = Failed.Problems.front();
+    Reason Why = objectionFrom(First, Failed);
+    for (const Key &Name : llvm::concat<const Key>(Decided.MadeAtomic, Decided.Removed)) {
+      Banned.emplace(Name, Why);
+      if (llvm::none_of(attempt(editsFor(Plans.plan(Learnt), Known, Current.Files)).Problems,
+                        [&](const Problem &Other) { return Other.Text == First.Text; }))
+        return;
+      Banned.erase(Name);
+    }
+    for (const Key &Name : llvm::concat<const Key>(Decided.MadeAtomic, Decided.Removed))
+      Banned.emplace(Name, Why);
+  }
+
+  /// Whether anything changed.
+  bool improve(bool IsFirst) {
+    Facts Known = Current.facts();
+    Scope Limits = scope();
+    Planner Plans(Known, Limits);
+    IsPartial = Plans.isPartial();
+    for (Lessons Learnt;;) {
+      Plan Decided = Plans.plan(Learnt);
+      Trial Made = attempt(editsFor(Decided, Known, Current.Files));
+      if (!Made.Problems.empty()) {
+        blame(Made, Decided, Plans, Known, Learnt);
+        continue;
+      }
+      record(Decided, Known, IsFirst);
+      bool Changed = Made.Edited.Files != Current.Files;
+      Current = std::move(Made.Edited);
+      return Changed;
+    }
+  }
+
+  /// Only the first round's places are in the text that the user has.
+  void record(const Plan &Decided, const Facts &Known, bool IsFirst) {
+    for (const Key &Name : Decided.Removed)
+      if (const Variable &Gone = Known.Variables.at(Name); Gone.What == Variable::Kind::Mutex) {
+        Result.Converted.push_back(Gone.Name);
+        if (!IsFirst)
+          LaterConverted.push_back(Gone.Name);
+      }
+    if (!IsFirst)
+      return;
+    std::set<Place> Guards;
+    for (const auto &Unit : llvm::ArrayRef(Current.Units).take_front(NamedUnits))
+      Guards.insert(Unit->Known.ForeignGuards.begin(), Unit->Known.ForeignGuards.end());
+    for (const Place &Where : Guards)
+      Result.Warnings.push_back({Where, "this region is left alone: it does not lock a standard mutex by name"});
+    for (auto [Name, Why] : Decided.LeftAlone) {
+      const Variable &Kept = Known.Variables.at(Name);
+      Why.Text = "'" + Kept.Name +
+                 (Kept.What == Variable::Kind::Data ? "' stays plain: " : "' is left alone: ") +
+                 Why.Text;
+      Reports.emplace_back(Kept.Name, std::move(Why));
+    }
+  }
+
+  void removeIncludes() {
+    Edits Changes;
+    for (const auto &[Path, Text] : Current.Files)
+      if (Text != Result.Before[Path] && !(IsPartial && isHeader(Path)) && !Asked.Cursor &&
+          unusedIncludes({Path, Result.Before[Path]}).empty())
+        llvm::append_range(Changes, unusedIncludes({Path, Text}));
+    // They may have supplied something else in passing.
+    if (Trial Made = attempt(std::move(Changes)); Made.Problems.empty())
+      Current = std::move(Made.Edited);
+  }
+
+  const Request &Asked;
+  /// Those that parse, with the named ones first.
+  std::vector<clang::tooling::CompileCommand> Commands;
+  size_t NamedUnits = 0;
+  std::map<std::string, std::string> Frozen;
+  bool IsPartial = false;
+  Version Current;
+  std::vector<std::pair<std::string, Reason>> Reports;
+  std::vector<std::string> LaterConverted;
+  Outcome Result;
+};
+
+} // namespace
+
+Outcome migrate(const Request &Asked) { return Migrator(Asked).run(); }
+
+} // namespace stmcc::migrate

@@ -1,0 +1,288 @@
+// Starts by converting everything, and takes back one mutex after another until what is left holds
+// together.
+
+#include "migrate/Plan.h"
+
+#include "llvm/ADT/STLExtras.h"
+
+namespace stmcc::migrate {
+namespace {
+
+/// As deep as objects with atomic parts are likely to nest.
+constexpr unsigned MaxNesting = 8;
+
+class Solver {
+public:
+  Solver(const Facts &Known, const Scope &Asked, llvm::ArrayRef<Demands> All,
+         llvm::ArrayRef<Contact> Writes, const Lessons &Limits)
+      : Known(Known), Asked(Asked), All(All), Writes(Writes), Limits(Limits), Refused(Limits.Banned) {}
+
+  Plan solve(const std::set<Key> &Wanted) {
+    size_t Before = 0;
+    do {
+      Before = Refused.size();
+      Result = {};
+      spreadRefusals();
+      if (Refused.size() == Before)
+        chooseVariables();
+    } while (Refused.size() != Before);
+
+    for (const Demands &Needs : All)
+      if (isLive(Needs) && !Needs.Of->Mutexes.empty()) {
+        Result.Regions.push_back(Needs.Of);
+        Result.Removed.insert(Needs.Of->Mutexes.begin(), Needs.Of->Mutexes.end());
+        for (const Key &Primitive : llvm::make_first_range(Needs.Primitives))
+          Result.Removed.insert(Primitive);
+      }
+    for (const auto &[Condition, Mutex, Where] : Known.Pairings)
+      if (Result.Removed.count(Mutex))
+        Result.Removed.insert(Condition);
+    for (const Key &Mutex : Wanted)
+      if (Refused.count(Mutex))
+        Result.LeftAlone.emplace(Mutex, Refused[Mutex]);
+    return std::move(Result);
+  }
+
+private:
+  const Variable &variable(const Key &Name) const {
+    static const Variable Unknown;
+    auto Found = Known.Variables.find(Name);
+    return Found == Known.Variables.end() ? Unknown : Found->second;
+  }
+
+  std::string quoted(const Key &Name) const { return "'" + variable(Name).Name + "'"; }
+
+  bool isLive(const Demands &Needs) const {
+    if (Needs.Of->Mutexes.empty())
+      return Asked.InfersForBlocks && Asked.Wanted.count(Needs.Of->Begin);
+    return llvm::none_of(Needs.Of->Mutexes, [&](const Key &Mutex) { return Refused.count(Mutex); });
+  }
+
+  void refuse(const Demands &Needs, const Reason &Why) {
+    for (const Key &Mutex : Needs.Of->Mutexes)
+      Refused.emplace(Mutex, Why);
+  }
+
+  /// \p Why, followed by the reason for which \p Cause stays.
+  Reason because(Reason Why, const Key &Cause) {
+    const Reason &Root = Refused[Cause];
+    if (variable(Cause).What != Variable::Kind::Mutex)
+      Why.Notes.push_back({Root.Where, Root.Text});
+    return Why;
+  }
+
+  void spreadRefusals() {
+    for (const Demands &Needs : All)
+      if (Needs.Obstacle)
+        refuse(Needs, *Needs.Obstacle);
+    for (const auto &[Condition, Mutex, Where] : Known.Pairings)
+      if (Refused.count(Condition))
+        Refused.emplace(Mutex, because({Where, "it is used with " + quoted(Condition) +
+                                                   ", which stays"},
+                                       Condition));
+      else if (Refused.count(Mutex))
+        Refused.emplace(Condition, Reason{Where, "this waits on it with " + quoted(Mutex)});
+    for (const Demands &Needs : All) {
+      for (const Key &Mutex : Needs.Of->Mutexes)
+        if (Refused.count(Mutex))
+          refuse(Needs, {Needs.Of->Begin, "it is locked with " + quoted(Mutex) + ", which stays"});
+      for (const auto &[Primitive, Why] : Needs.Primitives)
+        if (Refused.count(Primitive))
+          refuse(Needs, because(Why, Primitive));
+    }
+  }
+
+  /// The variable that would make \p Made safe: the outermost that is atomic as a whole, or else
+  /// the one that it names.
+  const Key *subjectOf(const Contact &Made) const {
+    for (const Key &Outer : Made.Object.Path)
+      if (variable(Outer).IsAtomic || Written.count(Outer))
+        return &Outer;
+    return Made.Object.Path.empty() ? nullptr : &Made.Object.Path.back();
+  }
+
+  /// A field needs nothing where it is part of an atomic value, so each round settles one level.
+  void findWritten() {
+    Written.clear();
+    for (unsigned Round = 0; Round < MaxNesting; ++Round) {
+      std::set<Key> Next;
+      for (const Demands &Needs : All) {
+        if (!isLive(Needs))
+          continue;
+        for (const Contact &Made : Needs.Contacts)
+          if (const Key *Subject = isSharedWrite(Made) ? subjectOf(Made) : nullptr;
+              Subject && !Refused.count(*Subject))
+            Next.insert(*Subject);
+      }
+      if (Next == Written)
+        break;
+      Written = std::move(Next);
+    }
+    Changing = Written;
+    for (const Contact &Made : Writes)
+      if (const Key *Subject = subjectOf(Made))
+        Changing.insert(*Subject);
+  }
+
+  void want(const Key &Name) {
+    if (!variable(Name).IsAtomic && !Refused.count(Name) && Known.Variables.count(Name))
+      Result.MadeAtomic.insert(Name);
+  }
+
+  void require(const Demands &Needs, const Key &Name, const Place &Where) {
+    if (variable(Name).IsAtomic || !Refused.count(Name))
+      return want(Name);
+    if (Needs.Of->Mutexes.empty() && Known.Variables.count(Name))
+      Result.LeftAlone.emplace(Name, Refused[Name]);
+    refuse(Needs, because({Where, "it guards " + quoted(Name) + ", which cannot be atomic"}, Name));
+  }
+
+  /// A plain reference would hold a copy, made before the transaction began.
+  void requireReferences(const Demands &Needs, const Contact &Made, const Key &Subject) {
+    bool IsExact = Made.Object.IsWhole && Subject == Made.Object.Path.back();
+    for (const Key &Parameter : Made.Through)
+      if (IsExact && !Parameter.empty())
+        require(Needs, Parameter, Made.Where);
+      else
+        refuseReference(Needs, Made, "a pointer or reference into " + quoted(Subject) +
+                                         " is made outside, and used here");
+  }
+
+  void refuseReference(const Demands &Needs, const Contact &Made, const std::string &Text) {
+    refuse(Needs, {Made.Where, Text});
+    if (Needs.Of->Mutexes.empty() && Known.Variables.count(Made.Through.front()))
+      Result.LeftAlone.emplace(Made.Through.front(), Reason{Made.Where, Text});
+  }
+
+  void chooseVariables() {
+    findWritten();
+    auto Live = llvm::make_filter_range(All, [&](const Demands &Needs) { return isLive(Needs); });
+    std::set<Key> Shared;
+    for (const Demands &Needs : Live)
+      for (const Contact &Made : Needs.Contacts)
+        if (const Key *Subject = subjectOf(Made); Subject && Made.Object.Root == Origin::Kind::Shared)
+          Shared.insert(*Subject);
+    for (const Demands &Needs : Live) {
+      for (const Contact &Made : Needs.Contacts)
+        if (const Key *Subject = subjectOf(Made); Subject && Shared.count(*Subject))
+          protect(Needs, Made, *Subject);
+        else if (isSharedWrite(Made) && Needs.Of->Mutexes.empty() && !Made.Through.empty())
+          refuseReference(Needs, Made, "it may refer to shared data, and a caller hides which");
+      for (const auto &[Where, Contacts] : Needs.Watched)
+        requireWakeUp(Needs, Where, Contacts);
+      for (const auto &[Parameter, Where] : Limits.Outputs)
+        if (Needs.Of->contains(Where))
+          require(Needs, Parameter, Where);
+    }
+  }
+
+  void protect(const Demands &Needs, const Contact &Made, const Key &Subject) {
+    bool IsWrite = Made.How == Touch::Kind::Write;
+    // What only changes outside all regions was never the mutex's business.
+    if (IsWrite || (Needs.Of->Mutexes.empty() && Changing.count(Subject)))
+      require(Needs, Subject, Made.Where);
+    else if (Changing.count(Subject))
+      want(Subject);
+    if (IsWrite || Written.count(Subject))
+      requireReferences(Needs, Made, Subject);
+  }
+
+  void requireWakeUp(const Demands &Needs, const Place &Where, llvm::ArrayRef<Contact> Contacts) {
+    bool CanWake = false;
+    for (const Contact &Made : Contacts)
+      if (const Key *Subject = subjectOf(Made);
+          Subject && (Changing.count(*Subject) || variable(*Subject).IsAtomic)) {
+        require(Needs, *Subject, Made.Where);
+        requireReferences(Needs, Made, *Subject);
+        CanWake = true;
+      }
+    if (!CanWake)
+      refuse(Needs, {Where, "this wait tests no variable that changes, so nothing would wake a "
+                            "'retry'"});
+  }
+
+  const Facts &Known;
+  const Scope &Asked;
+  llvm::ArrayRef<Demands> All;
+  llvm::ArrayRef<Contact> Writes;
+  const Lessons &Limits;
+  std::map<Key, Reason> Refused;
+  /// The variables that transactions write, and those that anything does.
+  std::set<Key> Written, Changing;
+  Plan Result;
+};
+
+} // namespace
+
+Planner::Planner(const Facts &Known, const Scope &Asked)
+    : Known(Known), Asked(Asked), Calls(Known),
+      Partial(!Asked.IsWholeProject && (Calls.hasGaps() || !Known.HasMain)),
+      Writes(Calls.allWrites()), Objections(Known.Objections.begin(), Known.Objections.end()) {
+  for (const Transaction &Subject : llvm::make_second_range(Known.Transactions)) {
+    All.push_back(demandsOf(Subject, Calls, Known));
+    if (Asked.Wanted.count(Subject.Begin))
+      Wanted.insert(Subject.Mutexes.begin(), Subject.Mutexes.end());
+  }
+  for (const auto &[Name, Declared] : Known.Variables) {
+    if (Declared.What != Variable::Kind::Mutex)
+      continue;
+    if (Asked.Wanted.count(Declared.Where) && Objections.count(Name))
+      Wanted.insert(Name);
+    if (!Wanted.count(Name))
+      Objections.emplace(Name, Reason{Declared.Where, "it was not asked for"});
+  }
+  findUnseenUses();
+  findFrozen();
+}
+
+void Planner::findUnseenUses() {
+  for (const auto &[Name, Where] : Known.Mentions)
+    if (!Known.Examined.count(Where)) {
+      Objections.emplace(Name, Reason{Where, "this use is never evaluated, or is in a template that "
+                                             "is never instantiated"});
+      if (Asked.Wanted.count(Where) && Known.Variables.count(Name) &&
+          Known.Variables.at(Name).What == Variable::Kind::Mutex)
+        Wanted.insert(Name);
+    }
+  bool IsComplete = Known.HasMain && !Calls.hasGaps() && Asked.IsWholeProject;
+  for (const auto &[Name, Declared] : Known.Variables) {
+    if (Declared.What == Variable::Kind::Data)
+      continue;
+    auto Object = [&, &Name = Name](const Place &Where, const std::string &Text) {
+      Objections.emplace(Name, Reason{Where, Text});
+    };
+    for (auto Open = Known.OpenNames.lower_bound({Declared.Identifier, {}});
+         Open != Known.OpenNames.end() && Open->first == Declared.Identifier; ++Open)
+      if (!Known.Examined.count(Open->second) && !Known.Mentions.count({Name, Open->second}) &&
+          (isHeader(Declared.Where.File) || Open->second.File == Declared.Where.File))
+        Object(Open->second, "this may be a use of it, in code that is not compiled");
+    if (!Known.Defined.count(Name))
+      Object(Declared.Where, "its definition is in none of the files read");
+    if (IsComplete)
+      continue;
+    for (const Invocation &Member : Declared.Members)
+      if (isHeader(Declared.Where.File) && !Known.Functions.count(Member.Callee) && !Known.Vouched.count(Member.Callee))
+        Object(Member.Where, "the body of " + Member.Name + " is in none of the files read");
+    if (Partial && Declared.IsExposed)
+      Object(Declared.Where, "files that were not read may use it; name them all, or use -p");
+  }
+}
+
+void Planner::findFrozen() {
+  auto Check = [&](const Key &Name, const Place &Where) {
+    if (auto Found = Asked.Frozen.find(Where.File); Found != Asked.Frozen.end())
+      Objections.emplace(Name, Reason{Where, Found->second});
+  };
+  for (const auto &[Begin, Text] : Known.Declarations)
+    for (const auto &Declarator : llvm::make_second_range(Text.Declarators))
+      Check(Declarator.Declares, Begin);
+  for (const auto &[Name, Where] : Known.Mentions)
+    Check(Name, Where);
+}
+
+Plan Planner::plan(Lessons Learnt) const {
+  Learnt.Banned.insert(Objections.begin(), Objections.end());
+  return Solver(Known, Asked, All, Writes, Learnt).solve(Wanted);
+}
+
+} // namespace stmcc::migrate

@@ -1,0 +1,67 @@
+// Decides which mutexes go and which variables become atomic.
+
+#ifndef STMCC_MIGRATE_PLAN_H
+#define STMCC_MIGRATE_PLAN_H
+
+#include "migrate/Demands.h"
+
+namespace stmcc::migrate {
+
+/// What the user asked for, and how much of the program is known.
+struct Scope {
+  /// Where the blocks and regions to start from begin.
+  std::set<Place> Wanted;
+  /// Whether to start from the blocks among them.
+  bool InfersForBlocks = true;
+  /// The files that must not change, and why.
+  std::map<std::string, std::string> Frozen;
+  /// Every translation unit has been read, as far as a compilation database can tell.
+  bool IsWholeProject = false;
+};
+
+struct Plan {
+  /// The mutexes and condition variables that go.
+  std::set<Key> Removed;
+  std::set<Key> MadeAtomic;
+  std::vector<const Transaction *> Regions;
+  /// The mutexes that stay, and the variables that a block needs and that cannot be atomic.
+  std::map<Key, Reason> LeftAlone;
+};
+
+/// What the compiler had to say about earlier plans.
+struct Lessons {
+  /// What must not change.
+  std::map<Key, Reason> Banned;
+  /// Reference parameters that a discarded attempt restores only if they are atomic, each with a
+  /// write to it.
+  std::map<Key, Place> Outputs;
+};
+
+class Planner {
+public:
+  Planner(const Facts &Known, const Scope &Asked);
+
+  /// The most that can be done.
+  Plan plan(Lessons Learnt) const;
+
+  /// Whether code that has not been read may use what the headers declare.
+  bool isPartial() const { return Partial; }
+
+private:
+  void findUnseenUses();
+  void findFrozen();
+
+  const Facts &Known;
+  const Scope &Asked;
+  CallGraph Calls;
+  bool Partial;
+  std::vector<Demands> All;
+  std::vector<Contact> Writes;
+  std::map<Key, Reason> Objections;
+  /// The mutexes that the user asked about.
+  std::set<Key> Wanted;
+};
+
+} // namespace stmcc::migrate
+
+#endif

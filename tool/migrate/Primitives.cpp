@@ -1,0 +1,267 @@
+// Mutexes and condition variables: which one an expression names, and the uses that are not part of
+// a guard or a wait.
+
+#include "analysis/Atomics.h"
+#include "analysis/Types.h"
+#include "migrate/Survey.h"
+
+using namespace clang;
+
+namespace stmcc::migrate {
+namespace {
+
+bool isPrimitive(const ValueDecl *D) { return D && !isa<BindingDecl>(D) && kindOf(D->getType()) != Variable::Kind::Data; }
+
+std::optional<Call> asNotification(const Stmt *Node) {
+  const auto *E = dyn_cast_or_null<Expr>(Node);
+  std::optional<Call> Called = E ? asCall(asWritten(E)) : std::nullopt;
+  if (Called && Called->Object && Called->isStandard({"notify_one", "notify_all"}) &&
+      kindOf(Called->objectType()) == Variable::Kind::Condition)
+    return Called;
+  return std::nullopt;
+}
+
+/// Whether \p Statement does nothing but notify \p Subject, or anything if that is empty.
+bool isIdle(Surveyor &S, const Code &In, const Stmt *Statement, const std::vector<Key> &Subject) {
+  auto Idle = [&](const Stmt *Inner) { return !Inner || isIdle(S, In, Inner, Subject); };
+  if (const auto *Braces = dyn_cast<CompoundStmt>(Statement))
+    return llvm::all_of(Braces->body(), Idle);
+  if (const auto *If = dyn_cast<IfStmt>(Statement))
+    return !If->getInit() && !If->getConditionVariable() && If->getCond() &&
+           S.isPure(In, If->getCond()) && Idle(If->getThen()) && Idle(If->getElse());
+  std::optional<Call> Called = asNotification(Statement);
+  return Called && (Subject.empty() || primitivesBehind(S, In, Called->Object) == Subject);
+}
+
+/// The `--pending` of `if (--pending == 0) done.notify_all();`.
+const Expr *effectOfCondition(Surveyor &S, const Code &In, const IfStmt *If) {
+  const auto *Comparison = dyn_cast<BinaryOperator>(asWritten(If->getCond()));
+  if (If->getElse() || If->getInit() || If->getConditionVariable() || !Comparison ||
+      !Comparison->isComparisonOp() || !S.isPure(In, Comparison->getRHS()))
+    return nullptr;
+  const auto *Step = dyn_cast<UnaryOperator>(asWritten(Comparison->getLHS()));
+  return Step && Step->isIncrementDecrementOp() ? Step : nullptr;
+}
+
+/// Takes along the `if` statements that exist only for the notification's sake.
+std::optional<Edit> removalOf(Surveyor &S, const Code &In, const Stmt *Statement,
+                              const std::vector<Key> &Subject) {
+  for (const Stmt *Around = In.parent(Statement);
+       isa_and_nonnull<IfStmt, CompoundStmt>(Around) && isIdle(S, In, Around, Subject);
+       Around = In.parent(Around))
+    if (isa<IfStmt>(Around) || isa_and_nonnull<IfStmt>(In.parent(Around)))
+      Statement = Around;
+  std::optional<Extent> Text = S.statementExtent(Statement);
+  if (!Text)
+    return std::nullopt;
+  FileText File = S.file(Statement->getBeginLoc());
+  const Stmt *Parent = In.parent(Statement);
+  if (isa<CompoundStmt>(Parent))
+    return File.removeWithComment(Text->Begin, Text->End);
+  if (const auto *If = dyn_cast<IfStmt>(Parent)) {
+    const Expr *Kept = effectOfCondition(S, In, If);
+    std::optional<Extent> Whole = S.statementExtent(If), Then = S.statementExtent(If->getThen());
+    if (std::optional<Extent> Step = Kept ? S.extent(Kept->getSourceRange()) : std::nullopt;
+        Step && Whole)
+      return File.replace(Whole->Begin, Whole->End, File.slice(Step->Begin, Step->End).str() + ";");
+    if (If->getElse() == Statement && Then && isa<CompoundStmt>(In.parent(If)))
+      return File.replace(Then->End, Text->End, "");
+  }
+  return File.replace(Text->Begin, Text->End, "{}");
+}
+
+struct ListItem {
+  SourceRange Range;
+  /// Null unless the item goes with a mutex or condition variable.
+  const ValueDecl *Subject;
+};
+
+/// Each item goes with the comma on the side of an item that stays. \p Opener is the start of what
+/// must go with the last of them, if anything.
+void removeFromList(Surveyor &S, ArrayRef<ListItem> Items, std::optional<unsigned> Opener) {
+  const auto *Staying = llvm::find_if(Items, [](const ListItem &Item) { return !Item.Subject; });
+  for (const ListItem &Item : Items) {
+    if (!Item.Subject)
+      continue;
+    bool TakesNext = &Item < Staying && &Item != &Items.back();
+    bool TakesPrevious = !TakesNext && Staying != Items.end();
+    std::optional<Extent> Text = S.extent(Item.Range);
+    std::optional<Extent> Other = S.extent((&Item)[int(TakesNext) - int(TakesPrevious)].Range);
+    if (!Text || !Other)
+      continue;
+    unsigned Begin = TakesPrevious ? Other->End : Text->Begin;
+    if (Staying == Items.end() && !TakesNext)
+      Begin = Opener.value_or(Begin);
+    S.Result.Removals.emplace(
+        S.variableKey(Item.Subject),
+        S.file(Item.Range.getBegin()).replace(Begin, TakesNext ? Other->Begin : Text->End, ""));
+  }
+}
+
+void surveyCaptures(Surveyor &S, const LambdaExpr *Lambda) {
+  SmallVector<ListItem> Items;
+  if (Lambda->getCaptureDefault() != LCD_None)
+    Items.push_back({Lambda->getCaptureDefaultLoc(), nullptr});
+  Place Open = S.place(Lambda->getBeginLoc());
+  if (Lambda->getBeginLoc().isMacroID())
+    return;
+  FileText File = S.file(Lambda->getBeginLoc());
+  auto At = [&](unsigned Offset) {
+    return Lambda->getBeginLoc().getLocWithOffset(int(Offset - Open.Offset));
+  };
+  for (const LambdaCapture &Capture : Lambda->explicit_captures()) {
+    SourceRange Range = Capture.getLocation();
+    std::vector<Word> Before = File.words(Open.Offset, S.place(Range.getBegin()).Offset);
+    if (!Before.empty() && Before.back().Kind == tok::amp)
+      Range.setBegin(At(Before.back().Begin));
+    const ValueDecl *Captured = Capture.capturesVariable() ? Capture.getCapturedVar() : nullptr;
+    if (Lambda->isInitCapture(&Capture))
+      Range.setEnd(Captured->getEndLoc());
+    Items.push_back({Range, isPrimitive(Captured) ? Captured : nullptr});
+    S.Result.Examined.insert(S.place(Capture.getLocation()));
+  }
+  removeFromList(S, Items, std::nullopt);
+}
+
+void surveyInitialisers(Surveyor &S, const CXXConstructorDecl *Constructor) {
+  SmallVector<const CXXCtorInitializer *> Written;
+  llvm::copy_if(Constructor->inits(), std::back_inserter(Written),
+                [](const CXXCtorInitializer *Initialiser) { return Initialiser->isWritten(); });
+  llvm::sort(Written, [](auto *A, auto *B) { return A->getSourceOrder() < B->getSourceOrder(); });
+  SmallVector<ListItem> Items;
+  for (const CXXCtorInitializer *Initialiser : Written) {
+    const FieldDecl *Field = Initialiser->getMember();
+    Items.push_back({Initialiser->getSourceRange(), isPrimitive(Field) ? Field : nullptr});
+  }
+  if (llvm::none_of(Items, [](const ListItem &Item) { return Item.Subject; }))
+    return;
+  // The list opens after the token before its colon.
+  SourceLocation First = Items.front().Range.getBegin();
+  std::vector<Word> Head =
+      S.file(First).words(S.place(Constructor->getLocation()).Offset, S.place(First).Offset);
+  if (Head.size() > 1)
+    removeFromList(S, Items, Head[Head.size() - 2].End);
+}
+
+/// Removing a field would hand its initialiser, and each later one, to the next field.
+void surveyAggregate(Surveyor &S, const Expr *List, size_t Written) {
+  const CXXRecordDecl *Record = List->getType()->isRecordType() ? recordOf(List->getType()) : nullptr;
+  if (!Record || !Record->isAggregate())
+    return;
+  for (const FieldDecl *Field : Record->fields())
+    if (isPrimitive(Field) && Record->getNumBases() + Field->getFieldIndex() < Written)
+      S.object(S.variableKey(Field), List->getBeginLoc(), "this list initialises it by position");
+}
+
+std::string describeUse(const Code &In, const Stmt *Name) {
+  const Stmt *Parent = In.writtenParent(Name);
+  if (isa_and_nonnull<MemberExpr>(Parent))
+    Parent = In.writtenParent(Parent);
+  std::optional<Call> Called = asCall(Parent);
+  if (Called && Called->Object && In.contains(Called->Object, Name) && !Called->Name.empty())
+    return "this calls '" + Called->Name.str() + "' on it directly";
+  if (Called && Called->isConstructor() && isSynchronisation(Called->Node->getType()) &&
+      standardName(Called->Node->getType()).contains("lock"))
+    return "this lock is not a local variable that is held to the end of its scope";
+  return "it escapes here, so its uses cannot all be found";
+}
+
+} // namespace
+
+Variable::Kind kindOf(QualType T) {
+  if (T->isReferenceType())
+    return Variable::Kind::Data;
+  T = QualType(T->getBaseElementTypeUnsafe(), 0);
+  StringRef Name = standardName(T);
+  if (llvm::is_contained({"array", "vector"}, Name) && !typeArguments(T).empty())
+    return kindOf(typeArguments(T)[0]);
+  if (Name.ends_with("mutex"))
+    return Variable::Kind::Mutex;
+  return Name.starts_with("condition_variable") ? Variable::Kind::Condition : Variable::Kind::Data;
+}
+
+std::vector<Key> primitivesBehind(Surveyor &S, const Code &In, const Expr *E) {
+  if (!S.isPure(In, E))
+    return {};
+  E = E->IgnoreParenImpCasts();
+  if (const auto *Choice = dyn_cast<ConditionalOperator>(E)) {
+    std::vector<Key> Both = primitivesBehind(S, In, Choice->getTrueExpr());
+    std::vector<Key> Second = primitivesBehind(S, In, Choice->getFalseExpr());
+    if (Both.empty() || Second.empty())
+      return {};
+    llvm::append_range(Both, Second);
+    return Both;
+  }
+  if (const auto *Element = dyn_cast<ArraySubscriptExpr>(E))
+    return primitivesBehind(S, In, Element->getBase());
+  if (std::optional<Call> Called = asCall(E); Called && Called->Object && Called->isLibrary())
+    return primitivesBehind(S, In, Called->Object);
+  const ValueDecl *Named = variableNamedBy(E);
+  if (isPrimitive(Named) && !isLibrary(Named))
+    return {S.variableKey(Named)};
+
+  // A local reference is another name, and goes too. Its other uses would then fail to compile.
+  const auto *Alias = dyn_cast_or_null<VarDecl>(Named);
+  if (!Alias || !Alias->isLocalVarDecl() || !Alias->getType()->isReferenceType() ||
+      !In.hasLocal(Alias) || !Alias->getInit() || In.contains(Alias->getInit(), E))
+    return {};
+  const auto *Statement = dyn_cast_or_null<DeclStmt>(In.parent(Alias->getInit()));
+  std::optional<Extent> Text =
+      Statement && Statement->isSingleDecl() ? S.statementExtent(Statement) : std::nullopt;
+  std::vector<Key> Found = Text ? primitivesBehind(S, In, Alias->getInit()) : std::vector<Key>();
+  for (const Key &Subject : Found) {
+    markUnderstood(S, In, Statement);
+    S.Result.Removals.emplace(Subject,
+                              S.file(Alias->getLocation()).removeWithComment(Text->Begin, Text->End));
+  }
+  return Found;
+}
+
+void markUnderstood(Surveyor &S, const Code &In, const Stmt *Root) {
+  S.Understood.insert(In.nodesOf(Root).begin(), In.nodesOf(Root).end());
+}
+
+bool onlyNotifies(Surveyor &S, const Code &In, const Stmt *Statement) {
+  return isIdle(S, In, Statement, {});
+}
+
+void surveyNotifications(Surveyor &S, const Code &In) {
+  for (const Stmt *Node : In.nodes()) {
+    std::optional<Call> Called = asNotification(Node);
+    if (!Called || isa_and_nonnull<Expr>(In.parent(Node)) || !In.isDiscarded(cast<Expr>(Node)))
+      continue;
+    std::vector<Key> Subject = primitivesBehind(S, In, Called->Object);
+    std::optional<Edit> Removal = Subject.size() == 1 ? removalOf(S, In, Node, Subject) : std::nullopt;
+    if (!Removal)
+      continue;
+    markUnderstood(S, In, Node);
+    S.Result.Removals.emplace(Subject[0], *Removal);
+    S.Synchronising[Node] = Subject;
+  }
+}
+
+void surveyOtherUses(Surveyor &S, const Code &In) {
+  if (const auto *Constructor = dyn_cast<CXXConstructorDecl>(In.owner()))
+    surveyInitialisers(S, Constructor);
+  for (const Stmt *Node : In.nodes()) {
+    if (const auto *Lambda = dyn_cast<LambdaExpr>(Node)) {
+      surveyCaptures(S, Lambda);
+    } else if (const auto *List = dyn_cast<InitListExpr>(Node)) {
+      const InitListExpr *Written = List->getSyntacticForm() ? List->getSyntacticForm() : List;
+      surveyAggregate(S, List, llvm::count_if(Written->inits(), [](const Expr *Item) {
+                        return !isa_and_nonnull<DesignatedInitExpr>(Item);
+                      }));
+    } else if (const auto *Parentheses = dyn_cast<CXXParenListInitExpr>(Node)) {
+      surveyAggregate(S, Parentheses, Parentheses->getUserSpecifiedInitExprs().size());
+    } else if (isa<DeclRefExpr, MemberExpr>(Node)) {
+      SourceLocation Loc = cast<Expr>(Node)->getExprLoc();
+      S.Result.Examined.insert(S.place(Loc));
+      const ValueDecl *Named = variableNamedBy(Node);
+      if (!isPrimitive(Named) || S.Understood.contains(Node))
+        continue;
+      S.object(S.variableKey(Named), Loc, describeUse(In, Node));
+    }
+  }
+}
+
+} // namespace stmcc::migrate

@@ -1,0 +1,96 @@
+#include "migrate/Rewriting.h"
+
+#include "llvm/ADT/STLExtras.h"
+
+namespace stmcc::migrate {
+namespace {
+
+void removeDeclarators(const FileText &File, unsigned Begin, const Declaration &Text,
+                       const std::set<Key> &Removed, Edits &Changes) {
+  auto Goes = [&](const auto &Entry) { return Removed.count(Entry.second.Declares) != 0; };
+  if (llvm::all_of(Text.Declarators, Goes))
+    return Changes.push_back(
+        File.removeWithComment(Begin, Text.Declarators.rbegin()->second.End + 1));
+  bool AnyStays = false;
+  for (auto Entry = Text.Declarators.begin(); Entry != Text.Declarators.end(); ++Entry) {
+    if (!Goes(*Entry))
+      AnyStays = true;
+    else if (AnyStays)
+      Changes.push_back(File.replace(std::prev(Entry)->second.End, Entry->second.End, ""));
+    else
+      Changes.push_back(File.replace(Entry->first, std::next(Entry)->first, ""));
+  }
+}
+
+/// Splits the declaration wherever atomic and plain declarators meet.
+void markDeclarators(const FileText &File, unsigned Begin, const Declaration &Text,
+                     const std::set<Key> &Atomic, Edits &Changes) {
+  auto IsAtomic = [&](auto Entry) { return Atomic.count(Entry->second.Declares) != 0; };
+  auto Previous = Text.Declarators.begin();
+  if (IsAtomic(Previous))
+    Changes.push_back(File.insert(Text.TypeBegin, "atomic "));
+  for (auto Next = std::next(Previous); Next != Text.Declarators.end(); Previous = Next++) {
+    if (IsAtomic(Next) == IsAtomic(Previous))
+      continue;
+    std::string Specifiers =
+        (File.slice(Begin, Text.TypeBegin) + (IsAtomic(Next) ? "atomic " : "") +
+         File.slice(Text.TypeBegin, Text.Declarators.begin()->first).rtrim() + " ")
+            .str();
+    unsigned Comma = Previous->second.End;
+    Changes.push_back(File.replace(Comma, Comma + 1, ";"));
+    if (File.startsLine(Next->first))
+      Changes.push_back(File.replace(File.lineStart(Next->first), Next->first,
+                                     File.indentation(Begin).str() + Specifiers));
+    else if (File.startsLine(Begin) && File.slice(Comma + 1, Next->first).trim().empty())
+      Changes.push_back(File.replace(
+          Comma + 1, Next->first, (File.newline(Comma) + File.indentation(Begin) + Specifiers).str()));
+    else
+      Changes.push_back(File.insert(Next->first, Specifiers));
+  }
+}
+
+} // namespace
+
+Edits editsFor(const Plan &Decided, const Facts &Known, const Texts &Files) {
+  Edits Changes;
+  std::set<Place> Done;
+  for (const Transaction *Region : Decided.Regions) {
+    if (!Done.insert(Region->Begin).second)
+      continue;
+    llvm::append_range(Changes, Region->Rewriting);
+    if (llvm::none_of(Decided.Regions, [&](const Transaction *Outer) {
+          return Outer->Begin < Region->Begin && Outer->contains(Region->Begin);
+        }))
+      llvm::append_range(Changes, Region->Wrapping);
+  }
+  for (const auto &[Primitive, Removal] : Known.Removals)
+    if (Decided.Removed.count(Primitive))
+      Changes.push_back(Removal);
+  for (const auto &[Begin, Text] : Known.Declarations) {
+    FileText File(Begin.File, Files.at(Begin.File));
+    removeDeclarators(File, Begin.Offset, Text, Decided.Removed, Changes);
+    markDeclarators(File, Begin.Offset, Text, Decided.MadeAtomic, Changes);
+  }
+  return Changes;
+}
+
+Edits unusedIncludes(const FileText &File) {
+  std::vector<Word> Tokens = File.words(0, File.size());
+  Edits Changes;
+  for (size_t I = 0; I < Tokens.size(); ++I) {
+    llvm::StringRef Name = File.spelling(Tokens[I]);
+    if (Tokens[I].Kind != clang::tok::raw_identifier ||
+        !(Name.ends_with("mutex") || Name.starts_with("condition_variable") ||
+          llvm::is_contained({"lock_guard", "unique_lock", "scoped_lock", "shared_lock", "once_flag",
+                              "call_once", "cv_status"},
+                             Name)))
+      continue;
+    if (I < 3 || I + 1 == Tokens.size() || File.spelling(Tokens[I - 2]) != "include" ||
+        Tokens[I - 1].Kind != clang::tok::less || Tokens[I + 1].Kind != clang::tok::greater)
+      return {};
+    Changes.push_back(File.removeWithComment(Tokens[I - 3].Begin, Tokens[I + 1].End));
+  }
+  return Changes;
+}
+
+} // namespace stmcc::migrate

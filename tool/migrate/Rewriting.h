@@ -1,0 +1,18 @@
+// Collects the edits of a plan, and works out those of declarations, where one statement may
+// declare variables with different fates.
+
+#ifndef STMCC_MIGRATE_REWRITING_H
+#define STMCC_MIGRATE_REWRITING_H
+
+#include "migrate/Plan.h"
+
+namespace stmcc::migrate {
+
+Edits editsFor(const Plan &Decided, const Facts &Known, const Texts &Files);
+
+/// Removes the `#include` of `<mutex>` and its like, if the file names nothing from any of them.
+Edits unusedIncludes(const FileText &File);
+
+} // namespace stmcc::migrate
+
+#endif

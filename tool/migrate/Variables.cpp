@@ -1,0 +1,158 @@
+// Records each variable and field, and the text that declares it.
+
+#include "analysis/Atomics.h"
+#include "analysis/Types.h"
+#include "migrate/Survey.h"
+#include "syntax/Markers.h"
+
+using namespace clang;
+
+namespace stmcc::migrate {
+namespace {
+
+/// Where the declarator of \p D begins: at its name, or at a `*`, `&` or `(` before that.
+SourceLocation declaratorBegin(const DeclaratorDecl *D) {
+  SourceLocation Begin = D->getQualifier() ? D->getQualifierLoc().getBeginLoc() : D->getLocation();
+  for (TypeLoc Type = D->getTypeSourceInfo()->getTypeLoc(); Type; Type = Type.getNextTypeLoc())
+    if (Type.getAs<PointerTypeLoc>() || Type.getAs<ReferenceTypeLoc>() ||
+        Type.getAs<ParenTypeLoc>())
+      Begin = std::min(Begin, Type.getLocalSourceRange().getBegin());
+  return Begin;
+}
+
+/// The offset of the `,` or `;` that ends the declarator named at \p Name. An instantiation may lack
+/// its initialiser, so this reads the tokens, from \p Known on for what is outside brackets.
+unsigned declaratorEnd(const FileText &File, unsigned Name, unsigned Known) {
+  int Depth = 0;
+  Word Token = File.wordAt(Name);
+  for (; Token.Kind != tok::eof; Token = File.wordAt(Token.End)) {
+    Depth += llvm::is_contained({tok::l_paren, tok::l_brace, tok::l_square}, Token.Kind);
+    Depth -= llvm::is_contained({tok::r_paren, tok::r_brace, tok::r_square}, Token.Kind);
+    if (Depth <= 0 && Token.Begin > Known && (Token.Kind == tok::comma || Token.Kind == tok::semi))
+      break;
+  }
+  return Token.Begin;
+}
+
+unsigned afterStorageSpecifiers(const FileText &File, unsigned Begin) {
+  Word Token = File.wordAt(Begin);
+  while (llvm::is_contained({"static", "extern", "inline", "mutable", "thread_local", "constinit"},
+                            File.spelling(Token)) ||
+         Token.Kind == tok::string_literal)
+    Token = File.wordAt(Token.End);
+  return Token.Begin;
+}
+
+/// The attributes before a declaration are not part of its range.
+SourceLocation beginWithAlignment(const Surveyor &S, const DeclaratorDecl *D) {
+  SourceLocation Begin = D->getBeginLoc();
+  for (const AlignedAttr *Alignment : D->specific_attrs<AlignedAttr>())
+    if (Alignment->isAlignas() && !Alignment->isInherited() &&
+        S.Sources.isBeforeInTranslationUnit(Alignment->getLocation(), Begin))
+      Begin = Alignment->getLocation();
+  return Begin;
+}
+
+void addText(Surveyor &S, const DeclaratorDecl *D, const Key &Name) {
+  SourceLocation Begin = beginWithAlignment(S, D);
+  if (D->getLocation().isMacroID() || !S.extent({Begin, D->getLocation()}))
+    return S.object(Name, D->getLocation(), "it is declared by a macro");
+  FileText File = S.file(Begin);
+  Declaration &Text = S.Result.Declarations[S.place(Begin)];
+  Text.TypeBegin = afterStorageSpecifiers(File, S.place(D->getInnerLocStart()).Offset);
+  unsigned At = S.place(D->getLocation()).Offset;
+  Text.Declarators.emplace(
+      S.place(declaratorBegin(D)).Offset,
+      Declaration::Declarator{
+          Name, isa<ParmVarDecl>(D) ? At : declaratorEnd(File, At, S.place(D->getEndLoc()).Offset)});
+  S.Result.IfUnused.emplace(File.place(At), File.insert(S.place(Begin).Offset, "[[maybe_unused]] "));
+}
+
+/// A local that nothing mentions, and whose initialiser does nothing, can simply go.
+void addUnusedLocals(Surveyor &S, const Code &In) {
+  for (const Stmt *Node : In.nodes()) {
+    const auto *Statement = dyn_cast<DeclStmt>(Node);
+    if (!Statement || !isa_and_nonnull<CompoundStmt>(In.parent(Node)))
+      continue;
+    bool AllUnused = llvm::all_of(Statement->decls(), [&](const Decl *D) {
+      const auto *Local = dyn_cast<VarDecl>(D);
+      return Local && !Local->isReferenced() && !Local->getType().isDestructedType() &&
+             (!Local->getInit() || S.isPure(In, Local->getInit()));
+    });
+    if (std::optional<Extent> Text = AllUnused ? S.statementExtent(Node) : std::nullopt)
+      for (const Decl *D : Statement->decls())
+        S.Result.IfUnused[S.place(D->getLocation())] =
+            S.file(Node->getBeginLoc()).removeWithComment(Text->Begin, Text->End);
+  }
+}
+
+void addMembers(Surveyor &S, const CXXRecordDecl *Record, std::vector<Invocation> &Members) {
+  for (const CXXMethodDecl *Method : Record->methods()) {
+    const auto *Constructor = dyn_cast<CXXConstructorDecl>(Method);
+    // Copying is sometimes forbidden by declaring it and no more.
+    bool Copies = Constructor ? Constructor->isCopyConstructor()
+                              : Method->isCopyAssignmentOperator();
+    if (Method->isUserProvided() && !Method->isTemplated() && !Method->isTemplateInstantiation() &&
+        !(Copies && Method->getAccess() == AS_private))
+      Members.push_back({S.functionKey(Method), describe(Method), S.place(Method->getLocation()), {}});
+  }
+}
+
+void addVariable(Surveyor &S, const DeclaratorDecl *D) {
+  Key Name = S.variableKey(D);
+  const auto *Stored = dyn_cast<VarDecl>(D);
+  auto [Entry, IsNew] = S.Result.Variables.try_emplace(Name);
+  Variable &Known = Entry->second;
+  if (IsNew) {
+    Known.Name = displayName(D);
+    Known.Identifier = simpleName(D);
+    Known.Where = S.place(D->getLocation());
+  }
+  Known.What = std::max(Known.What, kindOf(D->getType()));
+  Known.IsAtomic |= isAtomicVariable(D);
+  Known.IsExposed |= isHeader(S.place(D->getLocation()).File) && D->getAccess() != AS_private &&
+                     !D->getParentFunctionOrMethod();
+  if (const auto *Record = dyn_cast<CXXRecordDecl>(D->getDeclContext());
+      Record && IsNew && Known.What != Variable::Kind::Data)
+    addMembers(S, Record, Known.Members);
+  if (!Stored || Stored->isThisDeclarationADefinition())
+    S.Result.Defined.insert(Name);
+
+  if (isa<ParmVarDecl>(D) && D->getType()->isLValueReferenceType())
+    S.Result.ReferenceParameters.emplace(S.place(D->getLocation()), Name);
+
+  QualType Type = S.Context.getBaseElementType(D->getType());
+  if (Known.What == Variable::Kind::Data && !Type->isDependentType() && !Type->isReferenceType() &&
+      !isCopyable(Type) && standardName(Type) != "unique_ptr")
+    S.object(Name, D->getLocation(), "its type cannot be copied");
+  // The definition of an instantiated static member begins after its template's header.
+  if (!isAtomic(D) && !(Stored && isTemplateInstantiation(Stored->getTemplateSpecializationKind())))
+    addText(S, D, Name);
+}
+
+} // namespace
+
+const ValueDecl *variableNamedBy(const Stmt *Node) {
+  const ValueDecl *Named = nullptr;
+  if (const auto *Name = dyn_cast<DeclRefExpr>(Node))
+    Named = Name->getDecl();
+  else if (const auto *Member = dyn_cast<MemberExpr>(Node))
+    Named = Member->getMemberDecl();
+  return isa_and_nonnull<VarDecl, FieldDecl, BindingDecl>(Named) ? Named : nullptr;
+}
+
+void surveyDeclarations(Surveyor &S) {
+  for (const Decl *D : S.Index.Declarations) {
+    if (isa<NamedDecl>(D))
+      S.Result.Examined.insert(S.place(D->getLocation()));
+    const auto *Declared = dyn_cast<DeclaratorDecl>(D);
+    if (isa<VarDecl, FieldDecl>(D) && !D->isImplicit() && !D->isInvalidDecl() &&
+        Declared->getTypeSourceInfo() && D->getLocation().isValid())
+      addVariable(S, Declared);
+  }
+  for (const Code &In : S.Index.Codes)
+    if (In.runs())
+      addUnusedLocals(S, In);
+}
+
+} // namespace stmcc::migrate

@@ -1,0 +1,368 @@
+// Rewrites a wait on a condition variable as `retry`.
+//
+// A wait resumes where it stopped, while a `retry` starts its block again. The two agree if the
+// region has changed nothing by then: the thread might just as well have arrived later. So this
+// finds the code that can run before a wait, for the plan to check, and refuses a wait that a late
+// arrival would never get past.
+
+#include "analysis/Types.h"
+#include "migrate/Survey.h"
+
+#include "clang/AST/StmtCXX.h"
+
+using namespace clang;
+
+namespace stmcc::migrate {
+namespace {
+
+const Stmt *lastStatementOf(const Stmt *Statement) {
+  while (const auto *Braces = dyn_cast_or_null<CompoundStmt>(Statement))
+    Statement = Braces->body_empty() ? nullptr : Braces->body_back();
+  return Statement;
+}
+
+bool leavesFunction(const Stmt *Statement) {
+  const Stmt *Last = lastStatementOf(Statement);
+  return isa_and_nonnull<ReturnStmt>(Last) ||
+         (isa_and_nonnull<Expr>(Last) && isa<CXXThrowExpr>(asWritten(cast<Expr>(Last))));
+}
+
+const Expr *operandOfNot(const Stmt *Node) {
+  const auto *Not = dyn_cast_or_null<UnaryOperator>(Node);
+  return Not && Not->getOpcode() == UO_LNot ? Not->getSubExpr() : nullptr;
+}
+
+class WaitConverter {
+public:
+  WaitConverter(Surveyor &S, const Code &In, const Call &Waiting, Region &Around)
+      : S(S), In(In), Waiting(Waiting), Around(Around), File(S.file(Waiting.Node->getBeginLoc())),
+        Full(In.fullExpression(Waiting.Node)), IsTimed(Waiting.Name != "wait") {
+    for (const Stmt *Node = In.parent(Full); Node && Node != Around.Scope; Node = In.parent(Node))
+      if (isLoop(Node))
+        Loops.push_back(Node);
+  }
+
+  std::optional<Reason> run() {
+    Site.Node = Waiting.Node;
+    findWhatRunsBefore();
+    size_t Fixed = IsTimed ? 2 : 1;
+    if (llvm::any_of(Waiting.Arguments,
+                     [](const Expr *E) { return standardName(E->getType()) == "stop_token"; }))
+      refuse("a stop token cannot wake a 'retry'");
+    else if (Waiting.Arguments.size() > Fixed)
+      convertWithPredicate(Waiting.Arguments[Fixed]);
+    else
+      convertInLoop();
+    checkLocals();
+    Around.Waits.push_back(std::move(Site));
+    return Objection;
+  }
+
+private:
+  void refuse(const Twine &Text) {
+    if (!Objection)
+      Objection = Reason{S.place(Waiting.Node->getBeginLoc()), Text.str()};
+  }
+
+  Extent extent(const Stmt *Node, bool IsStatement) {
+    std::optional<Extent> Text =
+        IsStatement ? S.statementExtent(Node) : S.extent(Node->getSourceRange());
+    if (!Text)
+      refuse("this wait is written by a macro");
+    return Text.value_or(Extent{0, 0});
+  }
+
+  /// The text of \p Node, indented as it will be in the block.
+  std::string textOf(const Stmt *Node) {
+    Extent Text = extent(Node, /*IsStatement=*/!isa<Expr>(Node));
+    std::string Result = File.slice(Text.Begin, Text.End).str();
+    Edits Indents = File.indent(Text.Begin, Text.End, Around.Indentation);
+    for (const Edit &Indent : llvm::reverse(Indents))
+      if (Indent.Begin.Offset > Text.Begin)
+        Result.insert(Indent.Begin.Offset - Text.Begin, Indent.Text);
+    return Result;
+  }
+
+  void replace(Extent Text, std::string With) {
+    Around.Summary.Rewriting.push_back(File.replace(Text.Begin, Text.End, std::move(With)));
+  }
+
+  /// What separates two statements that stand where the one at \p Offset does.
+  std::string separatorAt(unsigned Offset) const {
+    if (!File.startsLine(Offset))
+      return " ";
+    return (File.newline(Offset) + Around.Indentation + File.indentation(Offset)).str();
+  }
+
+  /// Whether control cannot get from \p Branch, a branch of an `if`, to the wait.
+  bool cannotReachWait(const Stmt *Branch, const IfStmt *If) const {
+    if (In.contains(Branch, Full))
+      return false;
+    for (const Stmt *Node = If; Node != Around.Scope; Node = In.parent(Node))
+      if (isa<CXXTryStmt>(Node))
+        return false;
+    if (leavesFunction(Branch) && !anyNode(Branch, llvm::IsaPred<ContinueStmt, BreakStmt, GotoStmt>))
+      return true;
+    if (Loops.empty())
+      return In.contains(If, Full) && !In.contains(If->getCond(), Full);
+    const Stmt *Left = If;
+    while (Left && !isLoop(Left) && !isa<SwitchStmt>(Left))
+      Left = In.parent(Left);
+    return Left == Loops.back() && isa_and_nonnull<BreakStmt>(lastStatementOf(Branch)) &&
+           !anyNode(Branch, llvm::IsaPred<ContinueStmt, GotoStmt>);
+  }
+
+  void findWhatRunsBefore() {
+    const Stmt *Last = In.nodesOf(Loops.empty() ? Waiting.Node : Loops.back()).back();
+    bool Jumps = llvm::any_of(Around.Body, llvm::IsaPred<LabelStmt>);
+    for (size_t I = 0; I < Around.Body.size(); ++I) {
+      const Stmt *Node = Around.Body[I];
+      const auto *If = dyn_cast_or_null<IfStmt>(In.parent(Node));
+      if (If && (Node == If->getThen() || Node == If->getElse()) && cannotReachWait(Node, If))
+        I += In.nodesOf(Node).size() - 1;
+      else if (!In.contains(Node, Waiting.Node))
+        Site.Before.push_back(Node);
+      if (Around.Body[I] == Last && !Jumps)
+        break;
+    }
+  }
+
+  /// A local that is worked out in the region is worked out again by each attempt.
+  void checkLocals() {
+    auto Varies = [&](const Stmt *Node) {
+      const ValueDecl *Named = variableNamedBy(Node);
+      std::optional<Call> Called = asCall(Node);
+      if (Called)
+        return !Called->isLibrary() || Called->Name == "now";
+      return Named && !Named->getType().isConstQualified() && !isa<ParmVarDecl>(Named);
+    };
+    for (const Stmt *Node : Site.Before) {
+      const auto *Local = dyn_cast_or_null<VarDecl>(In.initialised(Node));
+      if (const auto *Assignment = dyn_cast<BinaryOperator>(Node);
+          Assignment && Assignment->isAssignmentOp())
+        Local = dyn_cast_or_null<VarDecl>(variableNamedBy(asWritten(Assignment->getLHS())));
+      bool IsRenewed = !Loops.empty() && In.contains(Loops.front(), Node);
+      if (!Local || !Local->hasLocalStorage() || Local->getType()->isReferenceType() ||
+          Local->getType()->isPointerType() || IsRenewed || !anyNode(Node, Varies))
+        continue;
+      if (llvm::any_of(S.Index.mentionsOf(Local), [&](const Mention &Use) { return decides(Use); }))
+        refuse("this wait depends on '" + Local->getName() +
+               "', which every new attempt would work out afresh");
+    }
+  }
+
+  bool decides(Mention Use) const {
+    for (; Use.In != &In && Use.In->enclosing(); Use = {Use.In->enclosing(), Use.In->lambda()})
+      if (Waiting.Arguments.size() > 1 &&
+          llvm::is_contained(functionsBehind(Waiting.Arguments.back()), Use.In->function()))
+        return true;
+    return llvm::is_contained(Site.Condition, Use.Name) || In.contains(Waiting.Node, Use.Name);
+  }
+
+  /// `stm::retry_for(timeout)`.
+  std::string timedRetry() {
+    const Expr *Limit = Waiting.Arguments[1];
+    bool IsDeadline = Waiting.Name == "wait_until";
+    const auto *Sum = dyn_cast<CXXOperatorCallExpr>(asWritten(Limit));
+    std::optional<Call> Start =
+        Sum && Sum->getOperator() == OO_Plus ? asCall(asWritten(Sum->getArg(0))) : std::nullopt;
+    if (IsDeadline && Start && Start->Name == "now") {
+      Limit = Sum->getArg(1);
+      IsDeadline = false;
+    }
+    if (!S.isPure(In, Limit) || anyNode(Limit, [](const Stmt *Node) {
+          return asCall(Node) && (asCall(Node)->Name == "now" || !asCall(Node)->isLibrary());
+        }))
+      refuse("every new attempt would work out the time limit afresh; keep it in a variable");
+    return (IsDeadline ? "stm::retry_until(" : "stm::retry_for(") + textOf(Limit) + ")";
+  }
+
+  /// Puts \p Statement at the start of the first branch of \p If.
+  void prepend(const IfStmt *If, const std::string &Statement) {
+    const auto *Braces = dyn_cast<CompoundStmt>(If->getThen());
+    if (Braces && !Braces->body_empty()) {
+      unsigned Begin = extent(Braces->body_front(), /*IsStatement=*/true).Begin;
+      return replace({Begin, Begin}, Statement + separatorAt(Begin));
+    }
+    Extent Then = extent(If->getThen(), /*IsStatement=*/true);
+    unsigned Open = S.place(If->getRParenLoc()).Offset + 1;
+    replace({Open, Open}, " {");
+    replace({Then.Begin, Then.Begin}, Statement + separatorAt(Then.Begin));
+    replace({Then.End, Then.End},
+            (File.startsLine(Then.Begin) ? separatorAt(S.place(If->getBeginLoc()).Offset) : " ") +
+                "}");
+  }
+
+  /// The expression that a predicate returns, if it can stand in the predicate's place.
+  const Expr *inlinable(const Expr *Predicate) const {
+    const auto *Lambda = dyn_cast<LambdaExpr>(asWritten(Predicate));
+    const CompoundStmt *Body = Lambda ? Lambda->getCompoundStmtBody() : nullptr;
+    const auto *Return = Body && Body->size() == 1 ? dyn_cast<ReturnStmt>(Body->body_back()) : nullptr;
+    if (!Return || llvm::any_of(Lambda->captures(), [&](const LambdaCapture &Capture) {
+          return Lambda->isInitCapture(&Capture) || Capture.getCaptureKind() == LCK_StarThis;
+        }))
+      return nullptr;
+    return Return->getRetValue();
+  }
+
+  std::string negationOf(const Expr *Condition) {
+    const Expr *Bare = asWritten(Condition);
+    if (const Expr *Operand = operandOfNot(Bare); Operand && Bare->getBeginLoc().isFileID())
+      return textOf(Operand->IgnoreParens());
+    const auto *Binary = dyn_cast<BinaryOperator>(Bare);
+    if (Binary && Binary->getOperatorLoc().isFileID()) {
+      // A NaN is neither less nor greater.
+      if ((Binary->isEqualityOp() || Binary->isRelationalOp()) &&
+          !Binary->getLHS()->getType()->isFloatingType())
+        return textOf(Binary->getLHS()) + " " +
+               Binary->getOpcodeStr(Binary->negateComparisonOp(Binary->getOpcode())).str() + " " +
+               textOf(Binary->getRHS());
+      auto Term = [&](const Expr *E) {
+        const Expr *Operand = operandOfNot(asWritten(E));
+        const auto *Inner = dyn_cast<BinaryOperator>(asWritten(Operand ? Operand : E));
+        bool IsLoose = Inner && Inner->isLogicalOp() &&
+                       (Operand || Inner->getOpcode() != Binary->getOpcode());
+        if (Operand && isa<AbstractConditionalOperator>(asWritten(Operand)))
+          IsLoose = true;
+        return IsLoose ? "(" + negationOf(E) + ")" : negationOf(E);
+      };
+      if (Binary->isLogicalOp())
+        return Term(Binary->getLHS()) + (Binary->getOpcode() == BO_LOr ? " && " : " || ") +
+               Term(Binary->getRHS());
+    }
+    bool IsPrimary = isa<DeclRefExpr, MemberExpr, CallExpr, ArraySubscriptExpr>(Bare) &&
+                     !isa<CXXOperatorCallExpr>(Bare) && Bare->getBeginLoc().isFileID();
+    return IsPrimary ? "!" + textOf(Bare) : "!(" + textOf(Condition) + ")";
+  }
+
+  void convertWithPredicate(const Expr *Predicate) {
+    Site.Condition = {Waiting.Node};
+    if (functionsBehind(Predicate).empty())
+      return refuse("the code of this wait's predicate is not known");
+    if (!Loops.empty() && IsTimed)
+      return refuse("this timed wait is repeated under one lock, and a block has one time limit");
+    const Expr *Inlined = inlinable(Predicate);
+    std::string Holds = Inlined ? textOf(Inlined) : textOf(asWritten(Predicate)) + "()";
+    std::string Fails = Inlined ? negationOf(Inlined) : "!" + Holds;
+    std::string Retry = IsTimed ? timedRetry() : "retry";
+    const Stmt *Parent = In.parent(Full);
+
+    if (In.isDiscarded(Waiting.Node) || !IsTimed) {
+      if (asWritten(Full)->IgnoreParenCasts() != Waiting.Node || !In.isDiscarded(Full))
+        return refuse("this wait is part of a larger expression");
+      std::string Statement = "if (" + Fails + ") " + Retry + ";";
+      return replace(extent(Full, /*IsStatement=*/true),
+                     isa<CompoundStmt>(Parent) ? Statement : "{ " + Statement + " }");
+    }
+    const auto *If = dyn_cast_or_null<IfStmt>(Parent);
+    if (const Expr *Operand = operandOfNot(asWritten(Full));
+        If && If->getCond() == Full && Operand && asWritten(Operand) == Waiting.Node) {
+      replace(extent(Full, /*IsStatement=*/false), Fails);
+      return prepend(If, Retry + ";");
+    }
+    Extent Text = extent(Waiting.Node, /*IsStatement=*/false);
+    if (Inlined && !Inlined->IgnoreImpCasts()->getType()->isBooleanType())
+      Holds = "bool(" + Holds + ")";
+    // Once the time is up the predicate is asked again, as the original does.
+    const auto *Declarations = dyn_cast_or_null<DeclStmt>(Parent);
+    bool RunsFirst = isa_and_nonnull<ReturnStmt>(Parent) || (If && !If->getInit()) ||
+                     (Declarations && Declarations->isSingleDecl());
+    if (RunsFirst && asWritten(Full) == Waiting.Node && isa<CompoundStmt>(In.parent(Parent))) {
+      unsigned Begin = S.place(Parent->getBeginLoc()).Offset;
+      replace({Begin, Begin}, "if (" + Fails + ") " + Retry + ";" + separatorAt(Begin));
+      return replace(Text, Holds);
+    }
+    replace(Text, "((" + Holds + ") || (" + Retry + ", false))");
+  }
+
+  /// Whether the loop's test comes next after \p Statement.
+  bool endsIteration(const Stmt *Statement) const {
+    for (const Stmt *Parent; (Parent = In.parent(Statement)) != Loops.front(); Statement = Parent) {
+      const auto *Braces = dyn_cast<CompoundStmt>(Parent);
+      if (Braces && Braces->body_back() != Statement)
+        return isa<ContinueStmt>(llvm::find(Braces->body(), Statement)[1]);
+      if (!Braces && !isa<IfStmt>(Parent))
+        return false;
+    }
+    const auto *For = dyn_cast<ForStmt>(Loops.front());
+    return isa<WhileStmt>(Loops.front()) || (For && !For->getInc());
+  }
+
+  /// The `if (wait == std::cv_status::timeout)` that gives up waiting, if that is where it stands.
+  const IfStmt *giveUpTest() const {
+    const auto *If = dyn_cast_or_null<IfStmt>(In.parent(Full));
+    const auto *Comparison = dyn_cast<BinaryOperator>(asWritten(Full));
+    if (!If || If->getCond() != Full || If->getElse() || If->getInit() || !Comparison ||
+        !Comparison->isEqualityOp() || In.writtenParent(Waiting.Node) != Comparison)
+      return nullptr;
+    bool OnLeft = asWritten(Comparison->getLHS()) == Waiting.Node;
+    const auto *Status =
+        dyn_cast<DeclRefExpr>(asWritten(OnLeft ? Comparison->getRHS() : Comparison->getLHS()));
+    StringRef Expected = Comparison->getOpcode() == BO_EQ ? "timeout" : "no_timeout";
+    bool Leaves =
+        leavesFunction(If->getThen()) || isa_and_nonnull<BreakStmt>(lastStatementOf(If->getThen()));
+    return Status && simpleName(Status->getDecl()) == Expected && Leaves ? If : nullptr;
+  }
+
+  void convertInLoop() {
+    if (Loops.empty())
+      return refuse("this wait has neither a predicate nor a loop that tests one");
+    const Stmt *Loop = Loops.front();
+    llvm::copy_if(Site.Before, std::back_inserter(Site.Condition), [&](const Stmt *Node) {
+      return In.contains(Loop, Node) && !In.contains(Waiting.Node, Node);
+    });
+    const IfStmt *GivesUp = giveUpTest();
+    if (!GivesUp && (asWritten(Full) != Waiting.Node || !In.isDiscarded(Full)))
+      return refuse("a 'retry' cannot tell a notification from a timeout in this way");
+    if (!endsIteration(GivesUp ? static_cast<const Stmt *>(GivesUp) : Full))
+      return refuse("the loop does more after this wait than test its condition again");
+
+    if (GivesUp) {
+      if (Loops.size() > 1)
+        return refuse("this timed wait is repeated under one lock, and a block has one time limit");
+      Extent Whole = extent(GivesUp, /*IsStatement=*/true);
+      Extent Then = extent(GivesUp->getThen(), /*IsStatement=*/true);
+      bool IsListed = isa<CompoundStmt>(In.parent(GivesUp));
+      replace({Whole.Begin, Then.Begin},
+              IsListed ? timedRetry() + ";" + separatorAt(Whole.Begin) : "{ " + timedRetry() + "; ");
+      if (!IsListed)
+        replace({Then.End, Then.End}, " }");
+      return;
+    }
+    // A timeout that is ignored only polls, which `retry` has no need of.
+    replace(extent(Full, /*IsStatement=*/false), "retry");
+    const auto *While = dyn_cast<WhileStmt>(Loop);
+    const auto *Braces = While ? dyn_cast<CompoundStmt>(While->getBody()) : nullptr;
+    if (While && While->getWhileLoc().isFileID() && isa<CompoundStmt>(In.parent(While)) &&
+        (Braces && Braces->size() == 1 ? Braces->body_back() : While->getBody()) == Full) {
+      Word Keyword = File.wordAt(S.place(While->getWhileLoc()).Offset);
+      replace({Keyword.Begin, Keyword.End}, "if");
+    }
+  }
+
+  Surveyor &S;
+  const Code &In;
+  const Call &Waiting;
+  Region &Around;
+  FileText File;
+  const Expr *Full;
+  bool IsTimed;
+  /// The loops around the wait within the region, innermost first.
+  SmallVector<const Stmt *, 2> Loops;
+  Region::WaitSite Site;
+  std::optional<Reason> Objection;
+};
+
+} // namespace
+
+bool isWait(const Call &Called) {
+  return Called.Object && Called.isStandard({"wait", "wait_for", "wait_until"}) &&
+         kindOf(Called.objectType()) == Variable::Kind::Condition;
+}
+
+std::optional<Reason> convertWait(Surveyor &S, const Code &In, const Call &Waiting,
+                                  Region &Around) {
+  return WaitConverter(S, In, Waiting, Around).run();
+}
+
+} // namespace stmcc::migrate

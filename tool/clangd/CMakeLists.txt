@@ -7,7 +7,8 @@ stmcc_add_library(stmcc_editor
   SemanticTokens.cpp
   DEPENDS stmcc_syntax)
 
-stmcc_add_executable(stm-clangd Main.cpp Relay.cpp DEPENDS stmcc_editor)
+stmcc_add_executable(stm-clangd Conversion.cpp Main.cpp Relay.cpp
+  DEPENDS stmcc_editor stmcc_migration)
 add_dependencies(stm-clangd stmcc_plugin)
 set_source_files_properties(Main.cpp PROPERTIES
   COMPILE_DEFINITIONS "STMCC_DEFAULT_CLANGD=\"${STMCC_LLVM_BINDIR}/clangd\"")

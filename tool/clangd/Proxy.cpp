@@ -31,19 +31,6 @@ json::Object failure(json::Value Id, int Code, std::string Message) {
 
 std::string keyOf(const json::Value &Id) { return llvm::formatv("{0}", Id); }
 
-std::string pathOf(StringRef Uri) {
-  Uri.consume_front("file://");
-  std::string Path;
-  while (!Uri.empty()) {
-    uint8_t Escaped = 0;
-    bool IsEscape =
-        Uri.size() >= 3 && Uri[0] == '%' && llvm::tryGetHexFromNibbles(Uri[1], Uri[2], Escaped);
-    Path += IsEscape ? static_cast<char>(Escaped) : Uri[0];
-    Uri = Uri.drop_front(IsEscape ? 3 : 1);
-  }
-  return Path;
-}
-
 StringRef uriOf(const json::Object &Params) {
   const json::Object *File = Params.getObject("textDocument");
   return File ? File->getString("uri").value_or("") : "";
@@ -89,6 +76,19 @@ bool callsOurOptionUnknown(StringRef Message) {
 }
 
 } // namespace
+
+std::string pathOf(StringRef Uri) {
+  Uri.consume_front("file://");
+  std::string Path;
+  while (!Uri.empty()) {
+    uint8_t Escaped = 0;
+    bool IsEscape =
+        Uri.size() >= 3 && Uri[0] == '%' && llvm::tryGetHexFromNibbles(Uri[1], Uri[2], Escaped);
+    Path += IsEscape ? static_cast<char>(Escaped) : Uri[0];
+    Uri = Uri.drop_front(IsEscape ? 3 : 1);
+  }
+  return Path;
+}
 
 void Proxy::fromEditor(StringRef Body) {
   llvm::Expected<json::Object> Message = parseMessage(Body);

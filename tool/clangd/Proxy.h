@@ -23,6 +23,9 @@
 
 namespace stmcc {
 
+/// The path of a `file:` URI.
+std::string pathOf(llvm::StringRef Uri);
+
 /// Offers code actions of our own for the bytes \p Begin to \p End of an open document. They are
 /// listed after clangd's, and must carry their edits.
 using CodeActionSource = std::function<llvm::json::Array(llvm::StringRef Uri, const Document &File,

@@ -3,6 +3,7 @@
 
 #include "clangd/Relay.h"
 
+#include "clangd/Conversion.h"
 #include "clangd/Framing.h"
 #include "clangd/Proxy.h"
 
@@ -136,6 +137,7 @@ llvm::Expected<int> relay(char *const *Command) {
   Proxy Between([&](llvm::json::Object Message) { ToEditor.send(std::move(Message)); },
                 [&](llvm::json::Object Message) { ToServer.send(std::move(Message)); },
                 *llvm::vfs::getRealFileSystem());
+  Between.addCodeActions(newConversionSource());
 
   while (FromServer.isOpen() || ToEditor.hasWork()) {
     std::array Streams{FromEditor.request(), FromServer.request(), ToEditor.request(),

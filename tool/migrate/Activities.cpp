@@ -111,7 +111,8 @@ private:
       touch(changeAt(Name, 0), originOf(S, In, Name), Name, Type);
     if (isPointerLike(Type))
       if (Touch::Kind How = changeAt(Name, 1); How == Touch::Kind::Write)
-        touch(How, targetOf(S, In, Name), Name, Type->isPointerType() ? Type->getPointeeType() : Type);
+        touch(How, targetOf(S, In, Name), Name,
+              Type->isPointerType() ? Type->getPointeeType() : Type);
   }
 
   void touch(Touch::Kind How, Origin Object, const Expr *Name, QualType Type) {
@@ -144,7 +145,10 @@ private:
 
   Invocation invocation(const FunctionDecl *Callee, SourceLocation Loc) const {
     const auto *Destructor = dyn_cast<CXXDestructorDecl>(Callee);
-    return {S.functionKey(Callee), describe(Callee), S.place(Loc), {},
+    return {S.functionKey(Callee),
+            describe(Callee),
+            S.place(Loc),
+            {},
             Destructor && Destructor->isVirtual()};
   }
 
@@ -253,9 +257,8 @@ private:
         Invocation Made = invocation(Callee, Argument->getExprLoc());
         Made.Arguments.push_back(originOf(S, In, Argument));
         for (const ParmVarDecl *Parameter : Callee->parameters())
-          Made.Arguments.push_back(Parameter->getType()->isReferenceType()
-                                       ? Element
-                                       : Origin::of(Origin::Kind::Shared));
+          Made.Arguments.push_back(
+              Parameter->getType()->isReferenceType() ? Element : Origin::of(Origin::Kind::Shared));
         Result.Calls.push_back(std::move(Made));
       }
     }

@@ -5,6 +5,7 @@ stmcc_add_library(stmcc_migration
   Diff.cpp
   Edits.cpp
   Facts.cpp
+  Instantiation.cpp
   Migration.cpp
   Origins.cpp
   Parsing.cpp

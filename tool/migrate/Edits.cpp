@@ -61,7 +61,8 @@ void takeSpareBlankLine(const FileText &File, Edit &Removal, unsigned Floor, uns
       File.lineStart(Removal.End) != Removal.End || Removal.End == File.size())
     return;
   unsigned Previous = Begin ? File.lineStart(Begin - 1) : 0, Next = File.nextLine(Removal.End);
-  StringRef Above = File.slice(Previous, Begin).trim(), Below = File.slice(Removal.End, Next).trim();
+  StringRef Above = File.slice(Previous, Begin).trim(),
+            Below = File.slice(Removal.End, Next).trim();
   if (Below.empty() && Next <= Ceiling &&
       (Above.empty() || Above.ends_with("{") || Above.ends_with(":")))
     Removal.End = Next;

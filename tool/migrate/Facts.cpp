@@ -16,9 +16,9 @@ void Facts::add(const Facts &Other) {
     ((this->*Parts).insert((Other.*Parts).begin(), (Other.*Parts).end()), ...);
   };
   Join(&Facts::Functions, &Facts::Overrides, &Facts::Vouched, &Facts::CalledUnseen,
-       &Facts::Transactions, &Facts::Variables, &Facts::ForeignGuards, &Facts::Defined, &Facts::ReferenceParameters, &Facts::Declarations,
-       &Facts::Objections, &Facts::Pairings, &Facts::Removals, &Facts::IfUnused, &Facts::Mentions,
-       &Facts::OpenNames, &Facts::Examined);
+       &Facts::Transactions, &Facts::Variables, &Facts::ForeignGuards, &Facts::Defined,
+       &Facts::Declared, &Facts::Declarations, &Facts::Objections, &Facts::Pairings,
+       &Facts::Removals, &Facts::IfUnused, &Facts::Mentions, &Facts::OpenNames, &Facts::Examined);
   HasMain |= Other.HasMain;
   for (const auto &[Name, Theirs] : Other.Variables)
     Variables[Name].IsExposed |= Theirs.IsExposed;

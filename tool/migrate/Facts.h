@@ -108,8 +108,10 @@ struct Transaction {
   std::vector<Key> Mutexes;
   Activity Body;
   std::vector<Wait> Waits;
-  /// The braces of the block, which a region within another block does without, and the rest.
-  Edits Wrapping, Rewriting;
+  /// The edits that make it a block of its own, or else part of the block around it.
+  Edits Wrapping, Merging;
+  /// Those that it needs either way.
+  Edits Rewriting;
 
   bool contains(const Place &Where) const {
     return Where.File == Begin.File && Begin.Offset <= Where.Offset && Where.Offset < End;
@@ -160,15 +162,16 @@ struct Facts {
   std::map<Key, Variable> Variables;
   std::set<Key> Defined;
   /// By the place of their names.
-  std::map<Place, Key> ReferenceParameters;
+  std::map<Place, Key> Declared;
   /// By the place at which they begin.
   std::map<Place, Declaration> Declarations;
   /// Why a variable cannot be atomic, or a mutex or condition variable cannot go.
   std::set<std::pair<Key, Reason>> Objections;
   /// A condition variable and a mutex that it is used with, and where.
   std::set<std::tuple<Key, Key, Place>> Pairings;
-  /// What goes with a mutex or condition variable: notifications, captures and initialisers.
-  std::set<std::pair<Key, Edit>> Removals;
+  /// What goes if all of some mutexes or condition variables do: notifications, captures and
+  /// initialisers.
+  std::set<std::pair<std::vector<Key>, Edit>> Removals;
   /// What to do if the variable that is named here falls out of use.
   std::map<Place, Edit> IfUnused;
 

@@ -26,7 +26,8 @@ constexpr char Overview[] =
     "Compiler flags come after '--', or from compile_commands.json.\n";
 
 cl::OptionCategory Category("Options");
-cl::opt<bool> Fix("fix", cl::desc("Change the files, instead of printing a diff"), cl::cat(Category));
+cl::opt<bool> Fix("fix", cl::desc("Change the files, instead of printing a diff"),
+                  cl::cat(Category));
 cl::opt<std::string> BuildDirectory("p", cl::desc("The directory of compile_commands.json"),
                                     cl::value_desc("directory"), cl::cat(Category));
 cl::list<std::string> Inputs(cl::Positional, cl::desc("FILE... [-- FLAGS]"), cl::cat(Category));
@@ -56,9 +57,10 @@ StringRef displayed(StringRef Path) {
 void print(const Reason &Why, SourceMgr::DiagKind Kind, const Texts &Files) {
   if (auto Text = Files.find(Why.Where.File); Text != Files.end()) {
     SourceMgr Printer;
-    Printer.AddNewSourceBuffer(MemoryBuffer::getMemBuffer(Text->second, displayed(Text->first)), {});
-    Printer.PrintMessage(errs(), SMLoc::getFromPointer(Text->second.data() + Why.Where.Offset), Kind,
-                         Why.Text);
+    Printer.AddNewSourceBuffer(MemoryBuffer::getMemBuffer(Text->second, displayed(Text->first)),
+                               {});
+    Printer.PrintMessage(errs(), SMLoc::getFromPointer(Text->second.data() + Why.Where.Offset),
+                         Kind, Why.Text);
   } else {
     SMDiagnostic(Why.Where.File.empty() ? Program : Why.Where.File, Kind, Why.Text)
         .print(nullptr, errs());
@@ -97,8 +99,8 @@ Expected<Request> makeRequest(std::unique_ptr<CompilationDatabase> Flags) {
 
   Request Asked;
   std::vector<std::string> Listed;
-  for (CompileCommand &Command : Project ? Project->getAllCompileCommands()
-                                         : std::vector<CompileCommand>()) {
+  for (CompileCommand &Command :
+       Project ? Project->getAllCompileCommands() : std::vector<CompileCommand>()) {
     std::string Source = sourceOf(Command);
     Listed.push_back(Source);
     if (!isHeader(Source) || is_contained(Named, Source))
@@ -117,7 +119,8 @@ Expected<Request> makeRequest(std::unique_ptr<CompilationDatabase> Flags) {
   if (Asked.IsWholeProject) {
     std::vector<std::string> Extra = Flags->getCompileCommands("").front().CommandLine;
     for (CompileCommand &Command : concat<CompileCommand>(Asked.Named, Asked.Others))
-      Command.CommandLine.insert(find(Command.CommandLine, "--"), Extra.begin() + 1, Extra.end() - 1);
+      Command.CommandLine.insert(find(Command.CommandLine, "--"), Extra.begin() + 1,
+                                 Extra.end() - 1);
   }
   if (Asked.Named.empty())
     return createStringError("the compilation database lists no C++ file");

@@ -74,10 +74,13 @@ private:
       Current.Files.insert(Unit->Files.begin(), Unit->Files.end());
       if (!Unit->Errors.empty()) {
         llvm::append_range(Result.Errors, Unit->Errors);
-        Result.Errors.push_back({{}, "'" + Command.Filename + "' does not parse, so it and its "
-                                                             "headers are left alone"});
+        Result.Errors.push_back({{},
+                                 "'" + Command.Filename +
+                                     "' does not parse, so it and its "
+                                     "headers are left alone"});
         for (const std::string &Path : llvm::make_first_range(Unit->Files))
-          Frozen.emplace(Path, "this file is part of '" + Command.Filename + "', which does not parse");
+          Frozen.emplace(Path,
+                         "this file is part of '" + Command.Filename + "', which does not parse");
         continue;
       }
       NamedUnits += Index < Asked.Named.size();
@@ -129,7 +132,8 @@ private:
         Replaced[Path] = Text;
     Made.Problems.clear();
     for (auto [Command, Old, Unit] : llvm::zip(Commands, Current.Units, Made.Edited.Units)) {
-      if (llvm::any_of(Touched, [&Unit = Old](const auto &Path) { return Unit->Files.count(Path); }))
+      if (llvm::any_of(Touched,
+                       [&Unit = Old](const auto &Path) { return Unit->Files.count(Path); }))
         Unit = std::make_shared<const Reading>(read(Command, Replaced));
       if (Unit != Old)
         addNewProblems(*Old, *Unit, Made);
@@ -208,22 +212,28 @@ private:
     return {Failed.before(Found.Where), "the result would not compile cleanly: " + Found.Text};
   }
 
-  /// The reference parameter that \p Found suggests making atomic, if it does.
-  static const Key *outputBehind(const Problem &Found, const Trial &Failed, const Facts &Known) {
+  /// The variable that \p Found suggests making atomic, if it does.
+  static const Key *suggestionIn(const Problem &Found, const Trial &Failed, const Facts &Known) {
     if (Found.Notes.empty() || !llvm::StringRef(Found.Text).contains("[-Wstm-unprotected]"))
       return nullptr;
-    auto Named = Known.ReferenceParameters.find(Failed.before(Found.Notes.back().Where));
-    return Named == Known.ReferenceParameters.end() ? nullptr : &Named->second;
+    auto Named = Known.Declared.find(Failed.before(Found.Notes.back().Where));
+    return Named == Known.Declared.end() ? nullptr : &Named->second;
   }
 
   /// Learns at least one lesson.
   void blame(const Trial &Failed, const Plan &Decided, const Planner &Plans, const Facts &Known,
              Lessons &Learnt) const {
     std::map<Key, Reason> &Banned = Learnt.Banned;
-    size_t Before = Banned.size() + Learnt.Outputs.size();
-    for (const Problem &Found : Failed.Problems) {
-      if (const Key *Output = outputBehind(Found, Failed, Known); Output && !Decided.MadeAtomic.count(*Output)) {
-        Learnt.Outputs.emplace(*Output, Failed.before(Found.Where));
+    size_t Before = Banned.size() + Learnt.Suggested.size();
+    // Other problems may be what kept the unused from being tidied away.
+    std::vector<Problem> Problems = Failed.Problems;
+    auto IsMinor = [](const Problem &Found) { return Found.IsAboutDisuse; };
+    if (!llvm::all_of(Problems, IsMinor))
+      llvm::erase_if(Problems, IsMinor);
+    for (const Problem &Found : Problems) {
+      if (const Key *Suggested = suggestionIn(Found, Failed, Known);
+          Suggested && !Decided.MadeAtomic.count(*Suggested)) {
+        Learnt.Suggested.emplace(*Suggested, Failed.before(Found.Where));
         continue;
       }
       std::set<Key> Suspects = suspectsAt(Failed.before(Found.Where), Decided, Known);
@@ -233,11 +243,11 @@ private:
       for (const Key &Name : Suspects)
         Banned.emplace(Name, objectionFrom(Found, Failed));
     }
-    if (Banned.size() + Learnt.Outputs.size() > Before)
+    if (Banned.size() + Learnt.Suggested.size() > Before)
       return;
 
     // Nothing points at a cause, so try doing without each part in turn.
-    const Problem &First = Failed.Problems.front();
+    const Problem &First = Problems.front();
     Reason Why = objectionFrom(First, Failed);
     for (const Key &Name : llvm::concat<const Key>(Decided.MadeAtomic, Decided.Removed)) {
       Banned.emplace(Name, Why);
@@ -284,7 +294,8 @@ private:
     for (const auto &Unit : llvm::ArrayRef(Current.Units).take_front(NamedUnits))
       Guards.insert(Unit->Known.ForeignGuards.begin(), Unit->Known.ForeignGuards.end());
     for (const Place &Where : Guards)
-      Result.Warnings.push_back({Where, "this region is left alone: it does not lock a standard mutex by name"});
+      Result.Warnings.push_back(
+          {Where, "this region is left alone: it does not lock a standard mutex by name"});
     for (auto [Name, Why] : Decided.LeftAlone) {
       const Variable &Kept = Known.Variables.at(Name);
       Why.Text = "'" + Kept.Name +

@@ -51,14 +51,16 @@ bool isOnlyCalled(const Surveyor &S, const Code &In, const Stmt *Node, unsigned 
     Holder = dyn_cast_or_null<VarDecl>(initialisedBy(In, Node));
   }
   return Holder && Holder->hasLocalStorage() && Hops < 4 &&
-         llvm::all_of(S.Index.mentionsOf(Holder), [&](const Mention &Use) {
-           for (const Code *Around = Use.In; Around && !Around->hasLocal(Holder);
-                Around = Around->enclosing())
-             if (!Around->lambda() ||
-                 !isOnlyCalled(S, *Around->enclosing(), Around->lambda(), Hops + 1))
-               return false;
-           return isOnlyCalled(S, *Use.In, Use.Name, Hops + 1);
-         });
+         llvm::all_of(
+             S.Index.mentionsOf(Holder),
+             [&](const Mention &Use) {
+               for (const Code *Around = Use.In; Around && !Around->hasLocal(Holder);
+                    Around = Around->enclosing())
+                 if (!Around->lambda() ||
+                     !isOnlyCalled(S, *Around->enclosing(), Around->lambda(), Hops + 1))
+                   return false;
+               return isOnlyCalled(S, *Use.In, Use.Name, Hops + 1);
+             });
 }
 
 bool capturesByCopy(const Code &Body, const VarDecl *Local) {
@@ -84,9 +86,8 @@ bool givesAddressAway(Surveyor &S, const Code &In, const Expr *Name) {
     };
     if (Called->isConstructor())
       return IsBound && Keeps(cast<CXXConstructorDecl>(Called->Callee));
-    return Called->isStandard({"ref", "cref"}) ||
-           (Called->isLibrary() && Called->indexOf(Name) &&
-            llvm::any_of(constructorsRunBy(*Called), Keeps));
+    return Called->isStandard({"ref", "cref"}) || (Called->isLibrary() && Called->indexOf(Name) &&
+                                                   llvm::any_of(constructorsRunBy(*Called), Keeps));
   }
   const auto *Address = dyn_cast_or_null<UnaryOperator>(Parent);
   if (!Address || Address->getOpcode() != UO_AddrOf)
@@ -99,8 +100,8 @@ bool givesAddressAway(Surveyor &S, const Code &In, const Expr *Name) {
 /// Such an object may have shared itself while it was being constructed.
 bool runsThreads(QualType T) {
   return standardName(T).empty() && containsType(T, [](QualType Part) {
-    return llvm::is_contained({"thread", "jthread", "future"}, standardName(Part));
-  });
+           return llvm::is_contained({"thread", "jthread", "future"}, standardName(Part));
+         });
 }
 
 /// The outermost block, or braces with a guard, that \p Node runs under.
@@ -108,7 +109,8 @@ const Stmt *transactionAround(const Code &In, const Stmt *Node) {
   const Stmt *Found = In.outermostBlockAround(Node);
   for (const Stmt *Parent; (Parent = In.parent(Node)); Node = Parent)
     if (const auto *Braces = dyn_cast<CompoundStmt>(Parent);
-        Braces && std::any_of(Braces->body_begin(), llvm::find(Braces->body(), Node), declaresGuard))
+        Braces &&
+        std::any_of(Braces->body_begin(), llvm::find(Braces->body(), Node), declaresGuard))
       Found = Braces;
   return Found;
 }
@@ -260,9 +262,8 @@ private:
       return Referent;
     }
     if (Named->hasLocalStorage() && !isSharedLocal(Named))
-      return runsThreads(Named->getType())
-                 ? shared()
-                 : lentIfMentioned(S.Index.mentionsOf(Named), Name);
+      return runsThreads(Named->getType()) ? shared()
+                                           : lentIfMentioned(S.Index.mentionsOf(Named), Name);
     Origin Found = shared();
     Found.Path.push_back(S.variableKey(Named));
     return Found;
@@ -293,8 +294,9 @@ private:
         Member = dyn_cast_or_null<MemberExpr>(Use.In->writtenParent(Arrow->Node));
       // The library's members, like `reserve`, keep no pointer to their object.
       bool UsesField =
-          Member && (isa<FieldDecl>(Member->getMemberDecl()) ||
-                     (isLibrary(Member->getMemberDecl()) && !isSmartPointer(Member->getBase()->getType())));
+          Member &&
+          (isa<FieldDecl>(Member->getMemberDecl()) ||
+           (isLibrary(Member->getMemberDecl()) && !isSmartPointer(Member->getBase()->getType())));
       if (Use.In != &In ? !UsesField || !runsInPlace(S, *Use.In)
                         : !UsesField && !(Around && In.contains(Around, Use.Name)))
         return Origin::of(Origin::Kind::Lent);
@@ -332,8 +334,6 @@ private:
       return shared();
     return Found;
   }
-
-  
 
   static const Expr *assignedValue(const Mention &Use) {
     const Stmt *Parent = Use.In->writtenParent(Use.Name);

@@ -2,17 +2,16 @@
 
 #include "analysis/Analysis.h"
 #include "diagnostics/Reporter.h"
+#include "migrate/Instantiation.h"
 #include "migrate/Survey.h"
 #include "stmcc/Installation.h"
 #include "syntax/Language.h"
-#include "syntax/Markers.h"
 
 #include "clang/Basic/DiagnosticSema.h"
 #include "clang/Frontend/CompilerInstance.h"
 #include "clang/Frontend/FrontendAction.h"
 #include "clang/Frontend/Utils.h"
 #include "clang/Lex/PreprocessorOptions.h"
-#include "clang/Sema/Sema.h"
 #include "llvm/ADT/SmallVectorExtras.h"
 #include "llvm/Support/VirtualFileSystem.h"
 
@@ -37,7 +36,8 @@ public:
     } else if (Level >= DiagnosticsEngine::Warning) {
       Problem &Added = Result.Problems.emplace_back(Problem{std::move(Said)});
       Last = &Added;
-      Added.IsAboutDisuse = DiagnosticIDs::getWarningOptionForDiag(Info.getID()).starts_with("unused");
+      Added.IsAboutDisuse =
+          DiagnosticIDs::getWarningOptionForDiag(Info.getID()).starts_with("unused");
       if (Info.getID() == diag::warn_unused_lambda_capture)
         for (const FixItHint &Fix : Info.getFixItHints())
           addRemoval(*Sources, Fix.RemoveRange, Added.Fixes);
@@ -51,7 +51,8 @@ private:
   static void addRemoval(const SourceManager &Sources, CharSourceRange Range, Edits &Into) {
     Range = Lexer::makeFileCharRange(Range, Sources, LangOptions());
     if (Range.isValid())
-      Into.push_back({placeOf(Sources, Range.getBegin()), Sources.getFileOffset(Range.getEnd()), ""});
+      Into.push_back(
+          {placeOf(Sources, Range.getBegin()), Sources.getFileOffset(Range.getEnd()), ""});
   }
 
   Reading &Result;
@@ -66,25 +67,6 @@ public:
 private:
   std::vector<SourceRange> &Skipped;
 };
-
-/// The members of a class template that nobody calls yet must be converted with the rest, and can
-/// only be judged once they have types. One that does not fit these arguments is left as it was.
-void instantiateUnusedMembers(Sema &Semantics) {
-  auto IsGuarded = [](const FieldDecl *Field) {
-    return kindOf(Field->getType()) != Variable::Kind::Data || isAtomic(Field);
-  };
-  Program Index(Semantics.Context);
-  Semantics.getDiagnostics().setSuppressAllDiagnostics(true);
-  for (const Decl *D : Index.Declarations)
-    if (const auto *Method = dyn_cast<CXXMethodDecl>(D);
-        Method && !Method->isTemplated() && !Method->isDefined() && !Method->isDefaulted() &&
-        Method->isImplicitlyInstantiable() && !Method->getPrimaryTemplate() &&
-        llvm::any_of(Method->getParent()->fields(), IsGuarded))
-      Semantics.InstantiateFunctionDefinition(Method->getLocation(),
-                                              const_cast<CXXMethodDecl *>(Method),
-                                              /*Recursive=*/true);
-  Semantics.getDiagnostics().setSuppressAllDiagnostics(false);
-}
 
 class ReadAction : public ASTFrontendAction {
 public:
@@ -127,15 +109,16 @@ private:
 
 /// The result must be clean whichever warnings the user turns on later, so the check has its own.
 std::vector<std::string> argumentsFor(const tooling::CompileCommand &Command) {
-  std::vector<std::string> Line{installation::clang(), "--driver-mode=g++", "-Wall", "-Wextra", "-x",
-                                "c++"};
+  std::vector<std::string> Line{
+      installation::clang(), "--driver-mode=g++", "-Wall", "-Wextra", "-x", "c++"};
   for (StringRef Argument : llvm::drop_begin(Command.CommandLine))
     if (Argument != "-w" && !Argument.starts_with("-Werror") && Argument != "-Wfatal-errors" &&
         Argument != "-pedantic-errors" &&
         !(Argument.starts_with("-W") && isStmWarningOption(Argument.drop_front(2))))
       Line.push_back(Argument.str());
-  Line.insert(llvm::find(Line, "--"), {"-D__STMCC__=1", "-isystem", installation::includeDirectory(),
-                                       "-Wno-unknown-warning-option", "-ferror-limit=0"});
+  Line.insert(llvm::find(Line, "--"),
+              {"-D__STMCC__=1", "-isystem", installation::includeDirectory(),
+               "-Wno-unknown-warning-option", "-ferror-limit=0"});
   return Line;
 }
 
@@ -153,7 +136,8 @@ Reading read(const tooling::CompileCommand &Command, const Texts &Replaced) {
 
   // The commands may be meant for another compiler, with options that Clang does not know.
   CreateInvocationOptions Options;
-  Options.Diags = CompilerInstance::createDiagnostics(new DiagnosticOptions, new IgnoringDiagConsumer);
+  Options.Diags =
+      CompilerInstance::createDiagnostics(new DiagnosticOptions, new IgnoringDiagConsumer);
   Options.VFS = Disk;
   Options.RecoverOnError = true;
   std::shared_ptr<CompilerInvocation> Invocation = createInvocation(Pointers, Options);

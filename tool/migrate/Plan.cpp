@@ -14,8 +14,9 @@ constexpr unsigned MaxNesting = 8;
 class Solver {
 public:
   Solver(const Facts &Known, const Scope &Asked, llvm::ArrayRef<Demands> All,
-         llvm::ArrayRef<Contact> Writes, const Lessons &Limits)
-      : Known(Known), Asked(Asked), All(All), Writes(Writes), Limits(Limits), Refused(Limits.Banned) {}
+         llvm::ArrayRef<Contact> Writes, const Lessons &Learnt)
+      : Known(Known), Asked(Asked), All(All), Writes(Writes), Learnt(Learnt),
+        Refused(Learnt.Banned) {}
 
   Plan solve(const std::set<Key> &Wanted) {
     size_t Before = 0;
@@ -77,9 +78,9 @@ private:
         refuse(Needs, *Needs.Obstacle);
     for (const auto &[Condition, Mutex, Where] : Known.Pairings)
       if (Refused.count(Condition))
-        Refused.emplace(Mutex, because({Where, "it is used with " + quoted(Condition) +
-                                                   ", which stays"},
-                                       Condition));
+        Refused.emplace(
+            Mutex,
+            because({Where, "it is used with " + quoted(Condition) + ", which stays"}, Condition));
       else if (Refused.count(Mutex))
         Refused.emplace(Condition, Reason{Where, "this waits on it with " + quoted(Mutex)});
     for (const Demands &Needs : All) {
@@ -144,8 +145,9 @@ private:
       if (IsExact && !Parameter.empty())
         require(Needs, Parameter, Made.Where);
       else
-        refuseReference(Needs, Made, "a pointer or reference into " + quoted(Subject) +
-                                         " is made outside, and used here");
+        refuseReference(Needs, Made,
+                        "a pointer or reference into " + quoted(Subject) +
+                            " is made outside, and used here");
   }
 
   void refuseReference(const Demands &Needs, const Contact &Made, const std::string &Text) {
@@ -160,7 +162,8 @@ private:
     std::set<Key> Shared;
     for (const Demands &Needs : Live)
       for (const Contact &Made : Needs.Contacts)
-        if (const Key *Subject = subjectOf(Made); Subject && Made.Object.Root == Origin::Kind::Shared)
+        if (const Key *Subject = subjectOf(Made);
+            Subject && Made.Object.Root == Origin::Kind::Shared)
           Shared.insert(*Subject);
     for (const Demands &Needs : Live) {
       for (const Contact &Made : Needs.Contacts)
@@ -170,9 +173,9 @@ private:
           refuseReference(Needs, Made, "it may refer to shared data, and a caller hides which");
       for (const auto &[Where, Contacts] : Needs.Watched)
         requireWakeUp(Needs, Where, Contacts);
-      for (const auto &[Parameter, Where] : Limits.Outputs)
+      for (const auto &[Name, Where] : Learnt.Suggested)
         if (Needs.Of->contains(Where))
-          require(Needs, Parameter, Where);
+          require(Needs, Name, Where);
     }
   }
 
@@ -205,7 +208,7 @@ private:
   const Scope &Asked;
   llvm::ArrayRef<Demands> All;
   llvm::ArrayRef<Contact> Writes;
-  const Lessons &Limits;
+  const Lessons &Learnt;
   std::map<Key, Reason> Refused;
   /// The variables that transactions write, and those that anything does.
   std::set<Key> Written, Changing;
@@ -238,8 +241,9 @@ Planner::Planner(const Facts &Known, const Scope &Asked)
 void Planner::findUnseenUses() {
   for (const auto &[Name, Where] : Known.Mentions)
     if (!Known.Examined.count(Where)) {
-      Objections.emplace(Name, Reason{Where, "this use is never evaluated, or is in a template that "
-                                             "is never instantiated"});
+      Objections.emplace(Name,
+                         Reason{Where, "this use is never evaluated, or is in a template that "
+                                       "is never instantiated"});
       if (Asked.Wanted.count(Where) && Known.Variables.count(Name) &&
           Known.Variables.at(Name).What == Variable::Kind::Mutex)
         Wanted.insert(Name);
@@ -261,7 +265,8 @@ void Planner::findUnseenUses() {
     if (IsComplete)
       continue;
     for (const Invocation &Member : Declared.Members)
-      if (isHeader(Declared.Where.File) && !Known.Functions.count(Member.Callee) && !Known.Vouched.count(Member.Callee))
+      if (isHeader(Declared.Where.File) && !Known.Functions.count(Member.Callee) &&
+          !Known.Vouched.count(Member.Callee))
         Object(Member.Where, "the body of " + Member.Name + " is in none of the files read");
     if (Partial && Declared.IsExposed)
       Object(Declared.Where, "files that were not read may use it; name them all, or use -p");

@@ -32,9 +32,9 @@ struct Plan {
 struct Lessons {
   /// What must not change.
   std::map<Key, Reason> Banned;
-  /// Reference parameters that a discarded attempt restores only if they are atomic, each with a
-  /// write to it.
-  std::map<Key, Place> Outputs;
+  /// Private data that a discarded attempt restores only if it is atomic, such as a container
+  /// behind a reference parameter. Each comes with a write to it.
+  std::map<Key, Place> Suggested;
 };
 
 class Planner {

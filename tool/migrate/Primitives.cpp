@@ -10,7 +10,9 @@ using namespace clang;
 namespace stmcc::migrate {
 namespace {
 
-bool isPrimitive(const ValueDecl *D) { return D && !isa<BindingDecl>(D) && kindOf(D->getType()) != Variable::Kind::Data; }
+bool isPrimitive(const ValueDecl *D) {
+  return D && !isa<BindingDecl>(D) && kindOf(D->getType()) != Variable::Kind::Data;
+}
 
 std::optional<Call> asNotification(const Stmt *Node) {
   const auto *E = dyn_cast_or_null<Expr>(Node);
@@ -93,7 +95,7 @@ void removeFromList(Surveyor &S, ArrayRef<ListItem> Items, std::optional<unsigne
     if (Staying == Items.end() && !TakesNext)
       Begin = Opener.value_or(Begin);
     S.Result.Removals.emplace(
-        S.variableKey(Item.Subject),
+        std::vector{S.variableKey(Item.Subject)},
         S.file(Item.Range.getBegin()).replace(Begin, TakesNext ? Other->Begin : Text->End, ""));
   }
 }
@@ -145,7 +147,8 @@ void surveyInitialisers(Surveyor &S, const CXXConstructorDecl *Constructor) {
 
 /// Removing a field would hand its initialiser, and each later one, to the next field.
 void surveyAggregate(Surveyor &S, const Expr *List, size_t Written) {
-  const CXXRecordDecl *Record = List->getType()->isRecordType() ? recordOf(List->getType()) : nullptr;
+  const CXXRecordDecl *Record =
+      List->getType()->isRecordType() ? recordOf(List->getType()) : nullptr;
   if (!Record || !Record->isAggregate())
     return;
   for (const FieldDecl *Field : Record->fields())
@@ -209,10 +212,10 @@ std::vector<Key> primitivesBehind(Surveyor &S, const Code &In, const Expr *E) {
   std::optional<Extent> Text =
       Statement && Statement->isSingleDecl() ? S.statementExtent(Statement) : std::nullopt;
   std::vector<Key> Found = Text ? primitivesBehind(S, In, Alias->getInit()) : std::vector<Key>();
-  for (const Key &Subject : Found) {
+  if (!Found.empty()) {
     markUnderstood(S, In, Statement);
-    S.Result.Removals.emplace(Subject,
-                              S.file(Alias->getLocation()).removeWithComment(Text->Begin, Text->End));
+    S.Result.Removals.emplace(
+        Found, S.file(Alias->getLocation()).removeWithComment(Text->Begin, Text->End));
   }
   return Found;
 }
@@ -231,12 +234,24 @@ void surveyNotifications(Surveyor &S, const Code &In) {
     if (!Called || isa_and_nonnull<Expr>(In.parent(Node)) || !In.isDiscarded(cast<Expr>(Node)))
       continue;
     std::vector<Key> Subject = primitivesBehind(S, In, Called->Object);
-    std::optional<Edit> Removal = Subject.size() == 1 ? removalOf(S, In, Node, Subject) : std::nullopt;
+    std::optional<Edit> Removal =
+        Subject.size() == 1 ? removalOf(S, In, Node, Subject) : std::nullopt;
     if (!Removal)
       continue;
     markUnderstood(S, In, Node);
-    S.Result.Removals.emplace(Subject[0], *Removal);
+    S.Result.Removals.emplace(Subject, *Removal);
     S.Synchronising[Node] = Subject;
+  }
+  // An `if` may also choose between condition variables.
+  for (const Stmt *Node : In.nodes()) {
+    if (!isa<IfStmt>(Node) || !onlyNotifies(S, In, Node))
+      continue;
+    std::vector<Key> Notified;
+    for (const Stmt *Inner : In.nodesOf(Node))
+      llvm::append_range(Notified, S.Synchronising.lookup(Inner));
+    if (std::optional<Edit> Removal = removalOf(S, In, Node, Notified);
+        Removal && !Notified.empty())
+      S.Result.Removals.emplace(Notified, *Removal);
   }
 }
 

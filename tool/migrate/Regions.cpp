@@ -25,6 +25,11 @@ bool locksSeveral(const Stmt *Statement) {
   return Called && !Called->Object && Called->isStandard({"lock"});
 }
 
+bool isTimedWait(const Stmt *Node) {
+  std::optional<Call> Called = asCall(Node);
+  return Called && isWait(*Called) && Called->Name != "wait";
+}
+
 bool holdsTime(const VarDecl *Local) {
   return llvm::is_contained({"time_point", "duration"}, standardName(Local->getType()));
 }
@@ -59,6 +64,9 @@ public:
       for (const Mention &Use : S.Index.mentionsOf(Guard))
         if (Use.In != &In || !S.Understood.contains(Use.Name))
           readUse(Use);
+    // What a deadline reads is no longer under the lock, so it must be atomic if it changes.
+    for (const Stmt *Statement : Deadlines)
+      llvm::append_range(Found.Body, In.nodesOf(Statement));
 
     for (const Reason &Why : Objections)
       for (const Key &Mutex : Mutexes)
@@ -136,7 +144,8 @@ private:
   void readWait(const Call &Waiting) {
     std::vector<Key> Conditions = primitivesBehind(S, In, Waiting.Object);
     if (Conditions.empty())
-      return refuse(Waiting.Node->getBeginLoc(), "this waits on a condition variable that is not known");
+      return refuse(Waiting.Node->getBeginLoc(),
+                    "this waits on a condition variable that is not known");
     markUnderstood(S, In, Waiting.Object);
     S.Understood.insert(Waiting.Node);
     for (const Key &Condition : Conditions)
@@ -173,8 +182,7 @@ private:
       if (!Named || Named->getType().isConstQualified())
         return false;
       Origin::Kind Root = originOf(S, In, cast<Expr>(Node)).Root;
-      bool IsInput = isa<ParmVarDecl>(Named) && holdsTime(cast<VarDecl>(Named));
-      return Root != Origin::Kind::Private && Root != Origin::Kind::Lent && !IsInput;
+      return Root != Origin::Kind::Private && Root != Origin::Kind::Lent;
     });
   }
 
@@ -183,7 +191,8 @@ private:
     if (!Text)
       return refuse(Statement->getBeginLoc(), "this is written by a macro");
     markUnderstood(S, In, Statement);
-    Found.Summary.Rewriting.push_back(S.file(Statement->getBeginLoc()).remove(Text->Begin, Text->End));
+    Found.Summary.Rewriting.push_back(
+        S.file(Statement->getBeginLoc()).remove(Text->Begin, Text->End));
   }
 
   /// A deadline that is worked out under the lock must stay outside the block, or each attempt
@@ -194,15 +203,20 @@ private:
       const auto *Local = Declarations && Declarations->isSingleDecl()
                               ? dyn_cast<VarDecl>(Declarations->getSingleDecl())
                               : nullptr;
-      return Local && Local->getInit() && holdsTime(Local) &&
-             isOwnComputation(Local->getInit());
+      if (!Local || !Local->getInit() || !holdsTime(Local) || !S.isPure(In, Local->getInit()))
+        return false;
+      // Shared data that is read too early must decide nothing but how long to wait.
+      return isOwnComputation(Local->getInit()) ||
+             llvm::all_of(S.Index.mentionsOf(Local), [](const Mention &Use) {
+               return isTimedWait(Use.In->writtenParent(Use.Name));
+             });
     };
     auto First = llvm::find_if_not(Found.Statements, IsDeadline);
-    bool Waits = llvm::any_of(Found.Statements, [](const Stmt *Statement) {
-      return anyNode(Statement, [](const Stmt *Node) { return asCall(Node) && isWait(*asCall(Node)); });
-    });
-    if (!Waits || First == Found.Statements.begin())
+
+    if (First == Found.Statements.begin() || !anyNode(Found.Scope, isTimedWait) ||
+        First == Found.Statements.end())
       return Found.Prologue.front();
+    Deadlines.assign(Found.Statements.begin(), First);
     Found.Statements.erase(Found.Statements.begin(), First);
     return Found.Statements.front();
   }
@@ -231,6 +245,13 @@ private:
     unsigned End = Braces ? Whole->End - 1 : Whole->End;
     if (!File.startsLine(Begin) || !(Braces ? File.startsLine(End) : File.endsLine(End))) {
       Summary.Wrapping = {File.insert(Begin, "atomic { "), File.insert(End, Braces ? "} " : " }")};
+      // With no line of its own, the opening brace takes the guard's place.
+      if (std::optional<Extent> Guard = S.statementExtent(First);
+          Guard && First == Found.Prologue.front()) {
+        Summary.Wrapping.front() = File.replace(Guard->Begin, Guard->End, "atomic {");
+        Summary.Merging = {Summary.Rewriting.front()};
+        Summary.Rewriting.erase(Summary.Rewriting.begin());
+      }
       return;
     }
     std::string Margin = File.indentation(Begin).str();
@@ -253,6 +274,7 @@ private:
   /// The mutexes whose guards leave the locking to `std::lock`.
   std::vector<Key> Pending;
   llvm::DenseMap<const VarDecl *, std::vector<Key>> MutexesOf;
+  std::vector<const Stmt *> Deadlines;
   std::vector<Reason> Objections;
 };
 

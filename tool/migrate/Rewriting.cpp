@@ -42,8 +42,9 @@ void markDeclarators(const FileText &File, unsigned Begin, const Declaration &Te
       Changes.push_back(File.replace(File.lineStart(Next->first), Next->first,
                                      File.indentation(Begin).str() + Specifiers));
     else if (File.startsLine(Begin) && File.slice(Comma + 1, Next->first).trim().empty())
-      Changes.push_back(File.replace(
-          Comma + 1, Next->first, (File.newline(Comma) + File.indentation(Begin) + Specifiers).str()));
+      Changes.push_back(
+          File.replace(Comma + 1, Next->first,
+                       (File.newline(Comma) + File.indentation(Begin) + Specifiers).str()));
     else
       Changes.push_back(File.insert(Next->first, Specifiers));
   }
@@ -58,13 +59,13 @@ Edits editsFor(const Plan &Decided, const Facts &Known, const Texts &Files) {
     if (!Done.insert(Region->Begin).second)
       continue;
     llvm::append_range(Changes, Region->Rewriting);
-    if (llvm::none_of(Decided.Regions, [&](const Transaction *Outer) {
-          return Outer->Begin < Region->Begin && Outer->contains(Region->Begin);
-        }))
-      llvm::append_range(Changes, Region->Wrapping);
+    bool IsNested = llvm::any_of(Decided.Regions, [&](const Transaction *Outer) {
+      return Outer->Begin < Region->Begin && Outer->contains(Region->Begin);
+    });
+    llvm::append_range(Changes, IsNested ? Region->Merging : Region->Wrapping);
   }
-  for (const auto &[Primitive, Removal] : Known.Removals)
-    if (Decided.Removed.count(Primitive))
+  for (const auto &[Primitives, Removal] : Known.Removals)
+    if (llvm::all_of(Primitives, [&](const Key &Name) { return Decided.Removed.count(Name); }))
       Changes.push_back(Removal);
   for (const auto &[Begin, Text] : Known.Declarations) {
     FileText File(Begin.File, Files.at(Begin.File));
@@ -81,8 +82,8 @@ Edits unusedIncludes(const FileText &File) {
     llvm::StringRef Name = File.spelling(Tokens[I]);
     if (Tokens[I].Kind != clang::tok::raw_identifier ||
         !(Name.ends_with("mutex") || Name.starts_with("condition_variable") ||
-          llvm::is_contained({"lock_guard", "unique_lock", "scoped_lock", "shared_lock", "once_flag",
-                              "call_once", "cv_status"},
+          llvm::is_contained({"lock_guard", "unique_lock", "scoped_lock", "shared_lock",
+                              "once_flag", "call_once", "cv_status"},
                              Name)))
       continue;
     if (I < 3 || I + 1 == Tokens.size() || File.spelling(Tokens[I - 2]) != "include" ||

@@ -49,9 +49,8 @@ llvm::Error save(const Texts &Before, const Texts &After) {
   });
   for (const auto &[Path, Text] : After)
     if (llvm::Error Failure = stage(Path, Before.at(Path), Text, Staged))
-      return llvm::createStringError("cannot replace '" + Path +
-                                     "': " + llvm::toString(std::move(Failure)) +
-                                     "; no file was changed");
+      return llvm::createStringError("cannot replace '" + Path + "': " +
+                                     llvm::toString(std::move(Failure)) + "; no file was changed");
   for (const std::string &Path : llvm::make_first_range(After)) {
     llvm::Error Failure = Staged.front().keep(Path);
     Staged.pop_front();

@@ -24,9 +24,9 @@ void surveySkippedText(Surveyor &S, ArrayRef<SourceRange> Skipped) {
       continue;
     FileText File = S.file(Range.getBegin());
     S.SkippedText.push_back(S.place(Range.getBegin()));
-    for (const Word &Token : File.words(S.SkippedText.back().Offset, S.place(Range.getEnd()).Offset))
-      if (Token.Kind == tok::raw_identifier &&
-          !File.slice(0, Token.Begin).ends_with("<") &&
+    for (const Word &Token :
+         File.words(S.SkippedText.back().Offset, S.place(Range.getEnd()).Offset))
+      if (Token.Kind == tok::raw_identifier && !File.slice(0, Token.Begin).ends_with("<") &&
           !File.slice(0, Token.Begin).ends_with("std::"))
         S.Result.OpenNames.emplace(File.spelling(Token), File.place(Token.Begin));
   }
@@ -35,7 +35,8 @@ void surveySkippedText(Surveyor &S, ArrayRef<SourceRange> Skipped) {
 void surveyNames(Surveyor &S) {
   for (const Expr *Name : S.Index.Names) {
     if (const auto *Member = dyn_cast<CXXDependentScopeMemberExpr>(Name))
-      S.Result.OpenNames.emplace(Member->getMember().getAsString(), S.place(Member->getMemberLoc()));
+      S.Result.OpenNames.emplace(Member->getMember().getAsString(),
+                                 S.place(Member->getMemberLoc()));
     else if (const auto *Scoped = dyn_cast<DependentScopeDeclRefExpr>(Name))
       S.Result.OpenNames.emplace(Scoped->getDeclName().getAsString(),
                                  S.place(Scoped->getLocation()));

@@ -103,7 +103,8 @@ struct Region {
   std::vector<WaitSite> Waits;
   Transaction Summary;
 };
-/// The activities in each Summary are left for the caller, as they depend on all that is Understood.
+/// The activities in each Summary are left for the caller, as they depend on all that is
+/// Understood.
 std::vector<Region> findRegions(Surveyor &S, const Code &In);
 bool declaresGuard(const clang::Stmt *Statement);
 

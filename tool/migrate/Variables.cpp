@@ -20,8 +20,8 @@ SourceLocation declaratorBegin(const DeclaratorDecl *D) {
   return Begin;
 }
 
-/// The offset of the `,` or `;` that ends the declarator named at \p Name. An instantiation may lack
-/// its initialiser, so this reads the tokens, from \p Known on for what is outside brackets.
+/// The offset of the `,` or `;` that ends the declarator named at \p Name. An instantiation may
+/// lack its initialiser, so this reads the tokens, from \p Known on for what is outside brackets.
 unsigned declaratorEnd(const FileText &File, unsigned Name, unsigned Known) {
   int Depth = 0;
   Word Token = File.wordAt(Name);
@@ -63,9 +63,11 @@ void addText(Surveyor &S, const DeclaratorDecl *D, const Key &Name) {
   unsigned At = S.place(D->getLocation()).Offset;
   Text.Declarators.emplace(
       S.place(declaratorBegin(D)).Offset,
-      Declaration::Declarator{
-          Name, isa<ParmVarDecl>(D) ? At : declaratorEnd(File, At, S.place(D->getEndLoc()).Offset)});
-  S.Result.IfUnused.emplace(File.place(At), File.insert(S.place(Begin).Offset, "[[maybe_unused]] "));
+      Declaration::Declarator{Name, isa<ParmVarDecl>(D)
+                                        ? At
+                                        : declaratorEnd(File, At, S.place(D->getEndLoc()).Offset)});
+  S.Result.IfUnused.emplace(File.place(At),
+                            File.insert(S.place(Begin).Offset, "[[maybe_unused]] "));
 }
 
 /// A local that nothing mentions, and whose initialiser does nothing, can simply go.
@@ -75,6 +77,8 @@ void addUnusedLocals(Surveyor &S, const Code &In) {
     if (!Statement || !isa_and_nonnull<CompoundStmt>(In.parent(Node)))
       continue;
     bool AllUnused = llvm::all_of(Statement->decls(), [&](const Decl *D) {
+      if (isa<TypedefNameDecl>(D))
+        return !D->isReferenced();
       const auto *Local = dyn_cast<VarDecl>(D);
       return Local && !Local->isReferenced() && !Local->getType().isDestructedType() &&
              (!Local->getInit() || S.isPure(In, Local->getInit()));
@@ -90,11 +94,12 @@ void addMembers(Surveyor &S, const CXXRecordDecl *Record, std::vector<Invocation
   for (const CXXMethodDecl *Method : Record->methods()) {
     const auto *Constructor = dyn_cast<CXXConstructorDecl>(Method);
     // Copying is sometimes forbidden by declaring it and no more.
-    bool Copies = Constructor ? Constructor->isCopyConstructor()
-                              : Method->isCopyAssignmentOperator();
+    bool Copies =
+        Constructor ? Constructor->isCopyConstructor() : Method->isCopyAssignmentOperator();
     if (Method->isUserProvided() && !Method->isTemplated() && !Method->isTemplateInstantiation() &&
         !(Copies && Method->getAccess() == AS_private))
-      Members.push_back({S.functionKey(Method), describe(Method), S.place(Method->getLocation()), {}});
+      Members.push_back(
+          {S.functionKey(Method), describe(Method), S.place(Method->getLocation()), {}});
   }
 }
 
@@ -118,8 +123,7 @@ void addVariable(Surveyor &S, const DeclaratorDecl *D) {
   if (!Stored || Stored->isThisDeclarationADefinition())
     S.Result.Defined.insert(Name);
 
-  if (isa<ParmVarDecl>(D) && D->getType()->isLValueReferenceType())
-    S.Result.ReferenceParameters.emplace(S.place(D->getLocation()), Name);
+  S.Result.Declared.emplace(S.place(D->getLocation()), Name);
 
   QualType Type = S.Context.getBaseElementType(D->getType());
   if (Known.What == Variable::Kind::Data && !Type->isDependentType() && !Type->isReferenceType() &&
@@ -149,6 +153,12 @@ void surveyDeclarations(Surveyor &S) {
     if (isa<VarDecl, FieldDecl>(D) && !D->isImplicit() && !D->isInvalidDecl() &&
         Declared->getTypeSourceInfo() && D->getLocation().isValid())
       addVariable(S, Declared);
+    else if (isa<FunctionDecl>(D) && !D->isImplicit() && Declared->getInnerLocStart().isValid() &&
+             Declared->getInnerLocStart().isFileID())
+      S.Result.IfUnused.emplace(
+          S.place(D->getLocation()),
+          S.file(D->getLocation())
+              .insert(S.place(Declared->getInnerLocStart()).Offset, "[[maybe_unused]] "));
   }
   for (const Code &In : S.Index.Codes)
     if (In.runs())

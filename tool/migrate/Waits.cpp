@@ -5,6 +5,7 @@
 // finds the code that can run before a wait, for the plan to check, and refuses a wait that a late
 // arrival would never get past.
 
+#include "analysis/Atomics.h"
 #include "analysis/Types.h"
 #include "migrate/Survey.h"
 
@@ -65,8 +66,17 @@ private:
   }
 
   Extent extent(const Stmt *Node, bool IsStatement) {
-    std::optional<Extent> Text =
-        IsStatement ? S.statementExtent(Node) : S.extent(Node->getSourceRange());
+    SourceRange Range = Node->getSourceRange();
+    // Once instantiated, a literal like `10s` claims to begin at its suffix.
+    anyNode(Node, [&](const Stmt *Part) {
+      std::optional<Call> Called = asCall(Part);
+      if (Called && Called->Callee && Called->Callee->getLiteralIdentifier() &&
+          Part->getBeginLoc() == Range.getBegin())
+        Range.setBegin(Called->Arguments.empty() ? Part->getEndLoc()
+                                                 : Called->Arguments[0]->getBeginLoc());
+      return false;
+    });
+    std::optional<Extent> Text = IsStatement ? S.statementExtent(Node) : S.extent(Range);
     if (!Text)
       refuse("this wait is written by a macro");
     return Text.value_or(Extent{0, 0});
@@ -101,7 +111,8 @@ private:
     for (const Stmt *Node = If; Node != Around.Scope; Node = In.parent(Node))
       if (isa<CXXTryStmt>(Node))
         return false;
-    if (leavesFunction(Branch) && !anyNode(Branch, llvm::IsaPred<ContinueStmt, BreakStmt, GotoStmt>))
+    if (leavesFunction(Branch) &&
+        !anyNode(Branch, llvm::IsaPred<ContinueStmt, BreakStmt, GotoStmt>))
       return true;
     if (Loops.empty())
       return In.contains(If, Full) && !In.contains(If->getCond(), Full);
@@ -197,7 +208,8 @@ private:
   const Expr *inlinable(const Expr *Predicate) const {
     const auto *Lambda = dyn_cast<LambdaExpr>(asWritten(Predicate));
     const CompoundStmt *Body = Lambda ? Lambda->getCompoundStmtBody() : nullptr;
-    const auto *Return = Body && Body->size() == 1 ? dyn_cast<ReturnStmt>(Body->body_back()) : nullptr;
+    const auto *Return =
+        Body && Body->size() == 1 ? dyn_cast<ReturnStmt>(Body->body_back()) : nullptr;
     if (!Return || llvm::any_of(Lambda->captures(), [&](const LambdaCapture &Capture) {
           return Lambda->isInitCapture(&Capture) || Capture.getCaptureKind() == LCK_StarThis;
         }))
@@ -220,8 +232,8 @@ private:
       auto Term = [&](const Expr *E) {
         const Expr *Operand = operandOfNot(asWritten(E));
         const auto *Inner = dyn_cast<BinaryOperator>(asWritten(Operand ? Operand : E));
-        bool IsLoose = Inner && Inner->isLogicalOp() &&
-                       (Operand || Inner->getOpcode() != Binary->getOpcode());
+        bool IsLoose =
+            Inner && Inner->isLogicalOp() && (Operand || Inner->getOpcode() != Binary->getOpcode());
         if (Operand && isa<AbstractConditionalOperator>(asWritten(Operand)))
           IsLoose = true;
         return IsLoose ? "(" + negationOf(E) + ")" : negationOf(E);
@@ -288,20 +300,61 @@ private:
     return isa<WhileStmt>(Loops.front()) || (For && !For->getInc());
   }
 
-  /// The `if (wait == std::cv_status::timeout)` that gives up waiting, if that is where it stands.
+  /// Whether \p Test is `Status == std::cv_status::timeout`, in any spelling.
+  static bool testsForTimeout(const Expr *Test, llvm::function_ref<bool(const Expr *)> IsStatus) {
+    const auto *Comparison = dyn_cast<BinaryOperator>(asWritten(Test));
+    if (!Comparison || !Comparison->isEqualityOp())
+      return false;
+    const Expr *Left = asWritten(Comparison->getLHS()), *Right = asWritten(Comparison->getRHS());
+    if (!IsStatus(Left))
+      std::swap(Left, Right);
+    const auto *Constant = dyn_cast<DeclRefExpr>(Right);
+    return IsStatus(Left) && Constant &&
+           simpleName(Constant->getDecl()) ==
+               (Comparison->getOpcode() == BO_EQ ? "timeout" : "no_timeout");
+  }
+
+  /// The `if` that leaves the loop when the time is up. It holds the wait, or else comes just after
+  /// the declaration that keeps the wait's status.
   const IfStmt *giveUpTest() const {
-    const auto *If = dyn_cast_or_null<IfStmt>(In.parent(Full));
-    const auto *Comparison = dyn_cast<BinaryOperator>(asWritten(Full));
-    if (!If || If->getCond() != Full || If->getElse() || If->getInit() || !Comparison ||
-        !Comparison->isEqualityOp() || In.writtenParent(Waiting.Node) != Comparison)
+    const Stmt *Statement = In.parent(Full);
+    const auto *Status = dyn_cast_or_null<VarDecl>(In.initialised(Full));
+    if (Status) {
+      const auto *Braces = dyn_cast<CompoundStmt>(In.parent(Statement));
+      if (!Braces || Braces->body_back() == Statement || asWritten(Full) != Waiting.Node ||
+          !cast<DeclStmt>(Statement)->isSingleDecl() || S.Index.mentionsOf(Status).size() != 1)
+        return nullptr;
+      Statement = llvm::find(Braces->body(), Statement)[1];
+    }
+    const auto *If = dyn_cast<IfStmt>(Statement);
+    if (!If || If->getElse() || If->getInit() || !If->getCond() ||
+        !(leavesFunction(If->getThen()) ||
+          isa_and_nonnull<BreakStmt>(lastStatementOf(If->getThen()))))
       return nullptr;
-    bool OnLeft = asWritten(Comparison->getLHS()) == Waiting.Node;
-    const auto *Status =
-        dyn_cast<DeclRefExpr>(asWritten(OnLeft ? Comparison->getRHS() : Comparison->getLHS()));
-    StringRef Expected = Comparison->getOpcode() == BO_EQ ? "timeout" : "no_timeout";
-    bool Leaves =
-        leavesFunction(If->getThen()) || isa_and_nonnull<BreakStmt>(lastStatementOf(If->getThen()));
-    return Status && simpleName(Status->getDecl()) == Expected && Leaves ? If : nullptr;
+    // Asking the loop's own question again adds nothing within one attempt.
+    const Expr *Test = asWritten(If->getCond());
+    const auto *Both = dyn_cast<BinaryOperator>(Test);
+    const auto *While = dyn_cast<WhileStmt>(Loops.front());
+    if (Both && Both->getOpcode() == BO_LAnd && While &&
+        isSameVariable(S.Context, asWritten(Both->getRHS()), asWritten(While->getCond())))
+      Test = Both->getLHS();
+    return testsForTimeout(Test,
+                           [&](const Expr *E) {
+                             return Status ? variableNamedBy(E) == Status : E == Waiting.Node;
+                           })
+               ? If
+               : nullptr;
+  }
+
+  void convertGivingUp(const IfStmt *GivesUp) {
+    if (Loops.size() > 1)
+      return refuse("this timed wait is repeated under one lock, and a block has one time limit");
+    unsigned Begin = extent(In.parent(Full), /*IsStatement=*/true).Begin;
+    Extent Then = extent(GivesUp->getThen(), /*IsStatement=*/true);
+    if (isa<CompoundStmt>(In.parent(GivesUp)))
+      return replace({Begin, Then.Begin}, timedRetry() + ";" + separatorAt(Begin));
+    replace({Begin, Then.Begin}, "{ " + timedRetry() + "; ");
+    replace({Then.End, Then.End}, " }");
   }
 
   void convertInLoop() {
@@ -316,19 +369,8 @@ private:
       return refuse("a 'retry' cannot tell a notification from a timeout in this way");
     if (!endsIteration(GivesUp ? static_cast<const Stmt *>(GivesUp) : Full))
       return refuse("the loop does more after this wait than test its condition again");
-
-    if (GivesUp) {
-      if (Loops.size() > 1)
-        return refuse("this timed wait is repeated under one lock, and a block has one time limit");
-      Extent Whole = extent(GivesUp, /*IsStatement=*/true);
-      Extent Then = extent(GivesUp->getThen(), /*IsStatement=*/true);
-      bool IsListed = isa<CompoundStmt>(In.parent(GivesUp));
-      replace({Whole.Begin, Then.Begin},
-              IsListed ? timedRetry() + ";" + separatorAt(Whole.Begin) : "{ " + timedRetry() + "; ");
-      if (!IsListed)
-        replace({Then.End, Then.End}, " }");
-      return;
-    }
+    if (GivesUp)
+      return convertGivingUp(GivesUp);
     // A timeout that is ignored only polls, which `retry` has no need of.
     replace(extent(Full, /*IsStatement=*/false), "retry");
     const auto *While = dyn_cast<WhileStmt>(Loop);

@@ -1,0 +1,90 @@
+#include "migrate/Instantiation.h"
+
+#include "analysis/Types.h"
+#include "migrate/Survey.h"
+#include "syntax/Markers.h"
+
+#include "clang/Sema/Sema.h"
+#include "clang/Sema/TemplateDeduction.h"
+
+using namespace clang;
+
+namespace stmcc::migrate {
+namespace {
+
+bool isGuarded(const DeclContext *Scope) {
+  const auto *Record = dyn_cast<CXXRecordDecl>(Scope);
+  return Record && !Record->isDependentContext() &&
+         llvm::any_of(Record->fields(), [](const FieldDecl *Field) {
+           return kindOf(Field->getType()) != Variable::Kind::Data || isAtomic(Field);
+         });
+}
+
+/// What the class is a container of, going by its own arguments or those of a field.
+QualType elementType(const CXXRecordDecl *Record) {
+  ASTContext &Context = Record->getASTContext();
+  SmallVector<QualType, 4> Arguments = typeArguments(Context.getRecordType(Record));
+  for (const FieldDecl *Field : Record->fields())
+    if (Arguments.empty())
+      Arguments = typeArguments(Field->getType());
+  return Arguments.empty() ? Context.IntTy : Arguments.front();
+}
+
+/// An element for `U&&`, any known duration for `duration<Rep, Period>`, and so on.
+QualType exampleOf(QualType Parameter, const CXXRecordDecl *Record) {
+  QualType Type = Parameter.getNonPackExpansionType().getNonReferenceType();
+  if (!Type->isDependentType())
+    return Type;
+  const auto *Named = Type.getCanonicalType()->getAs<TemplateSpecializationType>();
+  const auto *Class =
+      Named ? dyn_cast_or_null<ClassTemplateDecl>(Named->getTemplateName().getAsTemplateDecl())
+            : nullptr;
+  if (Class)
+    for (const ClassTemplateSpecializationDecl *Known : Class->specializations())
+      if (Known->isCompleteDefinition())
+        return Record->getASTContext().getRecordType(Known);
+  return elementType(Record);
+}
+
+FunctionDecl *exampleOf(Sema &Semantics, FunctionTemplateDecl *Template) {
+  const auto *Method = dyn_cast<CXXMethodDecl>(Template->getTemplatedDecl());
+  if (!Method || Method->isExplicitObjectMemberFunction() || !Template->specializations().empty())
+    return nullptr;
+  SmallVector<Expr *> Arguments;
+  for (const ParmVarDecl *Parameter : Method->parameters()) {
+    QualType Type = Parameter->getType();
+    Arguments.push_back(new (Semantics.Context) OpaqueValueExpr(
+        Parameter->getLocation(), exampleOf(Type, Method->getParent()),
+        Type->isRValueReferenceType() ? VK_XValue : VK_LValue));
+  }
+  FunctionDecl *Instance = nullptr;
+  sema::TemplateDeductionInfo Info(Method->getLocation());
+  TemplateDeductionResult Result = Semantics.DeduceTemplateArguments(
+      Template, /*ExplicitTemplateArgs=*/nullptr, Arguments, Instance, Info,
+      /*PartialOverloading=*/false, /*AggregateDeductionCandidate=*/false, QualType(),
+      Expr::Classification::makeSimpleLValue(), [](ArrayRef<QualType>) { return false; });
+  return Result == TemplateDeductionResult::Success ? Instance : nullptr;
+}
+
+} // namespace
+
+void instantiateUnusedMembers(Sema &Semantics) {
+  Program Index(Semantics.Context);
+  Semantics.getDiagnostics().setSuppressAllDiagnostics(true);
+  for (const Decl *Declared : Index.Declarations) {
+    auto *Member = const_cast<Decl *>(Declared);
+    if (!isGuarded(Member->getDeclContext()))
+      continue;
+    auto *Method = dyn_cast<FunctionDecl>(Member);
+    if (auto *Template = dyn_cast<FunctionTemplateDecl>(Member))
+      Method = exampleOf(Semantics, Template);
+    else if (Method && Method->getPrimaryTemplate())
+      continue;
+    if (Method && !Method->isTemplated() && !Method->isDefined() && !Method->isDefaulted() &&
+        Method->isImplicitlyInstantiable())
+      Semantics.InstantiateFunctionDefinition(Method->getLocation(), Method, /*Recursive=*/true);
+  }
+  Semantics.getDiagnostics().setSuppressAllDiagnostics(false);
+}
+
+} // namespace stmcc::migrate

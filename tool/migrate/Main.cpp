@@ -93,6 +93,14 @@ Expected<Request> makeRequest(std::unique_ptr<CompilationDatabase> Flags) {
                                "':\n" + StringRef(Failure).rtrim());
   } else if (!Flags) {
     Project = CompilationDatabase::autoDetectFromSource(Named.front(), Failure);
+    // One that merely lies above the files describes some other program.
+    if (Project &&
+        none_of(Project->getAllCompileCommands(),
+                [&](const CompileCommand &Command) {
+                  return is_contained(Named, sourceOf(Command));
+                }) &&
+        none_of(Named, isHeader))
+      Project.reset();
   }
   if (!Flags)
     Flags = std::make_unique<FixedCompilationDatabase>(".", std::vector<std::string>());

@@ -8,6 +8,7 @@
 #include "clang/AST/ASTLambda.h"
 #include "clang/Index/USRGeneration.h"
 #include "clang/Lex/Lexer.h"
+#include "llvm/ADT/Sequence.h"
 
 using namespace clang;
 
@@ -186,7 +187,7 @@ bool Surveyor::isPure(const Code &In, const Expr *E) {
            const CXXMethodDecl *Method = Called->method();
            if (Method && Called->isLibrary())
              return !Method->isConst() && !isAccessor(Method);
-           for (unsigned I = 0; I < Called->Arguments.size(); ++I)
+           for (unsigned I : llvm::seq<unsigned>(Called->Arguments.size()))
              if (!Called->Callee || changeToArgument(*Called, I) != Change::None)
                return true;
            if (Method && !Flows.follow(In, Called->Object).Writes.empty())

@@ -90,6 +90,42 @@ void addUnusedLocals(Surveyor &S, const Code &In) {
   }
 }
 
+bool isUnderGuard(const Code &In, const Stmt *Node) {
+  for (const Stmt *Parent; (Parent = In.parent(Node)); Node = Parent)
+    if (std::any_of(Parent->child_begin(), llvm::find(Parent->children(), Node), declaresGuard))
+      return true;
+  return false;
+}
+
+/// Whether another thread's write could become visible at \p Node, in a program without races.
+bool maySynchronise(const Stmt *Node) {
+  std::optional<Call> Called = asCall(Node);
+  if (!Called)
+    return asBlock(Node) || isa<LambdaExpr>(Node);
+  QualType Class = Called->Object ? Called->objectType() : Called->Node->getType();
+  return !Called->isLibrary() || Called->isIndirect() || isSynchronisation(Class) ||
+         isSelfSynchronised(Class) || Called->Name.starts_with("pthread_");
+}
+
+/// Outside a block, a const reference into an atomic variable sees a snapshot. That compiles, but
+/// misses the changes that a reference to the plain variable would see.
+void objectToViews(Surveyor &S, const Code &In) {
+  for (auto [Position, Node] : llvm::enumerate(In.nodes())) {
+    const ValueDecl *Named = variableNamedBy(Node);
+    if (!Named || isLibrary(Named) || kindOf(Named->getType()) != Variable::Kind::Data ||
+        In.blockAround(Node) || isUnderGuard(In, Node))
+      continue;
+    const Flow &Fate = S.Flows.follow(In, cast<Expr>(Node));
+    // A loop's own references end with it, and its range must not change meanwhile.
+    if (Fate.Aliases.empty() || Fate.Aliases.front()->isImplicit())
+      continue;
+    if (llvm::any_of(In.nodes().drop_front(Position), maySynchronise) ||
+        llvm::any_of(Fate.AliasMentions, [&](const Mention &Use) { return Use.In != &In; }))
+      S.object(S.variableKey(Named), cast<Expr>(Node)->getExprLoc(),
+               "a reference to it is kept here, and would no longer see it change");
+  }
+}
+
 void addMembers(Surveyor &S, const CXXRecordDecl *Record, std::vector<Invocation> &Members) {
   for (const CXXMethodDecl *Method : Record->methods()) {
     const auto *Constructor = dyn_cast<CXXConstructorDecl>(Method);
@@ -161,8 +197,10 @@ void surveyDeclarations(Surveyor &S) {
               .insert(S.place(Declared->getInnerLocStart()).Offset, "[[maybe_unused]] "));
   }
   for (const Code &In : S.Index.Codes)
-    if (In.runs())
+    if (In.runs()) {
       addUnusedLocals(S, In);
+      objectToViews(S, In);
+    }
 }
 
 } // namespace stmcc::migrate

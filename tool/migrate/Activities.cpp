@@ -244,7 +244,8 @@ private:
     for (const Expr *Argument : Called.Arguments) {
       QualType Type = Argument->getType();
       if (standardName(Type) == "function" || Type->isFunctionPointerType())
-        if (functionsBehind(Argument).empty() && !Called.Name.empty())
+        if (!Called.Name.empty() &&
+            (functionsBehind(Argument).empty() || variableNamedBy(asWritten(Argument))))
           hazard(Argument->getExprLoc(),
                  "this calls code that is chosen at run time, and may have side effects");
       for (const FunctionDecl *Callee : functionsBehind(Argument)) {

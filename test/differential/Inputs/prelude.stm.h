@@ -1,0 +1,88 @@
+// What every generated program starts with. The plain program gets it without the keyword.
+#include <algorithm>
+#include <cstdio>
+#include <map>
+#include <memory>
+#include <optional>
+#include <string>
+#include <utility>
+#include <vector>
+
+#define TWICE(value) ((value) + (value))
+#define LARGER(a, b) ((a) > (b) ? (a) : (b))
+#define SAME(value) value
+#define ADD_TO(place, value) ((place) += (value))
+#define TOGETHER(...)                                                                              \
+  atomic { __VA_ARGS__; }
+
+struct Failure {
+  unsigned code;
+};
+
+struct Discard {};
+
+enum class Phase : char { early, late };
+
+struct Point {
+  unsigned x = 1, y = 2;
+
+  unsigned sum() const { return x + y; }
+  void shift(unsigned by) { x += by, y ^= by; }
+};
+
+struct Node {
+  atomic unsigned value = 0;
+  atomic Node *next = nullptr;
+};
+
+// Templates are instantiated with both of these.
+struct Tracked {
+  atomic unsigned first = 3, second = 4;
+};
+
+struct Untracked {
+  unsigned first = 5, second = 6;
+};
+
+template <class T> struct Cell {
+  atomic T content = T();
+
+  T get() const { return content; }
+  T replace(T value) {
+    atomic {
+      T old = content;
+      content = std::move(value);
+      return old;
+    }
+  }
+};
+
+// Its destructor runs on every way out of a scope.
+struct Tally {
+  atomic unsigned &count;
+
+  ~Tally() { count = count * 3 + 1; }
+};
+
+inline unsigned by_value(unsigned value) { return value * 7 + 1; }
+inline unsigned by_const_reference(const unsigned &value) { return value ^ 0x55U; }
+inline void by_reference(unsigned &value) { value = value * 5 + 3; }
+inline void by_pointer(unsigned *value) { *value += 11; }
+template <class... T> unsigned sum_of(const T &...values) { return (0U + ... + values); }
+
+inline unsigned digest(const Point &point) { return point.x * 31 + point.y; }
+inline unsigned digest(const std::optional<unsigned> &maybe) { return maybe ? *maybe + 1 : 0; }
+inline unsigned digest(const std::map<unsigned, unsigned> &entries) {
+  unsigned hash = 0;
+  for (const auto &[key, value] : entries)
+    hash = (hash * 31 + key + 1) * 31 + value;
+  return hash;
+}
+template <class Sequence> unsigned digest(const Sequence &elements) {
+  unsigned hash = 0;
+  for (auto element : elements)
+    hash = hash * 31 + element + 1;
+  return hash;
+}
+
+inline void print(const char *name, unsigned value) { std::printf("%s %u\n", name, value); }

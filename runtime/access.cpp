@@ -8,6 +8,28 @@
 #include <functional>
 
 namespace stm::detail {
+namespace {
+
+/// Drops most repeats in one pass, and all of them if the log is still huge after that.
+void drop_repeats(log<const cell *> &reads) {
+  constexpr std::size_t table_size = std::size_t{1} << 14;
+  constexpr std::size_t huge = std::size_t{1} << 21;
+  log<const cell *> latest;
+  latest.reserve(table_size);
+  std::fill_n(latest.begin(), table_size, nullptr);
+  const cell **kept = reads.begin();
+  for (const cell *where : reads) {
+    *kept = where;
+    kept += std::exchange(latest[hash_address(bits_of(where)) % table_size], where) != where;
+  }
+  reads.truncate_at(kept);
+  if (reads.size() >= huge) {
+    std::sort(reads.begin(), reads.end(), std::less<>());
+    reads.truncate_at(std::unique(reads.begin(), reads.end()));
+  }
+}
+
+} // namespace
 
 /// Adds the newest entries to the index, or leaves them to be searched if memory runs out.
 void descriptor::index_entries() noexcept {
@@ -50,14 +72,13 @@ entry &descriptor::entry_for(const cell &where) {
 }
 
 void descriptor::log_read(const cell &where) {
-  constexpr std::size_t huge = std::size_t{1} << 21;
+  constexpr std::size_t large = std::size_t{1} << 15;
   if (has_lost_reads())
     return;
   // A long loop over a few variables must not fill the memory.
-  if (reads_.full() && reads_.size() >= huge) {
+  if (reads_.full() && reads_.size() >= large) {
     drop_dead_reads();
-    std::sort(reads_.begin(), reads_.end(), std::less<>());
-    reads_.truncate_at(std::unique(reads_.begin(), reads_.end()));
+    drop_repeats(reads_);
     reads_.reserve(reads_.size());
   }
   reads_.push(&where);

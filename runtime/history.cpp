@@ -259,10 +259,6 @@ void descriptor::recycle_history(std::size_t count) {
   history_end_ = window->end();
 }
 
-void transaction::keep_old_value(const cell &where, word old_version, word version) noexcept {
-  record(where, old_version, version);
-}
-
 std::size_t archive_size() noexcept {
   const guard hold(archive_lock);
   return archived.size();

@@ -55,6 +55,17 @@ bool pause_lock_first(unsigned tries) noexcept {
   return true;
 }
 
+void transaction::publish_slowly(const cell &where, word bits, word version) noexcept {
+  const word lock = step::load(where.lock);
+  if (version_of(lock) < history_bound(version))
+    record(where, version_of(lock), version);
+  step::store(where.value(), bits);
+  if (STM_UNLIKELY((lock & flag::watched) != 0))
+    unlock_and_wake(where, version);
+  else
+    step::store(where.lock, version);
+}
+
 void count_lock_first(const site &block) noexcept {
   if (settings.stats)
     count_commit(block, commit_path::lock_first);

@@ -190,13 +190,10 @@ private:
       step::store(where->lock, mine.lock);
       return;
     }
-    if (STM_UNLIKELY(version_of(mine.lock) < bound))
-      tx_->keep_old_value(*where, version_of(mine.lock), version);
+    if (STM_UNLIKELY((mine.lock < bound) | ((mine.lock & flag::watched) != 0)))
+      return tx_->publish_slowly(*where, copy(index).get(), version);
     step::store(where->value(), copy(index).get());
-    if (STM_UNLIKELY((mine.lock & flag::watched) != 0))
-      unlock_and_wake(*where, version);
-    else
-      step::store(where->lock, version);
+    step::store(where->lock, version);
   }
 
   const site &site_;

@@ -132,8 +132,9 @@ public:
     return version == scanned_version_ ? needed_below_ : version;
   }
 
-  /// Keeps the value of a locked variable for older snapshots. The history must have room.
-  STM_API void keep_old_value(const cell &where, word old_version, word version) noexcept;
+  /// Stores and unlocks a variable of a lock-first block that has sleepers, or whose old value a
+  /// snapshot may need. The history must have room.
+  STM_API void publish_slowly(const cell &where, word bits, word version) noexcept;
 
   word_buffer &open_word(const cell &where, const value_kind &kind, intent purpose,
                          const char *name) {

@@ -214,10 +214,8 @@ word_buffer &descriptor::view(const cell &where, const char *name) {
   const word bits = read_bits(where, name);
   if (entry *mine = find(where); mine != nullptr && mine->written)
     return mine->own;
-  auto *copy = ::new (arena_space(sizeof(word_buffer))) word_buffer;
-  arena_next_ += sizeof(word_buffer);
-  copy->set(bits);
-  return *copy;
+  arena_space(sizeof(word_buffer));
+  return push_copy(bits);
 }
 
 entry &descriptor::open(const cell &where, const value_kind &kind, intent purpose,
@@ -281,7 +279,7 @@ word transaction::read_committed(const cell &where) {
   return static_cast<descriptor *>(this)->read_snapshot(where);
 }
 
-word_buffer &transaction::view_word(const cell &where, const char *name) {
+word_buffer &transaction::view_word_slowly(const cell &where, const char *name) {
   return static_cast<descriptor *>(this)->view(where, name);
 }
 

@@ -121,6 +121,8 @@ bool descriptor::spin_for_change() const noexcept {
   constexpr unsigned yields = 2;
   if (!waits_on_reads_ || reads_.empty() || reads_.size() > most_reads)
     return false;
+  // Looking at once would take the other thread's cache lines away for each item that it passes.
+  wait::spin(contention_backoff::first_spin / 2);
   unsigned yielded = 0;
   for (backoff pause;; pause()) {
     for (const cell *where : reads_)

@@ -32,7 +32,8 @@ struct grace_period {
     // A thread with a snapshot of its own could wait for one that waits for it.
     if (is_settled(version) || has_snapshot() || step::omits(step::safeguard::wait_before_freeing))
       return true;
-    word oldest = take_snapshot();
+    // An open tick stays open. If no transaction is older, all its commits are settled at once.
+    word oldest = (step::load(global_clock.time) + 1) & ~word{1};
     version = std::min(version & ~word{1}, oldest);
     const registry_pin descriptors_stay;
     for (descriptor &thread : all_descriptors()) {

@@ -52,7 +52,8 @@ struct alignas(64) published_snapshots {
   // See helping.cpp.
   word offered = no_snapshot; ///< The one that a helper is trying to extend it to.
   bool helped = false;        ///< A helper is at work.
-  bool busy = false;          ///< The owner wants none.
+  /// The owner wants none. A load of `helped` would wait for a store to the same word.
+  alignas(word) bool busy = false;
 };
 
 /// The snapshots in use at one moment. What it calls unneeded will never be needed again.

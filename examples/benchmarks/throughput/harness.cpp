@@ -9,7 +9,34 @@
 #include <thread>
 #include <vector>
 
+#include <sched.h>
+
 namespace bench {
+namespace {
+
+/// Linux often starts threads on one core, and a short run can be over before it spreads them.
+class Placement {
+public:
+  explicit Placement(unsigned index) {
+    require(sched_getaffinity(0, sizeof allowed_, &allowed_) == 0, "the cores can be listed");
+    unsigned left = index % CPU_COUNT(&allowed_);
+    int core = 0;
+    while (!CPU_ISSET(core, &allowed_) || left-- != 0)
+      ++core;
+    cpu_set_t one;
+    CPU_ZERO(&one);
+    CPU_SET(core, &one);
+    sched_setaffinity(0, sizeof one, &one);
+  }
+  Placement(const Placement &) = delete;
+  Placement &operator=(const Placement &) = delete;
+  ~Placement() { sched_setaffinity(0, sizeof allowed_, &allowed_); }
+
+private:
+  cpu_set_t allowed_;
+};
+
+} // namespace
 
 Result run_threads(Settings settings, const std::function<long(Worker)> &work) {
   using Clock = std::chrono::steady_clock;
@@ -24,8 +51,11 @@ Result run_threads(Settings settings, const std::function<long(Worker)> &work) {
   std::vector<std::thread> threads;
   for (unsigned index = 0; index < settings.threads; ++index) {
     threads.emplace_back([&, index] {
-      ready.count_down();
-      go.wait();
+      {
+        const Placement until_the_start(index);
+        ready.count_down();
+        go.wait();
+      }
       operations += work(Worker(index, stop.flag));
     });
   }

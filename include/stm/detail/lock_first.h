@@ -138,6 +138,8 @@ private:
     if (is_alias)
       return true;
 
+    step::prefetch_for_write(&where.lock);
+    step::prefetch_for_write(&where.value());
     word lock = step::load(where.lock);
     if constexpr (Sharing == sharing::fresh) {
       // Whoever reaches it through a variable that is unlocked earlier must still find it locked.

@@ -38,7 +38,7 @@ template <class T> T load(const var<T> &x, const char *name = nullptr) {
     word bits = 0;
     if (STM_UNLIKELY(tx == nullptr || !tx->read_quickly(access::of(x), bits)))
       bits = load_slowly(access::of(x), name);
-    return from_bits<T>(bits);
+    return arriving<T>(bits);
   } else if (tx != nullptr) {
     return tx->read(x, name);
   } else if constexpr (reach_of<T>() == reach::anything) {

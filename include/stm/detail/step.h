@@ -102,6 +102,16 @@ template <class T> inline T fetch_and(T &place, operand<T> bits) noexcept {
   return __atomic_fetch_and(&place, bits, __ATOMIC_SEQ_CST);
 }
 
+/// Asks for a cache line that is about to be read and then written, in one exchange instead of two.
+inline void prefetch_for_write([[maybe_unused]] const void *address) noexcept {
+#ifdef __x86_64__
+  // The builtin gives this instruction only with -mprfchw.
+  __asm__("prefetchw %0" : : "m"(*static_cast<const char *>(address)));
+#else
+  __builtin_prefetch(address, 1);
+#endif
+}
+
 /// Binds only the compiler. A thread that relies on this order runs a barrier on all the others.
 inline void keep_order() noexcept { __atomic_signal_fence(__ATOMIC_SEQ_CST); }
 

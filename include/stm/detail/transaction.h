@@ -28,6 +28,19 @@ struct entry {
 /// Whether a write needs the old value.
 enum class intent : unsigned char { modify, replace };
 
+/// The value of a word that was just read. A node with atomic links seldom fits one cache line, and
+/// a search would otherwise miss on its key and only then on its link.
+template <class T> STM_INLINE inline T arriving(word bits) noexcept {
+  if constexpr (std::is_pointer_v<T> && std::is_class_v<std::remove_pointer_t<T>>) {
+    constexpr word two_links = 2 * (sizeof(cell) + sizeof(word));
+    if (bits != 0) {
+      __builtin_prefetch(reinterpret_cast<const void *>(bits));
+      __builtin_prefetch(reinterpret_cast<const void *>(bits + two_links));
+    }
+  }
+  return from_bits<T>(bits);
+}
+
 class transaction {
 public:
   transaction(const transaction &) = delete;
@@ -38,7 +51,7 @@ public:
   /// The value, by copy.
   template <class T> T read(const var<T> &x, const char *name = nullptr) {
     if constexpr (is_word<T>)
-      return from_bits<T>(read_bits(access::of(x), name));
+      return arriving<T>(read_bits(access::of(x), name));
     else
       return view(x, name);
   }
@@ -179,6 +192,14 @@ protected:
     return *entries_;
   }
 
+  /// The arena must have room.
+  word_buffer &push_copy(word bits) noexcept {
+    auto *copy = ::new (arena_next_) word_buffer;
+    arena_next_ += sizeof(word_buffer);
+    copy->set(bits);
+    return *copy;
+  }
+
   template <class Memory = step::direct>
   void record(const cell &where, word old_version, word version) noexcept {
     past_value &past = *history_next_++;
@@ -218,6 +239,13 @@ protected:
   word_buffer locked_copies_[most_lock_first_slots];
 
 private:
+  word_buffer &view_word(const cell &where, const char *name) {
+    word bits = 0;
+    if (STM_LIKELY(arena_room() >= sizeof(word_buffer) && read_quickly(where, bits)))
+      return push_copy(bits);
+    return view_word_slowly(where, name);
+  }
+
   /// For a word that has no entry yet.
   STM_INLINE word_buffer *try_open_new(const cell &where, const value_kind &kind,
                                        intent purpose) noexcept {
@@ -279,7 +307,7 @@ private:
 
   /// Reads the snapshot, whatever the transaction has written.
   STM_API word read_committed(const cell &where);
-  STM_API word_buffer &view_word(const cell &where, const char *name);
+  STM_API word_buffer &view_word_slowly(const cell &where, const char *name);
   STM_API word_buffer &open_word_slowly(const cell &where, const value_kind &kind, intent purpose,
                                         const char *name);
   /// Prepares an entry for a write. Words come back written; a box is for the caller to make.

@@ -3,11 +3,13 @@
 
 Writes results.md, results.json and results.svg. GHC takes part if it is installed, with its stm
 library. `scripts/bench compile` and `scripts/bench stmbench7` run the other benchmarks.
+CXXFLAGS adds compiler flags; give each set of them an --output of its own.
 """
 
 import argparse
 import json
 import os
+import shlex
 import shutil
 import sys
 from dataclasses import asdict
@@ -20,7 +22,7 @@ from measuring import build_all, machine, measure, output_of
 from targets import OURS, memory_targets, speed_targets
 
 SOURCES = Path(__file__).resolve().parent / "throughput"
-FLAGS = ["-std=c++20", "-O2", "-pthread"]
+FLAGS = ["-std=c++20", "-O2", "-pthread", *shlex.split(os.environ.get("CXXFLAGS", ""))]
 
 # Each table's workloads. `memory` is a program of its own.
 GROUPS = {
@@ -146,8 +148,8 @@ def parse_options() -> argparse.Namespace:
     add("workloads", nargs="*", metavar="WORKLOAD", help=f"by default all: {' '.join(WORKLOADS)}")
     add("--quick", action="store_true", help="short runs, for a rough picture in a minute")
     add("--threads", type=thread_counts, default=[1, 2, 8], help="by default 1,2,8")
-    add("--runs", type=positive, help="of each measurement; by default 5")
-    add("--milliseconds", type=positive, help="of each run; by default 200")
+    add("--runs", type=positive, help="of each measurement; by default 7")
+    add("--milliseconds", type=positive, help="of each run; by default 100")
     add("--commits", type=positive, help="for the memory test; by default 100 million")
     add("--no-ghc", action="store_true", help="leave GHC out even if it is installed")
     add("--stmcc", type=Path, default=ROOT / "build" / "bin" / "stmcc")
@@ -158,8 +160,8 @@ def parse_options() -> argparse.Namespace:
     if not options.stmcc.is_file():
         parser.error(f"no compiler at {options.stmcc}")
     options.workloads = [name for name in WORKLOADS if name in (options.workloads or WORKLOADS)]
-    options.runs = options.runs or (3 if options.quick else 5)
-    options.milliseconds = options.milliseconds or (40 if options.quick else 200)
+    options.runs = options.runs or (3 if options.quick else 7)
+    options.milliseconds = options.milliseconds or (40 if options.quick else 100)
     options.commits = options.commits or (10**7 if options.quick else 10**8)
     return options
 

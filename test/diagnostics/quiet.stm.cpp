@@ -118,8 +118,9 @@ int locals(std::mt19937 random, int &out, std::string &whole) {
 struct Pair {
   atomic int first, second;
 } pairs[2];
+void rotate() { pairs[1] = pairs[0]; }
 void whole_objects() {
-  atomic { pairs[0] = pairs[1], std::swap(pairs[0], pairs[1]); }
+  atomic { pairs[0] = pairs[1], std::swap(pairs[0], pairs[1]), rotate(); }
 }
 
 void statements() {

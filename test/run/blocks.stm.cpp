@@ -122,6 +122,13 @@ auto deduced_text(bool twice) {
     return name;
   }
 }
+auto recursive(int n) {
+  atomic {
+    if (n == 0)
+      return 0;
+    return x + recursive(n - 1);
+  }
+}
 int plain = 0;
 int &reference() {
   atomic {
@@ -179,7 +186,7 @@ void results() {
   expect(braced().second == 2 && null() == nullptr && converted() == "n");
   expect(!maybe(false) && maybe(true) == 1 && *moved() == 1);
   expect(*outer_moved(std::make_unique<int>(4)) == 4);
-  expect(deduced().n == 2);
+  expect(recursive(3) == 3 && deduced().n == 2);
   expect(y == 3 && deduced_text(true) == "nn" && deduced_text(false) == "n");
   expect(&reference() == &plain && &deduced_reference() == &plain && east_const().second == 2);
   nothing();

@@ -152,7 +152,7 @@ void closures(int &borrowed) {
   std::map<std::string, Counted> tally{{"old", 1}};
   Counted::copies = 0;
   for (auto &entry : tally)
-    DISCARDED(tally[entry.first].value += 1, tally["new"].value = 1);
+    DISCARDED(tally[entry.first].value += 1; atomic { tally["new"].value = 1; });
   expect(tally.size() == 1 && tally["old"].value == 1 && Counted::copies <= 2);
 }
 

@@ -223,6 +223,9 @@ private:
     if (!In.isPattern() && !In.isInstantiation() && Actual->isBuiltinType() &&
         !Actual->isNullPtrType()) {
       Plan.Returns = BlockPlan::Result::Printed;
+      Plan.AnnouncesResult =
+          IsDeduced && llvm::any_of(A.Index.mentionsOf(Function),
+                                    [&](const Mention &Use) { return Use.In == &In; });
       Plan.ResultText = Actual.getCanonicalType().getAsString(A.Context.getPrintingPolicy());
       return;
     }

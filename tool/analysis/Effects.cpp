@@ -155,8 +155,15 @@ private:
 
   void addWritesFrom(const Expr *Source, const ValueDecl *Variable, unsigned FromDepth) {
     for (const Write &Made : Analysis.Flows.follow(In, Source).Writes)
-      if (Made.To.Depth >= FromDepth && isInside(Made))
+      if (Made.To.Depth >= FromDepth && isInside(Made) && !changesOnlyAtomics(Made))
         Result.PlainWrites.push_back({Variable, Source, Made});
+  }
+
+  /// Assigning or swapping such objects is as transactional as assigning their fields.
+  static bool changesOnlyAtomics(const Write &Made) {
+    const CXXRecordDecl *Record = Made.Target ? recordOf(Made.Target->getType()) : nullptr;
+    return Record && !isLibrary(Record) && Record->getNumBases() == 0 && !Made.To.IsHandle &&
+           Made.Path.size() == 1 && llvm::all_of(Record->fields(), isAtomic);
   }
 
   /// An alias can carry a pointer out of the root, to writes that are no part of it.

@@ -130,6 +130,8 @@ struct BlockPlan {
   Span ResultType;
   /// For Printed the type; for Spelled a qualifier that ResultType leaves out.
   std::string ResultText;
+  /// The function deduces its result, and calls itself before the `return` after the block.
+  bool AnnouncesResult = false;
 
   LockPlan Locks;
 };

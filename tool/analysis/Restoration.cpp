@@ -32,7 +32,7 @@ public:
   void run() {
     llvm::MapVector<std::pair<const ValueDecl *, unsigned>, WriteList> ByRoot;
     for (const PlainWrite &Plain : Does.PlainWrites)
-      if (!isDeferredMove(Plain) && !isLeftToClosure(Plain) && !changesOnlyAtomics(Plain.Made))
+      if (!isDeferredMove(Plain) && !isLeftToClosure(Plain))
         ByRoot[{Plain.Root, Plain.Made.To.Depth > 0}].push_back(&Plain);
     for (const auto &[Key, Writes] : ByRoot)
       planRoot(Key.first, Key.second != 0, Writes);
@@ -59,13 +59,6 @@ private:
                 Plain.Made.How == Write::Kind::Possible ? Certainty::MayRun
                                                         : Certainty::RunsInBlock);
     return true;
-  }
-
-  /// Assigning or swapping such objects is as transactional as assigning their fields.
-  static bool changesOnlyAtomics(const Write &Made) {
-    const CXXRecordDecl *Record = Made.Target ? recordOf(Made.Target->getType()) : nullptr;
-    return Record && !isLibrary(Record) && Record->getNumBases() == 0 && !Made.To.IsHandle &&
-           Made.Path.size() == 1 && llvm::all_of(Record->fields(), isAtomic);
   }
 
   void planRoot(const ValueDecl *Root, bool ThroughPointer, const WriteList &Writes) {

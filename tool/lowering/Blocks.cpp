@@ -73,7 +73,8 @@ public:
       scheduleExit(L.Edits, Entry, "end", "");
     for (const auto &[Where, Plan] : L.Plan.Blocks) {
       for (auto [Target, How] : Plan.SavedAtChange)
-        L.wrap(Target, Layer::Save,
+        // What save_entries gives is no longer the map, so the other saves go inside it.
+        L.wrap(Target, How == Save::Entries ? Layer::Access : Layer::Save,
                formatv("__stm_undo{0}.{1}(", Blocks[Where].Number,
                        How == Save::Once      ? "save_once"
                        : How == Save::Length  ? "save_length"
@@ -175,7 +176,8 @@ private:
   std::string resultDeclaration(const BlockPlan &Plan) const {
     switch (Plan.Returns) {
     case BlockPlan::Result::Printed:
-      return "__stm::result<" + Plan.ResultText + "> __stm_result; ";
+      return "__stm::result<" + Plan.ResultText + "> __stm_result; " +
+             (Plan.AnnouncesResult ? "if (false) return __stm_result.take(); " : "");
     case BlockPlan::Result::Spelled: {
       std::optional<Tokens> Type = L.find(Plan.ResultType);
       if (!Type)

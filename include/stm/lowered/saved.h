@@ -104,7 +104,13 @@ public:
   }
 
   /// For a map that is only changed through `operator[]`, which the result has.
-  template <class Map> auto save_entries(Map &map) { return subscriber<Map>{*this, map}; }
+  template <class Map> auto save_entries(Map &map) {
+    return subscriber<Map, Map &>{*this, map, map};
+  }
+  /// The same where the log of another block has come first.
+  template <class Other> auto save_entries(const Other &&other) {
+    return subscriber<std::remove_reference_t<decltype(other.map)>, Other>{*this, other.map, other};
+  }
 
   void restore() {
     for (; last_ != nullptr; pop())
@@ -171,16 +177,18 @@ private:
     typename Map::key_type key;
   };
 
-  template <class Map> struct subscriber {
+  template <class Map, class Next> struct subscriber {
     typename Map::mapped_type &operator[](typename Map::key_type key) const {
       if (auto found = map.find(key); found != map.end())
-        return log.save(found->second);
-      log.push<new_key<Map>>(map, key);
-      return map[std::move(key)];
+        log.save(found->second);
+      else
+        log.push<new_key<Map>>(map, key);
+      return next[std::move(key)];
     }
 
     undo_log &log;
     Map &map;
+    Next next;
   };
 
   template <class Entry, class T, class... More> void push(T &object, const More &...more) {

@@ -29,15 +29,6 @@ find_package(Threads REQUIRED)
 include(cmake/Llvm.cmake)
 include(cmake/ToolTargets.cmake)
 
-function(stmcc_add_existing_subdirectories)
-  foreach(directory IN LISTS ARGN)
-    file(GLOB found CONFIGURE_DEPENDS "${directory}/CMakeLists.txt")
-    if(found)
-      add_subdirectory(${directory})
-    endif()
-  endforeach()
-endfunction()
-
 add_subdirectory(runtime)
 add_subdirectory(tool)
 

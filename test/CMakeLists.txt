@@ -14,6 +14,6 @@ endforeach()
 file(GENERATE OUTPUT paths.json CONTENT "{
   \"cmake\": \"${CMAKE_COMMAND}\",
   \"llvm_bin\": \"${STMCC_LLVM_BINDIR}\",
-  \"plugin\": \"$<$<TARGET_EXISTS:stmcc_plugin>:$<TARGET_FILE:stmcc_plugin>>\"
+  \"plugin\": \"$<TARGET_FILE:stmcc_plugin>\"
 }
 ")

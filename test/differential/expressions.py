@@ -30,6 +30,7 @@ PLACES = {
     Kind.ARRAY: ["@[$v % 4U]", "@[2]"],
     Kind.POINT: ["@.x", "@.y"],
     Kind.VECTOR: ["@[$v % @.size()]", "@.front()"],
+    Kind.MAP: ["@[$v % 4U]"],
 }
 OPERATORS = [
     "($v + $v)", "($v - $v)", "($v * $v)", "($v ^ $v)", "($v & $v)", "($v / ($v | 1U))",

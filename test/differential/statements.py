@@ -41,6 +41,7 @@ OTHER_CHANGES = [
     "top = new Node{$v, top};",
     "if (Node *old = top) { top = old->next; $p += old->value; delete old; }",
     "shared = std::make_shared<const Point>(Point{$v, $v});",
+    "{ Tracked copy = tracked; copy.first += $v; tracked = copy; }",
     "TOGETHER($e; $e)",
 ]
 MAX_DEPTH = 4

@@ -199,6 +199,22 @@ word descriptor::read_snapshot(const cell &where) {
   }
 }
 
+/// A block with priority holds all that it has read, so reading it again needs no check.
+inline bool descriptor::try_read_held(const cell &where, word &bits) noexcept {
+  const entry *mine = pessimistic_ && !in_handlers_ && !observed_ ? find(where) : nullptr;
+  if (mine == nullptr || !mine->held || mine->pending != nullptr)
+    return false;
+  if (mine->written) {
+    bits = mine->own.get();
+    return true;
+  }
+  if (reads_.full() || version_of(step::load(where.lock)) > snapshot_)
+    return false;
+  reads_.push_shared(&where);
+  bits = step::load(where.value());
+  return true;
+}
+
 word descriptor::read(const cell &where, const char *name) {
   note_name(where, name);
   if (entry *mine = find(where)) {
@@ -256,6 +272,8 @@ word transaction::read_slowly(const cell &where, const char *name) {
       return bits;
     if (mine != nullptr && mine->written && mine->pending == nullptr)
       return mine->own.get();
+  } else if (word bits = 0; self.try_read_held(where, bits)) {
+    return bits;
   }
   return self.read(where, name);
 }

@@ -274,13 +274,14 @@ bool descriptor::discard_attempt(block_base &block, outcome reason) {
 /// The contention manager: step back for a little longer each time, and then insist.
 void descriptor::lose(block_base &block) noexcept {
   constexpr std::size_t large = 256;
+  constexpr std::size_t huge = 4096;
   if (settings.stats) {
     const word *name = contested_ != nullptr ? names_.find(bits_of(contested_)) : nullptr;
     count_conflict(block.site_, name != nullptr ? reinterpret_cast<const char *>(*name) : nullptr);
   }
   // A long attempt is costly to repeat and unlikely to win; one that only reads loses but once.
   block.losses_ += reads_.size() >= large ? losses_for_priority / 2 : 1;
-  if (!wrote_)
+  if (!wrote_ || reads_.size() >= huge)
     block.losses_ = losses_for_priority;
   end_attempt();
   if (block.losses_ >= losses_for_priority)

@@ -62,6 +62,7 @@ public:
   word read(const cell &where, const char *name);
   word read_snapshot(const cell &where);
   entry *find(const cell &where) noexcept;
+  bool try_read_held(const cell &where, word &bits) noexcept;
   word_buffer &view(const cell &where, const char *name);
   entry &open(const cell &where, const value_kind &kind, intent purpose, const char *name);
 

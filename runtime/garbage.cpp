@@ -95,6 +95,15 @@ void garbage_list::collect(const snapshot_scan &scan, garbage_list &collector) n
     sync::release(collector.rounds_, step::load(collector.rounds_) + 1);
 }
 
+/// As many items as came in a period that dwarfs a scan. Large values take long to make, so few of
+/// them pile up.
+std::size_t garbage_list::next_batch() noexcept {
+  constexpr instant period = 50'000;
+  const instant now = wait::now();
+  const instant elapsed = std::max<instant>(now - std::exchange(batched_at_, now), 1);
+  return std::min<std::size_t>(added_ * period / elapsed, usual_batch / 2);
+}
+
 void garbage_list::collect_own() noexcept {
   // A destructor's transaction leaves its garbage to the loop below, which bounds the recursion.
   if (is_collecting())
@@ -108,12 +117,13 @@ void garbage_list::collect_own() noexcept {
       return;
     }
     blocked_by_ = scan.oldest();
+    const std::size_t batch = scan.found_none() ? 0 : next_batch();
     added_ = 0;
     collect(scan, *this);
     // Alone, a thread destroys at once. Beside others it batches, as a scan reads their cache
     // lines.
     const std::size_t left = scan.found_none() ? 0 : size();
-    due_at_ = 1 + scan.threads() / 16 + (scan.found_none() ? 0 : usual_batch / 2 + left / 2);
+    due_at_ = 1 + scan.threads() / 16 + batch + left / 2;
     due_at_ = std::min(due_at_, left > overflowing ? 1 : overflowing + 1 - left);
   } while (added_ >= due_at_);
 }

@@ -61,6 +61,7 @@ public:
 
 private:
   void collect_own() noexcept;
+  std::size_t next_batch() noexcept;
   std::size_t size() noexcept;
 
   mutex lock_;
@@ -72,6 +73,7 @@ private:
   std::size_t added_ = 0; ///< Since the last collection.
   std::size_t due_at_ = 1;
   word blocked_by_ = 0; ///< The oldest snapshot at the last collection.
+  instant batched_at_ = 0;
   unsigned nesting_ = 0;
 };
 

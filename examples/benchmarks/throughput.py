@@ -52,8 +52,8 @@ class Programs:
         self.memory = self.command("memory", ours, "memory.stm.cpp", harness)
         gcc = ["g++", *FLAGS, "-fgnu-tm", "-DGCC_TM"]
         self.systems = [
-            (system, self.command(name, compiler, source, harness, *libraries))
-            for system, name, compiler, source, *libraries in (
+            (system, self.command(name, compiler, source, harness))
+            for system, name, compiler, source in (
                 (OURS, "stmcc", ours, "stmcc.stm.cpp"),
                 (OURS, "containers", ours, "containers.cpp"),
                 ("mutex", "mutex", clang, "sections.cpp"),

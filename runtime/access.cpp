@@ -227,7 +227,7 @@ word descriptor::read(const cell &where, const char *name) {
 }
 
 word_buffer &descriptor::view(const cell &where, const char *name) {
-  const word bits = read_bits(where, name);
+  const word bits = read_slowly(where, name);
   if (entry *mine = find(where); mine != nullptr && mine->written)
     return mine->own;
   arena_space(sizeof(word_buffer));
@@ -268,8 +268,10 @@ word transaction::read_slowly(const cell &where, const char *name) {
   if (STM_LIKELY(read_limit_ != 0)) {
     const entry *mine = self.find(where);
     word bits = 0;
-    if (mine == nullptr && try_read(where, bits))
+    if (mine == nullptr && try_read(where, bits)) {
+      sync::acquired(where.lock);
       return bits;
+    }
     if (mine != nullptr && mine->written && mine->pending == nullptr)
       return mine->own.get();
   } else if (word bits = 0; self.try_read_held(where, bits)) {
@@ -283,8 +285,10 @@ word_buffer &transaction::open_word_slowly(const cell &where, const value_kind &
   auto &self = *static_cast<descriptor *>(this);
   if (STM_LIKELY(inline_writes_)) {
     if (entry *mine = self.find(where); mine == nullptr) {
-      if (word_buffer *own = try_open_new(where, kind, purpose))
+      if (word_buffer *own = try_open_new(where, kind, purpose)) {
+        sync::acquired(where.lock);
         return *own;
+      }
     } else if (mine->written && mine->pending == nullptr && mine->stamp >= serial_) {
       mine->kind = &kind;
       return mine->own;

@@ -59,6 +59,7 @@ void transaction::publish_slowly(const cell &where, word bits, word version) noe
   const word lock = step::load(where.lock);
   if (version_of(lock) < history_bound(version))
     record(where, version_of(lock), version);
+  sync::releasing(where.lock);
   step::store(where.value(), bits);
   if (STM_UNLIKELY((lock & flag::watched) != 0))
     unlock_and_wake(where, version);
@@ -76,8 +77,11 @@ word await_commit(const cell &where) noexcept {
 }
 
 word load_slowly(const cell &where, const char *name) {
-  transaction *tx = running();
-  return tx != nullptr ? tx->read_slowly(where, name) : load_word(where);
+  if (transaction *tx = running())
+    return tx->read_slowly(where, name);
+  const word bits = load_word(where);
+  sync::acquired(where.lock);
+  return bits;
 }
 
 void change_word(const cell &where, const value_kind &kind, const char *name,

@@ -7,6 +7,7 @@
 
 #include <memory>
 #include <string>
+#include <thread>
 #include <vector>
 
 constexpr int threads = 3;
@@ -23,6 +24,18 @@ void take_turns(int id) {
     }
     diary.push_back(id);
     ++turn;
+  }
+}
+
+atomic int polled;
+long relayed;
+
+void take_turns_by_polling(int id) {
+  for (int i = 0; i < rounds / 10; ++i) {
+    while (polled % threads != id)
+      std::this_thread::yield();
+    ++relayed;
+    ++polled;
   }
 }
 
@@ -114,8 +127,8 @@ void act_exactly_once(int /*id*/) {
 }
 
 int main() {
-  for (auto *part :
-       {take_turns, exclude_by_flag, push_read_and_pop, replace_boxes, act_exactly_once})
+  for (auto *part : {take_turns, take_turns_by_polling, exclude_by_flag, push_read_and_pop,
+                     replace_boxes, act_exactly_once})
     on_threads(threads, part);
   constexpr long all = threads * rounds;
   expect(diary.size() == all && guarded == all && top == nullptr && numbers.size() == all);

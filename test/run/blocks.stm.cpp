@@ -83,7 +83,7 @@ const char *null() {
     x += 0;
     return 0;
   }
-} // NOLINT(modernize-use-nullptr)
+}
 std::string converted() {
   atomic { return name.c_str(); }
 }

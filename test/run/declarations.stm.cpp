@@ -19,7 +19,7 @@ int half(int n) { return n / 2; }
 
 extern atomic int late;
 extern atomic Point late_point;
-int early = late + late_point.y; // NOLINT(cppcoreguidelines-interfaces-global-init)
+int early = late + late_point.y;
 atomic int late = 5;
 atomic Point late_point{1, 2};
 constinit atomic long constant = 7;

@@ -46,7 +46,8 @@ void Analyser::explain(const Chain &Path, const Twine &Finally) {
 SmallVector<FixItHint, 2> Analyser::surround(const Code &In, const Stmt *Node, StringRef Before,
                                              StringRef After) const {
   const auto *E = dyn_cast<Expr>(Node);
-  if (!E || !isa_and_nonnull<CompoundStmt>(In.parent(E = In.fullExpression(E))))
+  E = E ? In.fullExpression(E) : nullptr;
+  if (!E || !isa_and_nonnull<CompoundStmt>(In.parent(E)))
     return {};
   SourceLocation End = Lexer::findLocationAfterToken(
       E->getEndLoc(), tok::semi, Context.getSourceManager(), Context.getLangOpts(),

@@ -215,9 +215,11 @@ void lowerPrologues(Lowering &L) {
       Start += llvm::formatv(" auto &__stm_{0}_given = {0};", Name);
       Copies += llvm::formatv(" auto {0} = __stm::tracked_copy(__stm_{0}_given);", Name);
     }
-    L.Edits.append(Braces->First, Copies.empty() ? Start : Start + " {" + Copies);
-    if (!Copies.empty())
+    L.Edits.append(Braces->First, Start);
+    if (!Copies.empty()) {
+      L.Edits.append(Braces->First, " {" + Copies);
       L.Edits.prepend(Braces->Last, "} ");
+    }
   }
 }
 

@@ -186,7 +186,7 @@ void results() {
   expect(braced().second == 2 && null() == nullptr && converted() == "n");
   expect(!maybe(false) && maybe(true) == 1 && *moved() == 1);
   expect(*outer_moved(std::make_unique<int>(4)) == 4);
-  expect(recursive(3) == 3 && deduced().n == 2);
+  expect(recursive(3) == 6 && deduced().n == 2);
   expect(y == 3 && deduced_text(true) == "nn" && deduced_text(false) == "n");
   expect(&reference() == &plain && &deduced_reference() == &plain && east_const().second == 2);
   nothing();

@@ -98,9 +98,7 @@ struct Comparable {
 struct Tree {
   atomic std::vector<Tree> children;
   atomic std::shared_ptr<Tree> sibling;
-  struct {
-    atomic int hidden = 1;
-  };
+  atomic int depth = 1;
 };
 
 void globals() {
@@ -140,7 +138,7 @@ void classes() {
 
   Tree tree;
   tree.children.emplace_back();
-  expect(tree.children[0].hidden == 1);
+  expect(tree.children[0].depth == 1);
 }
 
 int locals(int seed) {

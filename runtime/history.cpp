@@ -150,6 +150,14 @@ private:
   past_value best_{};
 };
 
+bool is_mostly_needed(history_window &window, const snapshot_scan &scan) noexcept {
+  const std::size_t needed =
+      std::count_if(window.begin(), window.end(), [&](const past_value &record) {
+        return scan.needs(record.from, record.until);
+      });
+  return 2 * needed > window.size;
+}
+
 void archive_needed(history_window &window, const snapshot_scan &scan) {
   const auto needed = [&](const past_value &record) {
     return scan.needs(record.from, record.until);
@@ -215,10 +223,13 @@ history_ring::~history_ring() {
 }
 
 std::size_t history_ring::choose_window(const snapshot_scan &scan) const noexcept {
-  for (std::size_t index = 0; index < most_windows; ++index)
-    if (newest[index] <= scan.oldest())
-      return index;
-  return std::min_element(newest, newest + most_windows) - newest;
+  std::size_t count = 0;
+  for (; count < most_windows && windows[count] != nullptr; ++count)
+    if (newest[count] <= scan.oldest())
+      return count;
+  if (count < usual_windows || (count < most_windows && is_mostly_needed(*windows[current], scan)))
+    return count;
+  return std::min_element(newest, newest + count) - newest;
 }
 
 void descriptor::recycle_history(std::size_t count) {

@@ -24,18 +24,20 @@ class snapshot_scan;
 struct history_ring {
 #ifdef STM_TEST_SCHEDULER
   static constexpr std::size_t window_size = 32;
-  static constexpr std::size_t most_windows = 2;
+  static constexpr std::size_t usual_windows = 2;
 #else
   static constexpr std::size_t window_size = 512;
-  static constexpr std::size_t most_windows = 64;
+  static constexpr std::size_t usual_windows = 64;
 #endif
+  /// It grows this far only for records that are needed, which would take more room in the archive.
+  static constexpr std::size_t most_windows = 4 * usual_windows;
 
   history_ring() = default;
   history_ring(const history_ring &) = delete;
   history_ring &operator=(const history_ring &) = delete;
   ~history_ring();
 
-  /// The first window that is unused or too old to matter, or else the oldest.
+  /// The first window that is too old to matter, or else a new one, or else the oldest.
   std::size_t choose_window(const snapshot_scan &scan) const noexcept;
 
   history_window *windows[most_windows] = {};

@@ -129,7 +129,7 @@ TEST(StalledReader, KeepsItsSnapshotInBoundedMemoryBesideBusyWriters) {
   // The list takes 40 bytes for each object, doubles as it grows, and is copied for a collection.
   // malloc takes 32 bytes for a long.
   constexpr long most_garbage = writers * most_deleted * (3 * 40 + 32);
-  constexpr long bound = (4 << 20) + writers * detail::history_ring::most_windows *
+  constexpr long bound = (4 << 20) + writers * detail::history_ring::usual_windows *
                                          detail::history_ring::window_size *
                                          sizeof(detail::past_value);
   std::vector<item> items(1000);

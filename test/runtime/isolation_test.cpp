@@ -187,7 +187,7 @@ TEST(History, IsFoundWhenANewerLinkWasReused) {
 }
 
 TEST(History, OutlastsTheRingsWhenEveryValueIsNeeded) {
-  std::vector<stm::var<int>> many(2 * ring_capacity);
+  std::vector<stm::var<int>> many(ring_capacity + ring_capacity / 4);
   stalled reader([&] { static_cast<void>(many[0].load()); },
                  [&] { EXPECT_EQ(std::count(many.begin(), many.end(), 0), many.size()); });
   for (int round = 0; round < 2; ++round)

@@ -4,6 +4,7 @@
 
 #include "harness.h"
 
+#include <chrono>
 #include <memory>
 #include <vector>
 
@@ -89,15 +90,27 @@ template <class Accounts, unsigned Count> Result reads(Settings settings) {
 }
 
 /// Transfers, while one more thread adds up all the accounts again and again. Only the transfers
-/// count as operations, and only the scans that ended while they were going on count as scans.
+/// count as operations, and only the scans that ended while all writers were at work count as
+/// scans. The writers go on for up to half a second more if no scan has ended yet.
 template <class Accounts> Result scan(Settings settings) {
+  using Clock = std::chrono::steady_clock;
   Accounts accounts(scanned_account_count);
-  long scans = 0;
+  std::atomic<long> scans = 0;
+  std::atomic<bool> all_writing = true;
   Result result = run_threads({settings.threads + 1, settings.seconds}, [&](Worker worker) {
-    if (worker.index() < settings.threads)
-      return transfer_at_random(worker, accounts, scanned_account_count);
-    scans = worker.repeat([&] { require_all_money(accounts, scanned_account_count); }) - 1;
-    return 0L;
+    if (worker.index() == settings.threads) {
+      worker.repeat([&] {
+        require_all_money(accounts, scanned_account_count);
+        scans += all_writing;
+      });
+      return 0L;
+    }
+    long count = transfer_at_random(worker, accounts, scanned_account_count);
+    const Clock::time_point limit = Clock::now() + std::chrono::milliseconds(500);
+    while (scans == 0 && Clock::now() < limit)
+      count += transfer_at_random(worker, accounts, scanned_account_count);
+    all_writing = false;
+    return count;
   });
   require_all_money(accounts, scanned_account_count);
   result.scans = scans;

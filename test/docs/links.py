@@ -1,4 +1,4 @@
-"""pages.py OUTPUT PAGE...: writes out the pages' whole programs, and checks their links."""
+"""links.py PAGE...: fails if a link in these pages leads to no file or heading."""
 
 import re
 import sys
@@ -21,19 +21,6 @@ def broken_links(page: Path) -> list[str]:
     return broken
 
 
-def write_programs(page: Path, output: Path) -> None:
-    listings = re.findall(r"^```cpp\n(.*?)^```", page.read_text(), re.MULTILINE | re.DOTALL)
-    programs = [listing for listing in listings if "int main(" in listing]
-    for number, program in enumerate(programs, 1):
-        (output / f"{page.stem}-{number}.stm.cpp").write_text(program)
-
-
-def main(output: Path, pages: list[Path]) -> None:
-    for page in pages:
-        write_programs(page, output)
-    if faults := [fault for page in pages for fault in broken_links(page)]:
-        sys.exit("\n".join(faults))
-
-
 if __name__ == "__main__":
-    main(Path(sys.argv[1]), [Path(name) for name in sys.argv[2:]])
+    if faults := [fault for name in sys.argv[1:] for fault in broken_links(Path(name))]:
+        sys.exit("\n".join(faults))

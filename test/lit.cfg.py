@@ -1,7 +1,7 @@
 """The lit suite. Run all of it with `scripts/test`, or a part with `scripts/test PATH...`.
 
 Tests are the files *.stm.cpp, *.cpp and *.test, except those under a directory named Inputs and
-what CMake builds (lint/, runtime/, schedule/, unit/, *_test.cpp and *Test.cpp). RUN lines are bash.
+what CMake builds (lint/, runtime/, schedule/, *_test.cpp and *Test.cpp). RUN lines are bash.
 
 Substitutions, beside lit's own %s, %S and %t:
   %stmcc      the driver, with the sanitizer flags if there are any
@@ -48,7 +48,7 @@ paths = json.loads((build / "test" / "paths.json").read_text())
 config.name = "stmcc"
 config.test_format = ShellTest()
 config.suffixes = [".cpp", ".test"]
-config.excludes = ["Inputs", "lint", "runtime", "schedule", "support", "unit"]
+config.excludes = ["Inputs", "lint", "runtime", "schedule", "support"]
 config.test_source_root = str(tests)
 config.test_exec_root = str(build / "lit" / "-".join(filter(None, ["test", sanitize, backend])))
 config.test_exec_root = config.test_exec_root.replace(",", "-")

@@ -1,20 +1,13 @@
 // Objects are neither leaked nor freed twice, whoever owns them and whenever they die.
 // RUN: %stmcc -std=c++20 -Wall -Wextra -Werror %s -o %t && %run %t
+#include "Inputs/discarded.h"
 #include "Inputs/expect.h"
 
 #include <algorithm>
 #include <memory>
 #include <string>
 
-atomic int never, population;
-
-#define DISCARDED(...)                                                                             \
-  atomic {                                                                                         \
-    __VA_ARGS__;                                                                                   \
-    if (never == 0)                                                                                \
-      retry;                                                                                       \
-  }                                                                                                \
-  orelse {}
+atomic int population;
 
 struct Node {
   explicit Node(Node *next = nullptr) : next(next) {}

@@ -1,5 +1,6 @@
 // A discarded attempt leaves no trace in plain locals, and saves only what it changes.
 // RUN: %stmcc -std=c++20 -Wall -Wextra -Werror %s -o %t && %run %t
+#include "Inputs/discarded.h"
 #include "Inputs/expect.h"
 
 #include <algorithm>
@@ -10,17 +11,8 @@
 #include <optional>
 #include <string>
 
-atomic int never;
 atomic std::string mailbox;
 atomic std::vector<Counted> shelf;
-
-#define DISCARDED(...)                                                                             \
-  atomic {                                                                                         \
-    __VA_ARGS__;                                                                                   \
-    if (never == 0)                                                                                \
-      retry;                                                                                       \
-  }                                                                                                \
-  orelse {}
 
 struct Record {
   int n = 1;

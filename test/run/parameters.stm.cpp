@@ -54,6 +54,9 @@ void by_atomic_reference() {
   clear(name), clear(plain);
   expect(name.empty() && plain == 0 && undone_copy(x) == 5 && x == 4);
 
+  add(x > 0 ? y : x, 1), add(x < 0 ? y : plain, 1);
+  expect(y == 3 && plain == 1);
+
   atomic int cells[2] = {1, 2};
   add(cells[1], 1);
   expect(cells[1] == 3);

@@ -132,6 +132,8 @@ private:
         return true;
     }
     const Expr *Argument = asArgument(In, Name);
+    while (isa_and_nonnull<ConditionalOperator>(In.parent(Argument)) && Argument->isGLValue())
+      Argument = asArgument(In, cast<Expr>(In.parent(Argument)));
     if (isAtomicReference(In.initialised(Argument)))
       return true;
     if (const auto *List = dyn_cast_or_null<InitListExpr>(In.parent(Argument)))

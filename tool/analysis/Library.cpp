@@ -57,7 +57,7 @@ constexpr StringRef WritingCFunctions =
 
 constexpr StringRef HarmlessCFunctions =
     "__ctype_b_loc __errno_location abs atof atoi atol atoll bcmp bsearch clock clock_gettime "
-    "difftime div getenv getpid gettid gettimeofday gmtime_r htonl htons isalnum isalpha isblank "
+    "difftime div getenv gettimeofday gmtime_r htonl htons isalnum isalpha isblank "
     "iscntrl isdigit isgraph islower isprint ispunct isspace isupper isxdigit labs ldiv llabs "
     "lldiv memchr memcmp memmem memrchr ntohl ntohs pthread_equal pthread_self rand_r sched_yield "
     "strcasecmp strchr strcmp strcoll strcspn strerror strlen strncasecmp strncmp strnlen strpbrk "

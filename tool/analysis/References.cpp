@@ -131,27 +131,25 @@ private:
       return;
     if (const auto *List = dyn_cast<InitListExpr>(Written); List && List->isTransparent())
       Written = asWritten(List->getInit(0));
+    if (const auto *Choice = dyn_cast<ConditionalOperator>(Written);
+        Choice && Choice->isGLValue()) {
+      // Both arms must become references, for one may be atomic and the other plain.
+      bind(Choice->getTrueExpr(), nullptr, /*Deduced=*/true);
+      return bind(Choice->getFalseExpr(), nullptr, /*Deduced=*/true);
+    }
     bool IsAtomic = atomicNamedBy(Written);
     QualType Wanted = Argument->getType();
-    if (IsAtomic ? !A.Context.hasSameUnqualifiedType(Written->getType(), Wanted)
-                 : Wanted->isArrayType() || isPartOfAtomic(Written))
-      return A.Report.error(Written->getExprLoc(),
-                            IsAtomic || !Wanted->isArrayType()
-                                ? "an 'atomic T &' cannot refer to a part of an atomic variable, "
-                                  "nor choose between two; pass one whole variable"
-                                : "a reference to an atomic array cannot refer to a plain one");
-    if (!IsAtomic && hasStaticStorage(Written))
+    if (IsAtomic && !A.Context.hasSameUnqualifiedType(Written->getType(), Wanted))
+      A.Report.error(
+          Written->getExprLoc(),
+          "an 'atomic T &' must have the very type of the atomic variable that it refers to");
+    else if (!IsAtomic && Wanted->isArrayType())
+      A.Report.error(Written->getExprLoc(),
+                     "a reference to an atomic array cannot refer to a plain one");
+    else if (!IsAtomic && hasStaticStorage(Written))
       A.Result.Wraps.insert({A.spanOf(Written), Wrap::BindLastingReference});
-    else if (Deduced && !Wanted->isArrayType())
+    else if (Deduced && !Wanted->isArrayType() && Written->isLValue())
       A.Result.Wraps.insert({A.spanOf(Written), Wrap::BindReference});
-  }
-
-  /// In a block, the part of the transaction's copy is as good as a plain variable.
-  bool isPartOfAtomic(const Expr *E) {
-    return !In.blockAround(E) && llvm::any_of(In.nodesOf(E), [&](const Stmt *Node) {
-      return isAccess(In, Node) && isa<ConditionalOperator>(E) &&
-             A.Flows.follow(In, cast<Expr>(Node)).Reached.contains(E);
-    });
   }
 
   void compare(const ValueDecl *Target, Signature Wanted, const Expr *Source) {

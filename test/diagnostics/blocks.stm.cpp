@@ -33,6 +33,13 @@ void read_only() {
   atomic<readonly> { for (auto &entry : table) (void)entry.second; (void)name[0]; }
 }
 
+void library(int plain) {
+  atomic { stm::lock(x, plain); }              // expected-error {{needs one whole atomic variable}}
+  atomic { stm::retry_on(x, x > 0); }          // expected-error {{needs one whole atomic variable}}
+  atomic<irrevocable> { stm::retry_on(x); }    // expected-error {{cannot discard an irrevocable}}
+  atomic<readonly> { stm::commute(x, [](int n) { return n; }); } // expected-error {{in a readonly block}}
+}
+
 std::mutex immovable() { atomic { return std::mutex(); } } // expected-error {{cannot be moved}}
 
 void unrestorable(std::unique_ptr<int> given) {

@@ -96,7 +96,7 @@ void hidden_calls(const Tally &left, const Tally &right) {
     (void)std::max(left, right);               // expected-warning {{'operator<' writes to 'total'}}
     x = cache.get();                           // expected-warning {{'Cache::hits'}}
     shape.grow();                              // expected-warning {{'Circle::radius'}}
-    pointer();                                 // expected-warning {{'count' writes to 'total'}}
+    pointer();                                 // expected-warning {{'count' writes to 'total'}} expected-warning {{target of a call is not known}}
     auto copy = nodes;
     std::reverse(copy.begin(), copy.end());
     for (auto &node : copy) node->visits++;    // expected-warning {{'Node::visits'}}
@@ -117,6 +117,12 @@ void wait() { atomic { if (x == 0) retry; } }
 void waits_directly() noexcept { atomic { if (x == 0) retry; } } // expected-warning {{this 'retry' would have to leave 'waits_directly'}}
 struct Waiter { ~Waiter() { wait(); } };       // expected-warning {{a 'retry' in 'wait' would have to leave '~Waiter'}}
 void exported() noexcept { wait(); }           // expected-warning {{stm-noexcept}}
+void cancels() noexcept { stm::cancel(); }     // expected-warning {{this 'cancel' would have to leave}}
+struct Logs { ~Logs() { atomic<irrevocable> { inner(); } } }; // expected-warning {{this restart for an irrevocable block}}
+void unwinds() { atomic { Logs logs; cancels(); } }
+void with_option() { stm::atomically<stm::option::rollback>([] { ++total; }); } // expected-warning {{'total'}}
+int next_key() { int key = 0; atomic { stm::on_commit([&] { key = 1; }); } return key; } // expected-warning {{'key' is gone}}
+void nests() { atomic { x = next_key(); } }
 stm::queue<int> jobs;
 int next_job() noexcept { return *jobs.pop(); } // expected-warning {{stm-noexcept}}
 void through_noexcept() { atomic { waits_directly(); Waiter waiter; } }

@@ -143,9 +143,7 @@ private:
     std::optional<unsigned> Index = Called ? Called->indexOf(Argument) : std::nullopt;
     if (!Index || !Argument->isGLValue())
       return false;
-    return isForwardedToAtomicReference(In, *Called) ||
-           Called->isRuntime({"lock", "retry_on", "retry_all"}) ||
-           (Called->isRuntime({"commute"}) && *Index == 0) ||
+    return isForwardedToAtomicReference(In, *Called) || takesVariables(*Called) ||
            (Name->getType()->isArrayType() && Called->isStandard({"size", "ssize", "empty"})) ||
            bindsAtomicReference(*Called, *Index).value_or(false);
   }

@@ -72,6 +72,7 @@ Model analyse(ASTContext &Context, Reporter &Report) {
       planReferences(A, In);
       planAllocation(A, In);
       planClosuresIn(A, In);
+      planHandlers(A, In);
     }
   }
   planInertNames(A);

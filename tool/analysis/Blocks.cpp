@@ -218,6 +218,7 @@ private:
     }
     if (!returnsFrom(Marked.Statement))
       return;
+    Plan.EndsFunction = In.body()->body_back() == Marked.Statement && !Function->isMain();
     bool IsDeduced = Function->getDeclaredReturnType()->getContainedDeducedType() ||
                      (In.lambda() && !In.lambda()->hasExplicitResultType());
     if (!In.isPattern() && !In.isInstantiation() && Actual->isBuiltinType() &&

@@ -15,6 +15,7 @@ stmcc_add_library(stmcc_analysis
   Flow.cpp
   FollowCalls.cpp
   Follower.cpp
+  Handlers.cpp
   Hazards.cpp
   InertNames.cpp
   Initialisers.cpp
@@ -23,6 +24,7 @@ stmcc_add_library(stmcc_analysis
   Program.cpp
   References.cpp
   Restoration.cpp
+  Splits.cpp
   Statements.cpp
   Types.cpp
   Views.cpp

@@ -1,8 +1,5 @@
-// Lambdas that run at another time than the code around them: inside a block that someone else
-// opens, or as a handler, after their own block has ended.
+// Lambdas that run inside a block which someone else opens.
 
-#include "analysis/Atomics.h"
-#include "analysis/Library.h"
 #include "analysis/Passes.h"
 #include "analysis/Types.h"
 
@@ -11,18 +8,24 @@ using namespace clang;
 namespace stmcc {
 namespace {
 
-/// `stm::atomically` may have options, such as `irrevocable`, that allow anything.
-bool hasOptions(const Call &Atomically) {
-  const TemplateArgumentList *Arguments = Atomically.Callee->getTemplateSpecializationArgs();
-  return Arguments && Arguments->size() > 0 &&
-         (*Arguments)[0].getKind() == TemplateArgument::Integral &&
-         !(*Arguments)[0].getAsIntegral().isZero();
+/// Whether an `stm::atomically` is `irrevocable` or `readonly`, and so may have side effects.
+bool runsOnce(const Call &Atomically) {
+  const auto *Named =
+      dyn_cast<DeclRefExpr>(cast<CallExpr>(Atomically.Node)->getCallee()->IgnoreParenImpCasts());
+  return Named && llvm::any_of(Named->template_arguments(), [](const TemplateArgumentLoc &Options) {
+           return Options.getArgument().getKind() != TemplateArgument::Expression ||
+                  anyNode(Options.getSourceExpression(), [](const Stmt *Node) {
+                    const auto *Option = dyn_cast<DeclRefExpr>(Node);
+                    return Option && !llvm::is_contained({"rollback", "nowait"},
+                                                         simpleName(Option->getDecl()));
+                  });
+         });
 }
 
 /// Whether the callee runs the lambdas that it is given in a block, unseen by that block's checks.
 std::optional<Certainty> fateOfLambdas(Analyser &A, const Call &Called) {
   if (Called.isRuntime({"atomically"}))
-    return hasOptions(Called) ? Certainty::MayRun : Certainty::IsTheBlock;
+    return runsOnce(Called) ? Certainty::MayRun : Certainty::IsTheBlock;
   if (Called.isLibrary() || Called.isConstructor())
     return std::nullopt;
   const Code *Body = A.Index.codeOf(Called.Callee);
@@ -31,37 +34,6 @@ std::optional<Certainty> fateOfLambdas(Analyser &A, const Call &Called) {
   if (A.Effect.summaryOf(*Body).RunsCallablesInBlock)
     return Certainty::IsTheBlock;
   return std::nullopt;
-}
-
-bool isChangedAfter(Analyser &A, const VarDecl *Variable, const LambdaExpr *Handler) {
-  const SourceManager &Sources = A.Context.getSourceManager();
-  return llvm::any_of(A.Index.mentionsOf(Variable), [&](const Mention &Use) {
-    return Sources.isBeforeInTranslationUnit(Handler->getBeginLoc(), Use.Name->getExprLoc()) &&
-           A.Flows.follow(*Use.In, Use.Name).directWrite();
-  });
-}
-
-/// The locals of a block are dead when its handlers run. A copy does as well if nobody changes
-/// them.
-void planHandler(Analyser &A, const Code &In, const LambdaExpr *Handler) {
-  const Stmt *Outermost = In.outermostBlockAround(Handler);
-  for (const LambdaCapture &Written : Handler->captures()) {
-    const auto *Local =
-        Written.capturesVariable() ? dyn_cast<VarDecl>(Written.getCapturedVar()) : nullptr;
-    if (!Local || Written.getCaptureKind() != LCK_ByRef || !In.declaresIn(Outermost, Local) ||
-        Local->getType()->isReferenceType())
-      continue;
-    if (isCopyable(Local->getType()) && !Local->getType()->isArrayType() &&
-        !isAtomicVariable(Local) && !isChangedAfter(A, Local, Handler)) {
-      A.Result.Captures[Handler->getIntroducerRange()][Local->getNameAsString()] = {
-          Capture::Kind::Copy, Written.isExplicit() ? Written.getLocation() : SourceLocation()};
-      continue;
-    }
-    A.Report.error(Written.getLocation(),
-                   "'" + Local->getName() +
-                       "' dies with the block, before this handler runs; capture it by value");
-    A.Report.note(Local->getLocation(), "or declare it before the block");
-  }
 }
 
 } // namespace
@@ -99,9 +71,6 @@ void planClosuresIn(Analyser &A, const Code &In) {
   for (const Stmt *Node : In.nodes()) {
     std::optional<Call> Called = asCall(Node);
     for (const Expr *Argument : Called ? Called->Arguments : std::nullopt) {
-      const auto *Handler = dyn_cast<LambdaExpr>(asWritten(Argument));
-      if (Handler && registersHandler(*Called) && In.blockAround(Node))
-        planHandler(A, In, Handler);
       for (const FunctionDecl *Function : functionsBehind(Argument)) {
         const Code *Lambda = A.Index.codeOf(Function);
         std::optional<Certainty> How =

@@ -67,6 +67,7 @@ public:
     if (Called.isIndirect()) {
       Result.Unknown = Result.CallsIndirectly = true;
       Result.RunsCallablesInBlock |= In.blockAround(Called.Node) != nullptr;
+      Result.OpaqueCalls.push_back({{Called.Node->getExprLoc()}});
       // The first value of the pointer is only the likely callee, which must not lead to an error.
       size_t Certain = Result.AtomicWrites.size();
       enterCallable(Called.Node,
@@ -94,7 +95,10 @@ private:
     if (std::optional<Block> Inner = asBlock(Node)) {
       Result.MayDiscard |= Inner->Options.NoWait;
       Result.RunsIrrevocably |= Inner->Options.Irrevocable;
-      Result.Unknown |= Inner->Options.Irrevocable && Node != Root;
+      if (Inner->Options.Irrevocable && Node != Root) {
+        Result.Unknown = true;
+        Result.Unwinds.push_back({{Inner->Keyword}});
+      }
     } else if (std::optional<Call> Called = asCall(Node))
       visitCall(*Called);
     else if (const auto *Name = dyn_cast<DeclRefExpr>(Node))
@@ -123,10 +127,10 @@ private:
 
   void visitAccess(const Expr *Name) {
     const ValueDecl *Variable = atomicNamedBy(Name);
-    Result.Touched.insert(Variable);
     std::optional<Call> Given = asCall(In.writtenParent(Name));
-    if (Given && Given->isRuntime({"lock", "retry_on", "retry_all"}))
+    if (Given && Given->Object && takesVariables(*Given))
       return;
+    Result.Touched.insert(Variable);
     if (const Write *Made = Analysis.Flows.follow(In, Name).directWrite()) {
       Result.Written.insert(Variable);
       if (Made->How != Write::Kind::Possible)
@@ -209,8 +213,12 @@ private:
     if (isRuntime(Called.Callee)) {
       Result.Unknown |= !Called.isRuntime({"in_transaction"});
       if (mayRetry(Called))
-        addRetry(Called.Node, {{Called.Node->getExprLoc()}});
-      Result.MayDiscard |= Called.isRuntime({"cancel", "abort"});
+        addRetry(Called.Node, {{Called.Node->getExprLoc(), Called.Callee}});
+      if (Called.isRuntime({"cancel", "abort"})) {
+        Result.MayDiscard = true;
+        if (!In.blockAround(Called.Node))
+          Result.Unwinds.push_back({{Called.Node->getExprLoc(), Called.Callee}});
+      }
     }
     Result.Observable |= Called.Object ? isSelfSynchronised(Called.objectType())
                                        : Called.Name.starts_with("atomic_") || endsProcess(Called);
@@ -382,6 +390,8 @@ private:
     }
     for (const Chain &Path : Inside.AtomicWrites)
       Result.AtomicWrites.push_back(Extend(Path));
+    for (const Chain &Path : Inside.Unwinds)
+      Result.Unwinds.push_back(Extend(Path));
     for (const Chain &Path : Inside.Retries)
       addRetry(Site, Extend(Path));
     Result.Touched.set_union(Inside.Touched);
@@ -441,6 +451,7 @@ void condense(Effects &Summary) {
   keepFirst(Summary.SideEffects);
   keepFirst(Summary.AtomicWrites);
   keepFirst(Summary.Retries);
+  keepFirst(Summary.Unwinds);
   Summary.AllRetries.clear();
   keepFirst(Summary.OpaqueCalls);
   std::set<std::tuple<const ValueDecl *, const FieldDecl *, bool, bool, bool>> Seen;
@@ -452,41 +463,6 @@ void condense(Effects &Summary) {
     return !Seen.insert({Plain.Root, Made.To.Field, Made.To.Depth > 0, Made.Unreported,
                          Made.How == Write::Kind::Possible})
                 .second;
-  });
-}
-
-bool hasUserOperations(const CXXRecordDecl *Record) {
-  if (Record->isLambda())
-    return false;
-  for (const CXXMethodDecl *Method : Record->methods()) {
-    const auto *Constructor = dyn_cast<CXXConstructorDecl>(Method);
-    bool MayBeCalledUnseen =
-        Constructor ? Constructor->isCopyOrMoveConstructor() || Constructor->isDefaultConstructor()
-                    : !Method->getIdentifier() || Method->isVirtual();
-    if (MayBeCalledUnseen && Method->isUserProvided())
-      return true;
-  }
-  return llvm::any_of(Record->fields(), [](const FieldDecl *Field) {
-    const Expr *Initialiser = Field->getInClassInitializer();
-    return Initialiser && anyNode(Initialiser, [](const Stmt *Node) {
-             std::optional<Call> Called = asCall(Node);
-             return atomicNamedBy(Node) || (Called && !Called->isLibrary());
-           });
-  });
-}
-
-bool runsUserCode(QualType T, llvm::SmallPtrSetImpl<const Type *> &Pointers) {
-  return containsType(T.getNonReferenceType(), [&](QualType Part) {
-    const CXXRecordDecl *Record = recordOf(Part);
-    if (Record && !isLibrary(Record) && (hasUserOperations(Record) || hasAtomicParts(Part)))
-      return true;
-    if (standardName(Part) == "function" || (Record && isRuntime(Record)))
-      return true;
-    // An algorithm reaches the elements through an iterator, and an owner destroys its object.
-    return isPointerLike(Part) && Pointers.insert(Part.getTypePtr()).second &&
-           llvm::any_of(Part->isPointerType() ? SmallVector<QualType, 4>{Part->getPointeeType()}
-                                              : typeArguments(Part),
-                        [&](QualType Target) { return runsUserCode(Target, Pointers); });
   });
 }
 
@@ -511,11 +487,6 @@ Effects EffectAnalysis::summaryOf(const Code &Body) {
     return Summary;
   };
   return Summaries.get(&Body, Compute, [] { return Effects(); });
-}
-
-bool runsUserCode(QualType T) {
-  llvm::SmallPtrSet<const Type *, 4> Pointers;
-  return runsUserCode(T, Pointers);
 }
 
 } // namespace stmcc

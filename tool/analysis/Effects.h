@@ -38,7 +38,9 @@ struct Effects {
   std::vector<Chain> Retries;
   /// Each `retry` that reaches the code, answered or not.
   std::vector<Chain> AllRetries;
-  /// Calls of the user's functions whose bodies are elsewhere.
+  /// Each irrevocable block, `cancel` and `abort` that unwinds to a block around the code.
+  std::vector<Chain> Unwinds;
+  /// Calls of the user's functions whose bodies are elsewhere, and indirect calls.
   std::vector<Chain> OpaqueCalls;
   llvm::SmallSetVector<const clang::ValueDecl *, 4> Touched, Written;
   /// The plain fields and static variables that it names.
@@ -82,10 +84,6 @@ public:
 private:
   Memo<const Code *, Effects> Summaries;
 };
-
-/// Whether copying, moving, comparing or destroying a \p T may run the user's code, or touch
-/// atomic variables.
-bool runsUserCode(clang::QualType T);
 
 } // namespace stmcc
 

@@ -49,9 +49,6 @@ SourceLocation keptAt(Analyser &A, const Mention &Origin, SourceRange Valid,
   for (const VarDecl *Alias : Fate.Aliases)
     if (!Alias->isImplicit() && (Valid.isInvalid() || !A.isWithin(Alias->getLocation(), Valid)))
       return Alias->getLocation();
-  for (const Mention &Alias : Fate.AliasMentions)
-    if (Alias.In != &In && isHandler(*Alias.In) && !isHandler(In))
-      return Alias.Name->getExprLoc();
   if (!Fate.Return)
     return {};
   // A const iterator is of the committed value, and the caller could mix it with the own copy's.

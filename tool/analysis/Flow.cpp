@@ -110,4 +110,9 @@ bool isHandler(const Code &Body) {
   return (Called && registersHandler(*Called)) || isHandler(*Body.enclosing());
 }
 
+bool isCopiedForHandlers(const VarDecl *Variable) {
+  QualType Type = Variable->getType();
+  return Type->isReferenceType() && !grantsWriting(Type) && standardName(Type) == "basic_string";
+}
+
 } // namespace stmcc

@@ -109,6 +109,9 @@ llvm::ArrayRef<const clang::Stmt *> nodesWhileUsed(const Code &In, const clang::
 /// Whether the lambda behind \p Body runs later than the code around it, as a handler does.
 bool isHandler(const Code &Body);
 
+/// Whether \p Variable refers to text that a handler gets a copy of, since it may be a temporary.
+bool isCopiedForHandlers(const clang::VarDecl *Variable);
+
 } // namespace stmcc
 
 #endif

@@ -58,8 +58,15 @@ void Follower::followMentions(ArrayRef<Mention> Mentions, const VarDecl *Variabl
     Result.Aliases.insert(Variable);
   const Code *Saved = In;
   for (const Mention &Use : Mentions) {
-    if ((!R.IsHandle && isCapturedByCopy(Use, Variable)) || (R.Depth > 0 && isHandler(*Use.In)))
+    if (!R.IsHandle && isCapturedByCopy(Use, Variable))
       continue;
+    // What a handler does is no part of the code that registers it, but it keeps the reference.
+    if (isHandler(*Use.In) && !isHandler(Start)) {
+      if (R.Depth == 0 && !R.Presumed && !Result.Escape &&
+          !(Variable && isCopiedForHandlers(Variable)))
+        Result.Escape = Use.Name;
+      continue;
+    }
     Relation AtUse = R;
     if (Use.In != Saved)
       AtUse.Part = AtUse.Container = nullptr;

@@ -1,8 +1,8 @@
 // What a block must not do: have side effects while it may run again, write while it is
 // `readonly`, or send a `retry` through a `noexcept` function.
 
-#include "analysis/Library.h"
 #include "analysis/Passes.h"
+#include "analysis/Types.h"
 
 #include "clang/AST/ASTLambda.h"
 
@@ -39,18 +39,18 @@ void warnAboutSideEffect(Analyser &A, const Code &In, const SideEffect &Effect) 
                 A.surround(In, Effect.Site, "stm::after_commit([=] { ", " });"));
 }
 
-/// \p Path leads from inside \p Function to the `retry`.
+/// \p Path leads from inside \p Function to \p What unwinds.
 void warnAboutNoexcept(Analyser &A, const FunctionDecl *Function, const Chain &Path,
-                       SourceLocation CalledAt) {
+                       const std::string &What, SourceLocation CalledAt) {
   if (!A.ReportedNoexcept.insert(Function->getCanonicalDecl()).second)
     return;
   std::string Subject =
-      Path.size() > 1 ? "a 'retry' in " + describe(Path.front().Callee) : "this 'retry'";
+      Path.size() > 1 ? "a " + What + " in " + describe(Path.front().Callee) : "this " + What;
   A.Report.warn(Warning::Noexcept, Path.front().Loc,
                 Subject + " would have to leave " + describe(Function) +
                     ", which is noexcept, if that is called in an atomic block, and so would end "
                     "the program");
-  A.explain(Path, "the 'retry' is here");
+  A.explain(Path, "it starts here");
   if (CalledAt.isValid())
     A.Report.note(CalledAt, "it is called in a block from here");
   SmallVector<FixItHint, 1> Fix;
@@ -59,7 +59,17 @@ void warnAboutNoexcept(Analyser &A, const FunctionDecl *Function, const Chain &P
       !isa<CXXDestructorDecl>(Function))
     Fix.push_back(FixItHint::CreateRemoval(Specifier));
   A.Report.note(Function->getLocation(),
-                "let it throw, or answer the 'retry' with an 'orelse' inside it", Fix);
+                What == "'retry'" ? "let it throw, or answer the 'retry' with an 'orelse' inside it"
+                                  : "let it throw",
+                Fix);
+}
+
+/// \p Path leads from a block to something that unwinds to it.
+void checkUnwinding(Analyser &A, const Chain &Path, const std::string &What) {
+  for (size_t I = Path.size() - 1; I-- > 0;)
+    if (isNoexcept(Path[I].Callee))
+      return warnAboutNoexcept(A, A.Index.codeOf(Path[I].Callee)->function(),
+                               Chain(Path.begin() + I + 1, Path.end()), What, Path.front().Loc);
 }
 
 } // namespace
@@ -101,8 +111,10 @@ void checkHazards(Analyser &A, const Code &In, const Block &Marked, const Effect
     }
     for (const Chain &Path : Does.OpaqueCalls) {
       A.Report.warn(Warning::OpaqueCall, Path.front().Loc,
-                    "the body of " + describe(Path.back().Callee) +
-                        " is in another file, so its side effects cannot be checked");
+                    (Path.back().Callee
+                         ? "the body of " + describe(Path.back().Callee) + " is in another file"
+                         : "the target of a call is not known") +
+                        ", so its side effects cannot be checked");
       A.explain(Path, "it is called here; '[[stm::safe]]' vouches for it");
     }
   }
@@ -114,14 +126,20 @@ void checkHazards(Analyser &A, const Code &In, const Block &Marked, const Effect
     A.Report.note(Marked.Keyword, "remove 'readonly' to allow it");
   }
 
+  for (const Chain &Path : Does.Retries)
+    if (Marked.Options.Irrevocable && Path.size() == 1 &&
+        simpleName(Path[0].Callee).starts_with("retry"))
+      A.Report.error(Path[0].Loc,
+                     describe(Path[0].Callee) +
+                         " cannot discard an irrevocable block, which runs exactly once");
+
   for (const Chain &Path : Does.AllRetries)
-    for (size_t I = Path.size() - 1; I-- > 0;)
-      if (isNoexcept(Path[I].Callee)) {
-        const Code *Body = A.Index.codeOf(Path[I].Callee);
-        warnAboutNoexcept(A, Body ? Body->function() : Path[I].Callee,
-                          Chain(Path.begin() + I + 1, Path.end()), Path.front().Loc);
-        break;
-      }
+    checkUnwinding(A, Path, "'retry'");
+  for (const Chain &Path : Does.Unwinds)
+    if (Path.back().Callee)
+      checkUnwinding(A, Path, describe(Path.back().Callee));
+    else if (!Marked.Options.Irrevocable && !isInIrrevocable(In, Marked.Statement))
+      checkUnwinding(A, Path, "restart for an irrevocable block");
 }
 
 void checkUncalledNoexcept(Analyser &A) {
@@ -133,7 +151,7 @@ void checkUncalledNoexcept(Analyser &A) {
       continue;
     Effects Does = A.Effect.summaryOf(In);
     if (!Does.Retries.empty())
-      warnAboutNoexcept(A, Function, Does.Retries.front(), {});
+      warnAboutNoexcept(A, Function, Does.Retries.front(), "'retry'", {});
   }
 }
 

@@ -2,6 +2,7 @@
 // and in the parts of templates that nothing instantiates.
 
 #include "analysis/Atomics.h"
+#include "analysis/Library.h"
 #include "analysis/Passes.h"
 
 using namespace clang;
@@ -28,7 +29,7 @@ void keepVariablesInPattern(Analyser &A, const Code &In) {
       continue;
     std::optional<Call> Called = asCall(In.writtenParent(Node));
     const auto *Named = dyn_cast<DeclRefExpr>(Node);
-    if ((Called && Called->isRuntime({"lock", "commute", "retry_on", "retry_all"})) ||
+    if ((Called && takesVariables(*Called)) ||
         (Named && Named->getLocation() == Named->getDecl()->getLocation()))
       markVariable(A, Node->getSourceRange());
   }

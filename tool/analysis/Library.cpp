@@ -1,5 +1,6 @@
 #include "analysis/Library.h"
 
+#include "analysis/Atomics.h"
 #include "analysis/Types.h"
 #include "syntax/Markers.h"
 
@@ -199,6 +200,41 @@ bool isHarmlessBuiltin(const FunctionDecl *Function) {
          Builtins.isConstWithoutErrnoAndExceptions(ID) || Builtins.isConstWithoutExceptions(ID);
 }
 
+bool hasUserOperations(const CXXRecordDecl *Record) {
+  if (Record->isLambda())
+    return false;
+  for (const CXXMethodDecl *Method : Record->methods()) {
+    const auto *Constructor = dyn_cast<CXXConstructorDecl>(Method);
+    bool MayBeCalledUnseen =
+        Constructor ? Constructor->isCopyOrMoveConstructor() || Constructor->isDefaultConstructor()
+                    : !Method->getIdentifier() || Method->isVirtual();
+    if (MayBeCalledUnseen && Method->isUserProvided())
+      return true;
+  }
+  return llvm::any_of(Record->fields(), [](const FieldDecl *Field) {
+    const Expr *Initialiser = Field->getInClassInitializer();
+    return Initialiser && anyNode(Initialiser, [](const Stmt *Node) {
+             std::optional<Call> Called = asCall(Node);
+             return atomicNamedBy(Node) || (Called && !Called->isLibrary());
+           });
+  });
+}
+
+bool runsUserCode(QualType T, llvm::SmallPtrSetImpl<const Type *> &Pointers) {
+  return containsType(T.getNonReferenceType(), [&](QualType Part) {
+    const CXXRecordDecl *Record = recordOf(Part);
+    if (Record && !isLibrary(Record) && (hasUserOperations(Record) || hasAtomicParts(Part)))
+      return true;
+    if (standardName(Part) == "function" || (Record && isRuntime(Record)))
+      return true;
+    // An algorithm reaches the elements through an iterator, and an owner destroys its object.
+    return isPointerLike(Part) && Pointers.insert(Part.getTypePtr()).second &&
+           llvm::any_of(Part->isPointerType() ? SmallVector<QualType, 4>{Part->getPointeeType()}
+                                              : typeArguments(Part),
+                        [&](QualType Target) { return runsUserCode(Target, Pointers); });
+  });
+}
+
 } // namespace
 
 bool returnsItsArgument(const Call &Called) {
@@ -239,6 +275,8 @@ Change changeToArgument(const Call &Called, unsigned Index) {
   const Expr *Argument = Called.Arguments[Index];
   if (!Type->isReferenceType() || !grantsWriting(Type))
     return Change::None;
+  if (takesVariables(Called))
+    return Called.Name == "commute" && Index == 0 ? Change::Certain : Change::None;
   if (isStandardFreeFunction(Called)) {
     if (isAmong(Called.Name, FreeAccessors) || isViewAdaptor(Called))
       return Change::None;
@@ -385,6 +423,18 @@ bool mayRetry(const Call &Called) {
          isAmong(Called.Name, "acquire wait") ||
          (Class.ends_with("queue") && Called.Name == "pop") ||
          (Class == "queue" && isAmong(Called.Name, "emplace push"));
+}
+
+bool takesVariables(const Call &Called) {
+  if (Called.Object)
+    return Called.Name == "contains" &&
+           simpleName(recordOf(Called.objectType())) == "held_variables";
+  return Called.isRuntime({"commute", "lock", "retry_all", "retry_on"});
+}
+
+bool runsUserCode(QualType T) {
+  llvm::SmallPtrSet<const Type *, 4> Pointers;
+  return runsUserCode(T, Pointers);
 }
 
 bool registersHandler(const Call &Called) {

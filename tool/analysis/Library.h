@@ -46,6 +46,13 @@ llvm::StringRef sideEffectOf(const Call &Called);
 /// Whether this function or container member of the runtime's waits by retrying.
 bool mayRetry(const Call &Called);
 
+/// Whether this call of the runtime's wants variables themselves, and not their values.
+bool takesVariables(const Call &Called);
+
+/// Whether copying, moving, comparing or destroying a \p T may run the user's code, or touch
+/// atomic variables.
+bool runsUserCode(clang::QualType T);
+
 /// `after_commit`, `on_commit` or `on_abort`.
 bool registersHandler(const Call &Called);
 

@@ -5,7 +5,6 @@
 // variable to be the same before the statement as during it, and safe to compute early.
 
 #include "analysis/Atomics.h"
-#include "analysis/Library.h"
 #include "analysis/Passes.h"
 #include "analysis/Types.h"
 

@@ -132,6 +132,8 @@ struct BlockPlan {
   std::string ResultText;
   /// The function deduces its result, and calls itself before the `return` after the block.
   bool AnnouncesResult = false;
+  /// No statement follows, so after `stm::cancel()` the function has nothing to return.
+  bool EndsFunction = false;
 
   LockPlan Locks;
 };
@@ -261,7 +263,8 @@ struct Model {
   /// Calls of `stm::on_commit`, with the variables that the handler uses: as it spells them, and
   /// by name for those that its callees use.
   struct HandlerLocks {
-    std::set<Span> Spelled;
+    /// Each with what to put after it: nothing for a variable, or the way to a field of an object.
+    std::map<Span, std::set<std::string>> Spelled;
     std::set<std::string> Named;
   };
   std::map<Span, HandlerLocks> CommitHandlers;

@@ -66,6 +66,8 @@ struct Use {
   Access Plan;
   /// The assignment, increment or `reset` that is all there is to the use, if there is one.
   const clang::Expr *Operation = nullptr;
+  /// Outside a block, the root of the transaction that it is part of.
+  const clang::Expr *Transaction = nullptr;
   /// A local reference is bound to a copy of the value, and so cannot outlive it.
   bool CopiedForAlias = false;
   /// Where locals may keep references to the value, if it has a NamedScope.
@@ -109,6 +111,8 @@ void findAlwaysAtomic(Analyser &A);
 void planInertNames(Analyser &A);
 // Statements.cpp: the transactions of one full expression outside a block.
 void planStatement(Analyser &A, const Code &In, const clang::Expr *Full, Uses &All);
+// Splits.cpp: \p Present are the accesses of one full expression.
+void warnAboutSplits(Analyser &A, const Code &In, llvm::ArrayRef<Use *> Present);
 // Blocks.cpp: the structure of blocks, and the jumps that leave them.
 void planBlocks(Analyser &A, const Code &In, const Uses &All);
 /// The local that a `return` in a block names, if it can simply be returned after the commit.
@@ -119,7 +123,7 @@ void planRestoration(Analyser &A, const Code &In, const Block &Marked, const Eff
 /// Reports that restoring \p Container would take the element that \p Alias refers to away.
 void reportDangling(Analyser &A, clang::SourceLocation Loc, const clang::ValueDecl *Container,
                     const Mention &Alias);
-// Closures.cpp: lambdas that run in a block which they are not part of, and handlers.
+// Closures.cpp: lambdas that run in a block which they are not part of.
 enum class Certainty { MayRun, RunsInBlock, IsTheBlock };
 void planClosure(Analyser &A, const Code &Lambda, Certainty How);
 void planClosuresIn(Analyser &A, const Code &In);
@@ -133,7 +137,9 @@ bool mayRunAgain(const Code &In, const Block &Marked, const Effects &Does);
 LockPlan planLocks(Analyser &A, const Code &In, const clang::Stmt *Body, const Uses &All);
 // Allocation.cpp: `new`, `delete` and the owners of raw pointers.
 void planAllocation(Analyser &A, const Code &In);
-// Control.cpp: `catch (...)`, `[[stm::io]]` and `stm::on_commit`.
+// Handlers.cpp: what the functions that the runtime keeps need.
+void planHandlers(Analyser &A, const Code &In);
+// Control.cpp: `catch (...)`, `[[stm::io]]`, and the arguments of `stm::lock` and its like.
 void planControl(Analyser &A, const Code &In);
 
 } // namespace stmcc

@@ -1,7 +1,6 @@
 // Plain data that a block changes is either put back when an attempt is discarded, or reported.
 
 #include "analysis/Atomics.h"
-#include "analysis/Library.h"
 #include "analysis/Passes.h"
 #include "analysis/Types.h"
 

@@ -91,7 +91,7 @@ public:
     plan(Full);
     shareScopes();
     if (!runsInsideBlock(A, In))
-      warnAboutSplits();
+      warnAboutSplits(A, In, Present);
   }
 
 private:
@@ -259,7 +259,7 @@ private:
   }
 
   void planAlone(Use &Used) {
-    Pieces[&Used] = Used.Name;
+    Used.Transaction = Used.Name;
     if (Used.Plan.How == Mode::View && isBoundToConstLocal(In, Used.Name) &&
         isCopyable(Used.Name->getType()))
       Used.Plan.How = Mode::Load;
@@ -291,7 +291,7 @@ private:
     Use &First = *Found.Members.back();
     bool Single = Found.Members.size() == 1;
     if (Single && First.Operation == Root) {
-      Pieces[&First] = Root;
+      First.Transaction = Root;
       Bearing.erase(First.Name);
       forEachOperand(First.Name, [&](const Expr *Operand) { plan(Operand); });
       forEachOperand(Root, [&](const Expr *Operand) { plan(Operand); });
@@ -307,7 +307,7 @@ private:
     for (Use *Used : Found.Members) {
       Used->CopiedForAlias = CopiedForAlias;
       Used->Plan.Via = Route::Transaction;
-      Pieces[Used] = Root;
+      Used->Transaction = Root;
     }
     for (Use *Used : Found.Members)
       if (Used->Plan.How == Mode::View && !Used->Name->getType().isConstQualified() &&
@@ -457,50 +457,6 @@ private:
         Used->Plan.How = Mode::Write;
   }
 
-  void warnAboutSplits() {
-    for (const Use *Writer : Present)
-      for (const Use *Other : Present) {
-        if (!Writer->writes() || !Pieces.contains(Writer) || !Pieces.contains(Other) ||
-            Pieces[Writer] == Pieces[Other] || Writer->Plan.Via == Route::SharedScope)
-          continue;
-        std::string Name = "'" + Writer->Plan.Name + "'";
-        if (Other->Plan.How != Mode::Assign &&
-            isSameVariable(A.Context, Writer->Name, Other->Name) && dependsOn(*Writer, *Other))
-          return warn(*Writer, "a call splits the read of " + Name +
-                                   " from its write, so another "
-                                   "thread can change it in between");
-        if (Other->writes() && areJoinedByComma(Writer->Name, Other->Name))
-          return warn(*Writer, "a call splits the write of " + Name + " from that of '" +
-                                   Other->Plan.Name + "', so another thread can see one alone");
-      }
-  }
-
-  const Stmt *commonAncestor(const Stmt *First, const Stmt *Second) const {
-    while (!In.contains(First, Second))
-      First = In.parent(First);
-    return First;
-  }
-
-  /// Whether the value that \p Reader reads goes into the write, or decides if it happens.
-  bool dependsOn(const Use &Writer, const Use &Reader) const {
-    const Stmt *Common = commonAncestor(Writer.Name, Reader.Name);
-    const auto *Binary = dyn_cast<BinaryOperator>(Common);
-    return isa<ConditionalOperator>(Common) || (Binary && Binary->isLogicalOp()) ||
-           llvm::any_of(Writer.Fate->Writes,
-                        [&](const Write &Made) { return Made.Site == Common; });
-  }
-
-  bool areJoinedByComma(const Stmt *First, const Stmt *Second) const {
-    const auto *Comma = dyn_cast<BinaryOperator>(commonAncestor(First, Second));
-    return Comma && Comma->isCommaOp();
-  }
-
-  void warn(const Use &Writer, const std::string &Message) {
-    A.Report.warn(Warning::Split, Writer.Name->getExprLoc(), Message);
-    A.Report.note(Full->getBeginLoc(), "put the statement in an atomic block",
-                  A.surround(In, Full, "atomic { ", " }"));
-  }
-
   Analyser &A;
   const Code &In;
   const Expr *Full;
@@ -509,8 +465,6 @@ private:
   /// The nodes with an access at or below them that is still to be given a transaction.
   llvm::SmallPtrSet<const Stmt *, 16> Bearing;
   llvm::DenseMap<const Expr *, bool> Joining;
-  /// For each access, the root of its transaction.
-  llvm::DenseMap<const Use *, const Expr *> Pieces;
 };
 
 } // namespace

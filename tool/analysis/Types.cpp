@@ -215,6 +215,11 @@ bool isSelfSynchronised(QualType T) {
   return isRuntime(Record) && !Record->isAggregate() && !isIterator(T);
 }
 
+bool isLibraryVariable(QualType T) {
+  const CXXRecordDecl *Record = T->getAsCXXRecordDecl();
+  return Record && simpleName(Record) == "var" && isRuntime(Record);
+}
+
 bool isSynchronisation(QualType T) {
   StringRef Name = standardName(T);
   return Name.ends_with("mutex") || Name.ends_with("_lock") || Name.ends_with("future") ||

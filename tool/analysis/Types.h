@@ -45,6 +45,8 @@ bool ownsPointees(const clang::CXXRecordDecl *Record);
 
 /// `std::atomic`, `volatile` and the runtime's own types, which are safe to share as they are.
 bool isSelfSynchronised(clang::QualType T);
+/// `stm::var<T>`.
+bool isLibraryVariable(clang::QualType T);
 /// A mutex, thread, future or the like.
 bool isSynchronisation(clang::QualType T);
 bool isStream(clang::QualType T);

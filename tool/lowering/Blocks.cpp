@@ -282,6 +282,9 @@ private:
       Close += formatv(" __stm_done{0}:;", N);
     for (const auto &[Statement, Way] : Info.Destinations)
       Close += formatv(" if (__stm_exit{0} == {1}) {2}", N, Way, Statement);
+    if (HoldsResult && Plan.EndsFunction && Plan.MayWait &&
+        llvm::none_of(Info.Exits, [](const ExitEntry *E) { return E->second.UnderConstexprIf; }))
+      Close += " return __stm_result.take();";
     L.Edits.append(Whole.Last, Close + " }");
   }
 

@@ -160,12 +160,22 @@ void lowerDeletion(Lowering &L, Tokens Whole, Tokens Operand, const Deletion &Pl
 }
 
 void lowerCommitHandler(Lowering &L, Span Where, const Model::HandlerLocks &Locks) {
-  Rewrite Unedited(L.Log);
+  // A variable on the way to another is read. It is one of the variables too.
   std::set<std::string> Variables = Locks.Named;
-  for (Span Spelled : Locks.Spelled)
-    if (std::optional<Tokens> Name = L.find(Spelled))
-      Variables.insert(Unedited.text(*Name));
-  L.wrap(Where, Layer::Call, "(::stm::lock(" + llvm::join(Variables, ", ") + "), ", ")");
+  for (const auto &[Spelled, Suffixes] : Locks.Spelled) {
+    std::optional<Tokens> Whole = L.find(Spelled);
+    Rewrite Path(L.Log);
+    for (const auto &[Other, OtherSuffixes] : Locks.Spelled)
+      if (std::optional<Tokens> Part = L.Log.find(Other);
+          Whole && Part && OtherSuffixes.count("") && Whole->contains(*Part) &&
+          Part->size() < Whole->size())
+        Path.scheduleWrap(*Part, Layer::Access, "__stm::on_path(", ")");
+    Path.run();
+    for (const std::string &Suffix : Whole ? Suffixes : std::set<std::string>())
+      Variables.insert(Path.text(*Whole) + Suffix);
+  }
+  L.wrap(Where, Layer::Call, "(__stm::lock_for_handler(" + llvm::join(Variables, ", ") + "), ",
+         ")");
 }
 
 } // namespace

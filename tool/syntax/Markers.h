@@ -59,9 +59,6 @@ bool isIo(const clang::FunctionDecl *Function);
 /// Whether any declaration of \p Function, or of its template, has `[[stm::safe]]`.
 bool isSafe(const clang::FunctionDecl *Function);
 
-/// Always false: `stm::io` and `stm::safe` are real attributes, and reach the parser as written.
-inline bool isAttributeToken(const clang::SourceManager &, clang::SourceLocation) { return false; }
-
 } // namespace stmcc
 
 #endif

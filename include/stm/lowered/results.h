@@ -38,12 +38,14 @@ private:
 
 template <class R> class reference_result {
 public:
-  void set(R operand) noexcept { referent_ = __builtin_addressof(operand); }
-  void clear() noexcept {}
-  R take() noexcept { return static_cast<R>(*referent_); }
+  void set(R operand) noexcept {
+    referent_.fill([&] { return __builtin_addressof(operand); });
+  }
+  void clear() noexcept { referent_.clear(); }
+  R take() { return static_cast<R>(*referent_.take()); }
 
 private:
-  std::remove_reference_t<R> *referent_ = nullptr;
+  result_slot<std::remove_reference_t<R> *> referent_;
 };
 template <class T> class result<T &> : public reference_result<T &> {};
 template <class T> class result<T &&> : public reference_result<T &&> {};
@@ -111,6 +113,8 @@ public:
 
   template <class Same = Tag, class Held = decltype(result_for(type_reader<Same>()))>
   decltype(Held()->take()) take() {
+    if (held_ == nullptr)
+      return std::remove_pointer_t<Held>().take();
     return static_cast<Held>(held_)->take();
   }
 

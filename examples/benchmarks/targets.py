@@ -82,10 +82,9 @@ def memory_targets(memory: dict[str, int]) -> Iterator[Target]:
     size, allocations = memory["word_bytes"], memory["steady_allocations"]
     yield Target("bytes in an atomic word", "24", str(size), size <= 24)
     yield Target("allocations in steady scalar blocks", "0", str(allocations), allocations == 0)
-    early, late, millions = memory["early_kib"], memory["late_kib"], memory["commits"] / 1e6
-    yield Target(
-        f"peak KiB after {millions / 10:g} and {millions:g} million commits",
-        "flat",
-        f"{early}, {late}",
-        late <= 1.1 * early,
-    )
+    millions = memory["commits"] / 1e6
+    for threads in (1, 2):
+        early, late = memory[f"early_kib_{threads}"], memory[f"late_kib_{threads}"]
+        name = f"peak KiB after {millions / 10:g} and {millions:g} million commits"
+        is_flat = late <= 1.1 * early
+        yield Target(f"{name}, {threads} thread(s)", "flat", f"{early}, {late}", is_flat)

@@ -1,5 +1,5 @@
 // Measures the size of an atomic word, the allocations of steady scalar transactions, and the
-// resident memory after a tenth of the commits and after all of them.
+// peak memory after a tenth of the commits and after all of them, on one thread and then on two.
 //
 //   PROGRAM COMMITS    prints a JSON object
 #include "structures.stm.h"
@@ -79,10 +79,10 @@ long steady_allocations(Mixture &mixture, long commits) {
   return result.operations;
 }
 
-/// The peak so far, in KiB, after two threads have made this many more commits.
-long resident_after(Mixture &mixture, long commits) {
-  run_threads({2, 0}, [&](Worker worker) {
-    for (long done = 0; done < commits / 2; done += Mixture::commits)
+/// The peak so far, in KiB, after this many more commits.
+long peak_after(Mixture &mixture, unsigned threads, long commits) {
+  run_threads({threads, 0}, [&](Worker worker) {
+    for (long done = 0; done < commits / threads; done += Mixture::commits)
       mixture.change_all(worker);
     return 0L;
   });
@@ -108,10 +108,12 @@ int main(int count, char **words) {
   }
   const auto mixture = std::make_unique<Mixture>();
   const long steady = steady_allocations(*mixture, 200'000);
-  const long early = resident_after(*mixture, commits / 10);
-  const long late = resident_after(*mixture, commits - commits / 10);
-  std::printf(R"({"word_bytes": %zu, "steady_allocations": %ld, "commits": %ld, )"
-              R"("early_kib": %ld, "late_kib": %ld})"
-              "\n",
-              sizeof(Counter), steady, commits, early, late);
+  std::printf(R"({"word_bytes": %zu, "steady_allocations": %ld, "commits": %ld)", sizeof(Counter),
+              steady, commits);
+  for (const unsigned threads : {1, 2}) {
+    const long early = peak_after(*mixture, threads, commits / 10);
+    const long late = peak_after(*mixture, threads, commits - commits / 10);
+    std::printf(R"(, "early_kib_%u": %ld, "late_kib_%u": %ld)", threads, early, threads, late);
+  }
+  std::puts("}");
 }

@@ -1,11 +1,10 @@
 // stm-clangd: runs the stock clangd so that it understands the language. Takes clangd's options.
 
 #include "clangd/Relay.h"
+#include "stmcc/Installation.h"
 
 #include "llvm/ADT/STLExtras.h"
 #include "llvm/Support/Errno.h"
-#include "llvm/Support/FileSystem.h"
-#include "llvm/Support/Path.h"
 #include "llvm/Support/WithColor.h"
 
 #include <cstdlib>
@@ -30,9 +29,6 @@ void appendToPathVariable(const char *Name, const std::string &Entry) {
 
 /// A compilation database need not name the runtime's headers, since stmcc adds them itself.
 void addRuntimeHeaders(const std::string &Directory) {
-  // Naming this one again would put it before the C++ library, and break its #include_next.
-  if (llvm::sys::fs::equivalent(Directory, "/usr/include"))
-    return;
   appendToPathVariable("CPLUS_INCLUDE_PATH", Directory);
   // clangd takes a header with no compile command for Objective-C++.
   appendToPathVariable("OBJCPLUS_INCLUDE_PATH", Directory);
@@ -48,17 +44,13 @@ bool isOneShot(StringRef Argument) {
 } // namespace
 
 int main(int Count, char **Arguments) {
-  std::string Self =
-      llvm::sys::fs::getMainExecutable(Arguments[0], reinterpret_cast<void *>(&fail));
-  std::string Prefix = llvm::sys::path::parent_path(llvm::sys::path::parent_path(Self)).str();
-
   // clangd refuses -fplugin. LD_PRELOAD cannot name a path with a space, so it gets a descriptor.
-  std::string Plugin = Prefix + "/lib/libstmcc_plugin.so";
+  std::string Plugin = stmcc::installation::libraryDirectory() + "/libstmcc_plugin.so";
   int Descriptor = open(Plugin.c_str(), O_RDONLY);
   if (Descriptor < 0)
     return fail("cannot open '" + Plugin + "': " + llvm::sys::StrError());
   appendToPathVariable("LD_PRELOAD", "/proc/self/fd/" + std::to_string(Descriptor));
-  addRuntimeHeaders(Prefix + "/include");
+  addRuntimeHeaders(stmcc::installation::includeDirectory());
 
   const char *Chosen = std::getenv("STMCC_CLANGD");
   std::string Clangd = Chosen && *Chosen ? Chosen : STMCC_DEFAULT_CLANGD;

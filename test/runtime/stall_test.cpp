@@ -46,6 +46,9 @@ TEST(Stall, DelaysNoUnrelatedWork) {
 }
 
 TEST(Stall, DelaysNoVariableThatIsYoungerThanItEvenAfterAConflict) {
+#ifndef __clang__
+  GTEST_SKIP() << "only code compiled by Clang notes when a variable is made";
+#endif
   stm::var<int> x;
   const stalled reader([&] { static_cast<void>(x.load()); });
   ++x;

@@ -51,7 +51,12 @@ inline const past_value *birth_mark() noexcept {
 struct cell {
   mutable word lock = 0;
   /// May dangle. It is followed only by snapshots older than the version, which keep it alive.
+#ifdef __clang__
   mutable const past_value *history = __builtin_is_constant_evaluated() ? nullptr : birth_mark();
+#else
+  // GCC would not initialise `var<int> x{1};` as a constant if the constructor asked the same.
+  mutable const past_value *history = nullptr;
+#endif
 
   word &value() const noexcept { return *reinterpret_cast<word *>(const_cast<cell *>(this) + 1); }
 };

@@ -95,16 +95,7 @@ public:
     else                                                                                           \
       update([&](T &own) { own op operand(right); });                                              \
   }
-  STM_COMPOUND(+=)
-  STM_COMPOUND(-=)
-  STM_COMPOUND(*=)
-  STM_COMPOUND(/=)
-  STM_COMPOUND(%=)
-  STM_COMPOUND(&=)
-  STM_COMPOUND(|=)
-  STM_COMPOUND(^=)
-  STM_COMPOUND(<<=)
-  STM_COMPOUND(>>=)
+  STM_FOR_EACH_COMPOUND_ASSIGNMENT(STM_COMPOUND)
 #undef STM_COMPOUND
 
   T operator++() { return ++detail::update(*this); }

@@ -64,7 +64,6 @@ public:
   unsigned lineStart(unsigned Offset) const;
   /// The start of the next line, or the end of the text.
   unsigned nextLine(unsigned Offset) const;
-  unsigned lineNumber(unsigned Offset) const { return Text.take_front(Offset).count('\n') + 1; }
   llvm::StringRef indentation(unsigned Offset) const;
   llvm::StringRef newline(unsigned Offset) const;
   bool startsLine(unsigned Offset) const;

@@ -1,7 +1,6 @@
 // Mutexes and condition variables: which one an expression names, and the uses that are not part of
 // a guard or a wait.
 
-#include "analysis/Atomics.h"
 #include "analysis/Types.h"
 #include "migrate/Survey.h"
 

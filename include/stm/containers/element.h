@@ -78,16 +78,7 @@ public:
         place_.write(tx) op operand;                                                               \
     });                                                                                            \
   }
-  STM_COMPOUND(+=)
-  STM_COMPOUND(-=)
-  STM_COMPOUND(*=)
-  STM_COMPOUND(/=)
-  STM_COMPOUND(%=)
-  STM_COMPOUND(&=)
-  STM_COMPOUND(|=)
-  STM_COMPOUND(^=)
-  STM_COMPOUND(<<=)
-  STM_COMPOUND(>>=)
+  STM_FOR_EACH_COMPOUND_ASSIGNMENT(STM_COMPOUND)
 #undef STM_COMPOUND
 
   T operator++() && {

@@ -6,6 +6,10 @@
 #include <stm/detail/ref.h>
 #include <stm/detail/statement.h>
 
+#define STM_FOR_EACH_COMPOUND_ASSIGNMENT(define)                                                   \
+  define(+=) define(-=) define(*=) define(/=) define(%=) define(&=) define(|=) define(^=)          \
+      define(<<=) define(>>=)
+
 namespace stm::detail {
 
 /// Waits for the commit that has the variable locked, and returns the next lock word.
@@ -155,16 +159,7 @@ public:
       return own;                                                                                  \
     });                                                                                            \
   }
-  STM_COMPOUND(+=)
-  STM_COMPOUND(-=)
-  STM_COMPOUND(*=)
-  STM_COMPOUND(/=)
-  STM_COMPOUND(%=)
-  STM_COMPOUND(&=)
-  STM_COMPOUND(|=)
-  STM_COMPOUND(^=)
-  STM_COMPOUND(<<=)
-  STM_COMPOUND(>>=)
+  STM_FOR_EACH_COMPOUND_ASSIGNMENT(STM_COMPOUND)
 #undef STM_COMPOUND
 
   T operator++() && {

@@ -15,12 +15,6 @@ namespace {
 using Mode = Access::Mode;
 using Route = Access::Route;
 
-const Expr *asArgument(const Code &In, const Expr *E) {
-  while (In.parent(E) != In.writtenParent(E))
-    E = cast<Expr>(In.parent(E));
-  return E;
-}
-
 /// Whether \p Called gives its object the value of the argument, whatever it held before.
 bool overwrites(const Call &Called) {
   QualType Class = Called.objectType();
@@ -131,9 +125,9 @@ private:
           !A.isWithin(Named->getLocation(), Function->getBody()->getSourceRange()))
         return true;
     }
-    const Expr *Argument = asArgument(In, Name);
+    const Expr *Argument = In.asOperand(Name);
     while (isa_and_nonnull<ConditionalOperator>(In.parent(Argument)) && Argument->isGLValue())
-      Argument = asArgument(In, cast<Expr>(In.parent(Argument)));
+      Argument = In.asOperand(cast<Expr>(In.parent(Argument)));
     if (isAtomicReference(In.initialised(Argument)))
       return true;
     if (const auto *List = dyn_cast_or_null<InitListExpr>(In.parent(Argument)))
@@ -211,7 +205,7 @@ private:
       return Mode::Assign;
     }
     if (Called && Called->isIndirect())
-      if (std::optional<unsigned> Index = Called->indexOf(asArgument(In, Name));
+      if (std::optional<unsigned> Index = Called->indexOf(In.asOperand(Name));
           Index && grantsWriting(Called->parameterType(*Index)) &&
           Called->parameterType(*Index)->isLValueReferenceType() &&
           !bindsAtomicReference(*Called, *Index).has_value() &&

@@ -107,8 +107,7 @@ private:
   }
 
   bool isAdopted(const Expr *New) const {
-    while (In.parent(New) != In.writtenParent(New))
-      New = cast<Expr>(In.parent(New));
+    New = In.asOperand(New);
     std::optional<Call> Called = asCall(In.parent(New));
     std::optional<unsigned> Index = Called ? Called->indexOf(New) : std::nullopt;
     return Index && adoptsArgument(*Called, *Index);

@@ -39,7 +39,7 @@ std::optional<Certainty> fateOfLambdas(Analyser &A, const Call &Called) {
 } // namespace
 
 void planClosure(Analyser &A, const Code &Lambda, Certainty How) {
-  if (!Lambda.runs() || !A.PlannedClosures.insert({&Lambda, int(How)}).second)
+  if (!Lambda.runs() || !A.PlannedClosures.insert({&Lambda, How}).second)
     return;
   Block Whole{Lambda.body(), Lambda.lambda()->getBeginLoc(), {}, {Lambda.body()}};
   Effects Does = A.Effect.of(Lambda, Lambda.body());

@@ -172,6 +172,12 @@ const Stmt *Code::writtenParent(const Stmt *Node) const {
   return Node;
 }
 
+const Expr *Code::asOperand(const Expr *E) const {
+  for (const Stmt *Written = writtenParent(E); parent(E) != Written;)
+    E = cast<Expr>(parent(E));
+  return E;
+}
+
 const Stmt *Code::outermostBlockAround(const Stmt *Node) const {
   const Stmt *Outermost = nullptr;
   while ((Node = blockAround(Node)))

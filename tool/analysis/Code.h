@@ -46,6 +46,8 @@ public:
   const clang::Stmt *parent(const clang::Stmt *Node) const { return Places.lookup(Node).Parent; }
   /// The nearest ancestor that is neither a pair of parentheses nor an implicit node.
   const clang::Stmt *writtenParent(const clang::Stmt *Node) const;
+  /// \p E with the parentheses and implicit nodes around it: the child of its written parent.
+  const clang::Expr *asOperand(const clang::Expr *E) const;
   /// The variable, field or parameter of which \p Node is the whole initialiser.
   const clang::ValueDecl *initialised(const clang::Stmt *Node) const {
     return Places.lookup(Node).Initialised;

@@ -19,6 +19,16 @@
 
 namespace stmcc {
 
+/// What is known about a lambda's running in a block that it is not part of.
+enum class Certainty {
+  /// Its captures are saved in case it does, and nothing is reported.
+  MayRun,
+  /// A block calls it, and reports all but what it does to its captures.
+  RunsInBlock,
+  /// No block sees what it does, so it is checked as one.
+  IsTheBlock,
+};
+
 struct Analyser {
   Analyser(clang::ASTContext &Context, Reporter &Report)
       : Context(Context), Report(Report), Index(Context), Flows(Index), Effect(Flows) {}
@@ -47,8 +57,7 @@ struct Analyser {
   /// Each `T` for which there is an `atomic T&`.
   llvm::SmallPtrSet<const clang::Type *, 8> Referred;
   llvm::DenseMap<const Code *, bool> InsideBlock;
-  /// The lambdas that have been planned, each with its Certainty.
-  std::set<std::pair<const Code *, int>> PlannedClosures;
+  std::set<std::pair<const Code *, Certainty>> PlannedClosures;
   /// The plain fields and static variables that revocable blocks use.
   llvm::SmallPtrSet<const clang::ValueDecl *, 16> SharedWithRevocable;
   /// For a class, the fields that its own code gives a `new` object; null for any other place.
@@ -124,7 +133,6 @@ void planRestoration(Analyser &A, const Code &In, const Block &Marked, const Eff
 void reportDangling(Analyser &A, clang::SourceLocation Loc, const clang::ValueDecl *Container,
                     const Mention &Alias);
 // Closures.cpp: lambdas that run in a block which they are not part of.
-enum class Certainty { MayRun, RunsInBlock, IsTheBlock };
 void planClosure(Analyser &A, const Code &Lambda, Certainty How);
 void planClosuresIn(Analyser &A, const Code &In);
 // Hazards.cpp: what a block must not do.

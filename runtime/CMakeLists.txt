@@ -19,6 +19,7 @@ add_library(stm_objects OBJECT
   commit.cpp
   errors.cpp
   events.cpp
+  frames.cpp
   garbage.cpp
   handlers.cpp
   hardware.cpp
@@ -28,6 +29,7 @@ add_library(stm_objects OBJECT
   lifetime.cpp
   lock_first.cpp
   platform.cpp
+  reader.cpp
   retry.cpp
   snapshots.cpp
   statistics.cpp

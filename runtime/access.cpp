@@ -55,7 +55,7 @@ entry *descriptor::find_among_many(const cell &where) noexcept {
 
 /// Makes room in the arena, and returns where it starts.
 void *descriptor::arena_space(std::size_t size) {
-  if (arena_room() < size) {
+  if (!has_arena_room(size)) {
     used_extras_ = true;
     arena_next_ = arena_.next_chunk();
     arena_end_ = arena_next_ + arena::chunk_size;
@@ -63,12 +63,27 @@ void *descriptor::arena_space(std::size_t size) {
   return arena_next_;
 }
 
+/// Adds a written word.
+entry &descriptor::push_entry(const cell &where, const value_kind &kind) {
+  if (next_entry_ != std::end(ready_entries_)) {
+    take_ready_entry(where, kind, 0).stamp = serial_;
+    return *entries_;
+  }
+  entries_ = ::new (arena_space(sizeof(entry))) entry{&where, {}, &kind, entries_, serial_};
+  arena_next_ += sizeof(entry);
+  filter_.add(&where);
+  ++arena_entries_;
+  used_extras_ = true;
+  return *entries_;
+}
+
 entry &descriptor::entry_for(const cell &where) {
   irregular_ = true;
   if (entry *mine = find(where))
     return *mine;
-  arena_space(sizeof(entry));
-  return push_entry(where, plain_word);
+  entry &added = push_entry(where, plain_word);
+  added.written = false;
+  return added;
 }
 
 void descriptor::log_read(const cell &where) {
@@ -144,7 +159,7 @@ void descriptor::check_handler_may_use(const entry *mine) const {
 }
 
 void descriptor::check_writable() const {
-  if ((innermost_->mode_ & option::readonly) != 0)
+  if ((innermost_->mode & option::readonly) != 0)
     throw_usage_error("an atomic variable is written in a readonly block");
 }
 
@@ -234,6 +249,29 @@ word_buffer &descriptor::view(const cell &where, const char *name) {
   return push_copy(bits);
 }
 
+/// The writes that are usual but not inline, and leave the transaction regular.
+inline word_buffer *descriptor::try_open_word(const cell &where, const value_kind &kind,
+                                              intent purpose) {
+  if (STM_UNLIKELY(inline_writes_end_ == 0))
+    return nullptr;
+  entry *mine = find(where);
+  if (mine != nullptr) {
+    if (!mine->written || mine->pending != nullptr)
+      return nullptr;
+    if (mine->stamp < serial_)
+      back_up(*mine);
+    mine->kind = &kind;
+    return &mine->own;
+  }
+  word bits = 0;
+  if (purpose == intent::modify && !try_read(where, bits))
+    return nullptr;
+  sync::acquired(where.lock);
+  mine = &push_entry(where, kind);
+  mine->own.set(bits);
+  return &mine->own;
+}
+
 entry &descriptor::open(const cell &where, const value_kind &kind, intent purpose,
                         const char *name) {
   check_writable();
@@ -283,17 +321,8 @@ word transaction::read_slowly(const cell &where, const char *name) {
 word_buffer &transaction::open_word_slowly(const cell &where, const value_kind &kind,
                                            intent purpose, const char *name) {
   auto &self = *static_cast<descriptor *>(this);
-  if (STM_LIKELY(inline_writes_)) {
-    if (entry *mine = self.find(where); mine == nullptr) {
-      if (word_buffer *own = try_open_new(where, kind, purpose)) {
-        sync::acquired(where.lock);
-        return *own;
-      }
-    } else if (mine->written && mine->pending == nullptr && mine->stamp >= serial_) {
-      mine->kind = &kind;
-      return mine->own;
-    }
-  }
+  if (word_buffer *own = self.try_open_word(where, kind, purpose))
+    return *own;
   return self.open(where, kind, purpose, name).own;
 }
 

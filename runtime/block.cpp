@@ -17,8 +17,6 @@ constexpr unsigned losses_for_priority = 8;
 /// From here on, each block checks that the stack has room.
 constexpr unsigned deep_nesting = 64;
 
-constexpr unsigned inherited_options = option::readonly | option::nowait;
-
 bool is_control_signal() noexcept {
   return std::current_exception() != nullptr &&
          *abi::__cxa_current_exception_type() == typeid(control_signal);
@@ -28,10 +26,6 @@ bool is_control_signal() noexcept {
   throw_usage_error("a block that is irrevocable, or has run an irrevocable block, cannot wait and "
                     "run again",
                     "retry");
-}
-
-descriptor &descriptor_of(const block_base &block) noexcept {
-  return static_cast<descriptor &>(block.tx());
 }
 
 } // namespace
@@ -46,105 +40,74 @@ descriptor &descriptor_for(const char *call) {
 void descriptor::enter_mode() noexcept {
   const bool special = pessimistic_ || in_handlers_ || (observed_ && settings.stats);
   read_limit_ = special ? 0 : snapshot_ + 2;
-  inline_writes_ = !special && (innermost_->mode_ & inherited_options) == 0;
+  allow_inline_writes(!special && (innermost_->mode & option::inherited) == 0);
 }
 
-STM_INLINE inline void descriptor::start_attempt(block_base &block) noexcept {
-  block.mode_ = block.options_;
-  block.marks_ = {};
-  block.open_ = true;
-  innermost_ = outermost_ = &block;
-  depth_ = 1;
-  this_thread.running = this;
-}
-
-void descriptor::open_nested(block_base &block) {
+void descriptor::open_nested(frame &block) {
   if (STM_UNLIKELY(depth_ >= deep_nesting) && is_stack_nearly_full())
     throw_usage_error("blocks are nested too deeply for this thread's stack");
-  if ((block.options_ & option::irrevocable) != 0)
+  if ((block.options & option::irrevocable) != 0)
     become_irrevocable(block);
-  block.mode_ = block.options_ | (innermost_->mode_ & inherited_options);
-  block.parent_ = std::exchange(innermost_, &block);
-  block.open_ = true;
-  if ((block.options_ & option::nowait) != 0)
+  block.mode = block.options | (innermost_->mode & option::inherited);
+  block.parent = std::exchange(innermost_, &block);
+  block.open = true;
+  if ((block.options & option::nowait) != 0)
     used_nowait_ = irregular_ = true;
   ++depth_;
-  if (block.mode_ != 0)
+  if (block.mode != 0)
     enter_mode();
 }
 
-void descriptor::close_nested(block_base &block) noexcept {
-  innermost_ = block.parent_;
-  serial_ = innermost_->serial_;
-  block.open_ = false;
+void descriptor::close_nested(frame &block) noexcept {
+  innermost_ = block.parent;
+  serial_ = innermost_->serial;
+  block.open = false;
   --depth_;
-  if (block.mode_ != 0)
+  if (block.mode != 0)
     enter_mode();
 }
 
-void descriptor::become_irrevocable(block_base &block) {
+void descriptor::become_irrevocable(frame &block) {
   // What an enclosing block is already bound to discard must not be made irreversible.
-  for (block_base *outer = innermost_; outer != nullptr && !outer->pinned_; outer = outer->parent_)
-    if (outer->outcome_ != outcome::none)
-      signal(outer->outcome_ == outcome::retry ? outcome::retry : outcome::restart);
+  for (frame *outer = innermost_; outer != nullptr && !outer->pinned; outer = outer->parent)
+    if (outer->fate != outcome::none)
+      signal(outer->fate == outcome::retry ? outcome::retry : outcome::restart);
   if (!in_handlers_ && !hold_everything()) {
-    outermost_->losses_ = losses_for_priority;
+    outermost_->losses = losses_for_priority;
     signal(outcome::restart);
   }
-  block.pinned_ = true;
-  for (block_base *outer = innermost_; outer != nullptr && !outer->pinned_; outer = outer->parent_)
-    outer->pinned_ = true;
+  block.pinned = true;
+  for (frame *outer = innermost_; outer != nullptr && !outer->pinned; outer = outer->parent)
+    outer->pinned = true;
   enter_mode();
 }
 
-/// The usual start calls nothing, and so saves no registers. It leaves the rest to begin_slowly().
-STM_INLINE inline void descriptor::begin(block_base &block) {
-  const unsigned options = block.options_;
-  if (STM_UNLIKELY(depth_ != 0 || starts_slowly_ || (options & option::irrevocable) != 0 ||
-                   block.losses_ >= losses_for_priority))
-    return begin_slowly(block);
-  const word snapshot = try_publish_snapshot(published.current);
-  if (STM_UNLIKELY(snapshot == no_snapshot))
-    return begin_on_moving_clock(block);
-  begin_at(block, snapshot);
-}
-
-STM_INLINE inline void descriptor::begin_at(block_base &block, word snapshot) noexcept {
-  start_attempt(block);
-  logs_reads_ = (block.options_ & option::unlogged) == 0;
-  inline_writes_ = (block.options_ & inherited_options) == 0;
-  snapshot_ = snapshot;
-  read_limit_ = snapshot + 2;
-  step::store(published.busy, false);
-}
-
-__attribute__((noinline)) void descriptor::begin_on_moving_clock(block_base &block) noexcept {
-  begin_at(block, publish_moving_snapshot(published.current));
-}
-
-__attribute__((noinline)) void descriptor::begin_slowly(block_base &block) {
-  if (depth_ == 0) {
-    if ((block.options_ & option::irrevocable) != 0 || block.losses_ >= losses_for_priority) {
-      if ((block.options_ & option::alone) == 0)
-        take_token();
-      pessimistic_ = true;
-      block.pinned_ = (block.options_ & option::irrevocable) != 0;
-    }
-    irregular_ = true;
-    logs_reads_ = pessimistic_ || (block.options_ & option::unlogged) == 0;
-    start_attempt(block);
-    snapshot_ = publish_snapshot(published.current);
-    sync::release(published.busy, false);
-    enter_mode();
-    return;
+void descriptor::begin_outermost(frame &block) noexcept {
+  if ((block.options & option::irrevocable) != 0 || block.losses >= losses_for_priority) {
+    if ((block.options & option::alone) == 0)
+      take_token();
+    pessimistic_ = true;
+    block.pinned = (block.options & option::irrevocable) != 0;
   }
-  if (!block.open_)
+  irregular_ = true;
+  block.open = true;
+  innermost_ = outermost_ = &block;
+  begin_attempt(pessimistic_ ? block.options & ~option::unlogged : block.options);
+  sync::release(published.busy, false);
+  enter_mode();
+}
+
+/// Starts the next attempt or alternative.
+void descriptor::begin(frame &block) {
+  if (running() == nullptr)
+    return begin_outermost(block);
+  if (!block.open)
     open_nested(block);
-  if (block.parent_ == nullptr)
+  if (block.parent == nullptr)
     return;
-  block.serial_ = serial_ = ++last_serial_;
-  block.marks_ = {entries_,        handlers_,     saved_plain_,
-                  backups_.size(), fresh_.size(), deletions_.size()};
+  block.serial = serial_ = ++last_serial_;
+  block.marks = {entries_,        handlers_,     saved_plain_,
+                 backups_.size(), fresh_.size(), deletions_.size()};
   back_up_recent_words();
 }
 
@@ -155,6 +118,10 @@ void descriptor::end_attempt() noexcept {
   turn_helpers_away();
   sync::releasing(published.current);
   leave(std::max(snapshot_, this_thread.seen));
+  outermost_->open = false;
+  innermost_ = outermost_ = &ready_frame_;
+  for (entry *mine = ready_entries_; irregular_ && mine != next_entry_; ++mine)
+    *mine = {nullptr, {}, nullptr, mine->older};
   drop_entries();
   validated_ = 0;
   contested_ = nullptr;
@@ -166,6 +133,7 @@ void descriptor::end_attempt() noexcept {
 
 void descriptor::clear_extras() noexcept {
   used_extras_ = false;
+  arena_entries_ = 0;
   arena_next_ = arena_start_ = arena_.restart();
   arena_end_ = arena_next_ != nullptr ? arena_next_ + arena::chunk_size : nullptr;
   if (!entry_index_.empty())
@@ -182,25 +150,13 @@ void descriptor::clear_extras() noexcept {
   wishes_.clear();
 }
 
-STM_INLINE inline bool descriptor::commit(block_base &block) {
-  if (STM_UNLIKELY(block.parent_ != nullptr || block.outcome_ != outcome::none ||
-                   block.error_ != nullptr || irregular_ || handlers_ != nullptr))
-    return commit_slowly(block);
-  if (entries_ != nullptr)
-    return commit_words(block);
-  if (STM_UNLIKELY(used_extras_ || !is_free_of_helpers()))
-    return commit_slowly(block);
-  leave(snapshot_); // It only read, and is placed at its snapshot.
-  return true;
-}
-
-__attribute__((noinline)) bool descriptor::commit_slowly(block_base &block) {
-  if (STM_UNLIKELY(block.error_ != nullptr) && (block.options_ & option::rollback) != 0 &&
-      block.outcome_ == outcome::none)
-    block.outcome_ = outcome::failure;
-  if (block.outcome_ != outcome::none)
+bool descriptor::commit(frame &block) {
+  if (STM_UNLIKELY(block.error != nullptr) && (block.options & option::rollback) != 0 &&
+      block.fate == outcome::none)
+    block.fate = outcome::failure;
+  if (block.fate != outcome::none)
     return false;
-  if (block.parent_ != nullptr) {
+  if (block.parent != nullptr) {
     close_nested(block);
     merge_backups(block);
   } else if (entries_ == nullptr && handlers_ == nullptr && saved_plain_ == nullptr &&
@@ -209,32 +165,32 @@ __attribute__((noinline)) bool descriptor::commit_slowly(block_base &block) {
   } else if (!commit_attempt(block)) {
     return false;
   }
-  if (STM_UNLIKELY(block.error_ != nullptr))
-    std::rethrow_exception(std::exchange(block.error_, nullptr));
+  if (STM_UNLIKELY(block.error != nullptr))
+    std::rethrow_exception(std::exchange(block.error, nullptr));
   return true;
 }
 
-bool descriptor::discard(block_base &block) {
-  outcome reason = block.outcome_;
+bool descriptor::discard(frame &block) {
+  outcome reason = block.fate;
   if (reason != outcome::failure)
-    block.error_ = nullptr;
-  const bool outermost = block.parent_ == nullptr;
+    block.error = nullptr;
+  const bool outermost = block.parent == nullptr;
   if (outermost && doomed_ && reason == outcome::retry)
     reason = outcome::conflict;
   const bool next_alternative =
-      reason == outcome::retry && !block.pinned_ && block.alternative_ + 1 < block.alternatives_;
+      reason == outcome::retry && !block.pinned && block.alternative + 1 < block.alternatives;
   if (outermost && !next_alternative)
     release_holds();
   undo(block);
-  block.outcome_ = outcome::none;
-  if (block.error_ != nullptr) {
+  block.fate = outcome::none;
+  if (block.error != nullptr) {
     reason = outcome::failure;
   } else if (next_alternative) {
-    ++block.alternative_;
+    ++block.alternative;
     return true;
   }
 
-  block.alternative_ = 0;
+  block.alternative = 0;
   if (outermost ? discard_attempt(block, reason) : discard_nested(block, reason))
     return true;
   if (reason == outcome::retry)
@@ -242,25 +198,25 @@ bool descriptor::discard(block_base &block) {
   if (reason == outcome::abort)
     throw aborted();
   if (reason == outcome::failure)
-    std::rethrow_exception(std::exchange(block.error_, nullptr));
+    std::rethrow_exception(std::exchange(block.error, nullptr));
   return false;
 }
 
-bool descriptor::discard_nested(block_base &block, outcome reason) {
+bool descriptor::discard_nested(frame &block, outcome reason) {
   close_nested(block);
-  if (reason == outcome::restart || (reason == outcome::retry && !block.pinned_))
+  if (reason == outcome::restart || (reason == outcome::retry && !block.pinned))
     signal(reason);
   return false;
 }
 
 /// True if the block runs again.
-bool descriptor::discard_attempt(block_base &block, outcome reason) {
-  const bool waits = reason == outcome::retry && !block.pinned_;
+bool descriptor::discard_attempt(frame &block, outcome reason) {
+  const bool waits = reason == outcome::retry && !block.pinned;
   if (waits && logs_reads_) {
-    block.losses_ = 0;
+    block.losses = 0;
     sleep(block);
   } else if (waits) {
-    block.options_ &= ~reader_hints;
+    block.options &= ~reader_hints;
     end_attempt();
   } else if (reason == outcome::conflict) {
     lose(block);
@@ -272,65 +228,64 @@ bool descriptor::discard_attempt(block_base &block, outcome reason) {
 }
 
 /// The contention manager: step back for a little longer each time, and then insist.
-void descriptor::lose(block_base &block) noexcept {
+void descriptor::lose(frame &block) noexcept {
   constexpr std::size_t large = 256;
   constexpr std::size_t huge = 4096;
   if (settings.stats) {
     const word *name = contested_ != nullptr ? names_.find(bits_of(contested_)) : nullptr;
-    count_conflict(block.site_, name != nullptr ? reinterpret_cast<const char *>(*name) : nullptr);
+    count_conflict(*block.place, name != nullptr ? reinterpret_cast<const char *>(*name) : nullptr);
   }
   // A long attempt is costly to repeat and unlikely to win; one that only reads loses but once.
-  block.losses_ += reads_.size() >= large ? losses_for_priority / 2 : 1;
+  block.losses += reads_.size() >= large ? losses_for_priority / 2 : 1;
   if (!wrote_ || reads_.size() >= huge)
-    block.losses_ = losses_for_priority;
+    block.losses = losses_for_priority;
   end_attempt();
-  if (block.losses_ >= losses_for_priority)
+  if (block.losses >= losses_for_priority)
     return;
   wait::spin(hash_address(snapshot_ ^ bits_of(this)) % contention_backoff::first_spin);
-  contention_backoff pause(block.losses_ - 1);
+  contention_backoff pause(block.losses - 1);
   pause();
 }
 
-void descriptor::abandon(block_base &block) noexcept {
-  if (block.parent_ == nullptr)
+void descriptor::abandon(frame &block) noexcept {
+  if (block.parent == nullptr)
     release_holds();
   undo(block);
-  if (block.parent_ == nullptr)
+  if (block.parent == nullptr)
     end_attempt();
   else
     close_nested(block);
 }
 
 void descriptor::signal(outcome reason) {
-  block_base &block = *innermost_;
+  frame &block = *innermost_;
   if (in_handlers_ && &block == outermost_)
     throw_usage_error("its handler cannot retry, cancel or abort a transaction that has committed",
                       "stm::on_commit()");
-  if (reason == outcome::retry && block.pinned_)
+  if (reason == outcome::retry && block.pinned)
     refuse_retry();
-  if (block.outcome_ == outcome::none || reason == outcome::restart)
-    block.outcome_ = reason;
+  if (block.fate == outcome::none || reason == outcome::restart)
+    block.fate = reason;
+  irregular_ = true;
   throw control_signal();
 }
 
-void block_base::begin() { descriptor_of(*this).begin(*this); }
-bool block_base::commit() { return descriptor_of(*this).commit(*this); }
-bool block_base::discard() { return descriptor_of(*this).discard(*this); }
-void block_base::abandon() noexcept { descriptor_of(*this).abandon(*this); }
-
-void block_base::retry() noexcept {
-  descriptor_of(*this).note_plain_retry();
-  if (outcome_ == outcome::none)
-    outcome_ = outcome::retry;
-}
-
-void block_base::caught() {
+void descriptor::caught(frame &block) {
   std::exception_ptr error = std::current_exception();
-  // Not a C++ exception: thread cancellation must go on, and the destructor will clean up.
+  // Not a C++ exception: thread cancellation must go on, and the block's destructor will clean up.
   if (error == nullptr)
     throw;
-  if (outcome_ == outcome::none || !is_control_signal())
-    error_ = std::move(error);
+  irregular_ = true;
+  if (block.fate == outcome::none || !is_control_signal())
+    block.error = std::move(error);
+}
+
+void transaction::note_exception() { static_cast<descriptor *>(this)->caught(*innermost_); }
+
+void transaction::note_retry() noexcept {
+  static_cast<descriptor *>(this)->note_plain_retry();
+  if (innermost_->fate == outcome::none)
+    innermost_->fate = outcome::retry;
 }
 
 void rethrow_control_signal() {

@@ -4,6 +4,7 @@
 #include "descriptor.h"
 #include "hardware.h"
 #include "holds.h"
+#include "solitude.h"
 #include "statistics.h"
 #include "threads.h"
 
@@ -59,7 +60,7 @@ STM_INLINE inline bool descriptor::lock_writes() {
       // Two committers that each had what the other wanted must not start again in step.
       pause();
       await_unlock(*busy, lock);
-    } else if (used_nowait_ || (outermost_->options_ & option::nowait) != 0 ||
+    } else if (used_nowait_ || (outermost_->options & option::nowait) != 0 ||
                !await_release(*busy)) {
       return false;
     }
@@ -83,7 +84,9 @@ STM_INLINE inline word descriptor::take_version() noexcept {
 STM_INLINE inline void descriptor::store_and_unlock(const entry &mine, word lock,
                                                     word version) noexcept {
   const cell &where = *mine.where;
-  install(where, version_of(lock), version, mine.own.get());
+  if (version_of(lock) != version)
+    record(where, version_of(lock), version);
+  step::store(where.value(), mine.own.get());
   // From here on the variable may be destroyed at any moment.
   if (STM_UNLIKELY((lock & flag::watched) != 0))
     unlock_and_wake(where, version);
@@ -119,7 +122,7 @@ STM_INLINE inline bool descriptor::commit_writes(word &version, grace &owed, com
     if (STM_UNLIKELY(has_commit_handlers_) && must_lock(*mine) && !hold(*mine))
       return false;
   }
-  reserve_history(entry_count_);
+  reserve_history(entry_count());
   if (boxes + deletions_.size() != 0)
     garbage.reserve(boxes + deletions_.size());
 
@@ -149,13 +152,58 @@ STM_INLINE inline bool descriptor::commit_writes(word &version, grace &owed, com
   return true;
 }
 
-/// The usual commit: every entry is a written word, and there is no handler. At the first sign of
-/// anything else, commit_attempt() takes over.
-bool descriptor::commit_words(block_base &block) {
+/// Each of these three ends a regular transaction: every entry is a written word, and there is no
+/// handler. At the first sign of anything else it gives up, and commit_attempt() takes over.
+STM_INLINE inline bool descriptor::try_commit_regular() noexcept {
+  if (entries_ == nullptr)
+    return try_commit_reads();
+  if (STM_UNLIKELY(irregular_))
+    return false;
+  return solitude.try_enter() ? try_commit_alone() : try_commit_words();
+}
+
+bool transaction::try_commit() noexcept {
+  return static_cast<descriptor *>(this)->try_commit_regular();
+}
+
+STM_INLINE inline bool descriptor::try_commit_alone() noexcept {
+  const word version = snapshot_ + 2;
+  // A thread that has come and gone since the snapshot may have committed.
+  if (STM_UNLIKELY(step::load(global_clock.time) != snapshot_ ||
+                   (used_extras_ && !garbage.has_room(deletions_.size())))) {
+    solitude.leave();
+    return false;
+  }
+  const entry *mine = entries_;
+  do {
+    const cell &where = *mine->where;
+    step::store(where.value(), mine->own.get());
+    step::store(where.lock, version);
+  } while ((mine = mine->older) != nullptr);
+  step::store(global_clock.time, version);
+  step::store(published.busy, true); // No helper is at work, and none may start.
+  solitude.leave();
+  return finish_words(version, grace::none);
+}
+
+STM_INLINE inline bool descriptor::finish_words(word version, grace owed) noexcept {
+  if (used_extras_ || owed == grace::at_once)
+    return finish_with_extras(version, owed);
+  leave(version);
+  drop_entries();
+  return true;
+}
+
+__attribute__((noinline)) bool descriptor::finish_with_extras(word version, grace owed) noexcept {
+  finish_commit(ready_frame_, version, owed);
+  return true;
+}
+
+__attribute__((noinline)) bool descriptor::try_commit_words() noexcept {
   if (STM_UNLIKELY(stale_ || !logs_reads_ || hardware_commit != nullptr ||
-                   !has_history_room(entry_count_) ||
+                   !has_history_room(entry_count()) ||
                    (used_extras_ && (!dead_.empty() || !garbage.has_room(deletions_.size())))))
-    return commit_slowly(block);
+    return false;
   bool links = false;
   for (entry *mine = entries_; mine != nullptr; mine = mine->older) {
     word &lock = mine->where->lock;
@@ -163,50 +211,47 @@ bool descriptor::commit_words(block_base &block) {
     if (STM_UNLIKELY((free & flag::taken) != 0 ||
                      !step::replace(lock, free, free | flag::locked))) {
       unlock_writes();
-      return commit_slowly(block);
+      return false;
     }
     mine->locked = true;
     links |= mine->kind->refers_to >= reach::pointers;
   }
   const word version = take_version();
   if (STM_UNLIKELY(version == 0)) {
-    wrote_ = true;
-    block.outcome_ = outcome::conflict;
+    wrote_ = irregular_ = true;
+    ready_frame_.fate = outcome::conflict;
     return false;
   }
   const grace owed = links ? grace_owed_for_words() : grace::none;
   if (owed != grace::none)
     note_unlink(version);
-  for (const entry *mine = entries_; mine != nullptr; mine = mine->older)
+  for (entry *mine = entries_; mine != nullptr; mine = mine->older) {
     store_and_unlock(*mine, step::load(mine->where->lock), version);
-  if (used_extras_ || owed == grace::at_once || STM_UNLIKELY(!is_free_of_helpers())) {
-    finish_commit(block, version, owed);
-  } else {
-    leave(version);
-    drop_entries();
-    garbage.collect_if_due();
+    mine->locked = false;
   }
-  return true;
+  turn_helpers_away();
+  return finish_words(version, owed);
 }
 
-bool descriptor::commit_attempt(block_base &block) {
+bool descriptor::commit_attempt(frame &block) {
   const auto fail = [&](outcome reason) {
-    block.outcome_ = reason;
+    block.fate = reason;
     return false;
   };
-  if (STM_UNLIKELY(observed_) && settings.chaos && !block.pinned_ &&
-      (block.options_ & (option::readonly | option::no_chaos)) == 0) {
-    block.options_ |= option::no_chaos;
+  if (STM_UNLIKELY(observed_) && settings.chaos && !block.pinned &&
+      (block.options & (option::readonly | option::no_chaos)) == 0) {
+    block.options |= option::no_chaos;
     return fail(outcome::restart);
   }
 
+  irregular_ = true;
   word version = 0;
   grace owed = grace::none;
   commit_path path = commit_path::read_only;
   try {
     if (STM_UNLIKELY(has_pending_) && !doomed_)
       apply_all_pending();
-    if (STM_UNLIKELY(block.outcome_ != outcome::none))
+    if (STM_UNLIKELY(block.fate != outcome::none))
       return false;
     if (STM_UNLIKELY(!dead_.empty()))
       drop_dead_reads();
@@ -218,7 +263,7 @@ bool descriptor::commit_attempt(block_base &block) {
       locks |= must_lock(*mine);
     }
     if (STM_UNLIKELY(!logs_reads_) && (wrote_ || hold_count_ != 0 || doomed_)) {
-      block.options_ &= ~reader_hints;
+      block.options &= ~reader_hints;
       return fail(outcome::restart);
     }
     // One that only read is placed at its snapshot, whatever has happened since.
@@ -226,21 +271,21 @@ bool descriptor::commit_attempt(block_base &block) {
       return fail(outcome::conflict);
     if (wrote_ || locks) {
       if (!commit_writes(version, owed, path))
-        return block.outcome_ == outcome::none && fail(outcome::conflict);
+        return block.fate == outcome::none && fail(outcome::conflict);
     } else if (STM_UNLIKELY(has_commit_handlers_)) {
       run_commit_handlers(block);
     }
   } catch (...) {
-    block.caught();
-    return block.outcome_ == outcome::none && fail(outcome::failure);
+    caught(block);
+    return block.fate == outcome::none && fail(outcome::failure);
   }
   if (STM_UNLIKELY(observed_) && settings.stats)
-    count_commit(block.site_, path);
+    count_commit(*block.place, path);
   finish_commit(block, version, owed);
   return true;
 }
 
-void descriptor::finish_commit(block_base &block, word version, grace owed) {
+void descriptor::finish_commit(frame &block, word version, grace owed) {
   handler *handlers = std::exchange(handlers_, nullptr);
   handler *saved = std::exchange(saved_plain_, nullptr);
   if (STM_UNLIKELY(!deletions_.empty())) {

@@ -1,5 +1,6 @@
 // A thread's transaction in full. Its member functions are spread over files by job:
 //
+//   frames.cpp      the calls that a block makes, and where its frame is kept
 //   block.cpp       opening, committing and discarding blocks; contention management
 //   access.cpp      reads and writes that left the inline path; validation and extension
 //   undo.cpp        taking back the effects of an alternative
@@ -27,7 +28,7 @@
 
 namespace stm::detail {
 
-/// Unwinds to the innermost block, whose `outcome_` says why. It derives from nothing, so that only
+/// Unwinds to the innermost block, whose `fate` says why. It derives from nothing, so that only
 /// `catch (...)` sees it.
 struct control_signal {};
 
@@ -44,15 +45,19 @@ public:
   descriptor() { reads_.reserve(reads_always_logged); }
   descriptor(const descriptor &) = delete;
   descriptor &operator=(const descriptor &) = delete;
-  ~descriptor() = default;
+  ~descriptor();
+
+  // frames.cpp
+  class frame_in_hand;
 
   // block.cpp
-  void begin(block_base &block);
-  bool commit(block_base &block);
-  bool discard(block_base &block);
-  void abandon(block_base &block) noexcept;
+  void begin(frame &block);
+  bool commit(frame &block);
+  void caught(frame &block);
+  bool discard(frame &block);
+  void abandon(frame &block) noexcept;
   [[noreturn]] void signal(outcome reason);
-  bool is_revocable() const noexcept { return !outermost_->pinned_ && !in_handlers_; }
+  bool is_revocable() const noexcept { return !outermost_->pinned && !in_handlers_; }
   void set_observed(bool observed) noexcept {
     observed_ = observed;
     starts_slowly_ = observed || sync::annotating();
@@ -64,7 +69,11 @@ public:
   entry *find(const cell &where) noexcept;
   bool try_read_held(const cell &where, word &bits) noexcept;
   word_buffer &view(const cell &where, const char *name);
+  word_buffer *try_open_word(const cell &where, const value_kind &kind, intent purpose);
   entry &open(const cell &where, const value_kind &kind, intent purpose, const char *name);
+
+  // commit.cpp
+  bool try_commit_regular() noexcept;
 
   // undo.cpp
   bool is_saved(const void *object, std::size_t size) const noexcept;
@@ -77,7 +86,7 @@ public:
   bool holds(const cell &where) const noexcept;
 
   // retry.cpp
-  void note_plain_retry() noexcept { waits_on_reads_ = true; }
+  void note_plain_retry() noexcept { waits_on_reads_ = irregular_ = true; }
   void retry_with_timeout(double nanoseconds, wait_from start);
   [[noreturn]] void retry_watching(const cell *const *cells, std::size_t count, wait_for quorum,
                                    condition *predicate);
@@ -105,12 +114,14 @@ public:
     if (STM_UNLIKELY(!has_history_room(count)))
       recycle_history(count);
   }
+  /// Keeps the value of a locked variable for older snapshots. The history must have room.
+  template <class Memory = step::direct>
+  void record(const cell &where, word old_version, word version) noexcept;
 
   // hardware.h
   template <class Instructions> bool commit_in_hardware(grace owed, word &version) noexcept;
 
   // What other threads look at.
-  published_snapshots published;
   descriptor *next_registered = nullptr;
   alignas(64) history_ring ring;
   alignas(64) garbage_list garbage;
@@ -160,29 +171,28 @@ private:
   };
 
   // block.cpp
-  void start_attempt(block_base &block) noexcept;
-  void begin_at(block_base &block, word snapshot) noexcept;
-  void begin_on_moving_clock(block_base &block) noexcept;
-  void begin_slowly(block_base &block);
-  bool commit_slowly(block_base &block);
-  void open_nested(block_base &block);
-  void close_nested(block_base &block) noexcept;
+  void begin_outermost(frame &block) noexcept;
+  void open_nested(frame &block);
+  void close_nested(frame &block) noexcept;
   void enter_mode() noexcept;
-  void become_irrevocable(block_base &block);
+  void become_irrevocable(frame &block);
   void end_attempt() noexcept;
-  void leave(word seen) noexcept;
   void drop_entries() noexcept;
   void clear_extras() noexcept;
-  bool discard_nested(block_base &block, outcome reason);
-  bool discard_attempt(block_base &block, outcome reason);
-  void lose(block_base &block) noexcept;
+  bool discard_nested(frame &block, outcome reason);
+  bool discard_attempt(frame &block, outcome reason);
+  void lose(frame &block) noexcept;
   bool is_nowait() const noexcept {
-    return (innermost_->mode_ & option::nowait) != 0 && is_revocable();
+    return (innermost_->mode & option::nowait) != 0 && is_revocable();
   }
 
   // access.cpp
   void index_entries() noexcept;
   entry *find_among_many(const cell &where) noexcept;
+  std::size_t entry_count() const noexcept {
+    return (next_entry_ - ready_entries_) + arena_entries_;
+  }
+  entry &push_entry(const cell &where, const value_kind &kind);
   entry &entry_for(const cell &where);
   void *arena_space(std::size_t size);
   void log_read(const cell &where);
@@ -197,15 +207,18 @@ private:
   // undo.cpp
   void back_up(entry &mine);
   void back_up_recent_words();
-  void merge_backups(const block_base &block) noexcept;
-  void undo(block_base &block) noexcept;
-  bool undo_writes(block_base &block) noexcept;
-  template <class F> void try_to_restore(block_base &block, F restore) noexcept;
-  void run_abort_handlers(handler *newest, block_base &block) noexcept;
+  void merge_backups(const frame &block) noexcept;
+  void undo(frame &block) noexcept;
+  bool undo_writes(frame &block) noexcept;
+  template <class F> void try_to_restore(frame &block, F restore) noexcept;
+  void run_abort_handlers(handler *newest, frame &block) noexcept;
 
   // commit.cpp
-  bool commit_attempt(block_base &block);
-  bool commit_words(block_base &block);
+  bool commit_attempt(frame &block);
+  bool try_commit_alone() noexcept;
+  bool try_commit_words() noexcept;
+  bool finish_words(word version, grace owed) noexcept;
+  bool finish_with_extras(word version, grace owed) noexcept;
   bool commit_writes(word &version, grace &owed, commit_path &path);
   bool lock_writes();
   const cell *try_lock_writes() noexcept;
@@ -213,7 +226,7 @@ private:
   word take_version() noexcept;
   void store_and_unlock(const entry &mine, word lock, word version) noexcept;
   void publish(word version) noexcept;
-  void finish_commit(block_base &block, word version, grace owed);
+  void finish_commit(frame &block, word version, grace owed);
   bool must_lock(const entry &mine) const noexcept {
     return mine.where != nullptr && (mine.written || (mine.claimed && has_commit_handlers_));
   }
@@ -239,30 +252,24 @@ private:
   bool hold_everything();
 
   // retry.cpp
-  void sleep(block_base &block);
+  void sleep(frame &block);
   bool spin_for_change() const noexcept;
 
   // lifetime.cpp
   fresh_object *find_fresh(const void *identity) noexcept;
-  bool undo_allocations(const block_base &block) noexcept;
-  void undo_in_order_of_ownership(const block_base &block);
+  bool undo_allocations(const frame &block) noexcept;
+  void undo_in_order_of_ownership(const frame &block);
   bool undo_allocation(std::size_t index) noexcept;
   void drop_dead_reads() noexcept;
 
   // handlers.cpp
   void apply_pending(entry &mine);
   void apply_all_pending();
-  void run_commit_handlers(block_base &block) noexcept;
-  static void run_after_commit(handler *newest, block_base &block);
+  void run_commit_handlers(frame &block) noexcept;
+  static void run_after_commit(handler *newest, frame &block);
   bool has_handler(moment when) const noexcept;
 
   // helping.cpp
-  /// Turns new helpers away, and tells whether none is at work.
-  bool is_free_of_helpers() noexcept {
-    step::store(published.busy, true);
-    step::keep_order();
-    return !step::load(published.helped);
-  }
   void turn_helpers_away() noexcept {
     if (STM_UNLIKELY(!is_free_of_helpers()))
       await_helper();
@@ -279,10 +286,8 @@ private:
   // history.cpp
   void recycle_history(std::size_t count);
 
-  block_base *innermost_ = nullptr;
-  block_base *outermost_ = nullptr;
-  word snapshot_ = 0;
   word last_serial_ = 0;
+  frame *spare_frames_ = nullptr; ///< For inner blocks, chained through `parent`.
 
   bool stale_ = false;       ///< It read history, so it can commit only if it writes nothing.
   bool doomed_ = false;      ///< It cannot commit at all.
@@ -295,12 +300,8 @@ private:
   bool has_pending_ = false;
   bool used_nowait_ = false;
   bool waits_on_reads_ = false;
-  /// It did more than read and write words in the usual way, so commit_words() will not do.
-  bool irregular_ = false;
-  bool starts_slowly_ = false; ///< The usual paths leave out statistics and sync.h's annotations.
-  /// Whether leave() would not clear enough. Most transactions use nothing below `arena_`.
-  bool used_extras_ = false;
   unsigned undoing_ = 0;
+  std::size_t arena_entries_ = 0; ///< Those beyond the ready ones.
   std::size_t hold_count_ = 0;
   std::size_t validated_ = 0; ///< Reads checked for extensions so far.
   const cell *contested_ = nullptr;
@@ -311,7 +312,6 @@ private:
   log<word> unlinked_; ///< Scratch space of unlinking.cpp.
   log<word> stored_;
   log<entry *> pending_; ///< Scratch space of handlers.cpp.
-  unsigned char *arena_start_ = nullptr;
   arena arena_;
 
   address_map entry_index_;
@@ -334,7 +334,7 @@ inline entry *descriptor::find(const cell &where) noexcept {
   constexpr std::size_t most_unindexed = 12;
   if (!may_have_entry(where))
     return nullptr;
-  if (entry_count_ > most_unindexed)
+  if (entry_count() > most_unindexed)
     return indexed_entries_ == entries_ && !indexed_filter_.may_contain(bits_of(&where))
                ? nullptr
                : find_among_many(where);
@@ -344,22 +344,26 @@ inline entry *descriptor::find(const cell &where) noexcept {
   return mine;
 }
 
-/// Withdraws the snapshot. Helpers must have been turned away: it is what keeps the variables alive
-/// that they look at.
-inline void descriptor::leave(word seen) noexcept {
-  step::store(published.current, no_snapshot);
-  this_thread.seen = seen;
-  this_thread.running = nullptr;
-  outermost_->open_ = false;
-  depth_ = 0;
-  reads_.clear();
-  arena_next_ = arena_start_;
+template <class Memory>
+inline void descriptor::record(const cell &where, word old_version, word version) noexcept {
+  past_value &past = *history_next_++;
+  const past_value *&chain = chain_of(where);
+  Memory::store(past.until, 0);
+  Memory::store(past.from, old_version);
+  Memory::store(past.value, Memory::load(where.value()));
+  Memory::store(past.where, &where);
+  Memory::store(past.older, Memory::load(chain));
+  Memory::store(past.until, version);
+  // An oversized window is soon freed, so nothing may point into it.
+  if (STM_LIKELY(ring.oversized == nullptr))
+    Memory::store(chain, &past);
 }
 
+/// The ready entries must be as they were taken.
 inline void descriptor::drop_entries() noexcept {
-  filter_ = 0;
+  filter_.clear();
   entries_ = nullptr;
-  entry_count_ = 0;
+  next_entry_ = ready_entries_;
 }
 
 /// The running transaction. Throws usage_error, naming `call`, if there is none.

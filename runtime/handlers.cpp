@@ -49,6 +49,7 @@ void delete_handlers(handler *&list, const handler *last) noexcept {
 }
 
 void descriptor::add_handler(moment when, handler *work) noexcept {
+  irregular_ = true;
   work->when = when;
   work->next = std::exchange(handlers_, work);
 }
@@ -60,7 +61,7 @@ bool descriptor::has_handler(moment when) const noexcept {
   return false;
 }
 
-void descriptor::run_commit_handlers(block_base &block) noexcept {
+void descriptor::run_commit_handlers(frame &block) noexcept {
   const no_cancellation uninterrupted;
   for (entry *mine = entries_; mine != nullptr; mine = mine->older)
     if (mine->locked)
@@ -76,7 +77,7 @@ void descriptor::run_commit_handlers(block_base &block) noexcept {
       handler *work = std::exchange(batch, batch->next);
       work->next = std::exchange(done, work);
       if (work->when == moment::on_commit)
-        run_keeping_error(*work, block.error_);
+        run_keeping_error(*work, block.error);
     }
   }
   handlers_ = done;
@@ -85,14 +86,14 @@ void descriptor::run_commit_handlers(block_base &block) noexcept {
   join_tick();
 }
 
-void descriptor::run_after_commit(handler *newest, block_base &block) {
+void descriptor::run_after_commit(handler *newest, frame &block) {
   struct remaining {
     handler *list;
     ~remaining() { delete_handlers(list); }
   } rest{reversed(newest)};
   for (handler *work = rest.list; work != nullptr; work = work->next)
     if (work->when == moment::after_commit)
-      run_keeping_error(*work, block.error_);
+      run_keeping_error(*work, block.error);
 }
 
 void descriptor::list_held(log<held_variable> &list) const {
@@ -134,8 +135,8 @@ void descriptor::apply_pending(entry &mine) {
     unsigned &mode;
     unsigned before;
     ~writable() { mode = before; }
-  } const meanwhile{innermost_->mode_, innermost_->mode_};
-  innermost_->mode_ &= ~option::readonly;
+  } const meanwhile{innermost_->mode, innermost_->mode};
+  innermost_->mode &= ~option::readonly;
   if (single)
     newest->run();
   while (!updates.empty())

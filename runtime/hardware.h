@@ -72,7 +72,8 @@ template <class Instructions> word descriptor::store_in_hardware(grace owed, boo
     const cell &where = *mine->where;
     const word lock = memory::load(where.lock);
     const bool watched = (lock & flag::watched) != 0 && may_have_watchers(&where);
-    install<memory>(where, version_of(lock), version, mine->own.get());
+    record<memory>(where, version_of(lock), version);
+    memory::store(where.value(), mine->own.get());
     memory::store(where.lock, watched ? version | flag::watched : version);
     wake |= watched;
   }
@@ -89,7 +90,7 @@ bool descriptor::commit_in_hardware(grace owed, word &version) noexcept {
     --hardware_pause_;
     return false;
   }
-  if (entry_count_ > most_writes || reads_.size() > most_reads)
+  if (entry_count() > most_writes || reads_.size() > most_reads)
     return false;
 
   past_value *const history = history_next_;

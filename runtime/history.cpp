@@ -88,15 +88,16 @@ bool copy_record(const past_value &record, past_value &copy) noexcept {
   return step::load(record.until) == copy.until;
 }
 
-bool search_chain(const cell &where, word snapshot, word &value) noexcept {
-  past_value record{no_snapshot, 0, 0, nullptr, step::load(where.history)};
-  for (word newer = no_snapshot; record.older != nullptr; newer = record.until) {
-    if (!copy_record(*record.older, record) || record.where != &where || record.until <= snapshot ||
-        record.until >= newer)
+bool search_chain(const cell &where, word snapshot, past_value &found) noexcept {
+  // Reused records can make a chain go round in a circle.
+  constexpr std::size_t longest = 4 * history_ring::window_size;
+  const past_value *&chain = chain_of(where);
+  found.older = step::load(chain);
+  for (std::size_t length = 0; found.older != nullptr && length < longest; ++length) {
+    if (!copy_record(*found.older, found) || &chain_of(*found.where) != &chain)
       return false;
-    value = record.value;
-    if (record.from <= snapshot)
-      return true;
+    if (found.where == &where && found.from <= snapshot)
+      return snapshot < found.until;
   }
   return false;
 }
@@ -182,34 +183,35 @@ history_window &add_window(history_window *&place, std::size_t size) {
 
 /// The record is in the archive, in some ring, or on its way from the ring to the archive.
 bool search_everywhere(const cell &where, word snapshot, past_value &found) noexcept {
-  return search_archive(where, snapshot, found) || ring_search(where, snapshot).run(found) ||
-         search_archive(where, snapshot, found);
+  return search_chain(where, snapshot, found) || search_archive(where, snapshot, found) ||
+         ring_search(where, snapshot).run(found) || search_archive(where, snapshot, found);
 }
 
 } // namespace
 
+alignas(64) const past_value *chains[chain_count];
+
 word value_at(const cell &where, word snapshot) noexcept {
-  // The chain breaks where a newer link has been reused.
   past_value record{};
-  if (search_chain(where, snapshot, record.value) || search_everywhere(where, snapshot, record))
+  if (search_everywhere(where, snapshot, record))
     return record.value;
   fatal("an atomic variable was used after it was destroyed");
 }
 
 bool is_younger_than(const cell &where, word snapshot) noexcept {
-  const past_value *birth = step::load(where.history);
-  // A commit links its record while it has the lock, and leaves a version behind.
+  const auto is_later_birth = [snapshot](word version) {
+    return is_birth_mark(version) && time_of_birth(version) > snapshot;
+  };
   const word lock = await_unlock(where, step::load(where.lock));
-  if (version_of(lock) == 0)
-    return bits_of(birth) > snapshot;
+  if (is_birth_mark(version_of(lock)))
+    return is_later_birth(version_of(lock));
   try {
     // A transaction keeps the rings alive.
     return version_of(lock) > snapshot &&
            statement<run::snapshot>(single_access, [&](transaction &) {
              running_descriptor()->keep_snapshot();
              past_value first{};
-             return search_everywhere(where, snapshot, first) && first.from == 0 &&
-                    bits_of(first.older) > snapshot;
+             return search_everywhere(where, snapshot, first) && is_later_birth(first.from);
            });
   } catch (const std::bad_alloc &) {
     return false;
@@ -275,7 +277,10 @@ std::size_t archive_size() noexcept {
   return archived.size();
 }
 
-void free_archive() noexcept {
+void free_history() noexcept {
+  for (const past_value *&chain : chains)
+    if (chain != nullptr) // Pages that were never used stay unused.
+      chain = nullptr;
   const guard hold(archive_lock);
   archived.clear();
 }

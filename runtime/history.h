@@ -1,12 +1,13 @@
 // Overwritten values, kept so that a transaction can always finish on its snapshot.
 //
-// A commit writes them to a window of its thread's ring, chained from the variable. A full window
-// is used again once no snapshot is older than its records. If the ring can grow no more, the few
-// records that a running snapshot needs move to a shared archive. Nothing here touches a variable
-// but the reader's own, and beyond the rings a stalled reader costs one record per variable.
+// A commit writes them to a window of its thread's ring, and links them into a chain that the
+// variable's address chooses. A full window is used again once no snapshot is older than its
+// records. If the ring can grow no more, the few records that a running snapshot needs move to a
+// shared archive. Nothing here touches a variable but the reader's own, and beyond the rings a
+// stalled reader costs one record per variable.
 #pragma once
 
-#include <stm/detail/cell.h>
+#include <stm/detail/transaction.h>
 
 namespace stm::detail {
 
@@ -46,6 +47,23 @@ struct history_ring {
   std::size_t current = 0;
 };
 
+#ifdef STM_TEST_SCHEDULER
+inline constexpr std::size_t chain_count = 1;
+#else
+inline constexpr std::size_t chain_count = std::size_t{1} << 16;
+#endif
+
+/// The newest record of each chain. They are only a shortcut: a chain breaks where a record is
+/// reused, and of two that are linked at the same moment it may miss one.
+extern const past_value *chains[chain_count];
+
+/// Neighbours in memory have neighbouring chains, so these share cache lines as the variables do.
+inline const past_value *&chain_of(const cell &where) noexcept {
+  constexpr word stagger = 8 * 1237; // Heaps and stacks of different threads are aligned alike.
+  const word index = bits_of(&where) / sizeof(word);
+  return chains[(index + index / chain_count * stagger) % chain_count];
+}
+
 /// The value at `snapshot` of a variable whose version is newer.
 word value_at(const cell &where, word snapshot) noexcept;
 
@@ -54,7 +72,8 @@ word value_at(const cell &where, word snapshot) noexcept;
 bool is_younger_than(const cell &where, word snapshot) noexcept;
 
 std::size_t archive_size() noexcept;
-void free_archive() noexcept;
+/// For when all rings are gone.
+void free_history() noexcept;
 
 // For fork.
 void lock_archive() noexcept;

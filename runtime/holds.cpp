@@ -147,9 +147,9 @@ bool descriptor::await_release(const cell &where) {
     bed.sleep();
     return true;
   }
-  const standing rank = outermost_->pinned_ ? standing::irrevocable
-                        : has_token_        ? standing::priority
-                                            : standing::ordinary;
+  const standing rank = outermost_->pinned ? standing::irrevocable
+                        : has_token_       ? standing::priority
+                                           : standing::ordinary;
   const blocked_holder listed(*this, rank, where, bed);
   bed.sleep();
   return !listed.must_give_up();
@@ -203,11 +203,11 @@ void descriptor::refuse(const cell &where) {
   used_extras_ = true;
   wishes_.wishes.push({&where, event::release, no_clause});
   note_plain_retry();
-  block_base *block = innermost_;
-  while ((block->options_ & option::nowait) == 0 && block->alternative_ + 1 == block->alternatives_)
-    block = block->parent_;
-  if (block->outcome_ == outcome::none)
-    block->outcome_ = outcome::retry;
+  frame *block = innermost_;
+  while ((block->options & option::nowait) == 0 && block->alternative + 1 == block->alternatives)
+    block = block->parent;
+  if (block->fate == outcome::none)
+    block->fate = outcome::retry;
   // It goes on without the variable, so from now on its reads must be validated.
   pessimistic_ = false;
 }
@@ -238,7 +238,7 @@ void descriptor::release_token() noexcept {
 
 /// For a commit that can no longer fail, whose handlers may be slow.
 void descriptor::give_up_priority() noexcept {
-  if (outermost_->pinned_)
+  if (outermost_->pinned)
     return;
   for (entry *mine = entries_; mine != nullptr; mine = mine->older)
     if (mine->held && !mine->locked)
@@ -281,7 +281,7 @@ bool descriptor::hold_everything() {
 }
 
 void descriptor::lock(const cell **cells, std::size_t count) {
-  if ((innermost_->mode_ & option::readonly) != 0)
+  if ((innermost_->mode & option::readonly) != 0)
     throw_usage_error("cannot be used in a readonly block", "stm::lock()");
   // One order for everybody makes deadlocks, and so second attempts, rare.
   std::sort(cells, cells + count, std::less<>());

@@ -77,7 +77,7 @@ bool descriptor::is_undone(const void *address) noexcept {
 void descriptor::deleted(allocation doomed, const void *identity) {
   fresh_object *object = find_fresh(identity);
   if (object != nullptr && object->state == fresh_object::alive &&
-      object >= fresh_.begin() + innermost_->marks_.fresh) {
+      object >= fresh_.begin() + innermost_->marks.fresh) {
     object->state = undoing_ != 0 ? fresh_object::undone : fresh_object::gone;
     doomed.deleter(doomed.object);
     return;
@@ -85,7 +85,7 @@ void descriptor::deleted(allocation doomed, const void *identity) {
   used_extras_ = true;
   // A handler comes after the commit has reserved its room.
   if (in_handlers_)
-    garbage.reserve(entry_count_ + deletions_.size() + 1);
+    garbage.reserve(entry_count() + deletions_.size() + 1);
   deletions_.push({doomed, identity});
 }
 
@@ -99,13 +99,13 @@ bool descriptor::undo_allocation(std::size_t index) noexcept {
 }
 
 /// Throws before it has deleted anything, or not at all.
-void descriptor::undo_in_order_of_ownership(const block_base &block) {
+void descriptor::undo_in_order_of_ownership(const frame &block) {
   undo_order order;
-  for (std::size_t i = block.marks_.fresh; i < fresh_.size(); ++i)
+  for (std::size_t i = block.marks.fresh; i < fresh_.size(); ++i)
     if (fresh_[i].state == fresh_object::alive && fresh_[i].has_destructor)
       order.add_object(i, fresh_[i].identity, fresh_[i].size);
   log<word> pointers;
-  for (const entry *mine = entries_; mine != block.marks_.entries; mine = mine->older) {
+  for (const entry *mine = entries_; mine != block.marks.entries; mine = mine->older) {
     if (mine->written && mine->kind->refers_to >= reach::pointers)
       list_value(*mine, mine->own.get(), pointers);
     while (!pointers.empty())
@@ -116,9 +116,9 @@ void descriptor::undo_in_order_of_ownership(const block_base &block) {
 }
 
 /// Objects without a destructor go last, as any other may use them.
-bool descriptor::undo_allocations(const block_base &block) noexcept {
-  const auto destructors = std::count_if(
-      fresh_.begin() + block.marks_.fresh, fresh_.end(), [](const fresh_object &each) {
+bool descriptor::undo_allocations(const frame &block) noexcept {
+  const auto destructors =
+      std::count_if(fresh_.begin() + block.marks.fresh, fresh_.end(), [](const fresh_object &each) {
         return each.state == fresh_object::alive && each.has_destructor;
       });
   try {
@@ -129,7 +129,7 @@ bool descriptor::undo_allocations(const block_base &block) noexcept {
   }
   bool any = destructors != 0;
   for (const bool with_destructor : {true, false})
-    for (std::size_t i = fresh_.size(); i-- > block.marks_.fresh;)
+    for (std::size_t i = fresh_.size(); i-- > block.marks.fresh;)
       any |= fresh_[i].has_destructor == with_destructor && undo_allocation(i);
   return any;
 }

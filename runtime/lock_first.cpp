@@ -7,6 +7,23 @@
 #include <stm/detail/single_access.h>
 
 namespace stm::detail {
+namespace {
+
+/// Only committed values are ever stored, so any value will do. Waiting for the lock first keeps a
+/// thread that saw one variable of a commit from missing another.
+STM_INLINE inline word load_committed(const cell &where) noexcept {
+  const auto settled_lock = [&]() STM_INLINE {
+    const word lock = step::load(where.lock);
+    return STM_UNLIKELY((lock & flag::locked) != 0) ? await_unlock(where, lock) : lock;
+  };
+  settled_lock();
+  const word bits = step::load(where.value());
+  note_seen(version_of(settled_lock()));
+  sync::acquired(where.lock);
+  return bits;
+}
+
+} // namespace
 
 transaction *prepare_lock_first(std::size_t slots) noexcept {
   try {
@@ -58,7 +75,7 @@ bool pause_lock_first(unsigned tries) noexcept {
 void transaction::publish_slowly(const cell &where, word bits, word version) noexcept {
   const word lock = step::load(where.lock);
   if (version_of(lock) < history_bound(version))
-    record(where, version_of(lock), version);
+    static_cast<descriptor *>(this)->record(where, version_of(lock), version);
   sync::releasing(where.lock);
   step::store(where.value(), bits);
   if (STM_UNLIKELY((lock & flag::watched) != 0))
@@ -72,16 +89,22 @@ void count_lock_first(const site &block) noexcept {
     count_commit(block, commit_path::lock_first);
 }
 
-word await_commit(const cell &where) noexcept {
-  return await_unlock(where, sync::acquire(where.lock));
+word load_word(const cell &where) noexcept {
+  if (STM_LIKELY(this_thread.self != nullptr))
+    return load_committed(where);
+  // A thread that believes itself alone commits without the locks that this load relies on.
+  try {
+    attach();
+  } catch (const std::bad_alloc &) {
+    // The pin says as much, for this one load.
+  }
+  const registry_pin not_alone;
+  return load_committed(where);
 }
 
 word load_slowly(const cell &where, const char *name) {
-  if (transaction *tx = running())
-    return tx->read_slowly(where, name);
-  const word bits = load_word(where);
-  sync::acquired(where.lock);
-  return bits;
+  transaction *tx = running();
+  return tx != nullptr ? tx->read_slowly(where, name) : load_word(where);
 }
 
 void change_word(const cell &where, const value_kind &kind, const char *name,

@@ -50,15 +50,17 @@ private:
     if (predicate == nullptr || taken_.clauses[index].lost_variable)
       return true;
     static constexpr site where{"(predicate)", 0};
-    return run_block<bool>(where, 1, option::readonly | option::no_waits, [&](block_base &) {
-      // A dying variable sets this and then waits for the transactions that are running.
-      running_descriptor()->keep_snapshot();
-      if (std::any_of(watches.begin(), watches.end(),
-                      [](const watch &entry) { return step::load(entry.died); }))
-        return true;
-      predicate->run();
-      return predicate->holds;
-    });
+    return run_block < bool,
+           option::readonly |
+               option::no_waits > (where, 1, [&](transaction &, unsigned) {
+                 // A dying variable sets this and then waits for the transactions that are running.
+                 running_descriptor()->keep_snapshot();
+                 if (std::any_of(watches.begin(), watches.end(),
+                                 [](const watch &entry) { return step::load(entry.died); }))
+                   return true;
+                 predicate->run();
+                 return predicate->holds;
+               });
   }
 
   wish_list taken_;
@@ -80,11 +82,12 @@ bool refers_only_to(const condition &predicate, const cell *const *cells, std::s
 void descriptor::retry_with_timeout(double nanoseconds, wait_from start) {
   constexpr double a_century = 3.2e18;
   const instant now = wait::now();
-  if (outermost_->waiting_since_ == 0)
-    outermost_->waiting_since_ = now;
+  irregular_ = true;
+  if (outermost_->waiting_since == 0)
+    outermost_->waiting_since = now;
   if (!(nanoseconds > 0))
     return;
-  const instant deadline = (start == wait_from::now ? now : outermost_->waiting_since_) +
+  const instant deadline = (start == wait_from::now ? now : outermost_->waiting_since) +
                            static_cast<instant>(std::min(nanoseconds, a_century)) + 1;
   if (now >= deadline)
     return;
@@ -134,12 +137,12 @@ bool descriptor::spin_for_change() const noexcept {
 }
 
 /// Ends the attempt, whose effects have been undone, and returns when it is worth another.
-void descriptor::sleep(block_base &block) {
+void descriptor::sleep(frame &block) {
   drop_dead_reads();
   if (settings.stats)
-    count_wait(block.site_);
-  if (block.waiting_since_ == 0)
-    block.waiting_since_ = wait::now();
+    count_wait(*block.place);
+  if (block.waiting_since == 0)
+    block.waiting_since = wait::now();
   if (doomed_ || (stale_ && waits_on_reads_) || spin_for_change()) {
     end_attempt();
     return;

@@ -4,18 +4,10 @@
 
 #include "platform.h"
 
-#include <stm/detail/cell.h>
 #include <stm/detail/log.h>
+#include <stm/detail/snapshot.h>
 
 namespace stm::detail {
-
-/// Closes the open tick, if any, so that the snapshot includes every finished commit.
-inline word take_snapshot() noexcept {
-  word time = step::load(global_clock.time);
-  if ((time & 1) != 0 && step::replace(global_clock.time, time, time + 1))
-    return time + 1;
-  return time & ~word{1};
-}
 
 /// The version of a commit, given the time just before it added two to the clock.
 constexpr word version_after(word time) noexcept { return (time + 3) & ~word{1}; }
@@ -24,37 +16,6 @@ constexpr word version_after(word time) noexcept { return (time + 3) & ~word{1};
 constexpr bool is_current(word lock, word snapshot) noexcept {
   return (lock & ~flag::held) <= snapshot + 1;
 }
-
-inline constexpr word no_snapshot = ~word{0};
-
-/// Takes a snapshot and announces it in `slot`, or gives no_snapshot if the clock moved meanwhile.
-///
-/// A scan reads the clock and then the slots; this stores the slot and then reads the clock. So
-/// either the scan sees the slot, or the snapshot includes the tick that the scan saw.
-inline word try_publish_snapshot(word &slot) noexcept {
-  const word snapshot = take_snapshot();
-  step::exchange(slot, snapshot);
-  return STM_LIKELY(step::load(global_clock.time) == snapshot) ? snapshot : no_snapshot;
-}
-
-/// Follows a failed try. It first makes the slot odd, which stands for every later snapshot.
-word publish_moving_snapshot(word &slot) noexcept;
-
-inline word publish_snapshot(word &slot) noexcept {
-  const word snapshot = try_publish_snapshot(slot);
-  return snapshot != no_snapshot ? snapshot : publish_moving_snapshot(slot);
-}
-
-struct alignas(64) published_snapshots {
-  word current = no_snapshot;
-  word next = no_snapshot; ///< The one that it is trying to extend to.
-
-  // See helping.cpp.
-  word offered = no_snapshot; ///< The one that a helper is trying to extend it to.
-  bool helped = false;        ///< A helper is at work.
-  /// The owner wants none. A load of `helped` would wait for a store to the same word.
-  alignas(word) bool busy = false;
-};
 
 /// The snapshots in use at one moment. What it calls unneeded will never be needed again.
 class snapshot_scan {

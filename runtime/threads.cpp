@@ -3,6 +3,7 @@
 #include "hardware.h"
 #include "history.h"
 #include "holds.h"
+#include "solitude.h"
 #include "statistics.h"
 #include "watchers.h"
 
@@ -16,6 +17,7 @@ namespace stm::detail {
 
 __thread thread_state this_thread __attribute__((tls_model("initial-exec")));
 switches settings;
+solitude_gate solitude;
 
 namespace {
 
@@ -39,7 +41,7 @@ void give_back(descriptor &lent) noexcept {
   const guard hold(registry_lock);
   lent.suspended = nullptr;
   lent.next_unused = std::exchange(unused, &lent);
-  --users;
+  solitude.set_users(--users);
 }
 
 /// Runs after the thread's thread_local destructors. If a later destructor of thread-specific data
@@ -48,6 +50,7 @@ void detach(void * /*descriptor*/) { detach_thread(); }
 
 void before_fork() {
   registry_lock.lock();
+  solitude.set_users(users + 1); // The child must not inherit half a commit that took no locks.
   lock_archive();
   lock_statistics();
   for (descriptor &thread : all_descriptors())
@@ -59,6 +62,7 @@ void after_fork_in_parent() {
     thread.garbage.unlock();
   unlock_statistics();
   unlock_archive();
+  solitude.set_users(users);
   registry_lock.unlock();
 }
 
@@ -117,7 +121,7 @@ descriptor &borrow() {
     step::exchange(registered, lent);
   }
   lent->set_observed(settings.chaos || settings.stats);
-  ++users;
+  solitude.set_users(++users);
   return *lent;
 }
 
@@ -166,7 +170,7 @@ void free_descriptors() noexcept {
     std::free(done);
   }
   unused = nullptr;
-  free_archive();
+  free_history();
 }
 
 all_descriptors::iterator all_descriptors::begin() noexcept { return {sync::acquire(registered)}; }
@@ -184,14 +188,14 @@ transaction &attach() {
 registry_pin::registry_pin() noexcept : counted_(this_thread.self == nullptr) {
   if (counted_) {
     const guard hold(registry_lock);
-    ++users;
+    solitude.set_users(++users);
   }
 }
 
 registry_pin::~registry_pin() {
   if (counted_) {
     const guard hold(registry_lock);
-    --users;
+    solitude.set_users(--users);
   }
 }
 

@@ -47,13 +47,13 @@ void descriptor::back_up_recent_words() {
 }
 
 /// After a nested commit, drops the backups that the parent has older ones for.
-void descriptor::merge_backups(const block_base &block) noexcept {
+void descriptor::merge_backups(const frame &block) noexcept {
   // Keeping them is harmless, and looking at them on every level of a deep nest is not.
   constexpr std::size_t many = 64;
   constexpr unsigned deep = 16;
-  if (depth_ > deep && backups_.size() - block.marks_.backups > many)
+  if (depth_ > deep && backups_.size() - block.marks.backups > many)
     return;
-  backup *kept = backups_.begin() + block.marks_.backups;
+  backup *kept = backups_.begin() + block.marks.backups;
   word dropped = 0;
   for (backup *next = kept; next != backups_.end(); ++next) {
     if (next->stamp < serial_)
@@ -80,18 +80,18 @@ void descriptor::save(saved_plain *saved, const void *object, std::size_t size) 
 }
 
 /// An assignment that throws leaves a value that never existed, so the whole transaction fails.
-template <class F> void descriptor::try_to_restore(block_base &block, F restore) noexcept {
+template <class F> void descriptor::try_to_restore(frame &block, F restore) noexcept {
   try {
     restore();
   } catch (...) {
-    block.error_ = outermost_->error_ = std::current_exception();
-    outermost_->outcome_ = outcome::failure;
+    block.error = outermost_->error = std::current_exception();
+    outermost_->fate = outcome::failure;
   }
 }
 
-bool descriptor::undo_writes(block_base &block) noexcept {
+bool descriptor::undo_writes(frame &block) noexcept {
   bool any = false;
-  while (backups_.size() > block.marks_.backups) {
+  while (backups_.size() > block.marks.backups) {
     any = true;
     const backup old = backups_.pop();
     entry &mine = *old.of;
@@ -108,32 +108,32 @@ bool descriptor::undo_writes(block_base &block) noexcept {
     if (old.boxed)
       release(box_at(old.own));
   }
-  for (entry *mine = entries_; mine != block.marks_.entries; mine = mine->older)
+  for (entry *mine = entries_; mine != block.marks.entries; mine = mine->older)
     any |= unwrite(*mine) && mine->kind->is_boxed();
   return any;
 }
 
-void descriptor::run_abort_handlers(handler *newest, block_base &block) noexcept {
-  for (handler *work = newest; work != block.marks_.handlers; work = work->next) {
+void descriptor::run_abort_handlers(handler *newest, frame &block) noexcept {
+  for (handler *work = newest; work != block.marks.handlers; work = work->next) {
     if (work->when != moment::on_abort)
       continue;
     try {
       const suspension outside;
       work->run();
     } catch (...) {
-      if (block.error_ == nullptr)
-        block.error_ = std::current_exception();
+      if (block.error == nullptr)
+        block.error = std::current_exception();
     }
   }
 }
 
-void descriptor::undo(block_base &block) noexcept {
+void descriptor::undo(frame &block) noexcept {
   // Destructors cannot throw, so they must not be told off for writing, nor made to retry.
-  const unsigned mode = std::exchange(block.mode_, 0);
+  const unsigned mode = std::exchange(block.mode, 0);
   irregular_ = true;
   ++undoing_;
   for (bool more = true; more;) {
-    while (saved_plain_ != block.marks_.saved_plain) {
+    while (saved_plain_ != block.marks.saved_plain) {
       auto *saved = static_cast<saved_plain *>(std::exchange(saved_plain_, saved_plain_->next));
       if (saved->depth < depth_)
         try_to_restore(block, [&] { saved->run(); });
@@ -144,14 +144,14 @@ void descriptor::undo(block_base &block) noexcept {
     run_abort_handlers(newest, block);
     more = undo_allocations(block);
     more |= undo_writes(block);
-    more |= newest != block.marks_.handlers;
-    delete_handlers(handlers_, block.marks_.handlers);
+    more |= newest != block.marks.handlers;
+    delete_handlers(handlers_, block.marks.handlers);
   }
-  deletions_.truncate(block.marks_.deletions);
-  fresh_.truncate(block.marks_.fresh);
+  deletions_.truncate(block.marks.deletions);
+  fresh_.truncate(block.marks.fresh);
   indexed_fresh_ = std::min(indexed_fresh_, fresh_.size());
   --undoing_;
-  block.mode_ = mode;
+  block.mode = mode;
   enter_mode();
 }
 

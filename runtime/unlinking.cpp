@@ -70,7 +70,7 @@ bool descriptor::are_accounted_for(log<word> &unlinked) {
 }
 
 bool descriptor::hands_back() const noexcept {
-  return (outermost_->options_ & option::hands_back) != 0 || saved_plain_ != nullptr ||
+  return (outermost_->options & option::hands_back) != 0 || saved_plain_ != nullptr ||
          (handlers_ != nullptr && has_handler(moment::after_commit));
 }
 
@@ -94,7 +94,7 @@ bool descriptor::is_accounted_for(word pointer) const noexcept {
 /// grace_owed() for commit_words(). It searches for each pointer anew, which suits only a few.
 grace descriptor::grace_owed_for_words() noexcept {
   constexpr std::size_t few = 24;
-  if (entry_count_ + deletions_.size() + fresh_.size() > few)
+  if (entry_count() + deletions_.size() + fresh_.size() > few)
     return grace_owed();
   grace owed = grace::none;
   for (const entry *mine = entries_; mine != nullptr; mine = mine->older) {

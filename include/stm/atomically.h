@@ -19,7 +19,8 @@ using detail::option::rollback;
 template <unsigned Options = option::none, class F>
 decltype(auto) atomically(F &&f, detail::site where = {__builtin_FILE(), __builtin_LINE()}) {
   using R = decltype(f());
-  return detail::run_block<R>(where, 1, Options, [&](detail::block_base &) -> R { return f(); });
+  return detail::run_block<R, Options>(where, 1,
+                                       [&](detail::transaction &, unsigned) -> R { return f(); });
 }
 
 namespace detail {
@@ -38,9 +39,9 @@ template <unsigned Options = option::none, class F, class G, class... Rest,
 decltype(auto) atomically(F &&first, G &&second, Rest &&...rest) {
   using R = decltype(first());
   static constexpr detail::site where{"(stm::atomically with alternatives)", 0};
-  return detail::run_block<R>(
-      where, 2 + sizeof...(Rest), Options, [&](detail::block_base &current) -> R {
-        return detail::call_alternative<R>(current.alternative(), first, second, rest...);
+  return detail::run_block<R, Options>(
+      where, 2 + sizeof...(Rest), [&](detail::transaction &, unsigned alternative) -> R {
+        return detail::call_alternative<R>(alternative, first, second, rest...);
       });
 }
 

@@ -15,4 +15,5 @@
 #include <stm/detail/allocation.h>
 #include <stm/detail/block.h>
 #include <stm/detail/lock_first.h>
+#include <stm/detail/reader.h>
 #include <stm/detail/scope.h>

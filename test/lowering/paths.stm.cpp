@@ -56,11 +56,39 @@ void guarded_path() {
 }
 
 // CHECK-LABEL: long sum()
-// CHECK-NOT: lock_first
-// CHECK: block<__stm::option::no_writes | __stm::option::no_waits | __stm::option::flat>
-// CHECK-NOT: try
+// CHECK-NOT: {{lock_first|block<|try}}
+// CHECK: __stm::reader __stm_tx
+// CHECK-NOT: {{lock_first|block<|try}}
 long sum() {
   atomic { return a + b; }
+}
+
+// CHECK-LABEL: int count_linked(
+// CHECK: __stm::reader __stm_tx
+int count_linked(const std::vector<Node> &nodes) {
+  int count = 0;
+  atomic {
+    for (const Node &node : nodes)
+      for (Node *next = node.next; next != nullptr; next = next->next)
+        ++count;
+  }
+  return count;
+}
+
+// A callee would look for the transaction, and so would the initialiser of a thread's variable.
+// CHECK-LABEL: long sum_by_call()
+// CHECK-NOT: reader
+// CHECK: block<__stm::option::no_writes | __stm::option::no_waits | __stm::option::flat>
+long sum_by_call() {
+  atomic { return a + sum(); }
+}
+
+thread_local long first_sum = sum();
+// CHECK-LABEL: long growth()
+// CHECK-NOT: {{reader|lock_first}}
+long growth() {
+  atomic { b = b - first_sum; }
+  atomic { return a - first_sum; }
 }
 
 // CHECK-LABEL: int first(
@@ -78,6 +106,9 @@ int main() {
   a -= 1, b += 1;
   // CHECK: run::once_alone
   list.push_back(1);
+  // CHECK: reading_statement(
+  if (a + b != 2)
+    return 1;
   guarded_path();
   return pop() == nullptr && sum() == 2 && first({2}) == 3 ? 0 : 1;
 }

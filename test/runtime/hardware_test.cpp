@@ -103,6 +103,7 @@ protected:
   stm::var<int> a, b;
 
 private:
+  company company_; ///< Alone, a commit has no use for the hardware.
   detail::hardware_function before_ = nullptr;
 };
 

@@ -15,7 +15,7 @@ struct point {
   int x, y;
 };
 
-static_assert(sizeof(stm::var<long>) == 24 && sizeof(stm::var<char>) == 24);
+static_assert(sizeof(stm::var<long>) == 16 && sizeof(stm::var<char>) == 16);
 static_assert(std::is_nothrow_move_constructible_v<stm::var<int>>);
 static_assert(!std::is_copy_constructible_v<stm::var<std::unique_ptr<int>>>);
 

@@ -37,9 +37,9 @@ TEST(LockFirst, KeepsOldValuesOnlyBesideAReader) {
   do
     ++y, detail::take_snapshot();
   while (tx.has_history_room(1));
-  const detail::past_value *birth = detail::cell_of(x)->history;
+  const detail::past_value *const newest = detail::chain_of(*detail::cell_of(x));
   ++x;
-  EXPECT_EQ(detail::cell_of(x)->history, birth);
+  EXPECT_EQ(detail::chain_of(*detail::cell_of(x)), newest);
   stalled reader([&] { static_cast<void>(y.load()); }, [&] { EXPECT_EQ(x.load(), 1); });
   ++y, ++x;
   reader.finish();
@@ -90,7 +90,6 @@ TEST(LockFirst, PublishesAFreshVariableWithTheRest) {
 template <class F> void flat_block(F body) {
   detail::block<detail::option::flat> block(detail::single_access);
   do {
-    block.begin();
     try {
       body(block.tx());
     } catch (...) {

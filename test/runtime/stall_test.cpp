@@ -95,7 +95,7 @@ TEST(Stall, IsWaitedForIfItHasReadMoreThanItLogged) {
       static_cast<void>(filler.load());
     account *seen = link;
     owner.emplace([&, seen] { link = nullptr, delete seen; });
-    wait_until([&] { return detail::version_of(lock_word(link)) != 0; });
+    wait_until([&] { return !detail::is_birth_mark(detail::version_of(lock_word(link))); });
     let_others_run();
     EXPECT_EQ(counted::alive, 1);
   });

@@ -74,6 +74,20 @@ template <class F> void in_parallel(int count, F body) {
     thread.join();
 }
 
+/// An idle thread that has used the runtime, so that no other is alone.
+class company {
+public:
+  company() { arrived_.pass(); }
+  company(const company &) = delete;
+  company &operator=(const company &) = delete;
+  ~company() { may_leave_.open(); }
+
+private:
+  gate arrived_;
+  gate may_leave_;
+  background thread_{[this] { detail::own_transaction(), arrived_.open(), may_leave_.pass(); }};
+};
+
 /// A transaction that runs `before`, stays open until finish(), and then runs `after`.
 class stalled {
 public:

@@ -30,11 +30,13 @@ endfunction()
 
 add_exploration(Pairs --pairs)
 add_exploration(PairsWithRtm --pairs=rtm)
+add_exploration(PairsAlone --pairs=alone)
 add_exploration(Random --random=4000)
 add_exploration(TwoPreemptions --bound=2
   transfer/transfer copy-a/copy-b quick-copy/copy-b rewrite-box/audit transfer/load
   increment/increment recycle/audit-readonly increment,quick-copy/audit-readonly
-  rtm:blind/audit rtm:signal/await
+  rtm:blind/audit rtm:signal/await alone:transfer/transfer alone:blind/load alone:pop/walk-reader
+  quick-copy/reader take/walk-reader
   signal/await quick-signal/await-either pop,signal/await-predicate lock-ab/lock-ba
   escalate/lock-ba handlers/nowait take/traverse quick-take/weigh close/use-guarded quiesce/pop
   lend/borrow take/stalled close,take/stalled-irrevocable)
@@ -56,4 +58,5 @@ add_mutation(validation-before-sleep signal/await "lost wake-up")
 add_mutation(wait-before-freeing take/traverse "use after free")
 add_mutation(delay-of-garbage pop/traverse "use after free")
 add_mutation(check-before-helping close/use-guarded "use after free")
+add_mutation(wait-for-lone-commit alone:blind/load "not strictly serializable")
 add_mutation(history-for-readers quick-copy/audit-readonly "crash")

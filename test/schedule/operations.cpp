@@ -77,7 +77,7 @@ void evict(client &self, world &w) {
   transfer(self, w);
 }
 
-// Single accesses and the lock-first path
+// Single accesses, readers and the lock-first path
 
 void increment(client &self, world &w) {
   self.single([&] {
@@ -114,7 +114,24 @@ void quick_copy(client &self, world &w) {
     copy_a(self, w);
 }
 
+void reader(client &self, world &w) {
+  self.single([&] {
+    const detail::reader snapshot(here);
+    for (named<long> *x : {&w.a, &w.b, &w.a})
+      self.note(access::read, *x, snapshot.read(x->var()));
+    return true;
+  });
+}
+
 // Nesting
+
+void flat(client &self, world &w) {
+  self.block<option::flat>([&] {
+    self.inner<option::flat>([&] { self.update(w.a); });
+    self.note(access::read, w.b, detail::reader(here).read(w.b.var()));
+    self.inner<option::flat>([&] { self.update(w.a), self.change(w.b); });
+  });
+}
 
 void nest(client &self, world &w) {
   self.block([&] {
@@ -199,6 +216,19 @@ void walk(client &self, world &w) {
 
 template <unsigned Options> void traverse(client &self, world &w) {
   self.block<Options>([&] { self.get(w.a), walk(self, w); });
+}
+
+void walk_reader(client &self, world &w) {
+  self.single([&] {
+    const detail::reader snapshot(here);
+    const auto get = [&](auto &x) {
+      const auto value = snapshot.read(x.var());
+      return self.note(access::read, x, value), value;
+    };
+    for (node *at = get(w.head); at != nullptr; at = get(at->next))
+      get(at->weight), at->use();
+    return true;
+  });
 }
 
 void weigh(client &self, world &w) {
@@ -414,6 +444,8 @@ const std::vector<operation> &all_operations() {
       {"load", load},
       {"view-box", view_box},
       {"quick-copy", quick_copy},
+      {"reader", reader},
+      {"flat", flat},
       {"nest", nest},
       {"lock-ab", lock_ab},
       {"lock-ba", lock_ba},
@@ -425,6 +457,7 @@ const std::vector<operation> &all_operations() {
       {"priority", priority},
       {"traverse", traverse<option::none>},
       {"traverse-readonly", traverse<unlogged>},
+      {"walk-reader", walk_reader},
       {"weigh", weigh},
       {"push", push},
       {"quick-push", quick_push},

@@ -5,13 +5,14 @@
 #include "world.h"
 
 #include <memory>
+#include <optional>
 #include <sstream>
 #include <stdexcept>
 
 namespace schedule {
 namespace {
 
-constexpr const char *prefixes[] = {"", "rtm:", "chaos:"};
+constexpr const char *prefixes[] = {"", "rtm:", "chaos:", "alone:"};
 
 /// A hardware transaction is a single step, which the schedule may make abort.
 struct rtm_model : detail::step::direct {
@@ -72,7 +73,8 @@ scenario scenario::parse(const std::string &text) {
 }
 
 scenario scenario::random(std::uint64_t seed) {
-  constexpr mode modes[] = {mode::software, mode::software, mode::rtm, mode::rtm, mode::chaos};
+  constexpr mode modes[] = {mode::software, mode::software, mode::rtm,
+                            mode::rtm,      mode::chaos,    mode::alone};
   std::mt19937_64 random(seed);
   scenario result;
   result.runs_in = modes[random() % std::size(modes)];
@@ -121,6 +123,10 @@ void scenario::execute() const {
   recorded.clear();
   heap::open();
   {
+    // An idle user, or else a thread would be alone until a preemption has let another one start.
+    std::optional<detail::registry_pin> company;
+    if (runs_in != mode::alone)
+      company.emplace();
     const auto shared = std::make_unique<world>();
     const std::size_t sleepers = run_threads(threads.size(), [&](std::size_t index) {
       for (const operation *each : threads[index]) {

@@ -144,18 +144,17 @@ public:
   }
 
   /// Like the compiler's `retry`, which needs no exception. The alternative must then return.
-  void retry() noexcept { block_->retry(); }
+  static void retry() noexcept { detail::running()->note_retry(); }
 
 private:
   template <unsigned Options, class Start, class... Alternatives>
   void run(Start start, Alternatives &...alternatives) {
     static constexpr detail::site where{__FILE__, __LINE__};
-    detail::run_block<void>(where, sizeof...(alternatives), Options,
-                            [&](detail::block_base &block) {
-                              block_ = &block;
-                              start(block.alternative());
-                              detail::call_alternative<void>(block.alternative(), alternatives...);
-                            });
+    detail::run_block<void, Options>(where, sizeof...(alternatives),
+                                     [&](detail::transaction &, unsigned alternative) {
+                                       start(alternative);
+                                       detail::call_alternative<void>(alternative, alternatives...);
+                                     });
   }
 
   void finish() noexcept {
@@ -166,7 +165,6 @@ private:
   world &shared_;
   const char *operation_;
   attempt *attempt_ = nullptr;
-  detail::block_base *block_ = nullptr;
 };
 
 } // namespace schedule

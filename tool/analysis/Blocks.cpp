@@ -190,14 +190,19 @@ private:
     checkHazards(A, In, Marked, Does);
     planRestoration(A, In, Marked, Does, Plan);
 
-    LockPlan Locks;
     const BlockOptions &Options = Marked.Options;
-    if (!In.blockAround(Marked.Statement) && !Options.ReadOnly && !Options.Irrevocable &&
-        !Options.NoWait && !Options.Rollback && !Does.Written.empty() &&
+    const Stmt *First = Marked.Alternatives.front();
+    // The shortcuts are for blocks that STM_CHAOS could not tell from the general path.
+    bool TakesShortcuts =
+        !In.blockAround(Marked.Statement) && !Options.Irrevocable && !Options.NoWait &&
         llvm::all_of(Does.PlainWrites, [&](const PlainWrite &Plain) {
           return Plain.Root && Plan.SavedScalars.count(Plain.Root->getNameAsString());
-        }))
-      Locks = planLocks(A, In, Marked.Alternatives.front(), All);
+        });
+    Plan.OnlyLoads = (Plan.OnlyLoads || !Plan.Analysed) && TakesShortcuts &&
+                     Marked.Alternatives.size() == 1 && onlyLoads(In, First, All);
+    LockPlan Locks;
+    if (TakesShortcuts && !Options.ReadOnly && !Options.Rollback && !Does.Written.empty())
+      Locks = planLocks(A, In, First, All);
     if (!Plan.Analysed || Locks.Guards.size() != Plan.Locks.Guards.size() ||
         Locks.Fresh != Plan.Locks.Fresh)
       Plan.Locks = Plan.Analysed ? LockPlan() : std::move(Locks);

@@ -24,6 +24,7 @@ stmcc_add_library(stmcc_analysis
   Program.cpp
   References.cpp
   Restoration.cpp
+  Shortcuts.cpp
   Splits.cpp
   Statements.cpp
   Types.cpp

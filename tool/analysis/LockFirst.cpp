@@ -16,24 +16,6 @@ namespace {
 /// More than this, and the general path's logs are as cheap as looking for aliases.
 constexpr size_t MaxLocks = 8;
 
-/// `v[i]` on a plain vector or array is a call only in name.
-bool isSubscript(const Call &Called) {
-  return Called.operatorKind() == OO_Subscript &&
-         llvm::is_contained({"vector", "array", "span"}, standardName(Called.objectType())) &&
-         Called.Node->isGLValue();
-}
-
-bool isSimple(const Stmt *Node) {
-  if (std::optional<Call> Called = asCall(Node))
-    return isSubscript(*Called);
-  const auto *E = cast<Expr>(Node);
-  return !E->getType().isVolatileQualified() && !isa<CXXDynamicCastExpr>(E) &&
-         isa<DeclRefExpr, MemberExpr, CXXThisExpr, ArraySubscriptExpr, UnaryOperator,
-             BinaryOperator, ConditionalOperator, CastExpr, ParenExpr, FullExpr, IntegerLiteral,
-             FloatingLiteral, CharacterLiteral, CXXBoolLiteralExpr, CXXNullPtrLiteralExpr,
-             GNUNullExpr, SubstNonTypeTemplateParmExpr, UnaryExprOrTypeTraitExpr>(E);
-}
-
 bool changesSomething(const Stmt *Node) {
   const auto *Binary = dyn_cast_or_null<BinaryOperator>(Node);
   const auto *Unary = dyn_cast_or_null<UnaryOperator>(Node);

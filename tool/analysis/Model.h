@@ -103,6 +103,8 @@ struct Statement {
   bool IsLocal = false;
   /// Calls that run first, outside the transaction, in this order.
   std::vector<Span> Hoisted;
+  /// See onlyLoads().
+  bool OnlyLoads = false;
   LockPlan Locks;
 };
 
@@ -119,6 +121,8 @@ struct BlockPlan {
   bool Analysed = false;
   // What the block may do in any instantiation.
   bool MayWrite = false, MayWait = false, MayThrow = false, HandsBack = false;
+  /// In every instantiation. See onlyLoads().
+  bool OnlyLoads = false;
 
   /// Locals that are saved when an attempt starts.
   std::set<std::string> SavedScalars, SavedObjects;

@@ -141,6 +141,11 @@ void checkHazards(Analyser &A, const Code &In, const Block &Marked, const Effect
 void checkUncalledNoexcept(Analyser &A);
 /// Whether an attempt of the block may be discarded and followed by another.
 bool mayRunAgain(const Code &In, const Block &Marked, const Effects &Does);
+// Shortcuts.cpp: code that can do without the general path.
+/// Whether \p Node computes a value from its operands, and runs no other code.
+bool isSimple(const clang::Stmt *Node);
+/// Whether \p Body loads scalars from atomic variables, and can run no code that uses one.
+bool onlyLoads(const Code &In, const clang::Stmt *Body, const Uses &All);
 // LockFirst.cpp: no guards unless \p Body can run on locks that are taken in advance.
 LockPlan planLocks(Analyser &A, const Code &In, const clang::Stmt *Body, const Uses &All);
 // Allocation.cpp: `new`, `delete` and the owners of raw pointers.

@@ -422,6 +422,8 @@ private:
         Plan.Hoisted.push_back(A.spanOf(Call));
     if (Plan.How == Run::Repeatable && !Plan.HasValue && Found.Hoisted.empty())
       Plan.Locks = planLocks(A, In, Root, All);
+    // Another instantiation may have calls here, and no statement of its own to say so.
+    Plan.OnlyLoads = Plan.How == Run::Snapshot && !In.isInstantiation() && onlyLoads(In, Root, All);
 
     auto [Entry, IsNew] = A.Result.Statements.try_emplace(Where, Plan);
     Statement &Merged = Entry->second;

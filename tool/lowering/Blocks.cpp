@@ -4,7 +4,6 @@
 //   { static constexpr site site1{...}; result<R> result; int exit1 = 0;
 //     { block<options> block1(site1, alternatives);
 //     start1:
-//       block1.begin();
 //       { saved locals;
 //         try { the alternatives } catch (...) { block1.caught(); }
 //       end1:
@@ -246,7 +245,8 @@ private:
     std::string Shortcut = lockFirstText(Plan, Info, Saved);
     bool HoldsResult =
         llvm::any_of(Info.Exits, [](const ExitEntry *E) { return returnsValue(E->second); });
-    bool Catches = Plan.MayThrow || !Plan.Analysed;
+    bool IsReader = Plan.OnlyLoads && Plan.SavedAtChange.empty() && canUseReader(L, Whole);
+    bool Catches = !IsReader && (Plan.MayThrow || !Plan.Analysed);
 
     std::string Open =
         formatv("{{ static constexpr __stm::site __stm_site{0}{1}; ", N, L.siteAt(Whole.First));
@@ -254,11 +254,14 @@ private:
       Open += resultDeclaration(Plan);
     if (!Info.Destinations.empty())
       Open += formatv("int __stm_exit{0} = 0; ", N);
-    Open += formatv("{1}{{ __stm::block<{2}> __stm_block{0}(__stm_site{0}, {3}); "
-                    "__stm::transaction &__stm_tx = __stm_block{0}.tx(); "
-                    "__stm_start{0}: __stm_block{0}.begin(); {{ {4}{5}",
-                    N, Shortcut, optionsOf(Plan), Plan.Alternatives.size(), Saved.Save,
-                    Catches ? "try { " : "");
+    if (IsReader)
+      Open += formatv("{{ __stm::reader __stm_tx(__stm_site{0}); ", N);
+    else
+      Open += formatv("{1}{{ __stm::block<{2}> __stm_block{0}(__stm_site{0}, {3}); "
+                      "__stm::transaction &__stm_tx = __stm_block{0}.tx(); "
+                      "__stm_start{0}: {{ {4}{5}",
+                      N, Shortcut, optionsOf(Plan), Plan.Alternatives.size(), Saved.Save,
+                      Catches ? "try { " : "");
 
     unsigned Next = Whole.First;
     for (auto [Index, Alternative] : llvm::enumerate(Plan.Alternatives)) {
@@ -274,10 +277,13 @@ private:
 
     std::string Close =
         Catches ? formatv(" } catch (...) {{ __stm_block{0}.caught(); }", N).str() : "";
-    Close += formatv(" __stm_end{0}: if (!__stm_block{0}.commit()) {{ {1}{2}{3}"
-                     "if (__stm_block{0}.discard()) goto __stm_start{0}; } } }",
-                     N, HoldsResult ? "__stm_result.clear(); " : "", Saved.Restore,
-                     Info.Destinations.empty() ? "" : formatv("__stm_exit{0} = 0; ", N).str());
+    if (IsReader)
+      Close += formatv(" __stm_end{0}:; }", N);
+    else
+      Close += formatv(" __stm_end{0}: if (!__stm_block{0}.commit()) {{ {1}{2}{3}"
+                       "if (__stm_block{0}.discard()) goto __stm_start{0}; } } }",
+                       N, HoldsResult ? "__stm_result.clear(); " : "", Saved.Restore,
+                       Info.Destinations.empty() ? "" : formatv("__stm_exit{0} = 0; ", N).str());
     if (!Shortcut.empty())
       Close += formatv(" __stm_done{0}:;", N);
     for (const auto &[Statement, Way] : Info.Destinations)

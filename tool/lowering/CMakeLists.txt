@@ -3,10 +3,10 @@ stmcc_add_library(stmcc_lowering
   Closures.cpp
   Declarations.cpp
   Expressions.cpp
-  LockFirst.cpp
   Lower.cpp
   Output.cpp
   Rewrite.cpp
+  Shortcuts.cpp
   TokenLog.cpp
   Translate.cpp
   DEPENDS stmcc_analysis)

@@ -101,6 +101,12 @@ void lowerStatement(Lowering &L, Tokens Root, const Statement &Plan) {
   for (Span Hoisted : Plan.Hoisted)
     if (const Lowering::HoistedCall &Call = L.HoistedCalls[Hoisted]; Call.RootSize == Root.size())
       Captures += (Captures.empty() ? "" : ", ") + Call.Capture;
+  if (Plan.OnlyLoads && canUseReader(L, Root)) {
+    L.Edits.prepend(Root.First, "__stm::reading_statement(" + L.siteAt(Root.First) + ", [" +
+                                    Captures + "](const __stm::reader &__stm_tx) { " +
+                                    (Plan.HasValue ? "return " : ""));
+    return L.Edits.append(Root.Last, "; })");
+  }
   std::string Start = llvm::formatv("__stm::statement<__stm::run::{0}>({1}, ", nameOf(Plan.How),
                                     L.siteAt(Root.First));
   if (std::unique_ptr<LockFirstCopy> Copy = LockFirstCopy::make(L, Plan.Locks, Root))

@@ -49,7 +49,10 @@ void lowerClosures(Lowering &L);
 void lowerDeclarations(Lowering &L);
 void lowerPrologues(Lowering &L);
 
-// LockFirst.cpp
+// Shortcuts.cpp
+/// Whether a `reader` can make all the accesses in \p Body, in every instantiation.
+bool canUseReader(const Lowering &L, Tokens Body);
+
 /// A second copy of a block or statement, which locks its variables and then works in place.
 class LockFirstCopy {
 public:

@@ -17,8 +17,8 @@ template <unsigned Options, class F> decltype(auto) run_member(F &f) {
   using R = decltype(f(std::declval<transaction &>()));
   if (transaction *tx = running())
     return f(*tx);
-  return detail::run_block<R>(container_site, 1, Options,
-                              [&](block_base &own) -> R { return f(own.tx()); });
+  return detail::run_block<R, Options>(container_site, 1,
+                                       [&](transaction &tx, unsigned) -> R { return f(tx); });
 }
 
 /// Calls `f(transaction &)`, which only reads, exactly once.
@@ -31,8 +31,8 @@ template <class F> decltype(auto) writing(F f) { return detail::run_member<optio
 
 /// The same in a block of its own, for an `f` that may throw between two writes.
 template <class F> void all_or_nothing(F f) {
-  detail::run_block<void>(container_site, 1, option::rollback,
-                          [&](block_base &own) { f(own.tx()); });
+  detail::run_block<void, option::rollback>(container_site, 1,
+                                            [&](transaction &tx, unsigned) { f(tx); });
 }
 
 /// Retries while `attempt(transaction &)` returns false.
@@ -43,9 +43,9 @@ template <class F> void waiting(F attempt) {
     return;
   }
   // In its own block a retry needs no exception, which would cost more than the whole hand-off.
-  detail::run_block<void>(container_site, 1, option::rollback, [&](block_base &own) {
-    if (!attempt(own.tx()))
-      own.retry();
+  detail::run_block<void, option::rollback>(container_site, 1, [&](transaction &tx, unsigned) {
+    if (!attempt(tx))
+      tx.note_retry();
   });
 }
 

@@ -2,139 +2,83 @@
 //
 //   block<option::none> b(site, alternatives);
 //   do {
-//     b.begin();
 //     try { ...alternative number b.alternative()... } catch (...) { b.caught(); }
 //   } while (!b.commit() && b.discard());
+//
+// The block's state is in the transaction. `b` itself lives in registers, and the usual course
+// through its functions is decided at compile time.
 #pragma once
 
 #include <stm/detail/transaction.h>
 
-#include <exception>
-
 namespace stm::detail {
 
-/// Where a block stands in the user's source.
-struct site {
-  const char *file;
-  unsigned line;
-};
-
-namespace option {
-inline constexpr unsigned none = 0;
-inline constexpr unsigned rollback = 1U << 0;
-inline constexpr unsigned readonly = 1U << 1;
-inline constexpr unsigned irrevocable = 1U << 2;
-inline constexpr unsigned nowait = 1U << 3;
-
-// What the compiler has seen. A wrong `no_writes` or `no_waits` costs one more attempt.
-inline constexpr unsigned no_writes = 1U << 4;
-inline constexpr unsigned no_waits = 1U << 5;
-inline constexpr unsigned hands_back = 1U << 6; ///< Pointers leave it in locals or its result.
-/// Nothing in it can retry, cancel or abort, so nested it is just part of its parent. Must be true.
-inline constexpr unsigned flat = 1U << 9;
-
-// For single statements.
-inline constexpr unsigned no_chaos = 1U << 7;
-inline constexpr unsigned alone = 1U << 8; ///< Irrevocable by holding its only variable.
-
-/// Derived from the others: the block can do without a complete log of its reads.
-inline constexpr unsigned unlogged = 1U << 10;
-
-constexpr unsigned complete(unsigned options) noexcept {
-  const bool only_reads = (options & no_waits) != 0 && (options & (readonly | no_writes)) != 0;
-  return (options & ~flat) | (only_reads ? unlogged : none);
-}
-} // namespace option
-
-/// Why the current alternative of a block will not commit.
-enum class outcome : unsigned char { none, retry, cancel, abort, failure, conflict, restart };
-
-class descriptor;
-
-class block_base {
+template <unsigned Options> class block {
 public:
-  block_base(const site &where, unsigned alternatives, unsigned options)
-      : tx_(own_transaction()), site_(where), options_(option::complete(options)),
-        alternatives_(alternatives) {}
-  block_base(const block_base &) = delete;
-  block_base &operator=(const block_base &) = delete;
-  ~block_base() {
-    if (STM_UNLIKELY(open_))
-      abandon();
+  /// Starts the first attempt.
+  STM_INLINE explicit block(const site &where, unsigned alternatives = 1)
+      : tx_(running()), nested_(tx_ != nullptr) {
+    if (is_joined())
+      return;
+    tx_ = &own_transaction();
+    if (!nested_ && (options & option::irrevocable) == 0 && STM_LIKELY(!tx_->starts_slowly_))
+      tx_->begin_usual_block(where, alternatives, options);
+    else
+      tx_->begin_block(where, alternatives, options);
+  }
+  block(const block &) = delete;
+  block &operator=(const block &) = delete;
+
+  STM_INLINE ~block() {
+    if (STM_UNLIKELY(open_) && !is_joined())
+      tx_->abandon_block();
   }
 
-  transaction &tx() const noexcept { return tx_; }
-  unsigned alternative() const noexcept { return alternative_; }
+  transaction &tx() const noexcept { return *tx_; }
+  unsigned alternative() const noexcept { return is_flat ? 0 : tx_->innermost_->alternative; }
 
-  /// Starts the next attempt or alternative.
-  STM_API void begin();
   /// A `retry` that can jump to the end of the block, and so needs no exception.
-  STM_API void retry() noexcept;
+  STM_INLINE void retry() noexcept { tx_->note_retry(); }
+
   /// To be called in `catch (...)`.
-  STM_API void caught();
-  /// True if the block committed; then rethrows what it caught. Otherwise it is still open.
-  STM_API bool commit();
-  /// Undoes the alternative. True if begin() is due again, false after stm::cancel(); throws
-  /// whatever must leave the block.
-  STM_API bool discard();
-
-protected:
-  bool is_open() const noexcept { return open_; }
-
-private:
-  friend class descriptor;
-
-  STM_API void abandon() noexcept;
-
-  /// How long the logs were when the alternative began.
-  struct marks {
-    entry *entries;
-    handler *handlers;
-    handler *saved_plain;
-    std::size_t backups;
-    std::size_t fresh;
-    std::size_t deletions;
-  };
-
-  transaction &tx_;
-  const site &site_;
-  unsigned options_;
-  unsigned alternatives_;
-  unsigned alternative_ = 0;
-  unsigned char losses_ = 0;
-  bool open_ = false;
-  bool pinned_ = false; ///< Something irreversible has happened in it.
-  outcome outcome_ = outcome::none;
-  std::exception_ptr error_;
-  std::int64_t waiting_since_ = 0;
-  block_base *parent_ = nullptr;
-  word serial_ = 0;
-
-  // Set by begin().
-  unsigned mode_; ///< Its options and those that it inherits.
-  marks marks_;
-};
-
-template <unsigned Options> class block : public block_base {
-public:
-  explicit block(const site &where, unsigned alternatives = 1)
-      : block_base(where, alternatives, Options) {}
-
-  STM_INLINE void begin() {
-    if (!is_flat || running() == nullptr)
-      block_base::begin();
-  }
   STM_INLINE void caught() {
 #ifdef __cpp_exceptions
-    if (is_flat && !is_open())
+    if (is_joined())
       throw;
 #endif
-    block_base::caught();
+    tx_->note_exception();
   }
-  STM_INLINE bool commit() { return (is_flat && !is_open()) || block_base::commit(); }
+
+  /// True if the block committed; then rethrows what it caught. Otherwise it is still open.
+  STM_INLINE bool commit() {
+    open_ = false;
+    if (is_joined())
+      return true;
+    if (!nested_ &&
+        STM_LIKELY((options & option::unlogged) != 0 ? tx_->try_commit_reads() : tx_->try_commit()))
+      return true;
+    open_ = !tx_->commit_block();
+    return !open_;
+  }
+
+  /// Undoes the alternative. True if the next attempt or alternative has begun, false after
+  /// stm::cancel(); throws whatever must leave the block.
+  STM_INLINE bool discard() {
+    open_ = false;
+    open_ = tx_->discard_block();
+    return open_;
+  }
 
 private:
+  static constexpr unsigned options = option::complete(Options);
   static constexpr bool is_flat = (Options & option::flat) != 0;
+
+  /// Whether it is just part of the block around it.
+  STM_INLINE bool is_joined() const noexcept { return is_flat && nested_; }
+
+  transaction *tx_;
+  const bool nested_;
+  bool open_ = true;
 };
 
 /// Goes first in a user's `catch (...)`: rethrows the exception if it is the runtime's own.

@@ -1,5 +1,5 @@
-// The shared state of the runtime: a versioned lock beside each value, the clock that versions come
-// from, and the records of overwritten values. docs/runtime.md explains how they fit together.
+// The shared state of the runtime: a versioned lock beside each value, and the clock that versions
+// come from. docs/runtime.md explains how they fit together.
 #pragma once
 
 #include <stm/detail/step.h>
@@ -7,7 +7,6 @@
 namespace stm::detail {
 
 class transaction;
-struct cell;
 
 /// A lock word is an even version and these flags. Those that stop a reader are the high bits, so
 /// one comparison tells that a variable is both free and old enough.
@@ -21,45 +20,47 @@ inline constexpr word taken = held | locked;
 
 constexpr word version_of(word lock) noexcept { return lock & (flag::sealed - 2); }
 
-/// Says that `where` held `value` in every snapshot of [from, until). It lives in its writer's
-/// ring and is reused without notice, so readers check `until` before and after the other fields.
-struct past_value {
-  word until;
-  word from;
-  word value;
-  const cell *where;
-  const past_value *older;
-};
+/// The clock starts here. A smaller version marks a variable that was never written, and tells when
+/// it was made.
+inline constexpr word first_time = word{1} << 60;
 
-struct alignas(64) shared_clock {
+struct STM_LAYOUT shared_clock {
   /// Snapshots are even. An odd time is an open tick: any number of commits take the next even
   /// number as their version without writing here, until someone who needs a snapshot closes it.
-  word time;
+  alignas(64) word time = first_time;
   /// The version of the last commit that overwrote a pointer.
-  word last_unlink;
+  word last_unlink = 0;
 };
 STM_API extern shared_clock global_clock;
 
-/// A variable's history ends in the time of its birth, in place of a link that is never followed.
 /// Too early a time is harmless, so the load needs no order.
-inline const past_value *birth_mark() noexcept {
-  return reinterpret_cast<const past_value *>(
-      __atomic_load_n(&global_clock.time, __ATOMIC_RELAXED));
+inline word birth_mark() noexcept {
+  return (__atomic_load_n(&global_clock.time, __ATOMIC_RELAXED) - first_time) * 2;
 }
+constexpr bool is_birth_mark(word version) noexcept { return version < first_time; }
+constexpr word time_of_birth(word mark) noexcept { return first_time + mark / 2; }
 
 /// The head of every atomic variable. The word after it is the value, or the address of its box.
-struct cell {
-  mutable word lock = 0;
-  /// May dangle. It is followed only by snapshots older than the version, which keep it alive.
+struct STM_LAYOUT cell {
 #ifdef __clang__
-  mutable const past_value *history = __builtin_is_constant_evaluated() ? nullptr : birth_mark();
+  mutable word lock = __builtin_is_constant_evaluated() ? 0 : birth_mark();
 #else
   // GCC would not initialise `var<int> x{1};` as a constant if the constructor asked the same.
-  mutable const past_value *history = nullptr;
+  mutable word lock = 0;
 #endif
 
   word &value() const noexcept { return *reinterpret_cast<word *>(const_cast<cell *>(this) + 1); }
 };
+
+/// Reads a variable if it is free and its version is below `limit`, the first beyond a snapshot.
+///
+/// A commit locks before it stores, and its version is beyond every snapshot taken before it
+/// locked. So two lock words that are both old enough vouch for the value in between.
+STM_INLINE inline bool read_below(const cell &where, word limit, word &bits) noexcept {
+  const word before = step::load(where.lock);
+  bits = step::load(where.value());
+  return (before | step::load(where.lock)) < limit;
+}
 
 struct thread_state {
   transaction *self;    ///< Null until the thread first needs one.

@@ -12,19 +12,8 @@
 
 namespace stm::detail {
 
-/// Waits for the commit that has the variable locked, and returns the next lock word.
-STM_API word await_commit(const cell &where) noexcept;
-
-/// Only committed values are ever stored, so any value will do. Waiting for the lock first keeps a
-/// thread that saw one variable of a commit from missing another.
-inline word load_word(const cell &where) noexcept {
-  if (STM_UNLIKELY((step::load(where.lock) & flag::locked) != 0))
-    await_commit(where);
-  const word bits = step::load(where.value());
-  const word lock = step::load(where.lock);
-  note_seen(version_of(STM_UNLIKELY((lock & flag::locked) != 0) ? await_commit(where) : lock));
-  return bits;
-}
+/// A load outside any transaction.
+STM_API word load_word(const cell &where) noexcept;
 
 /// The current value of a boxed variable, kept alive until `owner` is released.
 struct pinned_value {
@@ -42,7 +31,7 @@ template <class T> T load(const var<T> &x, const char *name = nullptr) {
     word bits = 0;
     if (STM_UNLIKELY(tx == nullptr || !tx->read_quickly(access::of(x), bits)))
       bits = load_slowly(access::of(x), name);
-    return arriving<T>(bits);
+    return from_bits<T>(bits);
   } else if (tx != nullptr) {
     return tx->read(x, name);
   } else if constexpr (reach_of<T>() == reach::anything) {

@@ -68,15 +68,15 @@ template <class R> constexpr unsigned result_options() noexcept {
     return reach_of<R>() >= reach::pointers ? option::hands_back : option::none;
 }
 
-/// Runs `body(block)` as a block.
-template <class R, class Body>
-R run_block(const site &where, unsigned alternatives, unsigned options, Body &&body) {
+/// Runs `body(transaction &, alternative)` as a block.
+template <class R, unsigned Options, class Body>
+R run_block(const site &where, unsigned alternatives, Body &&body) {
   result_slot<std::remove_cv_t<R>> result;
-  block_base current(where, alternatives, options | result_options<R>());
+  block<Options | result_options<R>()> current(where, alternatives);
   do {
-    current.begin();
     STM_TRY {
-      result.fill([&]() -> std::remove_cv_t<R> { return body(current); });
+      result.fill(
+          [&]() -> std::remove_cv_t<R> { return body(current.tx(), current.alternative()); });
     }
     STM_CATCH_ALL { current.caught(); }
     if (current.commit())
@@ -115,8 +115,8 @@ template <run Kind, class F> decltype(auto) statement(site where, F &&f) {
   using R = decltype(f(std::declval<transaction &>()));
   if (transaction *tx = running())
     return f(*tx);
-  return detail::run_block<R>(where, 1, options_for(Kind),
-                              [&](block_base &current) -> R { return f(current.tx()); });
+  return detail::run_block<R, options_for(Kind)>(
+      where, 1, [&](transaction &tx, unsigned) -> R { return f(tx); });
 }
 
 /// Where statistics count the accesses that stand in no block or statement.

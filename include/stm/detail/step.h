@@ -11,9 +11,17 @@
 
 // What libstm defines stays visible, and so unique in the process, under -fvisibility=hidden.
 #define STM_API __attribute__((visibility("default")))
-#define STM_INLINE __attribute__((always_inline))
+// Changes with any layout that inline code relies on, so that stale objects fail to link or load.
+#define STM_LAYOUT __attribute__((abi_tag("v2")))
 #define STM_LIKELY(condition) __builtin_expect(static_cast<bool>(condition), 1)
 #define STM_UNLIKELY(condition) __builtin_expect(static_cast<bool>(condition), 0)
+
+// Unoptimised code keeps its calls, which a debugger can step over.
+#ifdef __OPTIMIZE__
+#define STM_INLINE __attribute__((always_inline))
+#else
+#define STM_INLINE
+#endif
 
 #if __cplusplus >= 202002L
 #define STM_CONSTEXPR20 constexpr
@@ -44,6 +52,7 @@ enum class safeguard : unsigned char {
   delay_of_garbage,
   check_before_helping,
   history_for_readers,
+  wait_for_lone_commit,
 };
 
 #ifdef STM_TEST_SCHEDULER

@@ -2,44 +2,45 @@
 // cases inline. The rest is `descriptor`, in the runtime library.
 #pragma once
 
-#include <stm/detail/handler.h>
+#include <stm/detail/frame.h>
 #include <stm/detail/log.h>
+#include <stm/detail/snapshot.h>
 #include <stm/detail/storage.h>
+#include <stm/detail/write_filter.h>
 
 namespace stm::detail {
 
+template <unsigned Options> class block;
 template <class T> class ref;
 template <class Target, links Links> class assignment;
 
 /// What a transaction keeps about a variable that it wrote, holds or will update at commit.
 struct entry {
-  const cell *where; ///< Null once the variable has died.
-  word_buffer own;   ///< The transaction's copy, or the address of its box.
-  const value_kind *kind;
-  entry *older;
-  word stamp;           ///< Blocks with a greater serial number must back `own` up to change it.
-  commutation *pending; ///< Updates that are yet to be applied, newest first.
-  bool written;
-  bool held;
-  bool claimed; ///< Named in stm::lock.
-  bool locked;
+  const cell *where = nullptr; ///< Null once the variable has died.
+  word_buffer own = {};        ///< The transaction's copy, or the address of its box.
+  const value_kind *kind = nullptr;
+  entry *older = nullptr;
+  /// Blocks with a greater serial number must back `own` up to change it. Too low is harmless.
+  word stamp = 0;
+  commutation *pending = nullptr; ///< Updates that are yet to be applied, newest first.
+  bool written = true;
+  bool held = false;
+  bool claimed = false; ///< Named in stm::lock.
+  bool locked = false;
+};
+
+/// Says that `where` held `value` in every snapshot of [from, until). It lives in its writer's
+/// ring and is reused without notice, so readers check `until` before and after the other fields.
+struct past_value {
+  word until;
+  word from;
+  word value;
+  const cell *where;
+  const past_value *older; ///< Of any variable in the same chain.
 };
 
 /// Whether a write needs the old value.
 enum class intent : unsigned char { modify, replace };
-
-/// The value of a word that was just read. A node with atomic links seldom fits one cache line, and
-/// a search would otherwise miss on its key and only then on its link.
-template <class T> STM_INLINE inline T arriving(word bits) noexcept {
-  if constexpr (std::is_pointer_v<T> && std::is_class_v<std::remove_pointer_t<T>>) {
-    constexpr word two_links = 2 * (sizeof(cell) + sizeof(word));
-    if (bits != 0) {
-      __builtin_prefetch(reinterpret_cast<const void *>(bits));
-      __builtin_prefetch(reinterpret_cast<const void *>(bits + two_links));
-    }
-  }
-  return from_bits<T>(bits);
-}
 
 class transaction {
 public:
@@ -51,7 +52,7 @@ public:
   /// The value, by copy.
   template <class T> T read(const var<T> &x, const char *name = nullptr) {
     if constexpr (is_word<T>)
-      return arriving<T>(read_bits(access::of(x), name));
+      return from_bits<T>(read_bits(access::of(x), name));
     else
       return view(x, name);
   }
@@ -69,7 +70,8 @@ public:
   }
 
   /// Reads `x` and gives the transaction's own copy, whose address does not change.
-  template <links Links = links::by_type, class T> T &write(var<T> &x, const char *name = nullptr) {
+  template <links Links = links::by_type, class T>
+  STM_INLINE T &write(var<T> &x, const char *name = nullptr) {
     const storage<T> &where = access::of(x);
     if constexpr (is_word<T>) {
       return open_word(where, kind_of<T, Links>(), intent::modify, name).template as<T>();
@@ -125,7 +127,7 @@ public:
     return {*this, x, name};
   }
 
-  /// The number of blocks that are open.
+  /// The number of blocks that are open, while it runs.
   unsigned depth() const noexcept { return depth_; }
 
   /// Whether STM_CHAOS or STM_STATS wants to see every transaction.
@@ -149,47 +151,103 @@ public:
   /// snapshot may need. The history must have room.
   STM_API void publish_slowly(const cell &where, word bits, word version) noexcept;
 
-  word_buffer &open_word(const cell &where, const value_kind &kind, intent purpose,
-                         const char *name) {
-    if (STM_LIKELY(inline_writes_ && !may_have_entry(where)))
-      if (word_buffer *own = try_open_new(where, kind, purpose))
-        return *own;
+  STM_INLINE word_buffer &open_word(const cell &where, const value_kind &kind, intent purpose,
+                                    const char *name) {
+    word bits = 0;
+    if (STM_LIKELY(bits_of(next_entry_) < inline_writes_end_ && !may_have_entry(where) &&
+                   (purpose == intent::replace || try_read(where, bits))))
+      return take_ready_entry(where, kind, bits).own;
     return open_word_slowly(where, kind, purpose, name);
   }
 
   /// The usual read: of a variable that is free, old enough and not written by the transaction.
   STM_INLINE bool read_quickly(const cell &where, word &bits) noexcept {
-    return !may_have_entry(where) && try_read(where, bits);
+    return STM_LIKELY(!may_have_entry(where)) && try_read(where, bits);
   }
   STM_API word read_slowly(const cell &where, const char *name);
 
-  word read_bits(const cell &where, const char *name) {
+  STM_INLINE word read_bits(const cell &where, const char *name) {
     word bits = 0;
     return STM_LIKELY(read_quickly(where, bits)) ? bits : read_slowly(where, name);
   }
 
+  /// Makes the innermost block retry when it reaches its end.
+  STM_API void note_retry() noexcept;
+
+  published_snapshots published; ///< For other threads to look at.
+
 protected:
-  transaction() = default;
+  template <unsigned Options> friend class block;
+
+  static constexpr std::size_t ready_entry_count = 32;
+
+  transaction() noexcept {
+    for (std::size_t i = 1; i < ready_entry_count; ++i)
+      ready_entries_[i].older = &ready_entries_[i - 1];
+  }
   ~transaction() = default;
 
-  static word filter_bit(const cell &where) noexcept {
-    return word{1} << ((bits_of(&where) >> 3) & 63);
-  }
-  bool may_have_entry(const cell &where) const noexcept {
-    return (filter_ & filter_bit(where)) != 0;
-  }
-  std::size_t arena_room() const noexcept {
-    return static_cast<std::size_t>(arena_end_ - arena_next_);
+  bool may_have_entry(const cell &where) const noexcept { return filter_.may_contain(&where); }
+  bool has_arena_room(std::size_t size) const noexcept {
+    return bits_of(arena_next_) + size <= bits_of(arena_end_);
   }
 
-  /// The arena must have room.
-  entry &push_entry(const cell &where, const value_kind &kind) noexcept {
-    entries_ = ::new (arena_next_)
-        entry{&where, {}, &kind, entries_, serial_, nullptr, false, false, false, false};
-    arena_next_ += sizeof(entry);
-    ++entry_count_;
-    filter_ |= filter_bit(where);
-    return *entries_;
+  STM_INLINE void begin_attempt(unsigned options) noexcept {
+    logs_reads_ = (options & option::unlogged) == 0;
+    allow_inline_writes((options & option::inherited) == 0);
+    this_thread.running = this;
+    snapshot_ = publish_snapshot(published.current);
+    read_limit_ = snapshot_ + 2;
+  }
+
+  /// Commits an outermost block that has only read. It is placed at its snapshot.
+  STM_INLINE bool try_commit_reads() noexcept {
+    if (STM_UNLIKELY(irregular_ || used_extras_ || entries_ != nullptr || !is_free_of_helpers()))
+      return false;
+    leave(snapshot_);
+    return true;
+  }
+
+  /// Turns new helpers away, and tells whether none is at work. See runtime/helping.cpp.
+  bool is_free_of_helpers() noexcept {
+    step::store(published.busy, true);
+    step::keep_order();
+    return !step::load(published.helped);
+  }
+
+  /// Withdraws the snapshot. Helpers must have been turned away: it is what keeps the variables
+  /// alive that they look at.
+  STM_INLINE void leave(word seen) noexcept {
+    step::store(published.current, no_snapshot);
+    this_thread.seen = seen;
+    this_thread.running = nullptr;
+    reads_.clear();
+    arena_next_ = arena_start_;
+  }
+
+  /// The read is logged before it is checked, for the sake of runtime/helping.cpp.
+  STM_INLINE bool try_read(const cell &where, word &bits) noexcept {
+    if (STM_UNLIKELY(reads_.full()))
+      return !logs_reads_ && read_below(where, read_limit_, bits);
+    reads_.push_shared(&where);
+    if (STM_LIKELY(read_below(where, read_limit_, bits)))
+      return true;
+    reads_.pop_shared();
+    return false;
+  }
+
+  /// Adds a written word. A ready entry must be left.
+  STM_INLINE entry &take_ready_entry(const cell &where, const value_kind &kind,
+                                     word bits) noexcept {
+    filter_.add(&where);
+    entry &mine = *(entries_ = next_entry_++);
+    mine.where = &where;
+    mine.own.set(bits);
+    mine.kind = &kind;
+    return mine;
+  }
+  STM_INLINE void allow_inline_writes(bool allowed) noexcept {
+    inline_writes_end_ = allowed ? bits_of(ready_entries_ + ready_entry_count) : 0;
   }
 
   /// The arena must have room.
@@ -200,81 +258,59 @@ protected:
     return *copy;
   }
 
-  template <class Memory = step::direct>
-  void record(const cell &where, word old_version, word version) noexcept {
-    past_value &past = *history_next_++;
-    Memory::store(past.until, 0);
-    Memory::store(past.from, old_version);
-    Memory::store(past.value, Memory::load(where.value()));
-    Memory::store(past.where, &where);
-    Memory::store(past.older, Memory::load(where.history));
-    Memory::store(past.until, version);
-    Memory::store(where.history, &past);
-  }
-
-  /// Stores a new value in a locked variable, and keeps the old one for older snapshots.
-  template <class Memory = step::direct>
-  void install(const cell &where, word old_version, word version, word bits) noexcept {
-    if (old_version != version)
-      record<Memory>(where, old_version, version);
-    Memory::store(where.value(), bits);
-  }
-
   word read_limit_ = 0; ///< Lock words below it may be read inline; zero forces the slow path.
-  word filter_ = 0;     ///< One bit, chosen by address, for each variable with an entry.
   log<const cell *> reads_;
   bool logs_reads_ = true; ///< If not, it logs only as many as there is room for.
-  bool inline_writes_ = false;
   bool observed_ = false;
-  unsigned depth_ = 0;
+  bool starts_slowly_ = false; ///< The usual paths leave out statistics and sanitizer annotations.
+  /// It did more than read and write words in the usual way, so the usual commits will not do.
+  bool irregular_ = false;
+  bool used_extras_ = false; ///< leave() would not clear enough.
+  // Between transactions, these three are already set for the next.
+  unsigned depth_ = 1;
+  frame *innermost_ = &ready_frame_;
+  frame *outermost_ = &ready_frame_;
+  word snapshot_ = 0;
   word serial_ = 0; ///< Of the innermost block. Later blocks have greater numbers.
   entry *entries_ = nullptr;
-  std::size_t entry_count_ = 0;
+  entry *next_entry_ = ready_entries_;
+  word inline_writes_end_ = 0; ///< Of the ready entries; zero forces the slow path.
+  unsigned char *arena_start_ = nullptr;
   unsigned char *arena_next_ = nullptr;
   unsigned char *arena_end_ = nullptr;
   past_value *history_next_ = nullptr;
   past_value *history_end_ = nullptr;
   word scanned_version_ = 0; ///< The tick that was open at the last scan of the snapshots.
   word needed_below_ = 0;    ///< What history_bound() is for that tick.
+  frame ready_frame_;
+  write_filter filter_;
+  /// The first entries. Between transactions they are chained, and are those of written words.
+  entry ready_entries_[ready_entry_count];
   word_buffer locked_copies_[most_lock_first_slots];
 
 private:
+  // The steps of the innermost block, for block.h. One that throws has closed the block.
+  STM_INLINE void begin_usual_block(const site &where, unsigned alternatives,
+                                    unsigned options) noexcept {
+    ready_frame_.place = &where;
+    ready_frame_.options = ready_frame_.mode = options;
+    ready_frame_.alternatives = alternatives;
+    begin_attempt(options);
+    step::store(published.busy, false);
+  }
+  STM_API void begin_block(const site &where, unsigned alternatives, unsigned options);
+  /// The usual commit of an outermost block. If false, commit_block() must decide.
+  STM_API bool try_commit() noexcept;
+  STM_API bool commit_block();
+  STM_API bool discard_block();
+  STM_API void abandon_block() noexcept;
+  STM_API void note_exception();
+
   word_buffer &view_word(const cell &where, const char *name) {
     word bits = 0;
-    if (STM_LIKELY(arena_room() >= sizeof(word_buffer) && read_quickly(where, bits)))
+    if (STM_LIKELY(has_arena_room(sizeof(word_buffer)) && read_quickly(where, bits)))
       return push_copy(bits);
     return view_word_slowly(where, name);
-  }
-
-  /// For a word that has no entry yet.
-  STM_INLINE word_buffer *try_open_new(const cell &where, const value_kind &kind,
-                                       intent purpose) noexcept {
-    word bits = 0;
-    if (STM_UNLIKELY(arena_room() < sizeof(entry) ||
-                     (purpose == intent::modify && !try_read(where, bits))))
-      return nullptr;
-    entry &mine = push_entry(where, kind);
-    mine.written = true;
-    mine.own.set(bits);
-    return &mine.own;
-  }
-
-  /// A commit locks before it stores, and its version is beyond every snapshot taken before it
-  /// locked. So a lock word that is unchanged and old enough vouches for the value in between.
-  /// The read is logged before it is checked, for the sake of runtime/helping.cpp.
-  STM_INLINE bool try_read(const cell &where, word &bits) noexcept {
-    const bool logged = !reads_.full();
-    if (STM_LIKELY(logged))
-      reads_.push_shared(&where);
-    else if (logs_reads_)
-      return false;
-    const word lock = step::load(where.lock);
-    bits = step::load(where.value());
-    if (STM_LIKELY(lock < read_limit_ && step::load(where.lock) == lock))
-      return true;
-    if (logged)
-      reads_.pop_shared();
-    return false;
   }
 
   static void adopt(entry &mine, box *value) noexcept {

@@ -17,6 +17,10 @@ template <class T> call_result<T> evaluated(T &&value) noexcept {
   return {__builtin_addressof(value)};
 }
 
+template <class F> STM_INLINE inline auto reading_statement(site where, F read) {
+  return read(reader(where));
+}
+
 /// Tries `locked`, which says whether it got all its locks, and else runs `general`.
 template <std::size_t Slots, class Locked, class General>
 void short_statement(site where, Locked locked, General general) {

@@ -1,3 +1,5 @@
+// The paths of blocks and statements that can do without the general one.
+
 #include "lowering/Lower.h"
 
 #include "llvm/Support/FormatVariadic.h"
@@ -6,6 +8,35 @@ using namespace clang;
 
 namespace stmcc {
 
+namespace {
+
+/// Whether \p Body goes through no helper of the runtime's, and \p Accepts each access in it.
+bool hasOnly(const Lowering &L, Tokens Body,
+             llvm::function_ref<bool(Span, const Access &)> Accepts) {
+  // Keys are ordered by location, which in macros is not the order of the text.
+  for (unsigned I = Body.First; I <= Body.Last; ++I) {
+    Span Start;
+    Start.Begin = L.Log[I].getLocation();
+    auto Wrapped = L.Plan.Wraps.lower_bound({Start, Wrap{}});
+    if (Wrapped != L.Plan.Wraps.end() && Wrapped->first.Begin == Start.Begin)
+      return false;
+    for (auto Entry = L.Plan.Accesses.lower_bound(Start);
+         Entry != L.Plan.Accesses.end() && Entry->first.Begin == Start.Begin; ++Entry)
+      if (!Accepts(Entry->first, Entry->second))
+        return false;
+  }
+  return true;
+}
+
+} // namespace
+
+bool canUseReader(const Lowering &L, Tokens Body) {
+  return hasOnly(L, Body, [](Span, const Access &Plan) {
+    return Plan.How == Access::Mode::Load && Plan.Via == Access::Route::Transaction &&
+           Plan.IsScalar && !Plan.MaybePlain;
+  });
+}
+
 std::unique_ptr<LockFirstCopy> LockFirstCopy::make(const Lowering &L, const LockPlan &Locks,
                                                    Tokens Body) {
   if (Locks.Guards.empty())
@@ -13,20 +44,11 @@ std::unique_ptr<LockFirstCopy> LockFirstCopy::make(const Lowering &L, const Lock
   std::set<Span> Locked;
   for (const LockPlan::Guard &Guard : Locks.Guards)
     Locked.insert(Guard.Accesses.begin(), Guard.Accesses.end());
-  // Keys are ordered by location, which in macros is not the order of the text.
-  for (unsigned I = Body.First; I <= Body.Last; ++I) {
-    Span Start;
-    Start.Begin = L.Log[I].getLocation();
-    auto Wrapped = L.Plan.Wraps.lower_bound({Start, Wrap{}});
-    if (Wrapped != L.Plan.Wraps.end() && Wrapped->first.Begin == Start.Begin)
-      return nullptr;
-    for (auto Entry = L.Plan.Accesses.lower_bound(Start);
-         Entry != L.Plan.Accesses.end() && Entry->first.Begin == Start.Begin; ++Entry)
-      if (Locked.count(Entry->first) ? !Entry->second.IsScalar || Entry->second.MaybePlain
-                                     : Entry->second.How != Access::Mode::Variable)
-        return nullptr;
-  }
-  return std::make_unique<LockFirstCopy>(L, Locks);
+  bool Fits = hasOnly(L, Body, [&](Span Where, const Access &Plan) {
+    return Locked.count(Where) ? Plan.IsScalar && !Plan.MaybePlain
+                               : Plan.How == Access::Mode::Variable;
+  });
+  return Fits ? std::make_unique<LockFirstCopy>(L, Locks) : nullptr;
 }
 
 LockFirstCopy::LockFirstCopy(const Lowering &L, const LockPlan &Locks)

@@ -204,6 +204,12 @@ __attribute__((noinline)) bool descriptor::try_commit_words() noexcept {
                    !has_history_room(entry_count()) ||
                    (used_extras_ && (!dead_.empty() || !garbage.has_room(deletions_.size())))))
     return false;
+  // Other threads have these lines, and each would otherwise be a miss after the last.
+  step::prefetch_for_write(&global_clock.time);
+  for (const entry *mine = entries_; mine != nullptr; mine = mine->older) {
+    step::prefetch_for_write(&mine->where->lock);
+    step::prefetch_for_write(&chain_of(*mine->where));
+  }
   bool links = false;
   for (entry *mine = entries_; mine != nullptr; mine = mine->older) {
     word &lock = mine->where->lock;
@@ -215,6 +221,7 @@ __attribute__((noinline)) bool descriptor::try_commit_words() noexcept {
     }
     mine->locked = true;
     links |= mine->kind->refers_to >= reach::pointers;
+
   }
   const word version = take_version();
   if (STM_UNLIKELY(version == 0)) {

@@ -32,8 +32,10 @@ bool hasOnly(const Lowering &L, Tokens Body,
 
 bool canUseReader(const Lowering &L, Tokens Body) {
   return hasOnly(L, Body, [](Span, const Access &Plan) {
-    return Plan.How == Access::Mode::Load && Plan.Via == Access::Route::Transaction &&
-           Plan.IsScalar && !Plan.MaybePlain;
+    // An array is named as a variable on the way to its element.
+    return Plan.How == Access::Mode::Variable ||
+           (Plan.How == Access::Mode::Load && Plan.Via == Access::Route::Transaction &&
+            Plan.IsScalar);
   });
 }
 

@@ -192,7 +192,7 @@ word descriptor::read_snapshot(const cell &where) {
         lock = sync::acquire(where.lock);
         continue;
       }
-      const word bits = value_at(where, snapshot_);
+      const word bits = read_old_value(where, snapshot_);
       sync::acquired(where.lock);
       return bits;
     }

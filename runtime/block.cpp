@@ -123,7 +123,8 @@ void descriptor::end_attempt() noexcept {
   for (entry *mine = ready_entries_; irregular_ && mine != next_entry_; ++mine)
     *mine = {nullptr, {}, nullptr, mine->older};
   drop_entries();
-  validated_ = 0;
+  drop_objects();
+  validated_ = old_values_read_ = 0;
   contested_ = nullptr;
   stale_ = doomed_ = pessimistic_ = wrote_ = keeps_snapshot_ = in_handlers_ = has_commit_handlers_ =
       has_pending_ = used_nowait_ = waits_on_reads_ = irregular_ = false;
@@ -143,10 +144,8 @@ void descriptor::clear_extras() noexcept {
   dead_.clear();
   names_.clear();
   saved_index_.clear();
-  fresh_.clear();
   fresh_index_.clear();
   indexed_fresh_ = 0;
-  deletions_.clear();
   wishes_.clear();
 }
 
@@ -161,7 +160,9 @@ bool descriptor::commit(frame &block) {
     merge_backups(block);
   } else if (entries_ == nullptr && handlers_ == nullptr && saved_plain_ == nullptr &&
              deletions_.empty() && !observed_ && !doomed_) {
+    const std::size_t old_values = old_values_read_;
     end_attempt();
+    pace(old_values);
   } else if (!commit_attempt(block)) {
     return false;
   }

@@ -170,7 +170,7 @@ STM_INLINE inline bool descriptor::try_commit_alone() noexcept {
   const word version = snapshot_ + 2;
   // A thread that has come and gone since the snapshot may have committed.
   if (STM_UNLIKELY(step::load(global_clock.time) != snapshot_ ||
-                   (used_extras_ && !garbage.has_room(deletions_.size())))) {
+                   (has_objects_ && !garbage.has_room(deletions_.size())))) {
     solitude.leave();
     return false;
   }
@@ -187,7 +187,7 @@ STM_INLINE inline bool descriptor::try_commit_alone() noexcept {
 }
 
 STM_INLINE inline bool descriptor::finish_words(word version, grace owed) noexcept {
-  if (used_extras_ || owed == grace::at_once)
+  if (has_objects_ || used_extras_ || owed == grace::at_once)
     return finish_with_extras(version, owed);
   leave(version);
   drop_entries();
@@ -195,14 +195,27 @@ STM_INLINE inline bool descriptor::finish_words(word version, grace owed) noexce
 }
 
 __attribute__((noinline)) bool descriptor::finish_with_extras(word version, grace owed) noexcept {
-  finish_commit(ready_frame_, version, owed);
+  if (used_extras_ || owed == grace::at_once) {
+    finish_commit(ready_frame_, version, owed);
+    return true;
+  }
+  retire_deletions(version);
+  leave(version);
+  drop_entries();
+  drop_objects();
+  garbage.collect_if_due();
   return true;
+}
+
+inline void descriptor::retire_deletions(word version) noexcept {
+  for (const deletion &each : deletions_)
+    garbage.add({each.doomed.object, each.doomed.deleter, 0, version, retention::until_older_end});
 }
 
 __attribute__((noinline)) bool descriptor::try_commit_words() noexcept {
   if (STM_UNLIKELY(stale_ || !logs_reads_ || hardware_commit != nullptr ||
-                   !has_history_room(entry_count()) ||
-                   (used_extras_ && (!dead_.empty() || !garbage.has_room(deletions_.size())))))
+                   !has_history_room(entry_count()) || (used_extras_ && !dead_.empty()) ||
+                   (has_objects_ && !garbage.has_room(deletions_.size()))))
     return false;
   // Other threads have these lines, and each would otherwise be a miss after the last.
   step::prefetch_for_write(&global_clock.time);
@@ -221,7 +234,6 @@ __attribute__((noinline)) bool descriptor::try_commit_words() noexcept {
     }
     mine->locked = true;
     links |= mine->kind->refers_to >= reach::pointers;
-
   }
   const word version = take_version();
   if (STM_UNLIKELY(version == 0)) {
@@ -298,9 +310,7 @@ void descriptor::finish_commit(frame &block, word version, grace owed) {
   if (STM_UNLIKELY(!deletions_.empty())) {
     if (version == 0)
       version = join_tick();
-    for (const deletion &each : deletions_)
-      garbage.add(
-          {each.doomed.object, each.doomed.deleter, 0, version, retention::until_older_end});
+    retire_deletions(version);
   }
   end_attempt();
   note_seen(version);

@@ -18,6 +18,7 @@
 #include "arena.h"
 #include "garbage.h"
 #include "history.h"
+#include "scan_pacer.h"
 #include "snapshots.h"
 #include "watchers.h"
 
@@ -106,6 +107,12 @@ public:
   // helping.cpp
   /// For other threads: moves its snapshot up to the present, if nothing that it read has changed.
   void help_extend() noexcept;
+  /// Returns once none is at work. None starts until `published.busy` is cleared.
+  void turn_helpers_away() noexcept {
+    if (STM_UNLIKELY(!is_free_of_helpers()))
+      await_helper();
+    sync::acquired(published.helped);
+  }
   /// Turns helpers away until the attempt ends.
   void keep_snapshot() noexcept;
 
@@ -114,6 +121,10 @@ public:
     if (STM_UNLIKELY(!has_history_room(count)))
       recycle_history(count);
   }
+  /// The value at `snapshot` of a variable whose version is newer.
+  word read_old_value(const cell &where, word snapshot) noexcept;
+  /// Follows a transaction that only read, and found this many values overwritten.
+  void pace(std::size_t old_values) noexcept;
   /// Keeps the value of a locked variable for older snapshots. The history must have room.
   template <class Memory = step::direct>
   void record(const cell &where, word old_version, word version) noexcept;
@@ -178,6 +189,7 @@ private:
   void become_irrevocable(frame &block);
   void end_attempt() noexcept;
   void drop_entries() noexcept;
+  void drop_objects() noexcept;
   void clear_extras() noexcept;
   bool discard_nested(frame &block, outcome reason);
   bool discard_attempt(frame &block, outcome reason);
@@ -218,6 +230,7 @@ private:
   bool try_commit_alone() noexcept;
   bool try_commit_words() noexcept;
   bool finish_words(word version, grace owed) noexcept;
+  void retire_deletions(word version) noexcept;
   bool finish_with_extras(word version, grace owed) noexcept;
   bool commit_writes(word &version, grace &owed, commit_path &path);
   bool lock_writes();
@@ -270,11 +283,6 @@ private:
   bool has_handler(moment when) const noexcept;
 
   // helping.cpp
-  void turn_helpers_away() noexcept {
-    if (STM_UNLIKELY(!is_free_of_helpers()))
-      await_helper();
-    sync::acquired(published.helped);
-  }
   void await_helper() noexcept;
   bool are_reads_current(word snapshot) const noexcept;
   bool accept_help() noexcept;
@@ -305,6 +313,8 @@ private:
   std::size_t hold_count_ = 0;
   std::size_t validated_ = 0; ///< Reads checked for extensions so far.
   const cell *contested_ = nullptr;
+
+  scan_pacer pacer_;
 
   unsigned hardware_pause_ = 0; ///< Commits that will not try the hardware.
   unsigned hardware_failures_ = 0;
@@ -364,6 +374,12 @@ inline void descriptor::drop_entries() noexcept {
   filter_.clear();
   entries_ = nullptr;
   next_entry_ = ready_entries_;
+}
+
+inline void descriptor::drop_objects() noexcept {
+  has_objects_ = false;
+  fresh_.clear();
+  deletions_.clear();
 }
 
 /// The running transaction. Throws usage_error, naming `call`, if there is none.

@@ -28,7 +28,11 @@ bool descriptor::are_reads_current(word snapshot) const noexcept {
                                            : !is_current(step::load(where->lock), snapshot))
       return false;
   }
-  return true;
+  const std::size_t by_reader = reader_log_.size();
+  for (std::size_t i = 0; i < by_reader; ++i)
+    if (!is_current(step::load(reader_log_[i].lock), snapshot))
+      return false;
+  return by_reader < reader_log::capacity;
 }
 
 void descriptor::help_extend() noexcept {

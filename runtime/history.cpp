@@ -33,9 +33,18 @@ public:
     if (2 * size_ >= capacity_)
       rebuild(scan);
     place(record);
+    if (record.until > step::load(newest_))
+      step::store(newest_, record.until);
+  }
+
+  /// Whether it has records, and no snapshot wants one. Without the lock, that is only a hint.
+  bool is_obsolete(const snapshot_scan &scan) const noexcept {
+    const word newest = step::load(newest_);
+    return newest != 0 && newest <= scan.oldest();
   }
 
   void clear() noexcept {
+    step::store(newest_, 0);
     deallocate(std::exchange(slots_, nullptr));
     capacity_ = size_ = 0;
   }
@@ -75,6 +84,7 @@ private:
   past_value *slots_ = nullptr;
   std::size_t capacity_ = 0;
   std::size_t size_ = 0;
+  word newest_ = 0; ///< The latest `until`.
 };
 
 mutex archive_lock;
@@ -93,6 +103,10 @@ bool search_chain(const cell &where, word snapshot, past_value &found) noexcept 
   constexpr std::size_t longest = 4 * history_ring::window_size;
   const past_value *&chain = chain_of(where);
   found.older = step::load(chain);
+  // A scan of an array will soon want the record of a neighbour.
+  constexpr std::size_t ahead = 16;
+  __builtin_prefetch(
+      __atomic_load_n(&chains[(&chain - chains + ahead) % chain_count], __ATOMIC_RELAXED));
   for (std::size_t length = 0; found.older != nullptr && length < longest; ++length) {
     if (!copy_record(*found.older, found) || &chain_of(*found.where) != &chain)
       return false;
@@ -191,11 +205,21 @@ bool search_everywhere(const cell &where, word snapshot, past_value &found) noex
 
 alignas(64) const past_value *chains[chain_count];
 
-word value_at(const cell &where, word snapshot) noexcept {
+word descriptor::read_old_value(const cell &where, word snapshot) noexcept {
+  if (++old_values_read_ == scan_pacer::many)
+    pacer_.note_scan(wait::now());
   past_value record{};
   if (search_everywhere(where, snapshot, record))
     return record.value;
   fatal("an atomic variable was used after it was destroyed");
+}
+
+void descriptor::pace(std::size_t old_values) noexcept {
+  // In an on_abort handler it would delay whoever waits for the enclosing transaction.
+  if (old_values < scan_pacer::many || suspended != nullptr)
+    return;
+  if (const instant rest = pacer_.rest_after(old_values, wait::now()))
+    wait::nap(rest);
 }
 
 bool is_younger_than(const cell &where, word snapshot) noexcept {
@@ -240,6 +264,10 @@ void descriptor::recycle_history(std::size_t count) {
   const snapshot_scan scan(version);
   scanned_version_ = version;
   needed_below_ = step::omits(step::safeguard::history_for_readers) ? 0 : scan.newest_bound();
+
+  if (archived.is_obsolete(scan))
+    if (const guard hold(archive_lock); archived.is_obsolete(scan))
+      archived.clear();
 
   history_next_ = history_end_ = nullptr;
   if (ring.oversized != nullptr) {

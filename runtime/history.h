@@ -28,10 +28,10 @@ struct history_ring {
   static constexpr std::size_t usual_windows = 2;
 #else
   static constexpr std::size_t window_size = 512;
-  static constexpr std::size_t usual_windows = 64;
+  static constexpr std::size_t usual_windows = 16;
 #endif
   /// It grows this far only for records that are needed, which would take more room in the archive.
-  static constexpr std::size_t most_windows = 4 * usual_windows;
+  static constexpr std::size_t most_windows = usual_windows * usual_windows;
 
   history_ring() = default;
   history_ring(const history_ring &) = delete;
@@ -63,9 +63,6 @@ inline const past_value *&chain_of(const cell &where) noexcept {
   const word index = bits_of(&where) / sizeof(word);
   return chains[(index + index / chain_count * stagger) % chain_count];
 }
-
-/// The value at `snapshot` of a variable whose version is newer.
-word value_at(const cell &where, word snapshot) noexcept;
 
 /// Whether the variable was made after a running transaction took this snapshot. The caller must be
 /// outside any transaction. False if memory runs out.

@@ -35,10 +35,12 @@ garbage_list &leave_to_collector(allocation doomed) {
 
 descriptor::fresh_object *descriptor::find_fresh(const void *identity) noexcept {
   constexpr std::size_t most_unindexed = 8;
-  if (fresh_.size() - indexed_fresh_ > most_unindexed)
+  if (fresh_.size() - indexed_fresh_ > most_unindexed) {
+    used_extras_ = true;
     while (indexed_fresh_ < fresh_.size() &&
            fresh_index_.put(bits_of(fresh_[indexed_fresh_].identity), indexed_fresh_))
       ++indexed_fresh_;
+  }
   // The latest record for an address counts: earlier objects there are gone.
   for (std::size_t i = fresh_.size(); i-- > indexed_fresh_;)
     if (fresh_[i].identity == identity)
@@ -51,7 +53,7 @@ descriptor::fresh_object *descriptor::find_fresh(const void *identity) noexcept 
 
 void descriptor::created(allocation made, const void *identity, std::size_t size,
                          bool has_destructor) {
-  used_extras_ = true;
+  has_objects_ = true;
   try {
     fresh_.push({made, identity, size, has_destructor, fresh_object::alive});
   } catch (const std::bad_alloc &) {
@@ -82,7 +84,7 @@ void descriptor::deleted(allocation doomed, const void *identity) {
     doomed.deleter(doomed.object);
     return;
   }
-  used_extras_ = true;
+  has_objects_ = true;
   // A handler comes after the commit has reserved its room.
   if (in_handlers_)
     garbage.reserve(entry_count() + deletions_.size() + 1);

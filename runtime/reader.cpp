@@ -1,5 +1,4 @@
 // The slow halves of stm/detail/reader.h.
-#include "history.h"
 #include "holds.h"
 #include "statistics.h"
 #include "threads.h"
@@ -8,7 +7,12 @@
 
 namespace stm::detail {
 
-word read_at(const cell &where, word snapshot) noexcept {
+word transaction::read_for_reader(const cell &where) noexcept {
+  auto &self = *static_cast<descriptor *>(this);
+  // A helper may have moved the snapshot, which from here on must stay where it is. A variable that
+  // is older than the first snapshot has the same value in both.
+  self.turn_helpers_away();
+  const word snapshot = step::load(published.current);
   word lock = sync::acquire(where.lock);
   while (version_of(lock) <= snapshot) {
     if ((lock & flag::locked) != 0) {
@@ -19,12 +23,17 @@ word read_at(const cell &where, word snapshot) noexcept {
     if (const word before = std::exchange(lock, sync::acquire(where.lock)); before == lock)
       return bits;
   }
-  return value_at(where, snapshot);
+  return self.read_old_value(where, snapshot);
 }
 
-void count_reader(const site &block) noexcept {
+void transaction::finish_reader(const site &block) noexcept {
+  auto &self = *static_cast<descriptor *>(this);
+  self.turn_helpers_away();
+  sync::releasing(published.current);
+  leave_reader();
   if (settings.stats)
     count_commit(block, commit_path::read_only);
+  self.pace(std::exchange(old_values_read_, 0));
 }
 
 } // namespace stm::detail

@@ -11,6 +11,12 @@ shared_clock global_clock;
 
 namespace {
 
+#ifdef STM_TEST_SCHEDULER
+constexpr unsigned exact_tries = 1;
+#else
+constexpr unsigned exact_tries = 16;
+#endif
+
 /// No transaction older than this runs, as far as the thread has found out.
 __thread word settled __attribute__((tls_model("initial-exec")));
 
@@ -77,6 +83,14 @@ struct grace_period {
 } // namespace
 
 word publish_moving_snapshot(word &slot) noexcept {
+  for (unsigned i = 0; i < exact_tries; ++i) {
+    const word snapshot = take_snapshot();
+    step::exchange(slot, snapshot);
+    if (step::load(global_clock.time) == snapshot)
+      return snapshot;
+  }
+  // An odd slot stands for every later snapshot. That cannot fail, but a thread that is preempted
+  // here keeps every old value alive, and not just one for each variable.
   step::fetch_or(slot, 1);
   const word snapshot = take_snapshot();
   step::store(slot, snapshot);

@@ -71,7 +71,11 @@ class Results:
 
 
 def quotient(cell: Optional[Cell], other: Optional[Cell]) -> Optional[float]:
-    return cell.median / other.median if cell and other and other.median else None
+    """The median over the rounds. The host may move a core between rounds, so only runs of the same
+    round are compared."""
+    pairs = zip(cell.rates, other.rates) if cell and other else ()
+    ratios = [rate / other_rate for rate, other_rate in pairs if other_rate]
+    return statistics.median(ratios) if ratios else None
 
 
 def output_of(command: Command, timeout: Optional[float] = None) -> str:

@@ -168,6 +168,22 @@ int offset = 1;
 
 int leaves() { TRANSACTION(LEAVE(x + offset)) }
 
+struct Offset {};
+int offsets_added = 0;
+int operator+(int value, Offset) { return ++offsets_added, value + x; }
+
+// What is a statement of built-in operators for `int` has a call for Offset.
+template <class T> void assign_sum(T addend) { x = y + addend; }
+template <class T> int sum_of_all(T addend) { return x + addend + y; }
+
+void operators_of_one_instantiation() {
+  x = 1, y = 10;
+  assign_sum(2);
+  assign_sum(Offset());
+  expect(x == 22 && offsets_added == 1);
+  expect(sum_of_all(1) == 33 && sum_of_all(Offset()) == 54 && offsets_added == 2);
+}
+
 void macros() {
   x = 1;
   Generated made;
@@ -185,4 +201,5 @@ void macros() {
 int main() {
   templates();
   macros();
+  operators_of_one_instantiation();
 }

@@ -116,7 +116,7 @@ void quick_copy(client &self, world &w) {
 
 void reader(client &self, world &w) {
   self.single([&] {
-    const detail::reader snapshot(here);
+    detail::reader snapshot(here);
     for (named<long> *x : {&w.a, &w.b, &w.a})
       self.note(access::read, *x, snapshot.read(x->var()));
     return true;
@@ -218,13 +218,15 @@ template <unsigned Options> void traverse(client &self, world &w) {
   self.block<Options>([&] { self.get(w.a), walk(self, w); });
 }
 
-void walk_reader(client &self, world &w) {
+template <bool Stalls> void walk_reader(client &self, world &w) {
   self.single([&] {
-    const detail::reader snapshot(here);
+    detail::reader snapshot(here);
     const auto get = [&](auto &x) {
       const auto value = snapshot.read(x.var());
       return self.note(access::read, x, value), value;
     };
+    if (Stalls)
+      get(w.spare), stall();
     for (node *at = get(w.head); at != nullptr; at = get(at->next))
       get(at->weight), at->use();
     return true;
@@ -457,7 +459,7 @@ const std::vector<operation> &all_operations() {
       {"priority", priority},
       {"traverse", traverse<option::none>},
       {"traverse-readonly", traverse<unlogged>},
-      {"walk-reader", walk_reader},
+      {"walk-reader", walk_reader<false>},
       {"weigh", weigh},
       {"push", push},
       {"quick-push", quick_push},
@@ -479,6 +481,7 @@ const std::vector<operation> &all_operations() {
       {"await-predicate", await_predicate, needs::signal},
       {"stalled", stalled<option::none>, needs::signal},
       {"stalled-readonly", stalled<unlogged>, needs::signal},
+      {"stalled-reader", walk_reader<true>, needs::signal},
       {"stalled-handler", stalled_handler, needs::signal},
       {"stalled-irrevocable", stalled<option::irrevocable>, needs::no_priority},
   };

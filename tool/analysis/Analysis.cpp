@@ -75,6 +75,7 @@ Model analyse(ASTContext &Context, Reporter &Report) {
       planHandlers(A, In);
     }
   }
+  reconcileStatements(A);
   planInertNames(A);
   checkUncalledNoexcept(A);
   return std::move(A.Result);

@@ -29,6 +29,12 @@ enum class Certainty {
   IsTheBlock,
 };
 
+/// One instantiation of a full expression outside blocks.
+struct ExpressionInstance {
+  std::set<Span> Statements;
+  llvm::SmallVector<clang::SourceLocation, 2> Calls;
+};
+
 struct Analyser {
   Analyser(clang::ASTContext &Context, Reporter &Report)
       : Context(Context), Report(Report), Index(Context), Flows(Index), Effect(Flows) {}
@@ -54,6 +60,7 @@ struct Analyser {
 
   /// Where a template names an atomic variable whatever its arguments are.
   std::set<Span> AlwaysAtomic;
+  std::map<Span, std::vector<ExpressionInstance>> Instances;
   /// Each `T` for which there is an `atomic T&`.
   llvm::SmallPtrSet<const clang::Type *, 8> Referred;
   llvm::DenseMap<const Code *, bool> InsideBlock;
@@ -120,6 +127,9 @@ void findAlwaysAtomic(Analyser &A);
 void planInertNames(Analyser &A);
 // Statements.cpp: the transactions of one full expression outside a block.
 void planStatement(Analyser &A, const Code &In, const clang::Expr *Full, Uses &All);
+/// A statement that one instantiation needs surrounds the calls that another has in its place, and
+/// so must run exactly once.
+void reconcileStatements(Analyser &A);
 // Splits.cpp: \p Present are the accesses of one full expression.
 void warnAboutSplits(Analyser &A, const Code &In, llvm::ArrayRef<Use *> Present);
 // Blocks.cpp: the structure of blocks, and the jumps that leave them.

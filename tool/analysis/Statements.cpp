@@ -92,9 +92,18 @@ public:
     shareScopes();
     if (!runsInsideBlock(A, In))
       warnAboutSplits(A, In, Present);
+    if (In.isInstantiation())
+      noteInstance();
   }
 
 private:
+  void noteInstance() {
+    for (const Stmt *Node : In.nodesOf(Full))
+      if (asCall(Node) && !isSimple(Node))
+        Instance.Calls.push_back(cast<Expr>(Node)->getExprLoc());
+    A.Instances[A.spanOf(Full)].push_back(std::move(Instance));
+  }
+
   void enlist() {
     Bearing.clear();
     Joining.clear();
@@ -422,13 +431,16 @@ private:
         Plan.Hoisted.push_back(A.spanOf(Call));
     if (Plan.How == Run::Repeatable && !Plan.HasValue && Found.Hoisted.empty())
       Plan.Locks = planLocks(A, In, Root, All);
-    // Another instantiation may have calls here, and no statement of its own to say so.
-    Plan.OnlyLoads = Plan.How == Run::Snapshot && !In.isInstantiation() && onlyLoads(In, Root, All);
+    // An instantiation in which no variable is atomic is never seen here, and may have calls.
+    Plan.OnlyLoads = Plan.How == Run::Snapshot && onlyLoads(In, Root, All) &&
+                     llvm::none_of(Found.Members, [](Use *Used) { return Used->Plan.MaybePlain; });
+    Instance.Statements.insert(Where);
 
     auto [Entry, IsNew] = A.Result.Statements.try_emplace(Where, Plan);
     Statement &Merged = Entry->second;
     if (IsNew)
       return;
+    Merged.OnlyLoads &= Plan.OnlyLoads && A.Index.Expansions.empty();
     if (Merged.How != Plan.How)
       Merged.How = Run::Once;
     if (Merged.Locks.Guards.size() != Plan.Locks.Guards.size() || !A.Index.Expansions.empty())
@@ -464,6 +476,7 @@ private:
   const Expr *Full;
   Uses &All;
   SmallVector<Use *, 4> Present;
+  ExpressionInstance Instance;
   /// The nodes with an access at or below them that is still to be given a transaction.
   llvm::SmallPtrSet<const Stmt *, 16> Bearing;
   llvm::DenseMap<const Expr *, bool> Joining;
@@ -473,6 +486,28 @@ private:
 
 void planStatement(Analyser &A, const Code &In, const Expr *Full, Uses &All) {
   StatementPlanner(A, In, Full, All).run();
+}
+
+void reconcileStatements(Analyser &A) {
+  for (const auto &[Full, Instances] : A.Instances) {
+    std::set<Span> Planned;
+    for (const ExpressionInstance &Instance : Instances)
+      Planned.insert(Instance.Statements.begin(), Instance.Statements.end());
+    for (Span Where : Planned) {
+      Statement &Plan = A.Result.Statements.at(Where);
+      auto RunsInside = [&](SourceLocation Loc) {
+        auto Covers = [&](Span Range) { return A.isWithin(Loc, {Range.Begin, Range.End}); };
+        return Covers(Where) && llvm::none_of(Plan.Hoisted, Covers);
+      };
+      if (llvm::any_of(Instances, [&](const ExpressionInstance &Instance) {
+            return !Instance.Statements.count(Where) && llvm::any_of(Instance.Calls, RunsInside);
+          })) {
+        Plan.How = Run::Once;
+        Plan.OnlyLoads = false;
+        Plan.Locks = {};
+      }
+    }
+  }
 }
 
 } // namespace stmcc

@@ -103,7 +103,7 @@ void lowerStatement(Lowering &L, Tokens Root, const Statement &Plan) {
       Captures += (Captures.empty() ? "" : ", ") + Call.Capture;
   if (Plan.OnlyLoads && canUseReader(L, Root)) {
     L.Edits.prepend(Root.First, "__stm::reading_statement(" + L.siteAt(Root.First) + ", [" +
-                                    Captures + "](const __stm::reader &__stm_tx) { " +
+                                    Captures + "](__stm::reader &__stm_tx) { " +
                                     (Plan.HasValue ? "return " : ""));
     return L.Edits.append(Root.Last, "; })");
   }

@@ -1,6 +1,6 @@
 // The path for blocks and statements that only read words, and call nothing that could look for a
 // transaction. A snapshot is all they need: what has changed since is read from the history, so
-// there is nothing to log, validate or run again.
+// there is nothing to validate or run again.
 #pragma once
 
 #include <stm/detail/block.h>
@@ -8,17 +8,15 @@
 
 namespace stm::detail {
 
-/// The value at `snapshot` of a variable that is newer, or taken by another transaction.
-STM_API word read_at(const cell &where, word snapshot) noexcept;
-STM_API void count_reader(const site &block) noexcept;
-
 /// Reads in the running transaction, or else in a snapshot of its own.
 class reader {
 public:
   STM_INLINE explicit reader(const site &where) : site_(where), outer_(running()) {
     if (outer_ == nullptr) {
       own_ = &own_transaction();
+      logged_ = 0;
       limit_ = publish_snapshot(own_->published.current) + 2;
+      step::store(own_->published.busy, false);
     }
   }
   reader(const reader &) = delete;
@@ -27,24 +25,25 @@ public:
   STM_INLINE ~reader() {
     if (outer_ != nullptr)
       return;
-    step::store(own_->published.current, no_snapshot);
-    this_thread.seen = limit_ - 2;
-    if (STM_UNLIKELY(own_->observed()))
-      count_reader(site_);
+    if (STM_LIKELY(own_->is_free_of_helpers() && !own_->observed_ && own_->old_values_read_ == 0))
+      own_->leave_reader();
+    else
+      own_->finish_reader(site_);
   }
 
-  template <class T> STM_INLINE T read(const var<T> &x, const char *name = nullptr) const {
+  template <class T> STM_INLINE T read(const var<T> &x, const char *name = nullptr) {
     static_assert(is_word<T>, "a reader takes word-sized variables only");
     const cell &where = access::of(x);
-    if (outer_ != nullptr)
+    if (STM_LIKELY(logged_ < reader_log::capacity))
+      own_->reader_log_.put(logged_++, where);
+    else if (outer_ != nullptr)
       return from_bits<T>(outer_->read_bits(where, name));
     word bits = 0;
     return from_bits<T>(STM_LIKELY(read_below(where, limit_, bits)) ? bits
-                                                                    : read_at(where, limit_ - 2));
+                                                                    : own_->read_for_reader(where));
   }
 
-  template <class T>
-  STM_INLINE std::remove_const_t<T> read(ref<T> x, const char *name = nullptr) const {
+  template <class T> STM_INLINE std::remove_const_t<T> read(ref<T> x, const char *name = nullptr) {
     return x.tracked() != nullptr ? read(*x.tracked(), name) : x.plain();
   }
 
@@ -52,7 +51,8 @@ private:
   const site &site_;
   transaction *const outer_;
   transaction *own_ = nullptr;
-  word limit_ = 0; ///< The first version beyond the snapshot.
+  std::size_t logged_ = reader_log::capacity;
+  word limit_ = 0; ///< The first version beyond the snapshot that it began with.
 };
 
 } // namespace stm::detail

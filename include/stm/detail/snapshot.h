@@ -15,8 +15,7 @@ inline word take_snapshot() noexcept {
   return step::replace(global_clock.time, time, time + 1) ? time + 1 : time & ~word{1};
 }
 
-/// Announces a snapshot for a slot that a first try has left behind the clock. It first makes the
-/// slot odd, which stands for every later snapshot.
+/// Follows a first try that found a tick open, or that the clock has overtaken.
 STM_API word publish_moving_snapshot(word &slot) noexcept;
 
 /// Takes a snapshot and announces it in `slot`.
@@ -39,6 +38,26 @@ struct alignas(64) published_snapshots {
   bool helped = false;        ///< A helper is at work.
   /// The owner wants none. A load of `helped` would wait for a store to the same word.
   alignas(word) bool busy = true;
+};
+
+/// The first variables that a `reader` has read, for helpers to look at. The reader counts them.
+class reader_log {
+public:
+  static constexpr std::size_t capacity = 240;
+
+  STM_INLINE void put(std::size_t index, const cell &where) noexcept {
+    __atomic_store_n(&cells_[index], &where, __ATOMIC_RELAXED);
+    step::store(size_, index + 1);
+    step::keep_order();
+  }
+  void clear() noexcept { size_ = 0; }
+
+  std::size_t size() const noexcept { return step::load(size_); }
+  const cell &operator[](std::size_t index) const noexcept { return *step::load(cells_[index]); }
+
+private:
+  std::size_t size_ = 0;
+  const cell *cells_[capacity] = {};
 };
 
 } // namespace stm::detail

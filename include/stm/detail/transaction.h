@@ -178,6 +178,7 @@ public:
 
 protected:
   template <unsigned Options> friend class block;
+  friend class reader;
 
   static constexpr std::size_t ready_entry_count = 32;
 
@@ -202,7 +203,8 @@ protected:
 
   /// Commits an outermost block that has only read. It is placed at its snapshot.
   STM_INLINE bool try_commit_reads() noexcept {
-    if (STM_UNLIKELY(irregular_ || used_extras_ || entries_ != nullptr || !is_free_of_helpers()))
+    if (STM_UNLIKELY(irregular_ || has_objects_ || used_extras_ || entries_ != nullptr ||
+                     !is_free_of_helpers()))
       return false;
     leave(snapshot_);
     return true;
@@ -265,12 +267,14 @@ protected:
   bool starts_slowly_ = false; ///< The usual paths leave out statistics and sanitizer annotations.
   /// It did more than read and write words in the usual way, so the usual commits will not do.
   bool irregular_ = false;
-  bool used_extras_ = false; ///< leave() would not clear enough.
+  bool has_objects_ = false; ///< It has created or deleted some.
+  bool used_extras_ = false; ///< It has used a log or an index that few transactions need.
   // Between transactions, these three are already set for the next.
   unsigned depth_ = 1;
   frame *innermost_ = &ready_frame_;
   frame *outermost_ = &ready_frame_;
   word snapshot_ = 0;
+  std::size_t old_values_read_ = 0;
   word serial_ = 0; ///< Of the innermost block. Later blocks have greater numbers.
   entry *entries_ = nullptr;
   entry *next_entry_ = ready_entries_;
@@ -287,6 +291,7 @@ protected:
   /// The first entries. Between transactions they are chained, and are those of written words.
   entry ready_entries_[ready_entry_count];
   word_buffer locked_copies_[most_lock_first_slots];
+  reader_log reader_log_;
 
 private:
   // The steps of the innermost block, for block.h. One that throws has closed the block.
@@ -305,6 +310,17 @@ private:
   STM_API bool discard_block();
   STM_API void abandon_block() noexcept;
   STM_API void note_exception();
+
+  // For reader.h.
+  /// For a variable that is newer than the snapshot, or taken by another transaction.
+  STM_API word read_for_reader(const cell &where) noexcept;
+  STM_API void finish_reader(const site &block) noexcept;
+  /// Like leave().
+  STM_INLINE void leave_reader() noexcept {
+    reader_log_.clear();
+    this_thread.seen = step::load(published.current);
+    step::store(published.current, no_snapshot);
+  }
 
   word_buffer &view_word(const cell &where, const char *name) {
     word bits = 0;

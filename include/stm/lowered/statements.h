@@ -18,7 +18,8 @@ template <class T> call_result<T> evaluated(T &&value) noexcept {
 }
 
 template <class F> STM_INLINE inline auto reading_statement(site where, F read) {
-  return read(reader(where));
+  reader snapshot(where);
+  return read(snapshot);
 }
 
 /// Tries `locked`, which says whether it got all its locks, and else runs `general`.

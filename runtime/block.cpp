@@ -14,9 +14,6 @@ namespace {
 /// A block that has lost this often takes the token and holds what it touches.
 constexpr unsigned losses_for_priority = 8;
 
-/// From here on, each block checks that the stack has room.
-constexpr unsigned deep_nesting = 64;
-
 bool is_control_signal() noexcept {
   return std::current_exception() != nullptr &&
          *abi::__cxa_current_exception_type() == typeid(control_signal);
@@ -49,22 +46,10 @@ void descriptor::open_nested(frame &block) {
   if ((block.options & option::irrevocable) != 0)
     become_irrevocable(block);
   block.mode = block.options | (innermost_->mode & option::inherited);
-  block.parent = std::exchange(innermost_, &block);
-  block.open = true;
+  push_frame(block);
   if ((block.options & option::nowait) != 0)
     used_nowait_ = irregular_ = true;
-  ++depth_;
-  if (block.mode != 0)
-    enter_mode();
-}
-
-void descriptor::close_nested(frame &block) noexcept {
-  innermost_ = block.parent;
-  serial_ = innermost_->serial;
-  block.open = false;
-  --depth_;
-  if (block.mode != 0)
-    enter_mode();
+  enter_mode();
 }
 
 void descriptor::become_irrevocable(frame &block) {
@@ -83,6 +68,7 @@ void descriptor::become_irrevocable(frame &block) {
 }
 
 void descriptor::begin_outermost(frame &block) noexcept {
+  give_way_if_asked();
   if ((block.options & option::irrevocable) != 0 || block.losses >= losses_for_priority) {
     if ((block.options & option::alone) == 0)
       take_token();
@@ -103,12 +89,8 @@ void descriptor::begin(frame &block) {
     return begin_outermost(block);
   if (!block.open)
     open_nested(block);
-  if (block.parent == nullptr)
-    return;
-  block.serial = serial_ = ++last_serial_;
-  block.marks = {entries_,        handlers_,     saved_plain_,
-                 backups_.size(), fresh_.size(), deletions_.size()};
-  back_up_recent_words();
+  if (block.parent != nullptr)
+    begin_inner_alternative(block);
 }
 
 /// Leaves the transaction. Its effects have been published or undone.

@@ -41,6 +41,11 @@ inline constexpr unsigned reader_hints = option::no_writes | option::no_waits | 
 
 enum class commit_path : unsigned char { read_only, lock_first, software, hardware, exclusive };
 
+namespace detour {
+inline constexpr unsigned char always = 1;
+inline constexpr unsigned char give_way = 2;
+} // namespace detour
+
 class descriptor final : public transaction {
 public:
   descriptor() { reads_.reserve(reads_always_logged); }
@@ -50,6 +55,10 @@ public:
 
   // frames.cpp
   class frame_in_hand;
+  bool try_begin_inner(const site &where, unsigned alternatives, unsigned options) noexcept;
+  bool try_commit_inner() noexcept;
+  void begin_in_hand(const site &where, unsigned alternatives, unsigned options);
+  bool commit_in_hand();
 
   // block.cpp
   void begin(frame &block);
@@ -61,7 +70,9 @@ public:
   bool is_revocable() const noexcept { return !outermost_->pinned && !in_handlers_; }
   void set_observed(bool observed) noexcept {
     observed_ = observed;
-    starts_slowly_ = observed || sync::annotating();
+    // The usual paths leave out statistics and sync.h's annotations.
+    __atomic_store_n(&detours_, observed || sync::annotating() ? detour::always : 0,
+                     __ATOMIC_RELAXED);
   }
 
   // access.cpp
@@ -113,6 +124,10 @@ public:
       await_helper();
     sync::acquired(published.helped);
   }
+  /// For other threads: makes it yield its core before its next block.
+  void ask_to_give_way() noexcept;
+  /// For the owner, outside a transaction.
+  void give_way_if_asked() noexcept;
   /// Turns helpers away until the attempt ends.
   void keep_snapshot() noexcept;
 
@@ -141,7 +156,11 @@ public:
   descriptor *suspended = nullptr; ///< The transaction whose on_abort handlers this one runs.
 
 private:
-  static constexpr std::size_t reads_always_logged = 240;
+  static constexpr std::size_t reads_always_logged = reader_log::capacity;
+  /// From here on, each block checks that the stack has room, and its frame is not kept for reuse.
+  static constexpr unsigned deep_nesting = 64;
+  /// How many entries back_up_recent_words() looks at.
+  static constexpr unsigned recent_words = 16;
 
   /// While it lives, no helper looks at the read log or changes the published snapshot.
   class without_helpers {
@@ -181,9 +200,14 @@ private:
     const void *identity;
   };
 
+  // frames.cpp
+  void recycle(frame &inner) noexcept;
+
   // block.cpp
   void begin_outermost(frame &block) noexcept;
   void open_nested(frame &block);
+  void push_frame(frame &block) noexcept;
+  void begin_inner_alternative(frame &block);
   void close_nested(frame &block) noexcept;
   void enter_mode() noexcept;
   void become_irrevocable(frame &block);
@@ -367,6 +391,29 @@ inline void descriptor::record(const cell &where, word old_version, word version
   // An oversized window is soon freed, so nothing may point into it.
   if (STM_LIKELY(ring.oversized == nullptr))
     Memory::store(chain, &past);
+}
+
+inline void descriptor::push_frame(frame &block) noexcept {
+  block.parent = std::exchange(innermost_, &block);
+  block.open = true;
+  ++depth_;
+}
+
+inline void descriptor::begin_inner_alternative(frame &block) {
+  block.serial = serial_ = ++last_serial_;
+  block.marks = {entries_,        handlers_,     saved_plain_,
+                 backups_.size(), fresh_.size(), deletions_.size()};
+  if (entries_ != nullptr)
+    back_up_recent_words();
+}
+
+inline void descriptor::close_nested(frame &block) noexcept {
+  innermost_ = block.parent;
+  serial_ = innermost_->serial;
+  block.open = false;
+  --depth_;
+  if (STM_UNLIKELY((block.mode & option::inherited) != 0))
+    enter_mode();
 }
 
 /// The ready entries must be as they were taken.

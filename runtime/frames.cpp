@@ -17,7 +17,7 @@ public:
   }
 
   /// For a block that has yet to begin.
-  frame_in_hand(descriptor &tx, frame fresh) : tx_(tx), block_(&outermost_) {
+  frame_in_hand(descriptor &tx, frame &&fresh) : tx_(tx), block_(&outermost_) {
     if (running() != nullptr)
       block_ = tx.spare_frames_ != nullptr
                    ? std::exchange(tx.spare_frames_, tx.spare_frames_->parent)
@@ -30,7 +30,6 @@ public:
 
   /// Closes the block, unless keep_open() was called.
   ~frame_in_hand() {
-    constexpr unsigned deepest_kept = 64;
     if (block_ == nullptr)
       return;
     if (block_->open)
@@ -38,10 +37,7 @@ public:
     if (block_ == &outermost_)
       return;
     block_->error = nullptr;
-    if (tx_.depth_ <= deepest_kept)
-      block_->parent = std::exchange(tx_.spare_frames_, block_);
-    else
-      deallocate(block_);
+    tx_.recycle(*block_);
   }
 
   frame &get() const noexcept { return *block_; }
@@ -65,17 +61,60 @@ descriptor::~descriptor() {
     deallocate(std::exchange(spare_frames_, spare_frames_->parent));
 }
 
+inline void descriptor::recycle(frame &inner) noexcept {
+  if (STM_LIKELY(depth_ < deep_nesting))
+    inner.parent = std::exchange(spare_frames_, &inner);
+  else
+    deallocate(&inner);
+}
+
+/// The usual inner block changes no mode, and needs no memory.
+STM_INLINE inline bool descriptor::try_begin_inner(const site &where, unsigned alternatives,
+                                                   unsigned options) noexcept {
+  if (running() == nullptr || spare_frames_ == nullptr || depth_ >= deep_nesting ||
+      ((options | innermost_->mode) & option::inherited) != 0 ||
+      (options & option::irrevocable) != 0 ||
+      (entries_ != nullptr && backups_.room() < recent_words))
+    return false;
+  frame *const block = std::exchange(spare_frames_, spare_frames_->parent);
+  ::new (block) frame{&where, options, options, alternatives};
+  push_frame(*block);
+  begin_inner_alternative(*block);
+  return true;
+}
+
+STM_INLINE inline bool descriptor::try_commit_inner() noexcept {
+  frame &block = *innermost_;
+  if (block.parent == nullptr || block.fate != outcome::none || block.error != nullptr)
+    return false;
+  close_nested(block);
+  if (backups_.size() != block.marks.backups)
+    merge_backups(block);
+  recycle(block);
+  return true;
+}
+
 void transaction::begin_block(const site &where, unsigned alternatives, unsigned options) {
   auto &self = *static_cast<descriptor *>(this);
-  descriptor::frame_in_hand block(self, {&where, options, options, alternatives});
-  self.begin(block.get());
+  if (!self.try_begin_inner(where, alternatives, options))
+    self.begin_in_hand(where, alternatives, options);
+}
+
+__attribute__((noinline)) void descriptor::begin_in_hand(const site &where, unsigned alternatives,
+                                                         unsigned options) {
+  frame_in_hand block(*this, {&where, options, options, alternatives});
+  begin(block.get());
   block.keep_open();
 }
 
 bool transaction::commit_block() {
   auto &self = *static_cast<descriptor *>(this);
-  descriptor::frame_in_hand block(self);
-  if (self.commit(block.get()))
+  return self.try_commit_inner() || self.commit_in_hand();
+}
+
+__attribute__((noinline)) bool descriptor::commit_in_hand() {
+  frame_in_hand block(*this);
+  if (commit(block.get()))
     return true;
   block.keep_open();
   return false;

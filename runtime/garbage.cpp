@@ -52,6 +52,15 @@ void garbage_list::add(const garbage_item &item) noexcept {
   ++added_;
 }
 
+/// What a stall has made the list grow to need not stay.
+void garbage_list::free_if_empty() noexcept {
+  const guard hold(lock_);
+  if (items_.empty()) {
+    items_.clear_and_free();
+    room_ = 0;
+  }
+}
+
 std::size_t garbage_list::size() noexcept {
   const guard hold(lock_);
   return items_.size();
@@ -126,6 +135,8 @@ void garbage_list::collect_own() noexcept {
     due_at_ = 1 + scan.threads() / 16 + batch + left / 2;
     due_at_ = std::min(due_at_, left > overflowing ? 1 : overflowing + 1 - left);
   } while (added_ >= due_at_);
+  if (STM_UNLIKELY(items_.capacity() > crowded))
+    free_if_empty();
 }
 
 void garbage_list::await_collector() const noexcept {

@@ -61,6 +61,7 @@ public:
 
 private:
   void collect_own() noexcept;
+  void free_if_empty() noexcept;
   std::size_t next_batch() noexcept;
   std::size_t size() noexcept;
 

@@ -50,6 +50,17 @@ void descriptor::help_extend() noexcept {
   sync::release(published.helped, false);
 }
 
+void descriptor::ask_to_give_way() noexcept {
+  __atomic_fetch_or(&detours_, detour::give_way, __ATOMIC_RELAXED);
+}
+
+void descriptor::give_way_if_asked() noexcept {
+  if ((__atomic_load_n(&detours_, __ATOMIC_RELAXED) & detour::give_way) == 0)
+    return;
+  __atomic_fetch_and(&detours_, ~detour::give_way, __ATOMIC_RELAXED);
+  wait::yield();
+}
+
 /// Takes over a snapshot that a helper has published for it, if there is one.
 bool descriptor::accept_help() noexcept {
   const word before = std::exchange(snapshot_, step::load(published.current));

@@ -28,6 +28,7 @@ STM_INLINE inline word load_committed(const cell &where) noexcept {
 transaction *prepare_lock_first(std::size_t slots) noexcept {
   try {
     descriptor &tx = own_descriptor();
+    tx.give_way_if_asked();
     if (settings.chaos)
       return nullptr;
     tx.reserve_history(slots);

@@ -88,6 +88,14 @@ bool barrier_on_all_threads() noexcept {
   return done;
 }
 
+std::size_t core_count() noexcept {
+  const int saved = errno;
+  cpu_set_t cores;
+  const bool known = sched_getaffinity(getpid(), sizeof cores, &cores) == 0;
+  errno = saved;
+  return known ? CPU_COUNT(&cores) : CPU_SETSIZE;
+}
+
 word thread_id() noexcept { return pthread_self(); }
 
 } // namespace wait

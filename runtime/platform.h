@@ -24,6 +24,8 @@ void park(std::uint32_t &futex, std::uint32_t expected, instant deadline = forev
 void unpark(std::uint32_t *futex, int threads) noexcept;
 /// Returns when every thread of the process has run a full fence. False if the kernel cannot.
 bool barrier_on_all_threads() noexcept;
+/// How many the process may run on.
+std::size_t core_count() noexcept;
 /// Greater than one, and unlike that of any other living thread.
 word thread_id() noexcept;
 } // namespace wait

@@ -33,6 +33,7 @@ void transaction::finish_reader(const site &block) noexcept {
   leave_reader();
   if (settings.stats)
     count_commit(block, commit_path::read_only);
+  self.give_way_if_asked();
   self.pace(std::exchange(old_values_read_, 0));
 }
 

@@ -27,6 +27,15 @@ bool is_still_at(const descriptor &thread, word snapshot) noexcept {
          step::load(thread.published.current) == snapshot;
 }
 
+/// A preempted transaction would get a core again only when others have used up their time slices,
+/// and those would be preempted inside transactions in turn. Instead, each yields between two.
+void make_room_for_preempted() noexcept {
+  if (has_more_users_than_cores())
+    for (descriptor &thread : all_descriptors())
+      if (&thread != this_thread.self)
+        thread.ask_to_give_way();
+}
+
 /// A wait for the transactions that are older than `version`.
 struct grace_period {
   word version;
@@ -69,6 +78,8 @@ struct grace_period {
         thread.help_extend();
       helped |= helps;
       snapshot = sync::acquire(thread.published.current);
+      if (helps && snapshot < version)
+        make_room_for_preempted();
       if (!helped || dying == nullptr || snapshot >= version || (snapshot & 1) != 0)
         continue;
       if (std::exchange(examined, snapshot) != snapshot)

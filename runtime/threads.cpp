@@ -37,11 +37,17 @@ bool is_set(const char *name, bool by_default) noexcept {
   return value == nullptr || *value == '\0' ? by_default : std::strcmp(value, "0") != 0;
 }
 
+/// Under the registry's lock.
+void count_users(std::size_t count) noexcept {
+  __atomic_store_n(&users, count, __ATOMIC_RELAXED);
+  solitude.set_users(count);
+}
+
 void give_back(descriptor &lent) noexcept {
   const guard hold(registry_lock);
   lent.suspended = nullptr;
   lent.next_unused = std::exchange(unused, &lent);
-  solitude.set_users(--users);
+  count_users(users - 1);
 }
 
 /// Runs after the thread's thread_local destructors. If a later destructor of thread-specific data
@@ -121,7 +127,7 @@ descriptor &borrow() {
     step::exchange(registered, lent);
   }
   lent->set_observed(settings.chaos || settings.stats);
-  solitude.set_users(++users);
+  count_users(users + 1);
   return *lent;
 }
 
@@ -151,6 +157,10 @@ __attribute__((destructor)) void finish() {
 }
 
 } // namespace
+
+bool has_more_users_than_cores() noexcept {
+  return __atomic_load_n(&users, __ATOMIC_RELAXED) > wait::core_count();
+}
 
 void detach_thread() {
   if (this_thread.self == nullptr || has_snapshot())
@@ -188,14 +198,14 @@ transaction &attach() {
 registry_pin::registry_pin() noexcept : counted_(this_thread.self == nullptr) {
   if (counted_) {
     const guard hold(registry_lock);
-    solitude.set_users(++users);
+    count_users(users + 1);
   }
 }
 
 registry_pin::~registry_pin() {
   if (counted_) {
     const guard hold(registry_lock);
-    solitude.set_users(--users);
+    count_users(users - 1);
   }
 }
 

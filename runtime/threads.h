@@ -58,6 +58,9 @@ inline bool has_snapshot() noexcept {
   return running() != nullptr || (self != nullptr && self->suspended != nullptr);
 }
 
+/// Whether threads that use the runtime may be waiting for a core. Only a hint.
+bool has_more_users_than_cores() noexcept;
+
 /// What the end of a thread does: collects garbage and gives its descriptor back.
 void detach_thread();
 /// What the end of the process does: frees the runtime's memory, unless a thread still uses it.

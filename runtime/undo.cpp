@@ -39,9 +39,8 @@ void descriptor::back_up(entry &mine) {
 /// The user may hold references to copies and write through them unseen. Backing them all up at
 /// each nested block would be quadratic, so only the latest words are.
 void descriptor::back_up_recent_words() {
-  constexpr unsigned recent = 16;
   unsigned count = 0;
-  for (entry *mine = entries_; mine != nullptr && count++ < recent; mine = mine->older)
+  for (entry *mine = entries_; mine != nullptr && count++ < recent_words; mine = mine->older)
     if (mine->written && !mine->kind->is_boxed())
       back_up(*mine);
 }

@@ -2,7 +2,7 @@
 
 import statistics
 from dataclasses import dataclass
-from typing import Iterable, Iterator, Optional
+from typing import Any, Iterable, Iterator, Optional
 
 from measuring import Results, quotient
 from reporting import figure
@@ -78,13 +78,16 @@ def scan_targets(results: Results) -> Iterator[Target]:
         yield Target("fewest scans finished in a run", "1", str(min(scans)), min(scans) >= 1)
 
 
-def memory_targets(memory: dict[str, int]) -> Iterator[Target]:
+def memory_targets(memory: dict[str, Any]) -> Iterator[Target]:
     size, allocations = memory["word_bytes"], memory["steady_allocations"]
     yield Target("bytes in an atomic word", "24", str(size), size <= 24)
     yield Target("allocations in steady scalar blocks", "0", str(allocations), allocations == 0)
     millions = memory["commits"] / 1e6
+    span = f"after {millions / 10:g} and {millions:g} million commits"
     for threads in (1, 2):
-        early, late = memory[f"early_kib_{threads}"], memory[f"late_kib_{threads}"]
-        name = f"peak KiB after {millions / 10:g} and {millions:g} million commits"
-        is_flat = late <= 1.1 * early
-        yield Target(f"{name}, {threads} thread(s)", "flat", f"{early}, {late}", is_flat)
+        early, late = memory[f"peak_kib_{threads}"]
+        name = f"KiB {span}, {threads} thread(s)"
+        yield Target(f"peak {name}", "flat", f"{early}, {late}", late <= 1.1 * early)
+        # A preempted thread raises the peak for a moment. This tells that from a leak.
+        early, late = memory[f"heap_kib_{threads}"]
+        yield Target(f"heap {name}", "+1024 at most", f"{early}, {late}", late <= early + 1024)

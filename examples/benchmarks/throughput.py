@@ -12,7 +12,7 @@ import os
 import shlex
 import shutil
 import sys
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
@@ -26,8 +26,8 @@ FLAGS = ["-std=c++20", "-O2", "-pthread", *shlex.split(os.environ.get("CXXFLAGS"
 
 # Each table's workloads. `memory` is a program of its own.
 GROUPS = {
-    "Blocks": "private-counter hot-counter transfer nested read-1 read-8 read-30 hash-set tree"
-    " no-scan scan".split(),
+    "Blocks": "private-counter hot-counter transfer nested nested-idle read-1 read-8 read-30"
+    " hash-set tree no-scan scan".split(),
     "Waiting": ["queue", "stack"],
     "Containers": ["unordered_map", "map", "bounded-queue"],
 }
@@ -103,7 +103,7 @@ class Programs:
         ]
 
 
-def report(results: Results, memory: dict[str, int], method: str, directory: Path) -> str:
+def report(results: Results, memory: dict[str, Any], method: str, directory: Path) -> str:
     targets = [*speed_targets(results), *(memory_targets(memory) if memory else [])]
     sections = [
         f"{method}.\nMillions of operations a second: the median, ± half the range, and in"
@@ -113,6 +113,13 @@ def report(results: Results, memory: dict[str, int], method: str, directory: Pat
         group = Results(cell for cell in results.cells if cell.workload in workloads)
         if group.cells:
             sections.append(f"### {title}\n\n{reporting.table(group)}")
+    scans = Results(
+        replace(cell, runs=[{**run, "operations": run["scans"]} for run in cell.runs])
+        for cell in results.cells
+        if cell.workload == "scan"
+    )
+    if scans.cells:
+        sections.append(f"### Scans a second\n\n{reporting.table(scans, unit=1)}")
     if targets:
         rows = [[t.name, t.goal, t.reached, "yes" if t.met else "NO"] for t in targets]
         heading = ["Target", "Goal", "Reached", "Met"]

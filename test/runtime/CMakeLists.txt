@@ -1,5 +1,5 @@
 add_executable(runtime_tests control_test.cpp hardware_test.cpp isolation_test.cpp
-  lifetime_test.cpp shortcuts_test.cpp stall_test.cpp)
+  lifetime_test.cpp reader_test.cpp shortcuts_test.cpp solitude_test.cpp stall_test.cpp)
 target_include_directories(runtime_tests PRIVATE ../../runtime)
 target_link_libraries(runtime_tests PRIVATE stm_static GTest::gtest_main)
 # The runtime itself is optimised. Optimising the tests' macros would only double the build time.

@@ -1,4 +1,4 @@
-// The paths that the compiler chooses when it knows more: lock-first blocks and flat nesting.
+// Shortcuts for usual blocks: lock-first, flat nesting, and what a thread keeps ready for the next.
 #include "support.h"
 
 namespace {
@@ -124,6 +124,42 @@ TEST(Flat, CommitsIntoItsParentWhenAnExceptionLeavesIt) {
   stm::atomically([&] { EXPECT_THROW(flat_block(fail), std::runtime_error); });
   EXPECT_THROW(stm::atomically<option::rollback>([&] { flat_block(fail); }), std::runtime_error);
   EXPECT_EQ(x.load(), 2);
+}
+
+TEST(Ready, EntriesCarryNothingOverFromEarlierBlocks) {
+  const company idle;
+  std::vector<stm::var<int>> values(100);
+  const auto increment_all = [&] {
+    for (int round = 0; round < 2; ++round)
+      for (stm::var<int> &each : values)
+        ++each;
+  };
+  stm::atomically(
+      [&] { stm::lock(values[0], values[1]), stm::commute(values[2], [](int x) { return x; }); });
+  stm::atomically(increment_all);
+  stm::atomically([&] { increment_all(), stm::cancel(); });
+  stm::atomically([&] {
+    stm::atomically([&] { increment_all(), stm::cancel(); });
+    stm::atomically(increment_all);
+    stm::atomically([&] { increment_all(), stm::cancel(); });
+  });
+  for (const stm::var<int> &each : values)
+    EXPECT_TRUE(each.load() == 4 && is_free(each));
+}
+
+TEST(Ready, FrameCarriesNoWaitOverFromAnEarlierBlock) {
+  using namespace std::chrono_literals;
+  stm::atomically([] { stm::retry_for(0ms); });
+  let_others_run();
+  int attempts = 0;
+  stm::atomically([&] { ++attempts, stm::retry_for(1ms); });
+  EXPECT_GE(attempts, 2);
+}
+
+TEST(Ready, FilterFindsEveryWriteAfterItsNumbersHaveGoneRound) {
+  stm::var<int> x, y;
+  for (int i = 1; i <= 70'000; ++i)
+    ASSERT_EQ(stm::atomically([&] { return x = i, x + y; }), i);
 }
 
 } // namespace

@@ -95,7 +95,7 @@ TEST(Stall, IsWaitedForIfItHasReadMoreThanItLogged) {
       static_cast<void>(filler.load());
     account *seen = link;
     owner.emplace([&, seen] { link = nullptr, delete seen; });
-    wait_until([&] { return !detail::is_birth_mark(detail::version_of(lock_word(link))); });
+    wait_until([&] { return was_written(link); });
     let_others_run();
     EXPECT_EQ(counted::alive, 1);
   });
@@ -112,6 +112,41 @@ TEST(Stall, ADeleteThatCannotBeClearedIsLeftToTheCollector) {
   stm::quiesce();
   destroy(new counted);
   EXPECT_EQ(counted::alive, 0);
+}
+
+TEST(Stall, WithMoreThreadsThanCoresMakesTheOthersGiveWay) {
+  detail::transaction &own = detail::own_transaction();
+  if (own.has_detours())
+    GTEST_SKIP() << "a runtime that annotates for ThreadSanitizer always has detours";
+  const std::vector<company> crowd(detail::wait::core_count());
+  stm::var<counted *> link = new counted;
+  stm::var<int> x;
+  {
+    std::optional<background> owner;
+    const stalled reader([&] { static_cast<void>(link.load()); });
+    owner.emplace(
+        [&] { delete stm::atomically([&] { return std::exchange(link.write(), nullptr); }); });
+    wait_until([&] { return own.has_detours(); });
+  }
+  ++x;
+  EXPECT_FALSE(own.has_detours());
+}
+
+TEST(Stall, LeavesNoArchiveBehind) {
+  stm::var<int> x;
+  const auto write_through_the_ring = [&] {
+    for (std::size_t i = 0;
+         i < detail::history_ring::most_windows * detail::history_ring::window_size; ++i)
+      stm::atomically([&] { ++x; });
+  };
+  const company idle;
+  stalled reader([&] { static_cast<void>(x.load()); });
+  write_through_the_ring();
+  write_through_the_ring();
+  EXPECT_GT(detail::archive_size(), 0U);
+  reader.finish();
+  write_through_the_ring();
+  EXPECT_EQ(detail::archive_size(), 0U);
 }
 
 constexpr int deletes_per_commit = 1 << 12;
@@ -137,6 +172,17 @@ TEST(Stall, StopsAWriterThatHasDeletedTooMuchForIt) {
   reader.finish();
   writer.join();
   stm::quiesce();
+}
+
+TEST(Stall, LeavesNoLongListOfGarbageBehind) {
+  stm::var<counted> x;
+  stalled reader([&] { static_cast<void>(x.load()); });
+  for (int i = 0; i < 2 * deletes_per_commit; ++i)
+    stm::atomically([&, doomed = new counted] { x = counted(), destroy(doomed); });
+  reader.finish();
+  for (int i = 0; i < 2 * deletes_per_commit; ++i)
+    x = counted();
+  EXPECT_FALSE(detail::own_descriptor().garbage.has_room(deletes_per_commit / 8));
 }
 
 TEST(Stall, DoesNotStopAnUnrelatedWriter) {

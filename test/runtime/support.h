@@ -123,6 +123,10 @@ template <class T> detail::word lock_word(const stm::var<T> &x) {
   return detail::step::load(detail::cell_of(x)->lock);
 }
 
+template <class T> bool was_written(const stm::var<T> &x) {
+  return !detail::is_birth_mark(detail::version_of(lock_word(x)));
+}
+
 template <class T> bool is_free(const stm::var<T> &x) {
   return (lock_word(x) & detail::flag::taken) == 0;
 }

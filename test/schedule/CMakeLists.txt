@@ -36,7 +36,7 @@ add_exploration(TwoPreemptions --bound=2
   transfer/transfer copy-a/copy-b quick-copy/copy-b rewrite-box/audit transfer/load
   increment/increment recycle/audit-readonly increment,quick-copy/audit-readonly
   rtm:blind/audit rtm:signal/await alone:transfer/transfer alone:blind/load alone:pop/walk-reader
-  quick-copy/reader take/walk-reader
+  quick-copy/reader take/walk-reader take/stalled-reader
   signal/await quick-signal/await-either pop,signal/await-predicate lock-ab/lock-ba
   escalate/lock-ba handlers/nowait take/traverse quick-take/weigh close/use-guarded quiesce/pop
   lend/borrow take/stalled close,take/stalled-irrevocable)

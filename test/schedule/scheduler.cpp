@@ -215,6 +215,8 @@ void wait::unpark(std::uint32_t *futex, int count) noexcept {
 
 bool wait::barrier_on_all_threads() noexcept { return true; }
 
+std::size_t wait::core_count() noexcept { return 1; }
+
 word wait::thread_id() noexcept { return current + 2; }
 
 } // namespace stm::detail

@@ -1,11 +1,13 @@
 // Measures the size of an atomic word, the allocations of steady scalar transactions, and the
-// peak memory after a tenth of the commits and after all of them, on one thread and then on two.
+// memory after a tenth of the commits and after all of them, on one thread and then on two.
 //
 //   PROGRAM COMMITS    prints a JSON object
 #include "structures.stm.h"
 
 #include <cstdio>
 #include <cstdlib>
+
+#include <malloc.h>
 
 namespace {
 thread_local long allocations = 0;
@@ -79,21 +81,26 @@ long steady_allocations(Mixture &mixture, long commits) {
   return result.operations;
 }
 
-/// The peak so far, in KiB, after this many more commits.
-long peak_after(Mixture &mixture, unsigned threads, long commits) {
+struct Memory {
+  long peak_kib = 0; ///< Of the whole process, so far.
+  long heap_kib = 0; ///< In use now.
+};
+
+Memory memory_after(Mixture &mixture, unsigned threads, long commits) {
   run_threads({threads, 0}, [&](Worker worker) {
     for (long done = 0; done < commits / threads; done += Mixture::commits)
       mixture.change_all(worker);
     return 0L;
   });
-  long kib = 0;
+  const struct mallinfo2 heap = mallinfo2();
+  Memory memory{.heap_kib = static_cast<long>((heap.uordblks + heap.hblkhd) / 1024)};
   char line[256];
   std::FILE *status = std::fopen("/proc/self/status", "r");
   require(status != nullptr, "/proc is mounted");
   while (std::fgets(line, sizeof line, status) != nullptr)
-    std::sscanf(line, "VmHWM: %ld", &kib);
+    std::sscanf(line, "VmHWM: %ld", &memory.peak_kib);
   std::fclose(status);
-  return kib;
+  return memory;
 }
 
 } // namespace
@@ -111,9 +118,10 @@ int main(int count, char **words) {
   std::printf(R"({"word_bytes": %zu, "steady_allocations": %ld, "commits": %ld)", sizeof(Counter),
               steady, commits);
   for (const unsigned threads : {1, 2}) {
-    const long early = peak_after(*mixture, threads, commits / 10);
-    const long late = peak_after(*mixture, threads, commits - commits / 10);
-    std::printf(R"(, "early_kib_%u": %ld, "late_kib_%u": %ld)", threads, early, threads, late);
+    const Memory early = memory_after(*mixture, threads, commits / 10);
+    const Memory late = memory_after(*mixture, threads, commits - commits / 10);
+    std::printf(R"(, "peak_kib_%u": [%ld, %ld], "heap_kib_%u": [%ld, %ld])", threads, early.peak_kib,
+                late.peak_kib, threads, early.heap_kib, late.heap_kib);
   }
   std::puts("}");
 }

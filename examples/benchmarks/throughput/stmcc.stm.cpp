@@ -8,6 +8,7 @@ int main(int count, char **words) {
                       {"hot-counter", hot_counter<Counter>},
                       {"transfer", transfers<Accounts>},
                       {"nested", nested_transfers<Banks>},
+                      {"nested-idle", nested_transfers<Banks, Company::idle_thread>},
                       {"read-1", reads<Accounts, 1>},
                       {"read-8", reads<Accounts, 8>},
                       {"read-30", reads<Accounts, 30>},

@@ -60,9 +60,14 @@ template <class Accounts, unsigned Count = account_count> Result transfers(Setti
   return result;
 }
 
+/// Transactional memories take shortcuts for as long as only one thread has used them.
+enum class Company : unsigned char { none, idle_thread };
+
 /// Banks has `transfer(from, to, amount)`, `balance(account)` and `total(bank)`.
-template <class Banks> Result nested_transfers(Settings settings) {
+template <class Banks, Company Beside = Company::none> Result nested_transfers(Settings settings) {
   const auto banks = std::make_unique<Banks>();
+  if (Beside == Company::idle_thread)
+    banks->transfer(0, 1, 1);
   const Result result = run_threads(
       settings, [&](Worker worker) { return transfer_at_random(worker, *banks, account_count); });
   long all = 0;

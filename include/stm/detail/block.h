@@ -21,7 +21,7 @@ public:
     if (is_joined())
       return;
     tx_ = &own_transaction();
-    if (!nested_ && (options & option::irrevocable) == 0 && STM_LIKELY(!tx_->starts_slowly_))
+    if (!nested_ && (options & option::irrevocable) == 0 && STM_LIKELY(!tx_->has_detours()))
       tx_->begin_usual_block(where, alternatives, options);
     else
       tx_->begin_block(where, alternatives, options);

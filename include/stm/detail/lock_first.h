@@ -36,7 +36,7 @@ public:
     if (running() != nullptr)
       return false;
     tx_ = this_thread.self;
-    if (STM_UNLIKELY(tx_ == nullptr || tx_->observed() || !tx_->has_history_room(Slots)))
+    if (STM_UNLIKELY(tx_ == nullptr || tx_->has_detours() || !tx_->has_history_room(Slots)))
       tx_ = prepare_lock_first(Slots);
     return tx_ != nullptr;
   }

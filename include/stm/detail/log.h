@@ -42,6 +42,10 @@ public:
   void truncate(std::size_t count) noexcept { end_ = begin_ + count; }
   void truncate_at(T *end) noexcept { end_ = end; }
   void clear() noexcept { end_ = begin_; }
+  void clear_and_free() noexcept {
+    deallocate(static_cast<void *>(begin_));
+    begin_ = end_ = limit_ = nullptr;
+  }
 
   // For a log that another thread may be reading. Nothing else may change it meanwhile.
   void push_shared(T item) noexcept {

@@ -25,7 +25,8 @@ public:
   STM_INLINE ~reader() {
     if (outer_ != nullptr)
       return;
-    if (STM_LIKELY(own_->is_free_of_helpers() && !own_->observed_ && own_->old_values_read_ == 0))
+    if (STM_LIKELY(own_->is_free_of_helpers() && !own_->has_detours() &&
+                   own_->old_values_read_ == 0))
       own_->leave_reader();
     else
       own_->finish_reader(site_);

@@ -133,6 +133,9 @@ public:
   /// Whether STM_CHAOS or STM_STATS wants to see every transaction.
   bool observed() const noexcept { return observed_; }
 
+  /// Whether the runtime wants a call from the thread's next block.
+  bool has_detours() const noexcept { return __atomic_load_n(&detours_, __ATOMIC_RELAXED) != 0; }
+
   bool has_history_room(std::size_t count) const noexcept {
     return bits_of(history_next_) + count * sizeof(past_value) <= bits_of(history_end_);
   }
@@ -264,7 +267,8 @@ protected:
   log<const cell *> reads_;
   bool logs_reads_ = true; ///< If not, it logs only as many as there is room for.
   bool observed_ = false;
-  bool starts_slowly_ = false; ///< The usual paths leave out statistics and sanitizer annotations.
+  /// Reasons to leave the usual paths. Other threads set bits, but nothing depends on when.
+  unsigned char detours_ = 0;
   /// It did more than read and write words in the usual way, so the usual commits will not do.
   bool irregular_ = false;
   bool has_objects_ = false; ///< It has created or deleted some.

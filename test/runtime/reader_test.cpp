@@ -1,0 +1,94 @@
+// Blocks that only read: the path for those that call nothing, and the pacing of scans.
+#include "support.h"
+
+#include <optional>
+
+namespace {
+
+using namespace support;
+using detail::instant;
+using detail::scan_pacer;
+using detail::single_access;
+
+TEST(Reader, KeepsItsSnapshotBeyondWhatItLogs) {
+  std::vector<stm::var<long>> values(3 * detail::reader_log::capacity);
+  detail::reader snapshot(single_access);
+  long sum = snapshot.read(values[0]);
+  meanwhile([&] {
+    for (stm::var<long> &each : values)
+      stm::atomically([&] { ++each; }), ++each;
+  });
+  for (const stm::var<long> &each : values)
+    sum += snapshot.read(each);
+  EXPECT_EQ(sum, 0);
+}
+
+TEST(Reader, ReadsPastAHolder) {
+  stm::var<int> x = 1;
+  const stalled holder([&] { stm::lock(x), x = 2; });
+  EXPECT_EQ(detail::reader(single_access).read(x), 1);
+}
+
+TEST(Reader, IsPartOfARunningTransaction) {
+  stm::var<int> x, y;
+  int attempts = 0;
+  stm::atomically([&] {
+    x = 5;
+    detail::reader inner(single_access);
+    x = inner.read(x) + inner.read(y);
+    if (++attempts == 1)
+      meanwhile([&] { y = 10; });
+  });
+  EXPECT_EQ(x.load(), 15);
+}
+
+TEST(Reader, DelaysNobodyWhileItsReadsAreCurrent) {
+  stm::var<int> x;
+  stm::var<counted *> link = new counted;
+  detail::reader snapshot(single_access);
+  EXPECT_EQ(snapshot.read(x), 0);
+  meanwhile([&] { delete stm::atomically([&] { return std::exchange(link.write(), nullptr); }); });
+  EXPECT_EQ(snapshot.read(link), nullptr);
+}
+
+TEST(Reader, IsWaitedForIfItMayHaveSeenWhatWasUnlinked) {
+  for (const std::size_t earlier_reads : {std::size_t{0}, detail::reader_log::capacity}) {
+    stm::var<counted *> link = new counted;
+    const stm::var<int> filler;
+    std::optional<background> owner;
+    detail::reader snapshot(single_access);
+    for (std::size_t i = 0; i < earlier_reads; ++i)
+      snapshot.read(filler);
+    owner.emplace([&, seen = snapshot.read(link)] { link = nullptr, delete seen; });
+    wait_until([&] { return was_written(link); });
+    let_others_run();
+    EXPECT_EQ(counted::alive, 1);
+  }
+}
+
+constexpr instant microseconds = 1000;
+
+/// The rest after a scan that is noticed at `start` and then runs for `length`.
+instant rest_after(scan_pacer &pacer, instant start, instant length, std::size_t old_values) {
+  pacer.note_scan(start);
+  return pacer.rest_after(old_values, start + length);
+}
+
+TEST(ScanPacer, DelaysOnlyAScanThatFollowsAnotherAtOnce) {
+  constexpr instant start = 1'000'000 * microseconds, length = 100 * microseconds;
+  scan_pacer pacer;
+  EXPECT_EQ(rest_after(pacer, start, length, 2000), 0);
+  const instant rest = rest_after(pacer, start + length, length, 2000);
+  EXPECT_EQ(rest, 4 * length);
+  EXPECT_EQ(rest_after(pacer, start + 2 * length + rest, length, 2000), rest);
+  EXPECT_EQ(rest_after(pacer, 2 * start, length, 2000), 0);
+}
+
+TEST(ScanPacer, SparesAScanThatMetFewWritesForItsLength) {
+  constexpr instant length = 5000 * microseconds;
+  scan_pacer pacer;
+  EXPECT_EQ(rest_after(pacer, 0, length, 2000), 0);
+  EXPECT_EQ(rest_after(pacer, length, length, 100'000), 1000 * microseconds);
+}
+
+} // namespace

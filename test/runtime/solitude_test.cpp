@@ -1,0 +1,60 @@
+// A thread that is the runtime's only user commits without locks, and must notice any other.
+#include "support.h"
+
+namespace {
+
+using namespace support;
+
+/// Whether an increment kept the old value, as every commit with locks does.
+bool commits_with_history(stm::var<int> &x) {
+  const detail::past_value *&newest = detail::chain_of(*detail::cell_of(x));
+  newest = nullptr;
+  stm::atomically([&] { ++x; });
+  return newest != nullptr;
+}
+
+TEST(Solitude, LastsWhileNoOtherThreadUsesTheRuntime) {
+  if (detail::own_transaction().has_detours())
+    GTEST_SKIP() << "a runtime that annotates for ThreadSanitizer has no usual commit";
+  stm::var<int> x;
+  EXPECT_FALSE(commits_with_history(x));
+  {
+    const company idle;
+    EXPECT_TRUE(commits_with_history(x));
+  }
+  EXPECT_FALSE(commits_with_history(x));
+  EXPECT_EQ(x.load(), 3);
+}
+
+TEST(Solitude, EndsWithASingleLoadByAnotherThread) {
+  stm::var<int> x;
+  gate loaded, may_leave;
+  const background other([&] { static_cast<void>(x.load()), loaded.open(), may_leave.pass(); });
+  loaded.pass();
+  EXPECT_TRUE(commits_with_history(x));
+  may_leave.open();
+}
+
+TEST(Solitude, LosesToAThreadThatCameAndWentDuringTheBlock) {
+  stm::var<int> x;
+  int attempts = 0;
+  stm::atomically([&] {
+    ++x;
+    if (++attempts == 1)
+      meanwhile([&] { x += 10; });
+  });
+  EXPECT_EQ(attempts, 2);
+  EXPECT_EQ(x.load(), 11);
+}
+
+TEST(Solitude, KeepsOldValuesForAThreadThatCameDuringTheBlock) {
+  stm::var<int> x, y;
+  std::unique_ptr<stalled> reader;
+  stm::atomically([&] {
+    ++x, ++y;
+    reader =
+        std::make_unique<stalled>([&] { EXPECT_EQ(x.load(), 0); }, [&] { EXPECT_EQ(y.load(), 0); });
+  });
+}
+
+} // namespace

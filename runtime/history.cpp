@@ -105,8 +105,12 @@ bool search_chain(const cell &where, word snapshot, past_value &found) noexcept 
   found.older = step::load(chain);
   // A scan of an array will soon want the record of a neighbour.
   constexpr std::size_t ahead = 16;
-  __builtin_prefetch(
-      __atomic_load_n(&chains[(&chain - chains + ahead) % chain_count], __ATOMIC_RELAXED));
+  const word next =
+      bits_of(__atomic_load_n(&chains[(&chain - chains + ahead) % chain_count], __ATOMIC_RELAXED));
+  if (next != 0) {
+    __builtin_prefetch(reinterpret_cast<const void *>(next));
+    __builtin_prefetch(reinterpret_cast<const void *>(next + sizeof(past_value) - 1));
+  }
   for (std::size_t length = 0; found.older != nullptr && length < longest; ++length) {
     if (!copy_record(*found.older, found) || &chain_of(*found.where) != &chain)
       return false;

@@ -57,10 +57,10 @@ inline constexpr std::size_t chain_count = std::size_t{1} << 16;
 /// reused, and of two that are linked at the same moment it may miss one.
 extern const past_value *chains[chain_count];
 
-/// Neighbours in memory have neighbouring chains, so these share cache lines as the variables do.
+/// Neighbours in memory have neighbouring chains, so a scan finds them in few cache lines.
 inline const past_value *&chain_of(const cell &where) noexcept {
   constexpr word stagger = 8 * 1237; // Heaps and stacks of different threads are aligned alike.
-  const word index = bits_of(&where) / sizeof(word);
+  const word index = bits_of(&where) / (sizeof(cell) + sizeof(word));
   return chains[(index + index / chain_count * stagger) % chain_count];
 }
 

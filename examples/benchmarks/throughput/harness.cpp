@@ -1,5 +1,6 @@
 #include "harness.h"
 
+#include <algorithm>
 #include <chrono>
 #include <cstdio>
 #include <cstdlib>
@@ -45,6 +46,7 @@ Result run_threads(Settings settings, const std::function<long(Worker)> &work) {
     std::atomic<bool> flag = false;
   } stop;
   std::atomic<long> operations = 0;
+  std::vector<Clock::time_point> ends(settings.threads);
   std::latch ready(settings.threads);
   std::latch go(1);
 
@@ -56,7 +58,11 @@ Result run_threads(Settings settings, const std::function<long(Worker)> &work) {
         ready.count_down();
         go.wait();
       }
-      operations += work(Worker(index, stop.flag));
+      const long done = work(Worker(index, stop.flag));
+      operations += done;
+      // A thread whose work is not counted may go on for long after the others.
+      if (done != 0)
+        ends[index] = Clock::now();
     });
   }
   ready.wait();
@@ -65,10 +71,11 @@ Result run_threads(Settings settings, const std::function<long(Worker)> &work) {
   go.count_down();
   std::this_thread::sleep_for(Seconds(settings.seconds));
   stop.flag = true;
+  const Clock::time_point stopped = Clock::now();
   for (std::thread &thread : threads)
     thread.join();
   return {.operations = operations,
-          .seconds = Seconds(Clock::now() - start).count(),
+          .seconds = Seconds(std::max(stopped, std::ranges::max(ends)) - start).count(),
           .cpu_seconds = static_cast<double>(std::clock() - cpu_start) / CLOCKS_PER_SEC};
 }
 

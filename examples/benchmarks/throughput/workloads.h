@@ -113,7 +113,8 @@ template <class Accounts> Result scan(Settings settings) {
     long count = transfer_at_random(worker, accounts, scanned_account_count);
     const Clock::time_point limit = Clock::now() + std::chrono::milliseconds(500);
     while (scans == 0 && Clock::now() < limit)
-      count += transfer_at_random(worker, accounts, scanned_account_count);
+      for (int between_looks = 0; between_looks < 100; ++between_looks)
+        count += transfer_at_random(worker, accounts, scanned_account_count);
     all_writing = false;
     return count;
   });

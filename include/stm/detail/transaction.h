@@ -165,7 +165,7 @@ public:
 
   /// The usual read: of a variable that is free, old enough and not written by the transaction.
   STM_INLINE bool read_quickly(const cell &where, word &bits) noexcept {
-    return STM_LIKELY(!may_have_entry(where)) && try_read(where, bits);
+    return (STM_LIKELY(entries_ == nullptr) || !may_have_entry(where)) && try_read(where, bits);
   }
   STM_API word read_slowly(const cell &where, const char *name);
 

@@ -111,6 +111,14 @@ STM_INLINE inline void descriptor::publish(word version) noexcept {
   }
 }
 
+bool descriptor::try_hardware(grace owed, word &version) noexcept {
+  step::store(published.busy, true); // As in take_version().
+  if (hardware_commit(*this, owed, version))
+    return true;
+  sync::release(published.busy, false);
+  return false;
+}
+
 /// False after a conflict. Once the locks are taken, nothing throws.
 STM_INLINE inline bool descriptor::commit_writes(word &version, grace &owed, commit_path &path) {
   std::size_t boxes = 0;
@@ -129,12 +137,10 @@ STM_INLINE inline bool descriptor::commit_writes(word &version, grace &owed, com
   if (STM_UNLIKELY(hardware_commit != nullptr) && boxes == 0 && hold_count_ == 0 &&
       !has_commit_handlers_) {
     owed = links ? grace_owed() : grace::none;
-    step::store(published.busy, true);
-    if (hardware_commit(*this, owed, version)) {
+    if (try_hardware(owed, version)) {
       path = commit_path::hardware;
       return true;
     }
-    sync::release(published.busy, false);
   }
 
   if (!lock_writes())
@@ -213,10 +219,17 @@ inline void descriptor::retire_deletions(word version) noexcept {
 }
 
 __attribute__((noinline)) bool descriptor::try_commit_words() noexcept {
-  if (STM_UNLIKELY(stale_ || !logs_reads_ || hardware_commit != nullptr ||
-                   !has_history_room(entry_count()) || (used_extras_ && !dead_.empty()) ||
+  if (STM_UNLIKELY(stale_ || !logs_reads_ || !has_history_room(entry_count()) ||
+                   (used_extras_ && !dead_.empty()) ||
                    (has_objects_ && !garbage.has_room(deletions_.size()))))
     return false;
+  if (STM_UNLIKELY(hardware_commit != nullptr)) {
+    const grace owed = grace_owed_for_words();
+    if (word version = 0; try_hardware(owed, version)) {
+      turn_helpers_away();
+      return finish_words(version, owed);
+    }
+  }
   // Other threads have these lines, and each would otherwise be a miss after the last.
   step::prefetch_for_write(&global_clock.time);
   for (const entry *mine = entries_; mine != nullptr; mine = mine->older) {

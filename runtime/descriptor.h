@@ -257,6 +257,7 @@ private:
   void retire_deletions(word version) noexcept;
   bool finish_with_extras(word version, grace owed) noexcept;
   bool commit_writes(word &version, grace &owed, commit_path &path);
+  bool try_hardware(grace owed, word &version) noexcept;
   bool lock_writes();
   const cell *try_lock_writes() noexcept;
   void unlock_writes() noexcept;

@@ -120,8 +120,8 @@ int main(int count, char **words) {
   for (const unsigned threads : {1, 2}) {
     const Memory early = memory_after(*mixture, threads, commits / 10);
     const Memory late = memory_after(*mixture, threads, commits - commits / 10);
-    std::printf(R"(, "peak_kib_%u": [%ld, %ld], "heap_kib_%u": [%ld, %ld])", threads, early.peak_kib,
-                late.peak_kib, threads, early.heap_kib, late.heap_kib);
+    std::printf(R"(, "peak_kib_%u": [%ld, %ld], "heap_kib_%u": [%ld, %ld])", threads,
+                early.peak_kib, late.peak_kib, threads, early.heap_kib, late.heap_kib);
   }
   std::puts("}");
 }

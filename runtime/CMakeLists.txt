@@ -32,6 +32,7 @@ add_library(stm_objects OBJECT
   reader.cpp
   retry.cpp
   snapshots.cpp
+  solitude.cpp
   statistics.cpp
   threads.cpp
   undo.cpp

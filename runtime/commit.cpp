@@ -158,26 +158,27 @@ STM_INLINE inline bool descriptor::commit_writes(word &version, grace &owed, com
   return true;
 }
 
-/// Each of these three ends a regular transaction: every entry is a written word, and there is no
-/// handler. At the first sign of anything else it gives up, and commit_attempt() takes over.
+/// The usual commit: every entry is a written word, and there is no handler. At the first sign of
+/// anything else it gives up, and commit_attempt() takes over.
 STM_INLINE inline bool descriptor::try_commit_regular() noexcept {
   if (entries_ == nullptr)
     return try_commit_reads();
   if (STM_UNLIKELY(irregular_))
     return false;
-  return solitude.try_enter() ? try_commit_alone() : try_commit_words();
+  return solitude.try_begin_commit() ? try_commit_alone() : try_commit_words();
 }
 
 bool transaction::try_commit() noexcept {
   return static_cast<descriptor *>(this)->try_commit_regular();
 }
 
+/// Nobody sleeps on the variables, as a sleeper is a user too.
 STM_INLINE inline bool descriptor::try_commit_alone() noexcept {
   const word version = snapshot_ + 2;
   // A thread that has come and gone since the snapshot may have committed.
   if (STM_UNLIKELY(step::load(global_clock.time) != snapshot_ ||
                    (has_objects_ && !garbage.has_room(deletions_.size())))) {
-    solitude.leave();
+    solitude.end_commit();
     return false;
   }
   const entry *mine = entries_;
@@ -188,7 +189,7 @@ STM_INLINE inline bool descriptor::try_commit_alone() noexcept {
   } while ((mine = mine->older) != nullptr);
   step::store(global_clock.time, version);
   step::store(published.busy, true); // No helper is at work, and none may start.
-  solitude.leave();
+  solitude.end_commit();
   return finish_words(version, grace::none);
 }
 
@@ -219,8 +220,7 @@ inline void descriptor::retire_deletions(word version) noexcept {
 }
 
 __attribute__((noinline)) bool descriptor::try_commit_words() noexcept {
-  if (STM_UNLIKELY(stale_ || !logs_reads_ || !has_history_room(entry_count()) ||
-                   (used_extras_ && !dead_.empty()) ||
+  if (STM_UNLIKELY(stale_ || !has_history_room(entry_count()) || (used_extras_ && !dead_.empty()) ||
                    (has_objects_ && !garbage.has_room(deletions_.size()))))
     return false;
   if (STM_UNLIKELY(hardware_commit != nullptr)) {

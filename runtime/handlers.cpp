@@ -132,10 +132,13 @@ void descriptor::apply_pending(entry &mine) {
   commutation *const newest = std::exchange(mine.pending, nullptr);
   // The updates were made where writing was allowed, even if a readonly block now looks at them.
   struct writable {
-    unsigned &mode;
+    descriptor &tx;
     unsigned before;
-    ~writable() { mode = before; }
-  } const meanwhile{innermost_->mode, innermost_->mode};
+    ~writable() {
+      tx.innermost_->mode = before;
+      tx.enter_mode();
+    }
+  } const meanwhile{*this, innermost_->mode};
   innermost_->mode &= ~option::readonly;
   if (single)
     newest->run();

@@ -169,6 +169,10 @@ private:
   past_value best_{};
 };
 
+bool is_later_birth(word version, word snapshot) noexcept {
+  return is_birth_mark(version) && time_of_birth(version) > snapshot;
+}
+
 bool is_mostly_needed(history_window &window, const snapshot_scan &scan) noexcept {
   const std::size_t needed =
       std::count_if(window.begin(), window.end(), [&](const past_value &record) {
@@ -213,9 +217,18 @@ word descriptor::read_old_value(const cell &where, word snapshot) noexcept {
   if (++old_values_read_ == scan_pacer::many)
     pacer_.note_scan(wait::now());
   past_value record{};
-  if (search_everywhere(where, snapshot, record))
-    return record.value;
-  fatal("an atomic variable was used after it was destroyed");
+  if (!search_everywhere(where, snapshot, record))
+    fatal("an atomic variable was used after it was destroyed");
+  // What is younger than the snapshot dies without waiting, so the record may be of an earlier
+  // variable at this address. That of the living one ends last.
+  if (is_later_birth(record.from, snapshot) && record.until != version_of(step::load(where.lock))) {
+    past_value other{};
+    if (ring_search(where, snapshot).run(other) && other.until > record.until)
+      record = other;
+    if (search_archive(where, snapshot, other) && other.until > record.until)
+      record = other;
+  }
+  return record.value;
 }
 
 void descriptor::pace(std::size_t old_values) noexcept {
@@ -227,19 +240,17 @@ void descriptor::pace(std::size_t old_values) noexcept {
 }
 
 bool is_younger_than(const cell &where, word snapshot) noexcept {
-  const auto is_later_birth = [snapshot](word version) {
-    return is_birth_mark(version) && time_of_birth(version) > snapshot;
-  };
   const word lock = await_unlock(where, step::load(where.lock));
   if (is_birth_mark(version_of(lock)))
-    return is_later_birth(version_of(lock));
+    return is_later_birth(version_of(lock), snapshot);
   try {
     // A transaction keeps the rings alive.
     return version_of(lock) > snapshot &&
            statement<run::snapshot>(single_access, [&](transaction &) {
              running_descriptor()->keep_snapshot();
              past_value first{};
-             return search_everywhere(where, snapshot, first) && is_later_birth(first.from);
+             return search_everywhere(where, snapshot, first) &&
+                    is_later_birth(first.from, snapshot);
            });
   } catch (const std::bad_alloc &) {
     return false;

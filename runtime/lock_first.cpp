@@ -1,29 +1,13 @@
 // The slow halves of the lock-first path and of single accesses.
 #include "descriptor.h"
 #include "holds.h"
+#include "solitude.h"
 #include "statistics.h"
 #include "threads.h"
 
 #include <stm/detail/single_access.h>
 
 namespace stm::detail {
-namespace {
-
-/// Only committed values are ever stored, so any value will do. Waiting for the lock first keeps a
-/// thread that saw one variable of a commit from missing another.
-STM_INLINE inline word load_committed(const cell &where) noexcept {
-  const auto settled_lock = [&]() STM_INLINE {
-    const word lock = step::load(where.lock);
-    return STM_UNLIKELY((lock & flag::locked) != 0) ? await_unlock(where, lock) : lock;
-  };
-  settled_lock();
-  const word bits = step::load(where.value());
-  note_seen(version_of(settled_lock()));
-  sync::acquired(where.lock);
-  return bits;
-}
-
-} // namespace
 
 transaction *prepare_lock_first(std::size_t slots) noexcept {
   try {
@@ -90,17 +74,20 @@ void count_lock_first(const site &block) noexcept {
     count_commit(block, commit_path::lock_first);
 }
 
+/// Only committed values are ever stored, so any value will do. Waiting for the lock first keeps a
+/// thread that saw one variable of a commit from missing another.
 word load_word(const cell &where) noexcept {
-  if (STM_LIKELY(this_thread.self != nullptr))
-    return load_committed(where);
-  // A thread that believes itself alone commits without the locks that this load relies on.
-  try {
-    attach();
-  } catch (const std::bad_alloc &) {
-    // The pin says as much, for this one load.
-  }
-  const registry_pin not_alone;
-  return load_committed(where);
+  if (this_thread.self == nullptr)
+    arrive_for_loads();
+  const auto settled_lock = [&]() STM_INLINE {
+    const word lock = step::load(where.lock);
+    return STM_UNLIKELY((lock & flag::locked) != 0) ? await_unlock(where, lock) : lock;
+  };
+  settled_lock();
+  const word bits = step::load(where.value());
+  note_seen(version_of(settled_lock()));
+  sync::acquired(where.lock);
+  return bits;
 }
 
 word load_slowly(const cell &where, const char *name) {

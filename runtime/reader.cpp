@@ -9,21 +9,28 @@ namespace stm::detail {
 
 word transaction::read_for_reader(const cell &where) noexcept {
   auto &self = *static_cast<descriptor *>(this);
-  // A helper may have moved the snapshot, which from here on must stay where it is. A variable that
-  // is older than the first snapshot has the same value in both.
-  self.turn_helpers_away();
-  const word snapshot = step::load(published.current);
-  word lock = sync::acquire(where.lock);
-  while (version_of(lock) <= snapshot) {
-    if ((lock & flag::locked) != 0) {
-      lock = await_unlock(where, lock);
-      continue;
-    }
+  for (;;) {
+    // A helper may have moved the snapshot, which must stay where it is for this read. A variable
+    // that is older than the first snapshot has the same value in both.
+    self.turn_helpers_away();
+    const word snapshot = step::load(published.current);
+    const word lock = sync::acquire(where.lock);
+    if (version_of(lock) > snapshot)
+      return self.read_old_value(where, snapshot);
     const word bits = step::load(where.value());
-    if (const word before = std::exchange(lock, sync::acquire(where.lock)); before == lock)
+    const bool is_whole = (lock & flag::locked) == 0 && sync::acquire(where.lock) == lock;
+    // While it waits, the variable is not yet read, and must not put helpers off.
+    const std::size_t logged = reader_log_.size();
+    const bool hides = !is_whole && logged < reader_log::capacity;
+    if (hides)
+      reader_log_.truncate(logged - 1);
+    sync::release(published.busy, false);
+    if (is_whole)
       return bits;
+    await_unlock(where, lock);
+    if (hides)
+      reader_log_.put(logged - 1, where);
   }
-  return self.read_old_value(where, snapshot);
 }
 
 void transaction::finish_reader(const site &block) noexcept {

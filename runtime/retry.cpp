@@ -1,5 +1,6 @@
 // What a retry waits for, and the wait itself.
 #include "descriptor.h"
+#include "solitude.h"
 #include "statistics.h"
 #include "threads.h"
 
@@ -168,6 +169,8 @@ void descriptor::sleep(frame &block) {
 
   if (watches.begin() == watches.end() && deadline == forever)
     throw blocked_forever();
+  // Destructors may write what it waits for, and a commit that is alone would wake nobody.
+  const visitor as_sleeper;
   garbage.collect_if_any();
   while (!clauses.should_wake(watches) && watches.sleep(deadline)) {
     if (deadline != forever && wait::now() >= deadline)

@@ -1,7 +1,7 @@
 // While one thread is the only user of the runtime, its commits need no locks and no history.
 //
-// Any other thread that comes to read or write a variable registers first, and so ends the
-// solitude. It waits for the few stores of a commit at most, never for a block's own code.
+// Any other thread that comes to read or write a variable arrives first, and so ends the solitude.
+// It waits for the few stores of a commit at most, never for a block's own code.
 #pragma once
 
 #include "platform.h"
@@ -10,35 +10,35 @@ namespace stm::detail {
 
 class alignas(64) solitude_gate {
 public:
-  /// For the registry, under its lock.
-  void set_users(std::size_t count) noexcept {
-    if (count <= 1) {
-      state expected = crowded;
-      step::replace(state_, expected, alone);
-      return;
-    }
-    backoff pause;
-    for (state found = alone; !step::replace(state_, found, crowded) && found != crowded;
-         found = alone) {
-      if (step::omits(step::safeguard::wait_for_lone_commit))
-        return;
-      pause();
-    }
-  }
+  void arrive() noexcept;
+  void depart() noexcept { step::fetch_sub(state_, one_user); }
 
-  /// Whether the caller is alone, and stays so until leave().
-  bool try_enter() noexcept {
-    state expected = alone;
-    return step::load(state_) == alone && step::replace(state_, expected, committing);
+  /// Whether the caller, who has arrived, is alone, and stays so until end_commit().
+  bool try_begin_commit() noexcept {
+    word expected = one_user;
+    return step::load(state_) == one_user && step::replace(state_, expected, one_user | committing);
   }
-  void leave() noexcept { step::store(state_, alone); }
+  void end_commit() noexcept { step::store(state_, one_user); }
 
 private:
-  using state = unsigned char;
-  static constexpr state crowded = 0, alone = 1, committing = 2;
-  state state_ = crowded;
+  static constexpr word committing = 1;
+  static constexpr word one_user = 2;
+  word state_ = 0;
 };
 
 extern solitude_gate solitude;
+
+/// While it lives, no thread is alone.
+struct visitor {
+  visitor() noexcept { solitude.arrive(); }
+  visitor(const visitor &) = delete;
+  visitor &operator=(const visitor &) = delete;
+  ~visitor() { solitude.depart(); }
+};
+
+/// Makes a thread without a descriptor a user, until it gets one or ends. It takes no lock and no
+/// memory, so a load stays safe wherever one of a std::atomic would be.
+void arrive_for_loads() noexcept;
+void depart_for_loads() noexcept;
 
 } // namespace stm::detail

@@ -17,7 +17,6 @@ namespace stm::detail {
 
 __thread thread_state this_thread __attribute__((tls_model("initial-exec")));
 switches settings;
-solitude_gate solitude;
 
 namespace {
 
@@ -37,17 +36,22 @@ bool is_set(const char *name, bool by_default) noexcept {
   return value == nullptr || *value == '\0' ? by_default : std::strcmp(value, "0") != 0;
 }
 
-/// Under the registry's lock.
-void count_users(std::size_t count) noexcept {
-  __atomic_store_n(&users, count, __ATOMIC_RELAXED);
-  solitude.set_users(count);
+// Both are called under the registry's lock.
+void add_user() noexcept {
+  __atomic_store_n(&users, users + 1, __ATOMIC_RELAXED);
+  solitude.arrive();
+}
+
+void remove_user() noexcept {
+  __atomic_store_n(&users, users - 1, __ATOMIC_RELAXED);
+  solitude.depart();
 }
 
 void give_back(descriptor &lent) noexcept {
   const guard hold(registry_lock);
   lent.suspended = nullptr;
   lent.next_unused = std::exchange(unused, &lent);
-  count_users(users - 1);
+  remove_user();
 }
 
 /// Runs after the thread's thread_local destructors. If a later destructor of thread-specific data
@@ -56,7 +60,7 @@ void detach(void * /*descriptor*/) { detach_thread(); }
 
 void before_fork() {
   registry_lock.lock();
-  solitude.set_users(users + 1); // The child must not inherit half a commit that took no locks.
+  solitude.arrive(); // The child must not inherit half a commit that took no locks.
   lock_archive();
   lock_statistics();
   for (descriptor &thread : all_descriptors())
@@ -68,7 +72,7 @@ void after_fork_in_parent() {
     thread.garbage.unlock();
   unlock_statistics();
   unlock_archive();
-  solitude.set_users(users);
+  solitude.depart();
   registry_lock.unlock();
 }
 
@@ -127,7 +131,7 @@ descriptor &borrow() {
     step::exchange(registered, lent);
   }
   lent->set_observed(settings.chaos || settings.stats);
-  count_users(users + 1);
+  add_user();
   return *lent;
 }
 
@@ -192,20 +196,21 @@ transaction &attach() {
     throw std::bad_alloc();
   }
   this_thread.self = &lent;
+  depart_for_loads();
   return lent;
 }
 
 registry_pin::registry_pin() noexcept : counted_(this_thread.self == nullptr) {
   if (counted_) {
     const guard hold(registry_lock);
-    count_users(users + 1);
+    add_user();
   }
 }
 
 registry_pin::~registry_pin() {
   if (counted_) {
     const guard hold(registry_lock);
-    count_users(users - 1);
+    remove_user();
   }
 }
 

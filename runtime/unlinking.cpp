@@ -91,7 +91,7 @@ bool descriptor::is_accounted_for(word pointer) const noexcept {
   return false;
 }
 
-/// grace_owed() for commit_words(). It searches for each pointer anew, which suits only a few.
+/// grace_owed() for try_commit_words(). It searches for each pointer anew, which suits only a few.
 grace descriptor::grace_owed_for_words() noexcept {
   constexpr std::size_t few = 24;
   if (entry_count() + deletions_.size() + fresh_.size() > few)

@@ -436,4 +436,12 @@ TEST(Stats, NameTheBlockThePathAndTheVariable) {
                       testing::internal::GetCapturedStderr());
 }
 
+TEST(Commute, ThatOpensABlockLeavesAReadonlyBlockReadonly) {
+  stm::var<int> x, y;
+  EXPECT_MISUSE("readonly", stm::atomically([&] {
+                  stm::commute(x, [](int old) { return stm::atomically([&] { return old + 1; }); });
+                  stm::atomically<stm::option::readonly>([&] { y = x.load(); });
+                }));
+}
+
 } // namespace

@@ -51,6 +51,52 @@ TEST(Reader, DelaysNobodyWhileItsReadsAreCurrent) {
   EXPECT_EQ(snapshot.read(link), nullptr);
 }
 
+void unlink_something() {
+  stm::var<counted *> link = new counted;
+  delete stm::atomically([&] { return std::exchange(link.write(), nullptr); });
+}
+
+TEST(Reader, DelaysNobodyAfterItHasReadPastAHolder) {
+  stm::var<int> x;
+  const stalled holder([&] { stm::lock(x); });
+  detail::reader snapshot(single_access);
+  EXPECT_EQ(snapshot.read(x), 0);
+  meanwhile(unlink_something);
+}
+
+TEST(Reader, DelaysNobodyWhileItWaitsForAHandler) {
+  stm::var<int> x;
+  std::optional<background> waiting;
+  stm::atomically([&] {
+    x = 1;
+    stm::on_commit([&] {
+      waiting.emplace([&] { EXPECT_EQ(detail::reader(single_access).read(x), 1); });
+      await_sleeper(x);
+      meanwhile(unlink_something);
+    });
+  });
+}
+
+TEST(Reader, NeverGetsTheOldValueOfAnEarlierVariableAtTheSameAddress) {
+#ifndef __clang__
+  GTEST_SKIP() << "only code compiled by Clang notes when a variable is made";
+#endif
+  stm::var<int> x;
+  std::vector<stm::var<int>> many(2 * detail::history_ring::window_size);
+  const auto reused = std::make_unique<std::optional<stm::var<int>>>();
+  detail::reader snapshot(single_access);
+  EXPECT_EQ(snapshot.read(x), 0);
+  meanwhile([&] {
+    ++x;
+    reused->emplace(10);
+    stm::atomically([&] { ++**reused; });
+    reused->emplace(20);
+    // A commit this large links nothing into the chains.
+    stm::atomically([&] { ++**reused, std::fill(many.begin(), many.end(), 1); });
+  });
+  EXPECT_EQ(snapshot.read(**reused), 20);
+}
+
 TEST(Reader, IsWaitedForIfItMayHaveSeenWhatWasUnlinked) {
   for (const std::size_t earlier_reads : {std::size_t{0}, detail::reader_log::capacity}) {
     stm::var<counted *> link = new counted;

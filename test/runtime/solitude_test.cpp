@@ -35,6 +35,27 @@ TEST(Solitude, EndsWithASingleLoadByAnotherThread) {
   may_leave.open();
 }
 
+TEST(Solitude, ALoadGivesItsThreadNoDescriptor) {
+  const stm::var<int> x = 1;
+  meanwhile([&] { EXPECT_TRUE(x.load() == 1 && detail::this_thread.self == nullptr); });
+}
+
+TEST(Solitude, ASleeperIsWokenByItsOwnGarbage) {
+  static stm::var<int> unfinished;
+  struct job {
+    ~job() {
+      stm::atomically([] { --unfinished; });
+    }
+  };
+  // From 16 descriptors on, a commit may leave its garbage for the next one, or for a sleep.
+  static_cast<void>(std::vector<company>(16));
+  for (int round = 0; round < 4; ++round) {
+    stm::atomically([doomed = new job] { ++unfinished, detail::destroy(doomed); });
+    stm::atomically([] { unfinished != 0 ? stm::retry() : void(); });
+  }
+  EXPECT_EQ(unfinished.load(), 0);
+}
+
 TEST(Solitude, LosesToAThreadThatCameAndWentDuringTheBlock) {
   stm::var<int> x;
   int attempts = 0;

@@ -1,6 +1,7 @@
 #include "scenario.h"
 
 #include "hardware.h"
+#include "solitude.h"
 #include "threads.h"
 #include "world.h"
 
@@ -40,6 +41,7 @@ void reset_runtime(mode runs_in) {
   [[maybe_unused]] static const bool started =
       (detail::attach(), detail::detach_thread(), detail::free_descriptors(), true);
   detail::global_clock = {};
+  detail::solitude = {};
   detail::settings = {runs_in == mode::chaos, false};
   detail::hardware_commit = runs_in == mode::rtm ? detail::commit_with<rtm_model> : nullptr;
 }
@@ -124,7 +126,7 @@ void scenario::execute() const {
   heap::open();
   {
     // An idle user, or else a thread would be alone until a preemption has let another one start.
-    std::optional<detail::registry_pin> company;
+    std::optional<detail::visitor> company;
     if (runs_in != mode::alone)
       company.emplace();
     const auto shared = std::make_unique<world>();

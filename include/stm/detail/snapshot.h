@@ -51,6 +51,7 @@ public:
     step::keep_order();
   }
   void clear() noexcept { size_ = 0; }
+  void truncate(std::size_t count) noexcept { step::store(size_, count); }
 
   std::size_t size() const noexcept { return step::load(size_); }
   const cell &operator[](std::size_t index) const noexcept { return *step::load(cells_[index]); }

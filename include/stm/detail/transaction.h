@@ -308,7 +308,8 @@ private:
     step::store(published.busy, false);
   }
   STM_API void begin_block(const site &where, unsigned alternatives, unsigned options);
-  /// The usual commit of an outermost block. If false, commit_block() must decide.
+  /// The usual commit of an outermost block that logs its reads. If false, commit_block() must
+  /// decide.
   STM_API bool try_commit() noexcept;
   STM_API bool commit_block();
   STM_API bool discard_block();

@@ -83,6 +83,17 @@ long sum_by_call() {
   atomic { return a + sum(); }
 }
 
+template <class T> struct OwnAllocator : std::allocator<T> {
+  template <class U> struct rebind {
+    using other = OwnAllocator<U>;
+  };
+};
+// CHECK-LABEL: int element(
+// CHECK-NOT: reader
+int element(const std::vector<int, OwnAllocator<int>> &values) {
+  atomic { return values[a]; }
+}
+
 thread_local long first_sum = sum();
 // CHECK-LABEL: long growth()
 // CHECK-NOT: {{reader|lock_first}}

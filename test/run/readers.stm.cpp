@@ -1,5 +1,5 @@
 // Blocks and statements that only load words, alone, nested and beside writers.
-// RUN: %stmcc -std=c++20 -O2 -Wall -Wextra -Werror %s -o %t && %run %t
+// RUN: %stmcc -std=c++20 -O2 -Wall -Wextra -Werror -Wno-vla %s -o %t && %run %t
 #include "Inputs/expect.h"
 
 #include <list>
@@ -61,6 +61,65 @@ long growth() {
   atomic { return x + first_total; }
 }
 
+template <bool Waits> int current_x() {
+  atomic {
+    const int value = x;
+    if constexpr (Waits)
+      if (value == 0)
+        retry;
+    return value;
+  }
+}
+
+// Code that hides in types and in other instantiations needs a real transaction.
+int one_if_inside() { return stm::in_transaction() ? 1 : 2; }
+int current_y() { return y; }
+
+struct Probe {};
+int operator+(int value, Probe) { return value + one_if_inside(); }
+struct Boxed {
+  Boxed(int value) : value(value) {}
+  operator int() const { return value; }
+  int value;
+};
+
+template <class Result, class T> int initialised(T addend) {
+  const Result result(x + addend + y);
+  return result;
+}
+template <class... T> int last_of_pack(T... addends) {
+  const int sums[] = {(x + addends + y)...};
+  return sums[sizeof...(T) - 1];
+}
+
+struct Later {};
+atomic bool is_later;
+int operator+(int value, Later) {
+  atomic {
+    if (!is_later)
+      retry;
+  }
+  return value;
+}
+
+void hidden_calls() {
+  expect(current_x<false>() == 1);
+  expect(initialised<int>(0) == 3 && initialised<Boxed>(Probe()) == 4);
+  expect(last_of_pack(0, Probe()) == 4);
+  std::thread setter([] { is_later = true; });
+  expect(initialised<int>(Later()) == 3);
+  setter.join();
+
+  std::size_t size = 0;
+  atomic {
+    char(*row)[one_if_inside()] = nullptr;
+    size = sizeof *row + x;
+  }
+  expect(size == 2);
+  atomic { ++y, size = sizeof(char[current_y()]); }
+  expect(size == 3 && sizeof(char[--y]) == 2);
+}
+
 void beside_writers() {
   on_threads(3, [](int id) {
     for (std::size_t i = 0; i < 2000; ++i) {
@@ -77,5 +136,6 @@ void beside_writers() {
 
 int main() {
   alone_and_nested();
+  hidden_calls();
   beside_writers();
 }

@@ -21,7 +21,9 @@ SmallVector<const VarDecl *, 2> initCaptures(const LambdaExpr *Lambda) {
 bool isUnevaluated(const Stmt *Node) {
   if (const auto *Typeid = dyn_cast<CXXTypeidExpr>(Node))
     return !Typeid->isPotentiallyEvaluated();
-  return isa<UnaryExprOrTypeTraitExpr, CXXNoexceptExpr, RequiresExpr, OpaqueValueExpr>(Node);
+  if (const auto *Trait = dyn_cast<UnaryExprOrTypeTraitExpr>(Node))
+    return Trait->getKind() != UETT_SizeOf || !Trait->getTypeOfArgument()->isVariableArrayType();
+  return isa<CXXNoexceptExpr, RequiresExpr, OpaqueValueExpr>(Node);
 }
 
 const Stmt *conditionOf(const Stmt *Node) {

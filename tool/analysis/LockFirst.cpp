@@ -49,8 +49,7 @@ public:
     if (const auto *Statement = dyn_cast<DeclStmt>(Node)) {
       const auto *Variable = dyn_cast_or_null<VarDecl>(
           Statement->isSingleDecl() ? Statement->getSingleDecl() : nullptr);
-      return Variable && Variable->hasLocalStorage() && !isAtomicVariable(Variable) &&
-             Variable->getType().getNonReferenceType().isDestructedType() == QualType::DK_none &&
+      return Variable && isPlainLocal(Variable) &&
              (!Variable->getInit() || addGuard(Statement, Variable->getInit()));
     }
     return isa<Expr>(Node) && addGuard(Node, cast<Expr>(Node));

@@ -29,10 +29,16 @@ enum class Certainty {
   IsTheBlock,
 };
 
-/// One instantiation of a full expression outside blocks.
-struct ExpressionInstance {
-  std::set<Span> Statements;
-  llvm::SmallVector<clang::SourceLocation, 2> Calls;
+/// What all instantiations of a template do outside blocks.
+struct TemplateStatements {
+  struct CallSite {
+    clang::SourceLocation Loc;
+    /// The statements whose plans were made with this call in view.
+    std::set<Span> KnownTo;
+    bool Writes, Retries;
+  };
+  std::set<Span> Planned;
+  std::vector<CallSite> Calls;
 };
 
 struct Analyser {
@@ -60,7 +66,8 @@ struct Analyser {
 
   /// Where a template names an atomic variable whatever its arguments are.
   std::set<Span> AlwaysAtomic;
-  std::map<Span, std::vector<ExpressionInstance>> Instances;
+  /// By the place of the template.
+  std::map<clang::SourceLocation, TemplateStatements> Templates;
   /// Each `T` for which there is an `atomic T&`.
   llvm::SmallPtrSet<const clang::Type *, 8> Referred;
   llvm::DenseMap<const Code *, bool> InsideBlock;
@@ -127,8 +134,7 @@ void findAlwaysAtomic(Analyser &A);
 void planInertNames(Analyser &A);
 // Statements.cpp: the transactions of one full expression outside a block.
 void planStatement(Analyser &A, const Code &In, const clang::Expr *Full, Uses &All);
-/// A statement that one instantiation needs surrounds the calls that another has in its place, and
-/// so must run exactly once.
+/// A statement that one instantiation needs also surrounds the calls that another has in its place.
 void reconcileStatements(Analyser &A);
 // Splits.cpp: \p Present are the accesses of one full expression.
 void warnAboutSplits(Analyser &A, const Code &In, llvm::ArrayRef<Use *> Present);
@@ -154,6 +160,8 @@ bool mayRunAgain(const Code &In, const Block &Marked, const Effects &Does);
 // Shortcuts.cpp: code that can do without the general path.
 /// Whether \p Node computes a value from its operands, and runs no other code.
 bool isSimple(const clang::Stmt *Node);
+/// Whether declaring and destroying \p Declared runs no code but its initialiser.
+bool isPlainLocal(const clang::Decl *Declared);
 /// Whether \p Body loads scalars from atomic variables, and can run no code that uses one.
 bool onlyLoads(const Code &In, const clang::Stmt *Body, const Uses &All);
 // LockFirst.cpp: no guards unless \p Body can run on locks that are taken in advance.

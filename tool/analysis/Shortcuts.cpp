@@ -10,13 +10,17 @@ using namespace clang;
 namespace stmcc {
 namespace {
 
-bool isContiguous(QualType Type) {
-  return llvm::is_contained({"vector", "array", "span"}, standardName(Type));
+/// One of \p Names. The user's own allocator could bring pointers with the user's own operators.
+bool isPlainContainer(QualType Type, std::initializer_list<StringRef> Names) {
+  if (!llvm::is_contained(Names, standardName(Type)))
+    return false;
+  SmallVector<QualType, 4> Arguments = typeArguments(Type);
+  return Arguments.size() < 2 || !standardName(Arguments[1]).empty();
 }
 
 /// `v[i]` and `v.size()` on a plain vector or array are calls only in name.
 bool isTrivialAccessor(const Call &Called) {
-  return Called.Object && isContiguous(Called.objectType()) &&
+  return Called.Object && isPlainContainer(Called.objectType(), {"vector", "array", "span"}) &&
          (Called.operatorKind() == OO_Subscript ? Called.Node->isGLValue()
                                                 : Called.isStandard({"size", "empty"}));
 }
@@ -31,19 +35,11 @@ bool isMadeOnFirstUse(const Expr *E) {
   return Variable && Variable->getTLSKind() == VarDecl::TLS_Dynamic && !Variable->isStaticLocal();
 }
 
-bool isPlainLocal(const Decl *Declared) {
-  const auto *Variable = dyn_cast<VarDecl>(Declared);
-  return Variable && Variable->hasLocalStorage() && !isAtomicVariable(Variable) &&
-         !isa<DecompositionDecl>(Variable) && !Variable->hasAttr<CleanupAttr>() &&
-         Variable->needsDestruction(Variable->getASTContext()) == QualType::DK_none;
-}
-
 /// The steps of such a loop are the library's, and copy no element.
 bool isOverPlainSequence(const CXXForRangeStmt *Loop) {
   QualType Range = Loop->getRangeInit()->getType();
   QualType Element = Loop->getLoopVariable()->getType();
-  bool IsStandard =
-      isContiguous(Range) || llvm::is_contained({"deque", "list"}, standardName(Range));
+  bool IsStandard = isPlainContainer(Range, {"vector", "array", "span", "deque", "list"});
   const Expr *Value = Loop->getLoopVariable()->getInit();
   return (Range->isArrayType() || IsStandard) && isPlainLocal(Loop->getLoopVariable()) &&
          (Element->isReferenceType() || Element->isScalarType()) && Value &&
@@ -52,11 +48,23 @@ bool isOverPlainSequence(const CXXForRangeStmt *Loop) {
 
 } // namespace
 
+bool isPlainLocal(const Decl *Declared) {
+  const auto *Variable = dyn_cast<VarDecl>(Declared);
+  return Variable && Variable->hasLocalStorage() && !isAtomicVariable(Variable) &&
+         !isa<DecompositionDecl>(Variable) && !Variable->getType()->isVariablyModifiedType() &&
+         !Variable->hasAttr<CleanupAttr>() &&
+         Variable->needsDestruction(Variable->getASTContext()) == QualType::DK_none;
+}
+
 bool isSimple(const Stmt *Node) {
   if (std::optional<Call> Called = asCall(Node))
     return isTrivialAccessor(*Called);
   const auto *E = dyn_cast<Expr>(Node);
-  return E && !E->getType().isVolatileQualified() && !isa<CXXDynamicCastExpr>(E) &&
+  // The bounds of a variable-length array are code that stands in a type.
+  const auto *Size = dyn_cast<UnaryExprOrTypeTraitExpr>(Node);
+  if (!E || (Size ? Size->getTypeOfArgument() : E->getType())->isVariablyModifiedType())
+    return false;
+  return !E->getType().isVolatileQualified() && !isa<CXXDynamicCastExpr>(E) &&
          !isMadeOnFirstUse(E) &&
          isa<DeclRefExpr, MemberExpr, CXXThisExpr, ArraySubscriptExpr, UnaryOperator,
              BinaryOperator, ConditionalOperator, CastExpr, ParenExpr, FullExpr, IntegerLiteral,

@@ -98,10 +98,20 @@ public:
 
 private:
   void noteInstance() {
-    for (const Stmt *Node : In.nodesOf(Full))
-      if (asCall(Node) && !isSimple(Node))
-        Instance.Calls.push_back(cast<Expr>(Node)->getExprLoc());
-    A.Instances[A.spanOf(Full)].push_back(std::move(Instance));
+    TemplateStatements &Template = A.Templates[In.owner()->getLocation()];
+    for (const Expr *Root : Roots)
+      Template.Planned.insert(A.spanOf(Root));
+    for (const Stmt *Node : In.nodesOf(Full)) {
+      std::optional<Call> Called = asCall(Node);
+      if (!Called || isSimple(Node))
+        continue;
+      Effects Does = A.Effect.ofCall(In, *Called);
+      Template.Calls.push_back(
+          {Called->Node->getExprLoc(), {}, !Does.Written.empty(), !Does.Retries.empty()});
+      for (const Expr *Root : Roots)
+        if (In.contains(Root, Node) || In.contains(Node, Root))
+          Template.Calls.back().KnownTo.insert(A.spanOf(Root));
+    }
   }
 
   void enlist() {
@@ -434,13 +444,13 @@ private:
     // An instantiation in which no variable is atomic is never seen here, and may have calls.
     Plan.OnlyLoads = Plan.How == Run::Snapshot && onlyLoads(In, Root, All) &&
                      llvm::none_of(Found.Members, [](Use *Used) { return Used->Plan.MaybePlain; });
-    Instance.Statements.insert(Where);
+    Roots.push_back(Root);
 
     auto [Entry, IsNew] = A.Result.Statements.try_emplace(Where, Plan);
     Statement &Merged = Entry->second;
     if (IsNew)
       return;
-    Merged.OnlyLoads &= Plan.OnlyLoads && A.Index.Expansions.empty();
+    Merged.OnlyLoads &= Plan.OnlyLoads;
     if (Merged.How != Plan.How)
       Merged.How = Run::Once;
     if (Merged.Locks.Guards.size() != Plan.Locks.Guards.size() || !A.Index.Expansions.empty())
@@ -476,7 +486,8 @@ private:
   const Expr *Full;
   Uses &All;
   SmallVector<Use *, 4> Present;
-  ExpressionInstance Instance;
+  /// Of the statements that have been planned.
+  SmallVector<const Expr *, 2> Roots;
   /// The nodes with an access at or below them that is still to be given a transaction.
   llvm::SmallPtrSet<const Stmt *, 16> Bearing;
   llvm::DenseMap<const Expr *, bool> Joining;
@@ -489,22 +500,17 @@ void planStatement(Analyser &A, const Code &In, const Expr *Full, Uses &All) {
 }
 
 void reconcileStatements(Analyser &A) {
-  for (const auto &[Full, Instances] : A.Instances) {
-    std::set<Span> Planned;
-    for (const ExpressionInstance &Instance : Instances)
-      Planned.insert(Instance.Statements.begin(), Instance.Statements.end());
-    for (Span Where : Planned) {
+  for (const TemplateStatements &Template : llvm::make_second_range(A.Templates)) {
+    for (Span Where : Template.Planned) {
       Statement &Plan = A.Result.Statements.at(Where);
-      auto RunsInside = [&](SourceLocation Loc) {
-        auto Covers = [&](Span Range) { return A.isWithin(Loc, {Range.Begin, Range.End}); };
-        return Covers(Where) && llvm::none_of(Plan.Hoisted, Covers);
-      };
-      if (llvm::any_of(Instances, [&](const ExpressionInstance &Instance) {
-            return !Instance.Statements.count(Where) && llvm::any_of(Instance.Calls, RunsInside);
-          })) {
-        Plan.How = Run::Once;
+      for (const TemplateStatements::CallSite &Site : Template.Calls) {
+        auto Covers = [&](Span Range) { return A.isWithin(Site.Loc, {Range.Begin, Range.End}); };
+        if (Site.KnownTo.count(Where) || !Covers(Where) || llvm::any_of(Plan.Hoisted, Covers))
+          continue;
         Plan.OnlyLoads = false;
         Plan.Locks = {};
+        if (!Site.Retries && (Site.Writes || Plan.How != Run::Snapshot))
+          Plan.How = Run::Once;
       }
     }
   }

@@ -245,7 +245,11 @@ private:
     std::string Shortcut = lockFirstText(Plan, Info, Saved);
     bool HoldsResult =
         llvm::any_of(Info.Exits, [](const ExitEntry *E) { return returnsValue(E->second); });
-    bool IsReader = Plan.OnlyLoads && Plan.SavedAtChange.empty() && canUseReader(L, Whole);
+    // A `retry` that `if constexpr` discards is still in the text.
+    bool HasRetry = llvm::any_of(
+        Info.Exits, [](const ExitEntry *E) { return E->second.How == Exit::Kind::Retry; });
+    bool IsReader =
+        Plan.OnlyLoads && !HasRetry && Plan.SavedAtChange.empty() && canUseReader(L, Whole);
     bool Catches = !IsReader && (Plan.MayThrow || !Plan.Analysed);
 
     std::string Open =

@@ -73,6 +73,13 @@ public:
     // The usual paths leave out statistics and sync.h's annotations.
     __atomic_store_n(&detours_, observed || sync::annotating() ? detour::always : 0,
                      __ATOMIC_RELAXED);
+    close_lock_first();
+  }
+  /// Sends the next lock-first block through prepare_lock_first().
+  void close_lock_first() noexcept { __atomic_store_n(&lock_first_limit_, 0, __ATOMIC_RELAXED); }
+  void reopen_lock_first() noexcept {
+    if (!observed_)
+      __atomic_store_n(&lock_first_limit_, bits_of(history_end_), __ATOMIC_RELAXED);
   }
 
   // access.cpp

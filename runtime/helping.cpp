@@ -52,6 +52,7 @@ void descriptor::help_extend() noexcept {
 
 void descriptor::ask_to_give_way() noexcept {
   __atomic_fetch_or(&detours_, detour::give_way, __ATOMIC_RELAXED);
+  close_lock_first();
 }
 
 void descriptor::give_way_if_asked() noexcept {

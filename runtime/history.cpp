@@ -285,6 +285,7 @@ void descriptor::recycle_history(std::size_t count) {
       archived.clear();
 
   history_next_ = history_end_ = nullptr;
+  close_lock_first();
   if (ring.oversized != nullptr) {
     archive_needed(*ring.oversized, scan);
     garbage.reserve(1);

@@ -9,13 +9,16 @@
 
 namespace stm::detail {
 
-transaction *prepare_lock_first(std::size_t slots) noexcept {
+transaction *prepare_lock_first(const site &block, std::size_t slots) noexcept {
   try {
     descriptor &tx = own_descriptor();
     tx.give_way_if_asked();
     if (settings.chaos)
       return nullptr;
     tx.reserve_history(slots);
+    tx.reopen_lock_first();
+    if (settings.stats)
+      count_commit(block, commit_path::lock_first);
     return &tx;
   } catch (const std::bad_alloc &) {
     return nullptr; // The general path can report it.
@@ -69,9 +72,9 @@ void transaction::publish_slowly(const cell &where, word bits, word version) noe
     step::store(where.lock, version);
 }
 
-void count_lock_first(const site &block) noexcept {
+void uncount_lock_first(const site &block) noexcept {
   if (settings.stats)
-    count_commit(block, commit_path::lock_first);
+    count_fallback(block);
 }
 
 /// Only committed values are ever stored, so any value will do. Waiting for the lock first keeps a

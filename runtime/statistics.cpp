@@ -105,6 +105,13 @@ void count_commit(const site &block, commit_path path) noexcept {
   });
 }
 
+void count_fallback(const site &block) noexcept {
+  count(block, [](block_record &record) {
+    if (record.counts.lock_first != 0)
+      --record.counts.lock_first, --record.counts.commits;
+  });
+}
+
 void count_conflict(const site &block, const char *variable) noexcept {
   const char *name = variable != nullptr ? variable : "(unnamed)";
   count(block, [&](block_record &record) {

@@ -8,6 +8,8 @@ namespace stm::detail {
 void count_commit(const site &block, commit_path path) noexcept;
 /// `variable` may be null.
 void count_conflict(const site &block, const char *variable) noexcept;
+/// Takes back a lock-first commit that was counted in advance.
+void count_fallback(const site &block) noexcept;
 void count_wait(const site &block) noexcept;
 
 /// Prints the counters to standard error, and frees them.

@@ -18,6 +18,13 @@ int main() {
     if (!disturbed.exchange(true))
       meanwhile([] { shop.stock += 10; });
   }
+  // CHECK-DAG: :[[@LINE+1]]: 1 commits, 0 conflicts, 0 waits; path: software 1{{$}}
+  atomic {
+    if (sold != 0)
+      retry;
+    ++sold;
+  }
+  orelse { --sold, ++shop.stock; }
   // CHECK-DAG: :[[@LINE+1]]: 1 commits, 0 conflicts, 0 waits; path: read-only 1
   atomic { return shop.stock + sold == 14 ? 0 : 1; }
 }

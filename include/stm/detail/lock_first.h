@@ -12,13 +12,14 @@
 namespace stm::detail {
 
 /// The thread's transaction with room for `slots` old values, or null to take the general path.
-STM_API transaction *prepare_lock_first(std::size_t slots) noexcept;
+/// Statistics count the commit here, in advance, so that the commit itself need not ask about them.
+STM_API transaction *prepare_lock_first(const site &block, std::size_t slots) noexcept;
+STM_API void uncount_lock_first(const site &block) noexcept;
 /// Waits a little for a busy variable. Returns its lock word before locking, or one that is taken.
 STM_API word lock_contended(const cell &where, bool holds_others, const site &block,
                             const char *name) noexcept;
 /// Backs off before the block tries the lock-first path again. False if it has tried enough.
 STM_API bool pause_lock_first(unsigned tries) noexcept;
-STM_API void count_lock_first(const site &block) noexcept;
 
 /// Slots are only ever indexed by constants, so that once inlined they live in registers.
 template <std::size_t Slots, unsigned Options> class lock_first {
@@ -36,8 +37,8 @@ public:
     if (running() != nullptr)
       return false;
     tx_ = this_thread.self;
-    if (STM_UNLIKELY(tx_ == nullptr || tx_->has_detours() || !tx_->has_history_room(Slots)))
-      tx_ = prepare_lock_first(Slots);
+    if (STM_UNLIKELY(tx_ == nullptr || !tx_->admits_lock_first(Slots)))
+      tx_ = prepare_lock_first(site_, Slots);
     return tx_ != nullptr;
   }
 
@@ -94,8 +95,7 @@ public:
     for_each_slot([&](slot &mine, std::size_t index)
                       STM_INLINE { publish(mine, index, version, bound); });
     this_thread.seen = version;
-    if (STM_UNLIKELY(tx_->observed()))
-      count_lock_first(site_);
+    tx_ = nullptr;
     if (must_wait)
       await_older_transactions(version);
   }
@@ -139,7 +139,6 @@ private:
       return true;
 
     step::prefetch_for_write(&where.lock);
-    step::prefetch_for_write(&where.value());
     word lock = step::load(where.lock);
     if constexpr (Sharing == sharing::fresh) {
       // Whoever reaches it through a variable that is unlocked earlier must still find it locked.
@@ -182,6 +181,9 @@ private:
       mine = {};
     });
     written_ = 0;
+    if (const transaction *tx = std::exchange(tx_, nullptr);
+        tx != nullptr && STM_UNLIKELY(tx->observed()))
+      uncount_lock_first(site_);
   }
 
   STM_INLINE void publish(slot &mine, std::size_t index, word version, word bound) noexcept {
@@ -199,7 +201,7 @@ private:
   }
 
   const site &site_;
-  transaction *tx_ = nullptr;
+  transaction *tx_ = nullptr; ///< From begin() until it commits or lets go.
   word written_ = 0;
   unsigned tries_ = 0;
   bool contended_ = false;

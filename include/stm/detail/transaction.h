@@ -140,6 +140,12 @@ public:
     return bits_of(history_next_) + count * sizeof(past_value) <= bits_of(history_end_);
   }
 
+  /// One comparison for both: the history has room, and there is no detour.
+  bool admits_lock_first(std::size_t slots) const noexcept {
+    return bits_of(history_next_) + slots * sizeof(past_value) <=
+           __atomic_load_n(&lock_first_limit_, __ATOMIC_RELAXED);
+  }
+
   /// Where the lock-first path works on its variables. It is not in `lock_first` itself, which then
   /// has no member with a computed address and can live in registers.
   word_buffer &locked_copy(std::size_t slot) noexcept { return locked_copies_[slot]; }
@@ -288,8 +294,9 @@ protected:
   unsigned char *arena_end_ = nullptr;
   past_value *history_next_ = nullptr;
   past_value *history_end_ = nullptr;
-  word scanned_version_ = 0; ///< The tick that was open at the last scan of the snapshots.
-  word needed_below_ = 0;    ///< What history_bound() is for that tick.
+  word lock_first_limit_ = 0; ///< `history_end_` or zero. Any thread may make it zero.
+  word scanned_version_ = 0;  ///< The tick that was open at the last scan of the snapshots.
+  word needed_below_ = 0;     ///< What history_bound() is for that tick.
   frame ready_frame_;
   write_filter filter_;
   /// The first entries. Between transactions they are chained, and are those of written words.

@@ -27,12 +27,22 @@ bool is_needed(const garbage_item &item, const snapshot_scan &scan, std::size_t 
 }
 
 /// True if the destructors left more garbage, which lands in the thread's own list.
-bool collect_everywhere(garbage_list &own) noexcept {
-  const snapshot_scan scan;
+bool collect_everywhere(garbage_list &own, const snapshot_scan &scan) noexcept {
   own.restart_count();
   for (descriptor &thread : all_descriptors())
     thread.garbage.collect(scan, own);
   return own.has_grown();
+}
+
+/// Waits for the transactions that run now, and gives a scan that finds none of them.
+snapshot_scan scan_after_running_transactions() noexcept {
+  // A commit adds its garbage before it withdraws its snapshot, which is older than its version.
+  const word now = take_snapshot();
+  await_older_transactions(now);
+  // A thread that read the clock earlier may still announce that time, before it corrects itself.
+  for (wait_for_transaction pause;;)
+    if (const snapshot_scan scan; scan.oldest() >= now || !pause())
+      return scan;
 }
 
 } // namespace
@@ -147,7 +157,7 @@ void garbage_list::await_collector() const noexcept {
 
 void collect_all_garbage() noexcept {
   garbage_list &own = own_descriptor().garbage;
-  while (collect_everywhere(own)) {
+  while (collect_everywhere(own, snapshot_scan())) {
   }
 }
 
@@ -158,10 +168,8 @@ void stm::quiesce() {
   if (has_snapshot())
     throw_usage_error("would wait for the transaction that it is called in", "stm::quiesce()");
   garbage_list &own = own_descriptor().garbage;
-  do {
-    // A commit adds its garbage before it withdraws its snapshot, which is older than its version.
-    await_older_transactions(take_snapshot());
-  } while (collect_everywhere(own));
+  while (collect_everywhere(own, scan_after_running_transactions())) {
+  }
   // Two destructors that both call quiesce() must not wait for each other.
   if (!own.is_collecting())
     for (const descriptor &thread : all_descriptors())

@@ -173,12 +173,17 @@ bool is_later_birth(word version, word snapshot) noexcept {
   return is_birth_mark(version) && time_of_birth(version) > snapshot;
 }
 
-bool is_mostly_needed(history_window &window, const snapshot_scan &scan) noexcept {
-  const std::size_t needed =
-      std::count_if(window.begin(), window.end(), [&](const past_value &record) {
-        return scan.needs(record.from, record.until);
-      });
-  return 2 * needed > window.size;
+/// Judges by a few records of each window.
+bool are_mostly_needed(history_window *const *windows, std::size_t count,
+                       const snapshot_scan &scan) noexcept {
+  constexpr std::size_t samples = 4;
+  std::size_t needed = 0;
+  for (std::size_t i = 0; i < count * samples; ++i) {
+    history_window &window = *windows[i / samples];
+    const past_value &record = window.begin()[i % samples * window.size / samples];
+    needed += scan.needs(record.from, record.until) ? 1 : 0;
+  }
+  return 2 * needed > count * samples;
 }
 
 void archive_needed(history_window &window, const snapshot_scan &scan) {
@@ -268,7 +273,7 @@ std::size_t history_ring::choose_window(const snapshot_scan &scan) const noexcep
   for (; count < most_windows && windows[count] != nullptr; ++count)
     if (newest[count] <= scan.oldest())
       return count;
-  if (count < usual_windows || (count < most_windows && is_mostly_needed(*windows[current], scan)))
+  if (count < usual_windows || (count < most_windows && are_mostly_needed(windows, count, scan)))
     return count;
   return std::min_element(newest, newest + count) - newest;
 }

@@ -315,8 +315,8 @@ private:
 };
 
 TEST(Process, ForksWhileThreadsWaitAndCommit) {
+  stm::var<std::string> text; // Outlives the stalled reader, which GCC's code would wait for.
   waiting_threads waiting;
-  stm::var<std::string> text;
   std::atomic<bool> done{false};
   background busy([&] {
     while (!done)

@@ -132,6 +132,18 @@ TEST(Stall, WithMoreThreadsThanCoresMakesTheOthersGiveWay) {
   EXPECT_FALSE(own.has_detours());
 }
 
+TEST(Stall, OfAThreadThatIsStillTakingItsSnapshotIsWaitedForByQuiesce) {
+  detail::word &slot = detail::own_descriptor().published.next;
+  detail::step::store(slot, detail::take_snapshot());
+  const background other([] {
+    stm::atomically([doomed = new counted] { destroy(doomed); });
+    stm::quiesce();
+    EXPECT_EQ(counted::alive, 0);
+  });
+  let_others_run();
+  detail::step::store(slot, detail::no_snapshot);
+}
+
 TEST(Stall, LeavesNoArchiveBehind) {
   stm::var<int> x;
   const auto write_through_the_ring = [&] {

@@ -116,8 +116,12 @@ void hidden_calls() {
     size = sizeof *row + x;
   }
   expect(size == 2);
-  atomic { ++y, size = sizeof(char[current_y()]); }
-  expect(size == 3 && sizeof(char[--y]) == 2);
+  atomic {
+    ++y;
+    size = sizeof(char[current_y()]);
+  }
+  expect(size == 3 && sizeof(char[y]) == 3);
+  --y;
 }
 
 void beside_writers() {

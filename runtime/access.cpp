@@ -258,8 +258,7 @@ inline word_buffer *descriptor::try_open_word(const cell &where, const value_kin
   if (mine != nullptr) {
     if (!mine->written || mine->pending != nullptr)
       return nullptr;
-    if (mine->stamp < serial_)
-      back_up(*mine);
+    back_up(*mine);
     mine->kind = &kind;
     return &mine->own;
   }

@@ -51,17 +51,16 @@ private:
     if (predicate == nullptr || taken_.clauses[index].lost_variable)
       return true;
     static constexpr site where{"(predicate)", 0};
-    return run_block < bool,
-           option::readonly |
-               option::no_waits > (where, 1, [&](transaction &, unsigned) {
-                 // A dying variable sets this and then waits for the transactions that are running.
-                 running_descriptor()->keep_snapshot();
-                 if (std::any_of(watches.begin(), watches.end(),
-                                 [](const watch &entry) { return step::load(entry.died); }))
-                   return true;
-                 predicate->run();
-                 return predicate->holds;
-               });
+    constexpr unsigned options = option::readonly | option::no_waits;
+    return run_block<bool, options>(where, 1, [&](transaction &, unsigned) {
+      // A dying variable sets this and then waits for the transactions that are running.
+      running_descriptor()->keep_snapshot();
+      if (std::any_of(watches.begin(), watches.end(),
+                      [](const watch &entry) { return step::load(entry.died); }))
+        return true;
+      predicate->run();
+      return predicate->holds;
+    });
   }
 
   wish_list taken_;

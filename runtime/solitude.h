@@ -36,8 +36,8 @@ struct visitor {
   ~visitor() { solitude.depart(); }
 };
 
-/// Makes a thread without a descriptor a user, until it gets one or ends. It takes no lock and no
-/// memory, so a load stays safe wherever one of a std::atomic would be.
+/// Makes a thread without a descriptor a user, until it gets one or ends. It does without the
+/// registry's lock, which the caller may hold in a handler of fork.
 void arrive_for_loads() noexcept;
 void depart_for_loads() noexcept;
 

@@ -47,13 +47,13 @@ TEST(Reader, DelaysNobodyWhileItsReadsAreCurrent) {
   stm::var<counted *> link = new counted;
   detail::reader snapshot(single_access);
   EXPECT_EQ(snapshot.read(x), 0);
-  meanwhile([&] { delete stm::atomically([&] { return std::exchange(link.write(), nullptr); }); });
+  meanwhile([&] { unlink_and_delete(link); });
   EXPECT_EQ(snapshot.read(link), nullptr);
 }
 
 void unlink_something() {
   stm::var<counted *> link = new counted;
-  delete stm::atomically([&] { return std::exchange(link.write(), nullptr); });
+  unlink_and_delete(link);
 }
 
 TEST(Reader, DelaysNobodyAfterItHasReadPastAHolder) {

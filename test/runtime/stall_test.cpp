@@ -78,7 +78,7 @@ TEST(Stall, NeverGoesBackToWhatWasFreedMeanwhile) {
   stm::atomically([&] {
     EXPECT_EQ(x.load(), 0);
     meanwhile([&] {
-      delete stm::atomically([&] { return std::exchange(link.write(), nullptr); });
+      unlink_and_delete(link);
       ++x;
     });
     EXPECT_EQ(link.load(), nullptr);
@@ -124,8 +124,7 @@ TEST(Stall, WithMoreThreadsThanCoresMakesTheOthersGiveWay) {
   {
     std::optional<background> owner;
     const stalled reader([&] { static_cast<void>(link.load()); });
-    owner.emplace(
-        [&] { delete stm::atomically([&] { return std::exchange(link.write(), nullptr); }); });
+    owner.emplace([&] { unlink_and_delete(link); });
     wait_until([&] { return own.has_detours(); });
   }
   ++x;

@@ -123,6 +123,10 @@ template <class T> detail::word lock_word(const stm::var<T> &x) {
   return detail::step::load(detail::cell_of(x)->lock);
 }
 
+template <class T> void unlink_and_delete(stm::var<T *> &link) {
+  delete stm::atomically([&] { return std::exchange(link.write(), nullptr); });
+}
+
 template <class T> bool was_written(const stm::var<T> &x) {
   return !detail::is_birth_mark(detail::version_of(lock_word(x)));
 }

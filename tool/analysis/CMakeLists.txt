@@ -19,6 +19,7 @@ stmcc_add_library(stmcc_analysis
   Hazards.cpp
   InertNames.cpp
   Initialisers.cpp
+  Instantiations.cpp
   Library.cpp
   LockFirst.cpp
   Program.cpp

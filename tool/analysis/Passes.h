@@ -134,7 +134,10 @@ void findAlwaysAtomic(Analyser &A);
 void planInertNames(Analyser &A);
 // Statements.cpp: the transactions of one full expression outside a block.
 void planStatement(Analyser &A, const Code &In, const clang::Expr *Full, Uses &All);
-/// A statement that one instantiation needs also surrounds the calls that another has in its place.
+// Instantiations.cpp: statements that surround the calls of another instantiation. \p Roots are
+// those that were planned in \p Full.
+void noteInstantiation(Analyser &A, const Code &In, const clang::Expr *Full,
+                       llvm::ArrayRef<const clang::Expr *> Roots);
 void reconcileStatements(Analyser &A);
 // Splits.cpp: \p Present are the accesses of one full expression.
 void warnAboutSplits(Analyser &A, const Code &In, llvm::ArrayRef<Use *> Present);

@@ -77,8 +77,6 @@ bool onlyLoads(const Code &In, const Stmt *Body, const Uses &All) {
   if (const auto *Loop = dyn_cast<CXXForRangeStmt>(Body))
     return isOverPlainSequence(Loop) && Inside(Loop->getInit()) && Inside(Loop->getRangeInit()) &&
            Inside(Loop->getBody());
-  if (isRetry(Body))
-    return false;
   if (isAccess(In, Body)) {
     auto Found = All.find(Body);
     if (Found == All.end() || Found->second.Plan.How != Access::Mode::Load ||

@@ -93,27 +93,10 @@ public:
     if (!runsInsideBlock(A, In))
       warnAboutSplits(A, In, Present);
     if (In.isInstantiation())
-      noteInstance();
+      noteInstantiation(A, In, Full, Roots);
   }
 
 private:
-  void noteInstance() {
-    TemplateStatements &Template = A.Templates[In.owner()->getLocation()];
-    for (const Expr *Root : Roots)
-      Template.Planned.insert(A.spanOf(Root));
-    for (const Stmt *Node : In.nodesOf(Full)) {
-      std::optional<Call> Called = asCall(Node);
-      if (!Called || isSimple(Node))
-        continue;
-      Effects Does = A.Effect.ofCall(In, *Called);
-      Template.Calls.push_back(
-          {Called->Node->getExprLoc(), {}, !Does.Written.empty(), !Does.Retries.empty()});
-      for (const Expr *Root : Roots)
-        if (In.contains(Root, Node) || In.contains(Node, Root))
-          Template.Calls.back().KnownTo.insert(A.spanOf(Root));
-    }
-  }
-
   void enlist() {
     Bearing.clear();
     Joining.clear();
@@ -497,23 +480,6 @@ private:
 
 void planStatement(Analyser &A, const Code &In, const Expr *Full, Uses &All) {
   StatementPlanner(A, In, Full, All).run();
-}
-
-void reconcileStatements(Analyser &A) {
-  for (const TemplateStatements &Template : llvm::make_second_range(A.Templates)) {
-    for (Span Where : Template.Planned) {
-      Statement &Plan = A.Result.Statements.at(Where);
-      for (const TemplateStatements::CallSite &Site : Template.Calls) {
-        auto Covers = [&](Span Range) { return A.isWithin(Site.Loc, {Range.Begin, Range.End}); };
-        if (Site.KnownTo.count(Where) || !Covers(Where) || llvm::any_of(Plan.Hoisted, Covers))
-          continue;
-        Plan.OnlyLoads = false;
-        Plan.Locks = {};
-        if (!Site.Retries && (Site.Writes || Plan.How != Run::Snapshot))
-          Plan.How = Run::Once;
-      }
-    }
-  }
 }
 
 } // namespace stmcc

@@ -101,22 +101,20 @@ void lowerStatement(Lowering &L, Tokens Root, const Statement &Plan) {
   for (Span Hoisted : Plan.Hoisted)
     if (const Lowering::HoistedCall &Call = L.HoistedCalls[Hoisted]; Call.RootSize == Root.size())
       Captures += (Captures.empty() ? "" : ", ") + Call.Capture;
-  if (Plan.OnlyLoads && canUseReader(L, Root)) {
-    L.Edits.prepend(Root.First, "__stm::reading_statement(" + L.siteAt(Root.First) + ", [" +
-                                    Captures + "](__stm::reader &__stm_tx) { " +
-                                    (Plan.HasValue ? "return " : ""));
-    return L.Edits.append(Root.Last, "; })");
-  }
   std::string Start = llvm::formatv("__stm::statement<__stm::run::{0}>({1}, ", nameOf(Plan.How),
                                     L.siteAt(Root.First));
-  if (std::unique_ptr<LockFirstCopy> Copy = LockFirstCopy::make(L, Plan.Locks, Root))
+  bool IsReader = Plan.OnlyLoads && canUseReader(L, Root);
+  if (IsReader)
+    Start = "__stm::reading_statement(" + L.siteAt(Root.First) + ", ";
+  else if (std::unique_ptr<LockFirstCopy> Copy = LockFirstCopy::make(L, Plan.Locks, Root))
     Start = llvm::formatv("__stm::short_statement<{0}>({1}, [{2}](__stm::lock_first<{0}, "
                           "__stm::option::none> &__stm_locks) {{ if ({3}) "
                           "return false; {4}; return true; }, ",
                           Copy->slots(), L.siteAt(Root.First), Captures,
                           Copy->failure(Plan.Locks.Guards.front()), Copy->Edits.text(Root));
-  L.Edits.prepend(Root.First, Start + "[" + Captures + "](__stm::transaction &__stm_tx) { " +
-                                  (Plan.HasValue ? "return " : ""));
+  L.Edits.prepend(Root.First, Start + "[" + Captures +
+                                  "](__stm::" + (IsReader ? "reader" : "transaction") +
+                                  " &__stm_tx) { " + (Plan.HasValue ? "return " : ""));
   L.Edits.append(Root.Last, "; })");
 }
 

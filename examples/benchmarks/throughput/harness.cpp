@@ -86,7 +86,7 @@ void require(bool holds, const char *invariant) {
   }
 }
 
-int run_command(int count, char **words, std::initializer_list<Workload> workloads) {
+int run_command(int count, char **words, const std::vector<Workload> &workloads) {
   if (count == 2 && std::string_view(words[1]) == "--list") {
     for (const Workload &workload : workloads)
       std::puts(workload.name);

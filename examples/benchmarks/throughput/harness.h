@@ -8,7 +8,7 @@
 #include <cstddef>
 #include <cstdint>
 #include <functional>
-#include <initializer_list>
+#include <vector>
 
 namespace bench {
 
@@ -70,6 +70,6 @@ struct Workload {
 };
 
 /// Does what the command line asks, and returns the exit status.
-int run_command(int count, char **words, std::initializer_list<Workload> workloads);
+int run_command(int count, char **words, const std::vector<Workload> &workloads);
 
 } // namespace bench

@@ -111,19 +111,10 @@ struct Bucket {
 
 int main(int count, char **words) {
   using namespace bench;
-  return run_command(count, words,
-                     {{"private-counter", private_counter<Counter>},
-                      {"hot-counter", hot_counter<Counter>},
-                      {"transfer", transfers<Accounts>},
-                      {"nested", nested_transfers<Banks>},
-                      {"nested-idle", nested_transfers<Banks, Company::idle_thread>},
-                      {"read-1", reads<Accounts, 1>},
-                      {"read-8", reads<Accounts, 8>},
-                      {"read-30", reads<Accounts, 30>},
-                      {"hash-set", small_set<GuardedSet<HashSet<Bucket, PlainChainNode>>>},
-                      {"tree", large_set<GuardedSet<Tree<PlainTreeNode>>>},
-                      {"no-scan", transfers<Accounts, scanned_account_count>},
-                      {"scan", scan<Accounts>},
-                      {"queue", hand_off<Polled<Ring, Section>>},
-                      {"stack", hand_off<Polled<Pile, Section>>}});
+  return run_command(
+      count, words,
+      block_workloads<Counter, Accounts, Banks, GuardedSet<HashSet<Bucket, PlainChainNode>>,
+                      GuardedSet<Tree<PlainTreeNode>>>(
+          {{"queue", hand_off<Polled<Ring, Section>>},
+           {"stack", hand_off<Polled<Pile, Section>>}}));
 }

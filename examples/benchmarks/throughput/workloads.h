@@ -206,4 +206,23 @@ template <class Channel> Result hand_off(Settings settings) {
   return result;
 }
 
+/// The workloads of a system that has every structure, and any `more`.
+template <class Counter, class Accounts, class Banks, class SmallSet, class LargeSet>
+std::vector<Workload> block_workloads(std::initializer_list<Workload> more) {
+  std::vector<Workload> all = {{"private-counter", private_counter<Counter>},
+                               {"hot-counter", hot_counter<Counter>},
+                               {"transfer", transfers<Accounts>},
+                               {"nested", nested_transfers<Banks>},
+                               {"nested-idle", nested_transfers<Banks, Company::idle_thread>},
+                               {"read-1", reads<Accounts, 1>},
+                               {"read-8", reads<Accounts, 8>},
+                               {"read-30", reads<Accounts, 30>},
+                               {"hash-set", small_set<SmallSet>},
+                               {"tree", large_set<LargeSet>},
+                               {"no-scan", transfers<Accounts, scanned_account_count>},
+                               {"scan", scan<Accounts>}};
+  all.insert(all.end(), more);
+  return all;
+}
+
 } // namespace bench

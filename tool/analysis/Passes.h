@@ -11,8 +11,8 @@
 #ifndef STMCC_ANALYSIS_PASSES_H
 #define STMCC_ANALYSIS_PASSES_H
 
-#include "analysis/Effects.h"
 #include "analysis/Model.h"
+#include "analysis/origins/Effects.h"
 #include "diagnostics/Reporter.h"
 
 #include "llvm/ADT/MapVector.h"

@@ -20,13 +20,13 @@ struct Description {
   bool OnByDefault;
 };
 
-constexpr std::array<Description, 6> Descriptions{
-    {{Warning::SideEffect, "stm-side-effect", true},
-     {Warning::Unprotected, "stm-unprotected", true},
-     {Warning::Split, "stm-split", true},
-     {Warning::Escape, "stm-escape", true},
-     {Warning::Noexcept, "stm-noexcept", true},
-     {Warning::OpaqueCall, "stm-opaque-call", false}}};
+constexpr std::array<Description, 7> Descriptions{{{Warning::SideEffect, "stm-side-effect", true},
+                                                   {Warning::Unprotected, "stm-unprotected", true},
+                                                   {Warning::Split, "stm-split", true},
+                                                   {Warning::Escape, "stm-escape", true},
+                                                   {Warning::Noexcept, "stm-noexcept", true},
+                                                   {Warning::OpaqueCall, "stm-opaque-call", false},
+                                                   {Warning::Unproven, "stm-unproven", true}}};
 
 const Description &describe(Warning Kind) {
   return *llvm::find_if(Descriptions, [&](const Description &Entry) { return Entry.Kind == Kind; });
@@ -64,7 +64,8 @@ Level commandLineLevel(const DiagnosticOptions &Options, Warning Kind) {
   for (StringRef Option : Options.Warnings) {
     Switch Parsed(Option);
     if (Parsed.Group == "error") {
-      IsErrorOtherwise = Parsed.IsPositive;
+      // What is unproven may well be right, so only its own name makes it an error.
+      IsErrorOtherwise = Parsed.IsPositive && Kind != Warning::Unproven;
     } else if (Parsed.Group == "everything") {
       EnabledOtherwise = Parsed.IsPositive;
       if (!Parsed.IsPositive)

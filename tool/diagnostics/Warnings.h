@@ -11,7 +11,15 @@
 
 namespace stmcc {
 
-enum class Warning : std::uint8_t { SideEffect, Unprotected, Split, Escape, Noexcept, OpaqueCall };
+enum class Warning : std::uint8_t {
+  SideEffect,
+  Unprotected,
+  Split,
+  Escape,
+  Noexcept,
+  OpaqueCall,
+  Unproven
+};
 
 /// The name after `-W`, such as "stm-split".
 llvm::StringRef warningName(Warning Kind);

@@ -1,4 +1,5 @@
 stmcc_add_library(stmcc_lowering
+  Accesses.cpp
   Blocks.cpp
   Closures.cpp
   Declarations.cpp

@@ -1,5 +1,5 @@
-// Accesses, the statements that they form outside blocks, and the other expressions that go through
-// the runtime.
+// The statements that accesses form outside blocks, and the other expressions that go through the
+// runtime.
 
 #include "lowering/Lower.h"
 
@@ -9,75 +9,6 @@ using namespace clang;
 
 namespace stmcc {
 namespace {
-
-using Mode = Access::Mode;
-using Route = Access::Route;
-
-std::string scopeName(const Lowering &L, Span Holder) {
-  return "__stm_kept" + std::to_string(L.Log.find(Holder.Begin).value_or(0));
-}
-
-/// The object whose member function makes the access.
-std::string agentOf(Lowering &L, const Access &Plan) {
-  switch (Plan.Via) {
-  case Route::Alone:
-    return "__stm::alone()";
-  case Route::Scope:
-    return "__stm::scope()";
-  case Route::SharedScope:
-    return L.sharedScope(Plan.Holder);
-  case Route::NamedScope:
-    return scopeName(L, Plan.Holder);
-  case Route::Transaction:
-    return "__stm_tx";
-  }
-  llvm_unreachable("unknown route");
-}
-
-StringRef operationOf(const Access &Plan) {
-  if (Plan.Via == Route::Alone)
-    return Plan.How == Mode::Load ? "load" : "update";
-  if (Plan.Via != Route::Transaction)
-    return Plan.How <= Mode::View ? "view" : "borrow";
-  switch (Plan.How) {
-  case Mode::Load:
-    return "read";
-  case Mode::View:
-    return "view";
-  case Mode::Assign:
-    return "assign";
-  default:
-    return "write";
-  }
-}
-
-void lowerAccess(Lowering &L, Span Where, const Access &Plan) {
-  if (Plan.How == Mode::Variable)
-    return;
-  if (Plan.How == Mode::Inert) {
-    // A name in a pragma has no token, and needs no edit.
-    if (std::optional<Tokens> Found = L.Log.find(Where))
-      L.Edits.scheduleWrap(*Found, Layer::Access, "__stm::inert(", ")");
-    return;
-  }
-  if (Plan.How == Mode::Argument)
-    return L.wrap(Where, Layer::Access, "__stm::argument(", ")");
-
-  std::string Callee = operationOf(Plan).str();
-  bool Overwrites =
-      Plan.How >= Mode::Assign && (Plan.Via == Route::Alone || Plan.Via == Route::Transaction);
-  if (Plan.MaybePlain)
-    Callee = "__stm::maybe(" + agentOf(L, Plan) + ")." + Callee;
-  else
-    Callee = (Plan.Via == Route::Alone ? "__stm::" : agentOf(L, Plan) + ".") + Callee +
-             (Overwrites && Plan.PointerFree && !Plan.IsScalar ? "<__stm::links::none>" : "");
-  std::string Before = Callee + "(", After = ", " + quote(Plan.Name) + ")";
-  if (Plan.IsRvalue && Plan.How != Mode::Load) {
-    Before = "__stm::as_rvalue(" + Before + "__stm::as_lvalue(";
-    After = ")" + After + ")";
-  }
-  L.wrap(Where, Layer::Access, Before, After);
-}
 
 StringRef nameOf(Statement::Run How) {
   switch (How) {
@@ -183,21 +114,6 @@ void lowerCommitHandler(Lowering &L, Span Where, const Model::HandlerLocks &Lock
 }
 
 } // namespace
-
-void lowerAccesses(Lowering &L) {
-  std::map<Span, bool> Holders;
-  for (const auto &[Where, Plan] : L.Plan.Accesses) {
-    lowerAccess(L, Where, Plan);
-    if (Plan.Via == Route::NamedScope)
-      Holders[Plan.Holder] = Plan.HolderDeclares;
-  }
-  for (auto [Holder, Declares] : Holders)
-    if (std::optional<Tokens> Found = L.find(Holder))
-      L.Edits.scheduleWrap(L.Log.withSemicolon(*Found), Layer::Outermost,
-                           (Declares ? "__stm::scope " : "{ __stm::scope ") + scopeName(L, Holder) +
-                               "; ",
-                           Declares ? "" : " }");
-}
 
 void lowerStatements(Lowering &L) {
   for (const auto &[Where, Plan] : L.Plan.Statements) {

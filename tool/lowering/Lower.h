@@ -37,8 +37,9 @@ struct Lowering {
   std::map<Span, HoistedCall> HoistedCalls;
 };
 
-// Expressions.cpp
+// Accesses.cpp
 void lowerAccesses(Lowering &L);
+// Expressions.cpp
 void lowerStatements(Lowering &L);
 void lowerWraps(Lowering &L);
 // Blocks.cpp

@@ -1,8 +1,8 @@
 // Lists the data that some code touches, the functions that it calls, and what it does that a block
 // must not.
 
-#include "analysis/Library.h"
-#include "analysis/Types.h"
+#include "analysis/index/Library.h"
+#include "analysis/index/Types.h"
 #include "migrate/Survey.h"
 #include "syntax/Markers.h"
 

@@ -1,6 +1,6 @@
 #include "migrate/Instantiation.h"
 
-#include "analysis/Types.h"
+#include "analysis/index/Types.h"
 #include "migrate/Survey.h"
 #include "syntax/Markers.h"
 

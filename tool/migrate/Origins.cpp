@@ -1,8 +1,8 @@
 // Traces an expression back to the variable, argument or allocation that it is part of. Where the
 // trail is lost, the object is taken to be shared.
 
-#include "analysis/Library.h"
-#include "analysis/Types.h"
+#include "analysis/index/Library.h"
+#include "analysis/index/Types.h"
 #include "migrate/Survey.h"
 
 using namespace clang;

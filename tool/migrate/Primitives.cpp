@@ -1,7 +1,7 @@
 // Mutexes and condition variables: which one an expression names, and the uses that are not part of
 // a guard or a wait.
 
-#include "analysis/Types.h"
+#include "analysis/index/Types.h"
 #include "migrate/Survey.h"
 
 using namespace clang;

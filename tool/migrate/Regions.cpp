@@ -1,6 +1,6 @@
 // Finds the statements that run under a guard, and lays out the block that would replace it.
 
-#include "analysis/Types.h"
+#include "analysis/index/Types.h"
 #include "migrate/Survey.h"
 
 using namespace clang;

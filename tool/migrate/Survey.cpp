@@ -1,7 +1,7 @@
 #include "migrate/Survey.h"
 
-#include "analysis/Library.h"
-#include "analysis/Types.h"
+#include "analysis/index/Library.h"
+#include "analysis/index/Types.h"
 #include "syntax/Language.h"
 #include "syntax/Markers.h"
 

@@ -3,7 +3,7 @@
 #ifndef STMCC_MIGRATE_SURVEY_H
 #define STMCC_MIGRATE_SURVEY_H
 
-#include "analysis/Effects.h"
+#include "analysis/origins/Effects.h"
 #include "migrate/Facts.h"
 
 namespace stmcc::migrate {

@@ -1,7 +1,7 @@
 // Records each variable and field, and the text that declares it.
 
-#include "analysis/Atomics.h"
-#include "analysis/Types.h"
+#include "analysis/index/Atomics.h"
+#include "analysis/index/Types.h"
 #include "migrate/Survey.h"
 #include "syntax/Markers.h"
 

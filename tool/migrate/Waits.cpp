@@ -5,8 +5,8 @@
 // finds the code that can run before a wait, for the plan to check, and refuses a wait that a late
 // arrival would never get past.
 
-#include "analysis/Atomics.h"
-#include "analysis/Types.h"
+#include "analysis/index/Atomics.h"
+#include "analysis/index/Types.h"
 #include "migrate/Survey.h"
 
 #include "clang/AST/StmtCXX.h"

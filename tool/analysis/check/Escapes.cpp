@@ -1,0 +1,119 @@
+// References to an atomic value that would outlive it, or get around its transaction.
+
+#include "analysis/Passes.h"
+#include "analysis/index/Atomics.h"
+#include "analysis/index/Types.h"
+
+using namespace clang;
+
+namespace stmcc {
+namespace {
+
+using Mode = Access::Mode;
+using Route = Access::Route;
+
+void warnIfLent(Analyser &A, const Code &In, const Use &Used) {
+  if (Used.writes() && Used.Plan.Via != Route::Alone && Used.Plan.Via != Route::Transaction &&
+      !runsInsideBlock(A, In) && isCopyable(Used.Name->getType()))
+    warnAboutLoan(A, In, Used.Name);
+}
+
+/// An inner block that is discarded puts back a copy of the value that it changed.
+void checkInnerBlocks(Analyser &A, const Code &In, const Use &Used) {
+  if (Used.Fate->ElementMentions.empty() || !In.blockAround(Used.Name))
+    return;
+  for (const Stmt *Node : nodesWhileUsed(In, Used.Name, Used.Fate->ElementMentions))
+    if (std::optional<Block> Inner = asBlock(Node)) {
+      Effects Does = A.Effect.of(In, Node);
+      if (Does.Written.contains(Used.Variable) && (Does.MayDiscard || Inner->Options.Rollback))
+        return reportDangling(A, Inner->Keyword, Used.Variable, Used.Fate->ElementMentions.back());
+    }
+}
+
+SourceLocation keptByCallers(Analyser &A, const Code &Helper,
+                             llvm::SmallPtrSetImpl<const Code *> &Seen);
+
+/// Where a reference from \p Origin is kept beyond its block, or outside one beyond \p Valid.
+SourceLocation keptAt(Analyser &A, const Mention &Origin, SourceRange Valid,
+                      llvm::SmallPtrSetImpl<const Code *> &Seen) {
+  const Code &In = *Origin.In;
+  const Flow &Fate = A.Flows.follow(In, Origin.Name);
+  bool InTransaction = runsInsideBlock(A, In);
+  if (InTransaction)
+    Valid = In.function()->getSourceRange();
+  else if (const Stmt *Outermost = In.outermostBlockAround(Origin.Name))
+    Valid = Outermost->getSourceRange();
+
+  if (Fate.Escape)
+    return Fate.Escape->getBeginLoc();
+  for (const VarDecl *Alias : Fate.Aliases)
+    if (!Alias->isImplicit() && (Valid.isInvalid() || !A.isWithin(Alias->getLocation(), Valid)))
+      return Alias->getLocation();
+  if (!Fate.Return)
+    return {};
+  // A const iterator is of the committed value, and the caller could mix it with the own copy's.
+  QualType Yield = In.function()->getReturnType();
+  if (!InTransaction || In.lambda() || (isIterator(Yield) && !grantsWriting(Yield)))
+    return Fate.Return->getBeginLoc();
+  return keptByCallers(A, In, Seen);
+}
+
+SourceLocation keptByCallers(Analyser &A, const Code &Helper,
+                             llvm::SmallPtrSetImpl<const Code *> &Seen) {
+  if (!Seen.insert(&Helper).second)
+    return {};
+  for (const Mention &Use : A.Index.mentionsOf(Helper.function()))
+    if (SourceLocation Kept =
+            keptAt(A, {Use.In, cast<Expr>(Use.In->writtenParent(Use.Name))}, {}, Seen);
+        Kept.isValid())
+      return Kept;
+  return {};
+}
+
+void checkLifetime(Analyser &A, const Code &In, const Use &Used) {
+  if (Used.Plan.How == Mode::Load || Used.Plan.How == Mode::Argument)
+    return;
+  SourceRange Valid = Used.CopiedForAlias ? In.owner()->getSourceRange() : Used.KeptFor;
+  StringRef Limit = In.blockAround(Used.Name) || runsInsideBlock(A, In) ? "the block"
+                    : Valid.isValid() ? "the value that it refers to"
+                                      : "the full expression";
+  llvm::SmallPtrSet<const Code *, 4> Seen;
+  SourceLocation Kept = keptAt(A, {&In, Used.Name}, Valid, Seen);
+  if (Kept.isInvalid())
+    return warnIfLent(A, In, Used);
+  A.Report.error(Used.Name->getExprLoc(), "this reference or pointer into atomic variable '" +
+                                              Used.Plan.Name + "' would escape, and outlive " +
+                                              Limit);
+  A.Report.note(Kept,
+                Twine("it is kept here; keep a copy of the value") +
+                    (Limit != "the block" ? ", or put all its uses in one atomic block" : "") +
+                    ", or refer to the variable with 'atomic T &'");
+}
+
+void checkWrite(Analyser &A, const Use &Used) {
+  if (Used.Plan.How >= Mode::Write && !isCopyable(Used.Name->getType()))
+    A.Report.error(Used.Name->getExprLoc(),
+                   "cannot move out of or change atomic unique_ptr '" + Used.Plan.Name +
+                       "', because other transactions may still be reading it; it can be read, "
+                       "assigned and reset, and a shared_ptr can be handed on");
+}
+
+} // namespace
+
+void warnAboutLoan(Analyser &A, const Code &In, const Expr *Name) {
+  A.Report.warn(Warning::Escape, Name->getExprLoc(),
+                "atomic variable '" + displayName(atomicNamedBy(Name)) +
+                    "' is copied in and back for this plain reference, so a change that another "
+                    "thread makes meanwhile is lost");
+  A.Report.note(Name->getExprLoc(),
+                "put the statement in an atomic block, or take the argument as 'atomic T &'",
+                A.surround(In, Name, "atomic { ", " }"));
+}
+
+void checkEscapes(Analyser &A, const Code &In, const Use &Used) {
+  checkLifetime(A, In, Used);
+  checkWrite(A, Used);
+  checkInnerBlocks(A, In, Used);
+}
+
+} // namespace stmcc

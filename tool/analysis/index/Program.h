@@ -1,0 +1,65 @@
+// An index of the user's code in one translation unit, templates and their instantiations included.
+
+#ifndef STMCC_ANALYSIS_INDEX_PROGRAM_H
+#define STMCC_ANALYSIS_INDEX_PROGRAM_H
+
+#include "analysis/index/Code.h"
+
+#include "clang/AST/ASTContext.h"
+#include "clang/AST/TypeLoc.h"
+#include "llvm/ADT/SetVector.h"
+
+#include <deque>
+
+namespace stmcc {
+
+/// A mention of a variable, or of `this`.
+struct Mention {
+  const Code *In;
+  const clang::Expr *Name;
+};
+
+class Program {
+public:
+  explicit Program(clang::ASTContext &Context);
+
+  /// The body of \p Function, if the user's code in this translation unit defines it.
+  const Code *codeOf(const clang::FunctionDecl *Function) const;
+  /// The default argument or default member initialiser of \p Owner.
+  const Code *initialiserOf(const clang::ValueDecl *Owner) const { return ByOwner.lookup(Owner); }
+  /// Where a local \p Variable or its structured bindings are named, in lambdas too.
+  llvm::ArrayRef<Mention> mentionsOf(const clang::VarDecl *Variable) const;
+  /// Where \p Method and its lambdas use `this`.
+  llvm::ArrayRef<Mention> mentionsOfThis(const clang::FunctionDecl *Method) const;
+  /// Where code that runs names \p Function.
+  llvm::ArrayRef<Mention> mentionsOf(const clang::FunctionDecl *Function) const;
+  /// \p Function and the functions here that override it.
+  llvm::SmallVector<const clang::FunctionDecl *, 2>
+  withOverriders(const clang::FunctionDecl *Function) const;
+
+  clang::ASTContext &Context;
+  std::deque<Code> Codes;
+  /// Every declaration of the user's, parameters of function types included.
+  llvm::SetVector<const clang::Decl *> Declarations;
+  /// Every expression that names a variable or member, evaluated or not.
+  std::vector<const clang::Expr *> Names;
+  /// The dependent names that are called, and so are likely to be member functions.
+  llvm::SmallPtrSet<const clang::Expr *, 16> Callees;
+  /// Every `&Class::member`.
+  std::vector<const clang::DeclRefExpr *> MemberPointers;
+  std::vector<clang::DecltypeTypeLoc> Decltypes;
+  /// Pack expansions and fold expressions, as templates write them.
+  std::vector<const clang::Expr *> Expansions;
+
+private:
+  void addCode(const clang::Decl *Owner, const Code *Enclosing, const clang::LambdaExpr *Lambda);
+  void addOverrider(const clang::CXXMethodDecl *Overrider, const clang::CXXMethodDecl *Of);
+
+  llvm::DenseMap<const clang::Decl *, const Code *> ByOwner;
+  llvm::DenseMap<const clang::Decl *, llvm::SmallVector<Mention, 2>> Mentions, FunctionMentions;
+  llvm::DenseMap<const clang::Decl *, llvm::SmallVector<const clang::FunctionDecl *, 2>> Overriders;
+};
+
+} // namespace stmcc
+
+#endif

@@ -1,0 +1,235 @@
+// Makes `new` and `delete` transactional, in every function, since any may be called in a block.
+//
+// Each fresh object must have exactly one owner that deletes it when an attempt is discarded. By
+// default that is the transaction. It steps back where a smart pointer or a class that manages its
+// own memory, like a container, will do it.
+
+#include "analysis/Passes.h"
+#include "analysis/index/Atomics.h"
+#include "analysis/index/Library.h"
+#include "analysis/index/Types.h"
+
+using namespace clang;
+
+namespace stmcc {
+namespace {
+
+const CXXRecordDecl *classOf(const Code &In) {
+  if (In.enclosing())
+    return classOf(*In.enclosing());
+  return isa<CXXMethodDecl, FieldDecl>(In.owner())
+             ? dyn_cast<CXXRecordDecl>(In.owner()->getDeclContext())
+             : nullptr;
+}
+
+const FieldDecl *plainFieldNamedBy(const Expr *E) {
+  const auto *Member = dyn_cast<MemberExpr>(E->IgnoreParenImpCasts());
+  const auto *Field = Member ? dyn_cast<FieldDecl>(Member->getMemberDecl()) : nullptr;
+  return Field && !isAtomicVariable(Field) ? Field : nullptr;
+}
+
+/// The plain field that \p New goes straight into.
+const FieldDecl *fieldGiven(const Code &In, const Expr *New) {
+  while (In.parent(New) != In.writtenParent(New) ||
+         isa_and_nonnull<InitListExpr, ConditionalOperator>(In.parent(New)))
+    New = cast<Expr>(In.parent(New));
+  if (const auto *Field = dyn_cast_or_null<FieldDecl>(In.initialised(New)))
+    return isAtomicVariable(Field) ? nullptr : Field;
+  const auto *Assignment = dyn_cast_or_null<BinaryOperator>(In.parent(New));
+  return Assignment && Assignment->getOpcode() == BO_Assign
+             ? plainFieldNamedBy(Assignment->getLHS())
+             : nullptr;
+}
+
+bool isOrdinary(const CXXNewExpr *New) {
+  return New->getNumPlacementArgs() == 0 ||
+         (New->getNumPlacementArgs() == 1 &&
+          standardName(New->getPlacementArg(0)->getType()) == "nothrow_t");
+}
+
+bool hasPrivateDeletion(QualType Type, const FunctionDecl *OperatorDelete) {
+  const CXXRecordDecl *Record = recordOf(Type);
+  const CXXDestructorDecl *Destructor = Record ? Record->getDestructor() : nullptr;
+  auto IsHidden = [](const FunctionDecl *Function) {
+    return Function && (Function->getAccess() == AS_private ||
+                        Function->getAccess() == AS_protected || Function->isDeleted());
+  };
+  return IsHidden(Destructor) || IsHidden(OperatorDelete);
+}
+
+bool initialisesStatic(const Code &In, const Expr *E) {
+  const auto *Variable = dyn_cast_or_null<VarDecl>(In.initialised(In.fullExpression(E)));
+  return Variable && !Variable->hasLocalStorage();
+}
+
+bool isPlainUniquePointer(QualType Type) {
+  return standardName(Type) == "unique_ptr" &&
+         standardName(typeArguments(Type).back()) == "default_delete";
+}
+
+class AllocationPlanner {
+public:
+  AllocationPlanner(Analyser &A, const Code &In) : A(A), In(In), Class(classOf(In)) {}
+
+  void run() {
+    for (const Stmt *Node : In.nodes()) {
+      if (const auto *New = dyn_cast<CXXNewExpr>(Node))
+        planNew(New);
+      else if (const auto *Delete = dyn_cast<CXXDeleteExpr>(Node))
+        planDelete(Delete);
+      else if (std::optional<Call> Called = asCall(Node))
+        planHandover(*Called);
+    }
+  }
+
+private:
+  /// Whether the class allocates and frees for itself what \p Field points to, or with no
+  /// atomic variable in sight, everything.
+  bool managesItself(const FieldDecl *Field, QualType Object) {
+    const CXXDestructorDecl *Destructor = Class ? Class->getDestructor() : nullptr;
+    if (!Destructor || !Destructor->isUserProvided())
+      return false;
+    bool IsPlain = !hasAtomicParts(A.Context.getRecordType(Class)) && !hasAtomicParts(Object);
+    auto [Entry, IsNew] = A.SelfAllocated.try_emplace(Class);
+    if (IsNew)
+      for (const Code &Member : A.Index.Codes)
+        if (classOf(Member) == Class)
+          for (const Stmt *Node : Member.nodes())
+            if (const auto *New = dyn_cast<CXXNewExpr>(Node))
+              Entry->second.insert(fieldGiven(Member, New));
+    if (IsPlain && !Entry->second.empty() && !usesAtomics())
+      return true;
+    return Field && Entry->second.contains(Field);
+  }
+
+  bool usesAtomics() const {
+    return llvm::any_of(In.nodes(), [](const Stmt *Node) { return atomicNamedBy(Node); });
+  }
+
+  bool isAdopted(const Expr *New) const {
+    New = In.asOperand(New);
+    std::optional<Call> Called = asCall(In.parent(New));
+    std::optional<unsigned> Index = Called ? Called->indexOf(New) : std::nullopt;
+    return Index && adoptsArgument(*Called, *Index);
+  }
+
+  void planNew(const CXXNewExpr *New) {
+    QualType Type = New->getAllocatedType();
+    if (!isOrdinary(New) || isAdopted(New) || initialisesStatic(In, New) ||
+        managesItself(fieldGiven(In, New), Type))
+      return;
+    Wrap How = New->isArray() ? Wrap::CreatedArray : Wrap::Created;
+    if (hasPrivateDeletion(Type, New->getOperatorDelete())) {
+      const CXXDestructorDecl *Destructor = recordOf(Type)->getDestructor();
+      if (New->isArray() || Class != recordOf(Type) || (Destructor && Destructor->isDeleted()))
+        return reportUndeletable(New);
+      How = Wrap::CreatedPrivate;
+    }
+    A.Result.Wraps.insert({New->getSourceRange(), How});
+  }
+
+  void reportUndeletable(const CXXNewExpr *New) {
+    if (In.blockAround(New))
+      A.Report.error(New->getBeginLoc(),
+                     "cannot undo this 'new' if the block is discarded, because the object cannot "
+                     "be deleted here; create it in a member function of its class");
+  }
+
+  void planDelete(const CXXDeleteExpr *Delete) {
+    QualType Type = Delete->getDestroyedType();
+    const Expr *Operand = Delete->getArgument();
+    if (Type.isNull() || Type->isIncompleteType() ||
+        !asWritten(Operand)->getType()->isPointerType())
+      return;
+    if (managesItself(plainFieldNamedBy(Operand), Type)) {
+      A.Result.Wraps.insert({A.spanOf(Operand), Wrap::Disowned});
+      return;
+    }
+    A.Result.Deletions[Delete->getSourceRange()] = {
+        A.spanOf(Operand), Delete->isArrayFormAsWritten(),
+        hasPrivateDeletion(Type, Delete->getOperatorDelete()) || Delete->isGlobalDelete()};
+  }
+
+  void planHandover(const Call &Called) {
+    if (Called.isStandard({"release"}) && Called.Object &&
+        standardName(Called.objectType()) == "unique_ptr")
+      return planRelease(Called);
+    for (auto [Index, Argument] : llvm::enumerate(Called.Arguments)) {
+      const Expr *Written = asWritten(Argument);
+      if (isa<CXXNewExpr, CXXDefaultArgExpr>(Written) || !adoptsArgument(Called, Index) ||
+          !Written->getType()->isPointerType())
+        continue;
+      if (planLocalOwner(Called))
+        continue;
+      A.Result.Wraps.insert({A.spanOf(Argument), Wrap::Disowned});
+      if (In.blockAround(Argument) && !isFresh(Written))
+        rejectAdoption(Written);
+    }
+  }
+
+  /// A local `unique_ptr` that only holds its object to the end of the scope is a `delete` there.
+  bool planLocalOwner(const Call &Constructs) {
+    const Expr *Full = In.fullExpression(Constructs.Node);
+    const auto *Owner = dyn_cast_or_null<VarDecl>(In.initialised(Full));
+    const Stmt *Declaration = In.parent(Full);
+    if (!Owner || asWritten(Full)->IgnoreCasts()->IgnoreImplicit() != Constructs.Node ||
+        !In.hasLocal(Owner) || !isPlainUniquePointer(Owner->getType()) ||
+        Owner->getType().isConstQualified() || Owner->getType()->isReferenceType() ||
+        !isa_and_nonnull<CompoundStmt>(In.parent(Declaration)) ||
+        llvm::any_of(A.Index.mentionsOf(Owner), [&](const Mention &Use) {
+          return A.Flows.follow(*Use.In, Use.Name).directWrite();
+        }))
+      return false;
+    A.Result.LocalOwners[Declaration->getSourceRange()].insert(Owner->getName().str());
+    return true;
+  }
+
+  /// What a local owner lets go of in a block is the transaction's again. An owner from before the
+  /// block cannot be changed in it.
+  void planRelease(const Call &Called) {
+    SmallVector<QualType, 4> Arguments = typeArguments(Called.objectType());
+    const auto *Named = dyn_cast<DeclRefExpr>(asWritten(Called.Object));
+    bool IsLocal = Named ? In.hasLocal(Named->getDecl()) && !isa<ParmVarDecl>(Named->getDecl()) &&
+                               !Named->getDecl()->getType()->isReferenceType()
+                         : asWritten(Called.Object)->isPRValue();
+    if (IsLocal && isPlainUniquePointer(Called.objectType()) && !isAdopted(Called.Node) &&
+        !initialisesStatic(In, Called.Node) &&
+        !managesItself(fieldGiven(In, Called.Node), Arguments[0]))
+      A.Result.Wraps.insert({A.spanOf(Called.Node),
+                             Arguments[0]->isArrayType() ? Wrap::CreatedArray : Wrap::Created});
+  }
+
+  /// Whether \p Pointer is not read from an atomic variable or from a local older than the block.
+  bool isFresh(const Expr *Pointer) const {
+    if (atomicNamedBy(Pointer))
+      return false;
+    const auto *Named = dyn_cast<DeclRefExpr>(Pointer);
+    const auto *Variable = Named ? dyn_cast<VarDecl>(Named->getDecl()) : nullptr;
+    if (!Variable)
+      return true;
+    if (!In.declaresIn(In.outermostBlockAround(Pointer), Variable))
+      return false;
+    return !Variable->getInit() || asWritten(Variable->getInit()) == Pointer ||
+           isFresh(asWritten(Variable->getInit()));
+  }
+
+  void rejectAdoption(const Expr *Pointer) {
+    for (const Stmt *Around = In.blockAround(Pointer); Around; Around = In.blockAround(Around))
+      if (asBlock(Around)->Options.Irrevocable)
+        return;
+    A.Report.error(Pointer->getExprLoc(),
+                   "a smart pointer cannot take over an existing object in an atomic block, "
+                   "because it would delete it even if the attempt is discarded; use 'delete' in "
+                   "the block, or hand the pointer over after it");
+  }
+
+  Analyser &A;
+  const Code &In;
+  const CXXRecordDecl *Class;
+};
+
+} // namespace
+
+void planAllocation(Analyser &A, const Code &In) { AllocationPlanner(A, In).run(); }
+
+} // namespace stmcc

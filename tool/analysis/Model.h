@@ -108,7 +108,14 @@ struct Statement {
   LockPlan Locks;
 };
 
-enum class Save { Once, EveryTime, Length, Entries };
+enum class Save {
+  Once,
+  EveryTime,
+  Length,
+  Entries,
+  /// What a pointer, smart pointer or iterator refers to.
+  Pointee,
+};
 
 struct BlockPlan {
   enum class Result { None, Spelled, Printed, Deduced, DeducedReference };

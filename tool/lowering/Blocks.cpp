@@ -30,6 +30,29 @@ bool returnsValue(const Exit &Jump) {
          (Jump.UnderConstexprIf && Jump.How == Exit::Kind::Return);
 }
 
+StringRef nameOf(Save How) {
+  switch (How) {
+  case Save::Once:
+  case Save::EveryTime:
+    return "save";
+  case Save::Length:
+    return "save_length";
+  case Save::Entries:
+    return "save_entries";
+  case Save::Pointee:
+    return "save_pointee";
+  }
+  llvm_unreachable("unknown way to save");
+}
+
+/// What save_entries gives is no longer the map, so the other saves go inside it. A pointer may be
+/// the value of an atomic variable, so save_pointee goes around the access.
+Layer layerOf(Save How) {
+  if (How == Save::Pointee)
+    return Layer::Call;
+  return How == Save::Entries ? Layer::Access : Layer::Save;
+}
+
 std::string optionsOf(const BlockPlan &Plan) {
   SmallVector<StringRef, 4> Names;
   auto Add = [&](bool Set, StringRef Name) {
@@ -72,14 +95,8 @@ public:
       scheduleExit(L.Edits, Entry, "end", "");
     for (const auto &[Where, Plan] : L.Plan.Blocks) {
       for (auto [Target, How] : Plan.SavedAtChange)
-        // What save_entries gives is no longer the map, so the other saves go inside it.
-        L.wrap(Target, How == Save::Entries ? Layer::Access : Layer::Save,
-               formatv("__stm_undo{0}.{1}(", Blocks[Where].Number,
-                       How == Save::Once      ? "save_once"
-                       : How == Save::Length  ? "save_length"
-                       : How == Save::Entries ? "save_entries"
-                                              : "save"),
-               ")");
+        L.wrap(Target, layerOf(How),
+               formatv("__stm_undo{0}.{1}(", Blocks[Where].Number, nameOf(How)), ")");
       if (std::optional<Tokens> Found = L.Log.find(Where))
         L.Edits.schedule(
             *Found, Layer::Structure,
@@ -206,7 +223,7 @@ private:
       Text.Restore = formatv("__stm_undo{0}.restore(); ", Number);
     }
     for (const std::string &Name : Plan.SavedObjects)
-      Text.Save += formatv("__stm_undo{0}.save_once({1}); ", Number, Name);
+      Text.Save += formatv("__stm_undo{0}.save({1}); ", Number, Name);
     for (const std::string &Name : Plan.SavedScalars) {
       Text.Save += formatv("__stm::saved __stm_saved{0}_{1}({1}); ", Number, Name);
       Text.Restore += formatv("__stm_saved{0}_{1}.restore({1}); ", Number, Name);

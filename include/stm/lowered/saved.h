@@ -70,7 +70,20 @@ template <class T, std::size_t N> struct backup<T[N]> {
   T values[N];
 };
 
-/// Saves objects at the moment they are about to change. Each function returns its argument.
+template <class Pointer, class = void> inline constexpr bool has_pointee = false;
+template <class Pointer>
+inline constexpr bool has_pointee<Pointer, std::void_t<decltype(*std::declval<Pointer &>())>> =
+    !std::is_void_v<std::remove_pointer_t<Pointer>>;
+
+/// The element of a `std::vector<bool>`, which has no address.
+template <class T, class = void> inline constexpr bool is_bit_reference = false;
+template <class T>
+inline constexpr bool is_bit_reference<T, std::void_t<decltype(std::declval<T &>().flip())>> =
+    std::is_assignable_v<T, bool> && std::is_convertible_v<T, bool>;
+
+/// Saves objects at the moment they are about to change, each once. An object is known by its
+/// address and its type, and must stay where it is until the log is restored. Each function returns
+/// its argument.
 class undo_log {
 public:
   undo_log() noexcept {}
@@ -79,21 +92,28 @@ public:
   ~undo_log() {
     while (last_ != nullptr)
       pop();
+    if (buckets_ != nullptr)
+      deallocate(static_cast<void *>(buckets_));
   }
 
-  /// For an element, of which a loop may change very many.
   template <class T> T &save(T &object) {
-    if constexpr (is_restorable<T>)
-      if (last_ == nullptr || !last_->is_for(__builtin_addressof(object), whole<T>::apply))
-        push<whole<T>>(object);
-    return object;
-  }
-
-  /// For a variable or field, which a loop may change very often.
-  template <class T> T &save_once(T &object) {
     if constexpr (is_restorable<T>)
       push_once<whole<T>>(object);
     return object;
+  }
+
+  /// For a pointer, a smart pointer or an iterator. It may be null, but not past the end.
+  template <class P> std::conditional_t<std::is_scalar_v<P>, P, P &&> save_pointee(P &&pointer) {
+    using Pointer = std::remove_cv_t<std::remove_reference_t<P>>;
+    if constexpr (std::is_array_v<Pointer>) {
+      save(pointer);
+    } else if constexpr (has_pointee<Pointer> && std::is_constructible_v<bool, P &>) {
+      if (pointer)
+        save_target(*pointer);
+    } else if constexpr (has_pointee<Pointer>) {
+      save_target(*pointer);
+    }
+    return static_cast<P &&>(pointer);
   }
 
   /// For a sequence that is only added to.
@@ -115,7 +135,8 @@ public:
   void restore() {
     for (; last_ != nullptr; pop())
       last_->act(*last_, action::restore);
-    last_once_ = nullptr;
+    count_ = 0;
+    bucket_count_ = 0;
   }
 
 private:
@@ -129,7 +150,7 @@ private:
     void *object;
     void (*act)(entry &, action);
     entry *earlier;
-    entry *earlier_once;
+    entry *next_in_bucket; ///< The entry itself, if it is never looked up.
   };
 
   template <class Self> struct entry_of : entry {
@@ -177,6 +198,14 @@ private:
     typename Map::key_type key;
   };
 
+  template <class Reference> struct bit : entry_of<bit<Reference>> {
+    explicit bit(const Reference &target) : target(target), value(target) {}
+    void put_back() { target = value; }
+
+    Reference target;
+    bool value;
+  };
+
   template <class Map, class Next> struct subscriber {
     typename Map::mapped_type &operator[](typename Map::key_type key) const {
       if (auto found = map.find(key); found != map.end())
@@ -191,6 +220,17 @@ private:
     Next next;
   };
 
+  template <class T> void save_target(T &&target) {
+    if constexpr (std::is_lvalue_reference_v<T>)
+      save(target);
+    else if constexpr (is_bit_reference<T>)
+      push<bit<T>>(target);
+  }
+  /// Other code may be using the key of a map's entry, which cannot change.
+  template <class Key, class Value> void save_target(std::pair<const Key, Value> &target) {
+    save(target.second);
+  }
+
   template <class Entry, class T, class... More> void push(T &object, const More &...more) {
     constexpr std::size_t size = (sizeof(Entry) + alignment - 1) / alignment * alignment;
     Entry *added = nullptr;
@@ -201,16 +241,55 @@ private:
       added = new Entry(object, more...);
     }
     static_cast<entry &>(*added) = {address_of_object(__builtin_addressof(object)), Entry::apply,
-                                    last_, nullptr};
+                                    last_, added};
     last_ = added;
+    ++count_;
   }
 
   template <class Entry, class T> void push_once(T &object) {
-    for (entry *known = last_once_; known != nullptr; known = known->earlier_once)
-      if (known->is_for(__builtin_addressof(object), Entry::apply))
-        return;
+    if (contains(__builtin_addressof(object), Entry::apply))
+      return;
     push<Entry>(object);
-    last_->earlier_once = std::exchange(last_once_, last_);
+    last_->next_in_bucket = nullptr;
+    if (bucket_count_ != 0)
+      index(*last_);
+  }
+
+  bool contains(const void *address, void (*kind)(entry &, action)) {
+    constexpr std::size_t most_unindexed = 8;
+    if (count_ <= most_unindexed) {
+      for (const entry *known = last_; known != nullptr; known = known->earlier)
+        if (known->is_for(address, kind))
+          return true;
+      return false;
+    }
+    if (count_ > bucket_count_)
+      grow_index();
+    for (const entry *known = bucket_of(address); known != nullptr; known = known->next_in_bucket)
+      if (known->is_for(address, kind))
+        return true;
+    return false;
+  }
+
+  /// An odd modulus spreads the elements of any array, and keeps neighbours in the cache.
+  entry *&bucket_of(const void *address) const noexcept {
+    return buckets_[bits_of(address) % bucket_count_];
+  }
+
+  void index(entry &added) noexcept {
+    added.next_in_bucket = std::exchange(bucket_of(added.object), &added);
+  }
+
+  __attribute__((noinline)) void grow_index() {
+    const std::size_t wanted = 4 * count_ + 1;
+    buckets_ =
+        static_cast<entry **>(reallocate(static_cast<void *>(buckets_), wanted * sizeof(entry *)));
+    bucket_count_ = wanted;
+    for (std::size_t i = 0; i < wanted; ++i)
+      buckets_[i] = nullptr;
+    for (entry *known = last_; known != nullptr; known = known->earlier)
+      if (known->next_in_bucket != known)
+        index(*known);
   }
 
   void pop() noexcept {
@@ -223,7 +302,9 @@ private:
   alignas(alignment) unsigned char room_[256];
   std::size_t used_ = 0;
   entry *last_ = nullptr;
-  entry *last_once_ = nullptr;
+  std::size_t count_ = 0;
+  entry **buckets_ = nullptr;
+  std::size_t bucket_count_ = 0;
 };
 
 /// How many blocks are open, which a closure notes when it is made.

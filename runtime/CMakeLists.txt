@@ -16,6 +16,7 @@ add_library(stm_objects OBJECT
   access.cpp
   block.cpp
   boxes.cpp
+  c_heap.cpp
   commit.cpp
   errors.cpp
   events.cpp
@@ -28,11 +29,13 @@ add_library(stm_objects OBJECT
   holds.cpp
   lifetime.cpp
   lock_first.cpp
+  objects.cpp
   platform.cpp
   reader.cpp
   retry.cpp
   snapshots.cpp
   solitude.cpp
+  statics.cpp
   statistics.cpp
   threads.cpp
   undo.cpp

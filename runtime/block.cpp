@@ -126,6 +126,8 @@ void descriptor::clear_extras() noexcept {
   dead_.clear();
   names_.clear();
   saved_index_.clear();
+  lent_.clear();
+  lent_for_attempt_.clear();
   fresh_index_.clear();
   indexed_fresh_ = 0;
   wishes_.clear();

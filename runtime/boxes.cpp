@@ -71,6 +71,8 @@ void destroy_values(const box_cell &where, const value_kind &kind) noexcept {
     kind.destroy_first(where, [](void * /*context*/) {}, nullptr);
     return;
   }
+  step::store(where.current, 0);
+  step::store(where.first_anchor, nullptr);
   // As a party itself, this call keeps the anchor alive through the wait.
   step::fetch_add(first->parties, 1);
   release(current != 0 ? box_at(current) : first);

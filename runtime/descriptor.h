@@ -8,7 +8,9 @@
 //   unlinking.cpp   whether a commit must wait for older transactions
 //   holds.cpp       variables held for long: stm::lock, priority and irrevocability
 //   retry.cpp       what a retry waits for
-//   lifetime.cpp    new, delete, and variables that die
+//   objects.cpp     objects and raw memory that it allocates and frees
+//   lifetime.cpp    variables that die
+//   statics.cpp     initialisers that must not be undone
 //   handlers.cpp    handlers and commuting updates
 //   helping.cpp     moving a stalled transaction's snapshot forward, from another thread
 //   history.cpp     old values
@@ -95,6 +97,9 @@ public:
   bool try_commit_regular() noexcept;
 
   // undo.cpp
+  void lend(const cell &where) { lent_.push(&where); }
+  void take_back(const cell &where) noexcept;
+  void lend_for_attempt(const cell &where);
   bool is_saved(const void *object, std::size_t size) const noexcept;
   void save(saved_plain *saved, const void *object, std::size_t size) noexcept;
 
@@ -110,12 +115,29 @@ public:
   [[noreturn]] void retry_watching(const cell *const *cells, std::size_t count, wait_for quorum,
                                    condition *predicate);
 
-  // lifetime.cpp
+  // objects.cpp
   void created(allocation made, const void *identity, std::size_t size, bool has_destructor);
-  void disowned(const void *identity) noexcept;
+  void allocated(allocation made, std::size_t size);
+  void constructed(allocation made, std::size_t size, place where);
+  void undo_placed_in(const void *variable, std::size_t size) noexcept;
+  void disowned(const void *identity, owner next) noexcept;
+  void reclaimed(const void *identity) noexcept;
   bool is_undone(const void *address) noexcept;
   void deleted(allocation doomed, const void *identity);
-  void forget(const cell &where) noexcept;
+  void freed(allocation doomed);
+  void destructed(allocation doomed, const void *identity, bool can_wait);
+  /// Lets go of memory that only the innermost block has seen. False for any other.
+  bool give_up_memory(const void *memory) noexcept;
+  std::size_t object_count() const noexcept { return fresh_.size(); }
+  /// No discard deletes the objects after the first `count`.
+  void keep_objects_after(std::size_t count) noexcept;
+
+  // lifetime.cpp
+  /// Unless it `is_shared`, nobody can have changed it, and its bytes need not be a variable.
+  void forget(const cell &where, bool is_shared = true) noexcept;
+
+  // statics.cpp
+  void catch_up_with_initialiser(word version) noexcept;
 
   // handlers.cpp
   void add_handler(moment when, handler *work) noexcept;
@@ -160,14 +182,14 @@ public:
   alignas(64) garbage_list garbage;
 
   descriptor *next_unused = nullptr;
-  descriptor *suspended = nullptr; ///< The transaction whose on_abort handlers this one runs.
+  /// The transaction whose on_abort handlers this one runs, or that has reached a static.
+  descriptor *suspended = nullptr;
+  bool runs_initialiser = false;
 
 private:
   static constexpr std::size_t reads_always_logged = reader_log::capacity;
   /// From here on, each block checks that the stack has room, and its frame is not kept for reuse.
   static constexpr unsigned deep_nesting = 64;
-  /// How many entries back_up_recent_words() looks at.
-  static constexpr unsigned recent_words = 16;
 
   /// While it lives, no helper looks at the read log or changes the published snapshot.
   class without_helpers {
@@ -194,12 +216,41 @@ private:
     bool boxed;
   };
 
+  /// Something that the attempt has made, and that a discard must take away.
   struct fresh_object {
+    enum : unsigned char {
+      alive,
+      entrusted, ///< To a smart pointer, whose deleter is expected to bring it back.
+      gone,
+      undone,
+    } state;
+    enum kinds : unsigned char {
+      object,
+      memory,
+      placed, ///< An object from a placement `new`.
+    } kind;
+    bool has_destructor;
     allocation made;
     const void *identity;
-    std::size_t size;
-    bool has_destructor;
-    enum : unsigned char { alive, gone, undone } state;
+    std::size_t size; ///< Zero if it is not known.
+    union {
+      std::size_t tenants; ///< While alive, at least the number of objects placed in it.
+      std::size_t host;    ///< For those, its index.
+      word trusted_at;     ///< See may_delete_now().
+    };
+
+    /// An object and the memory that it was placed in may have one address.
+    static word key_of(const void *identity, bool is_placed) noexcept {
+      return bits_of(identity) | (word{is_placed} << 63);
+    }
+    word key() const noexcept { return key_of(identity, kind == placed); }
+    bool covers(const void *address) const noexcept {
+      return address == identity || bits_of(address) - bits_of(identity) < size;
+    }
+    /// How many of its words may hold a pointer that the transaction has stored.
+    std::size_t initialised_words() const noexcept {
+      return state == alive && kind != memory ? size / sizeof(word) : 0;
+    }
   };
 
   struct deletion {
@@ -249,7 +300,7 @@ private:
 
   // undo.cpp
   void back_up(entry &mine);
-  void back_up_recent_words();
+  void back_up_lent_words();
   void merge_backups(const frame &block) noexcept;
   void undo(frame &block) noexcept;
   bool undo_writes(frame &block) noexcept;
@@ -300,11 +351,22 @@ private:
   void sleep(frame &block);
   bool spin_for_change() const noexcept;
 
-  // lifetime.cpp
-  fresh_object *find_fresh(const void *identity) noexcept;
+  // objects.cpp
+  void add_fresh(const fresh_object &added);
+  fresh_object *find_fresh(const void *identity, bool is_placed = false) noexcept;
+  fresh_object *find_host(const void *address) noexcept;
+  const fresh_object *find_dying(const void *address) noexcept;
+  bool may_delete_now(const fresh_object &object) const noexcept;
+  void evict_tenants(fresh_object &host) noexcept;
+  void retire(fresh_object &object) noexcept;
+  void defer(allocation doomed, const void *identity);
+  bool undo_memory(const frame &block) noexcept;
   bool undo_allocations(const frame &block) noexcept;
   void undo_in_order_of_ownership(const frame &block);
   bool undo_allocation(std::size_t index) noexcept;
+
+  // lifetime.cpp
+  void forget_within(const void *memory, std::size_t size) noexcept;
   void drop_dead_reads() noexcept;
 
   // handlers.cpp
@@ -362,12 +424,23 @@ private:
   address_map dead_; ///< For each variable that died: reads_.size() * 2, plus 1 if it had changed.
   address_map names_;
   log<backup> backups_;
+  log<const cell *> lent_;
+  address_map lent_for_attempt_;
   handler *handlers_ = nullptr; ///< Newest first, as is the next.
   handler *saved_plain_ = nullptr;
   address_map saved_index_; ///< The serial number of the block that last saved each object.
   log<fresh_object> fresh_;
   address_map fresh_index_;
   std::size_t indexed_fresh_ = 0;
+  std::size_t last_host_ = 0; ///< A hint for find_host().
+  bool has_memory_ = false;   ///< If not, no fresh object is raw memory.
+  bool has_placed_in_variable_ = false;
+  /// The fresh objects of the block that is being undone, as they were when that began.
+  struct {
+    std::size_t from = 0, until = 0;
+    log<std::size_t> by_address; ///< Made on demand.
+    bool is_sorted = false;
+  } dying_;
   log<deletion> deletions_;
   wish_list wishes_;
 };
@@ -411,8 +484,8 @@ inline void descriptor::begin_inner_alternative(frame &block) {
   block.serial = serial_ = ++last_serial_;
   block.marks = {entries_,        handlers_,     saved_plain_,
                  backups_.size(), fresh_.size(), deletions_.size()};
-  if (entries_ != nullptr)
-    back_up_recent_words();
+  if (STM_UNLIKELY(!lent_.empty()))
+    back_up_lent_words();
 }
 
 inline void descriptor::close_nested(frame &block) noexcept {
@@ -432,7 +505,7 @@ inline void descriptor::drop_entries() noexcept {
 }
 
 inline void descriptor::drop_objects() noexcept {
-  has_objects_ = false;
+  has_objects_ = has_memory_ = has_placed_in_variable_ = false;
   fresh_.clear();
   deletions_.clear();
 }

@@ -73,8 +73,7 @@ STM_INLINE inline bool descriptor::try_begin_inner(const site &where, unsigned a
                                                    unsigned options) noexcept {
   if (running() == nullptr || spare_frames_ == nullptr || depth_ >= deep_nesting ||
       ((options | innermost_->mode) & option::inherited) != 0 ||
-      (options & option::irrevocable) != 0 ||
-      (entries_ != nullptr && backups_.room() < recent_words))
+      (options & option::irrevocable) != 0 || backups_.room() < lent_.size())
     return false;
   frame *const block = std::exchange(spare_frames_, spare_frames_->parent);
   ::new (block) frame{&where, options, options, alternatives};

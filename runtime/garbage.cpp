@@ -161,6 +161,11 @@ void collect_all_garbage() noexcept {
   }
 }
 
+void destroy_old_values() noexcept {
+  if (!has_snapshot())
+    quiesce();
+}
+
 } // namespace stm::detail
 
 void stm::quiesce() {

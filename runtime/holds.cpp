@@ -134,6 +134,12 @@ bool descriptor::holds(const cell &where) const noexcept {
 
 /// Waits for another transaction to let go of the variable. False if this one must give up instead.
 bool descriptor::await_release(const cell &where) {
+  // An initialiser cannot be put off, but the transactions that it has interrupted can run again.
+  for (const descriptor *inner = this; inner->runs_initialiser && inner->suspended->holds(where);
+       inner = inner->suspended) {
+    inner->suspended->doomed_ = inner->suspended->irregular_ = true;
+    inner->suspended->release_holds();
+  }
   if (suspended != nullptr && suspended->holds(where))
     throw_usage_error("its handler changes a variable that the enclosing transaction still holds",
                       "stm::on_abort()");
@@ -246,8 +252,8 @@ void descriptor::give_up_priority() noexcept {
   release_token();
 }
 
-/// It must hold nothing, as the token's owner may be waiting for it. An on_abort handler cannot be
-/// sure of that, and goes without.
+/// It must hold nothing, as the token's owner may be waiting for it. One that stands in for another
+/// cannot be sure of that, and goes without.
 void descriptor::take_token() noexcept {
   if (has_token_ || suspended != nullptr)
     return;

@@ -50,6 +50,7 @@ void remove_user() noexcept {
 void give_back(descriptor &lent) noexcept {
   const guard hold(registry_lock);
   lent.suspended = nullptr;
+  lent.runs_initialiser = false;
   lent.next_unused = std::exchange(unused, &lent);
   remove_user();
 }
@@ -214,15 +215,18 @@ registry_pin::~registry_pin() {
   }
 }
 
-suspension::suspension() : stand_in_(borrow()) {
-  stand_in_.suspended = running_descriptor();
-  this_thread.self = &stand_in_;
+descriptor &suspend() {
+  descriptor &stand_in = borrow();
+  stand_in.suspended = running_descriptor();
+  this_thread.self = &stand_in;
   this_thread.running = nullptr;
+  return stand_in;
 }
 
-suspension::~suspension() {
-  this_thread.self = this_thread.running = stand_in_.suspended;
-  give_back(stand_in_);
+void resume() noexcept {
+  descriptor &stand_in = *static_cast<descriptor *>(this_thread.self);
+  this_thread.self = this_thread.running = stand_in.suspended;
+  give_back(stand_in);
 }
 
 bool wait_for_transaction::operator()() noexcept {

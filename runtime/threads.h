@@ -37,16 +37,17 @@ private:
   bool counted_;
 };
 
-/// Sets the running transaction aside, so that the thread is outside any for a while.
+/// Sets the running transaction aside, so that the thread is outside any until resume(). Returns
+/// the descriptor that stands in for it.
+descriptor &suspend();
+void resume() noexcept;
+
 class suspension {
 public:
-  suspension();
+  suspension() { suspend(); }
   suspension(const suspension &) = delete;
   suspension &operator=(const suspension &) = delete;
-  ~suspension();
-
-private:
-  descriptor &stand_in_;
+  ~suspension() { resume(); }
 };
 
 inline descriptor &own_descriptor() { return static_cast<descriptor &>(own_transaction()); }

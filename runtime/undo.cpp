@@ -36,13 +36,27 @@ void descriptor::back_up(entry &mine) {
   mine.stamp = serial_;
 }
 
-/// The user may hold references to copies and write through them unseen. Backing them all up at
-/// each nested block would be quadratic, so only the latest words are.
-void descriptor::back_up_recent_words() {
-  unsigned count = 0;
-  for (entry *mine = entries_; mine != nullptr && count++ < recent_words; mine = mine->older)
-    if (mine->written && !mine->kind->is_boxed())
+void descriptor::back_up_lent_words() {
+  for (const cell *where : lent_)
+    if (entry *mine = find(*where); mine != nullptr && mine->written && !mine->kind->is_boxed())
       back_up(*mine);
+}
+
+void descriptor::take_back(const cell &where) noexcept {
+  for (std::size_t i = lent_.size(); i-- > 0;)
+    if (lent_[i] == &where) {
+      lent_[i] = lent_[lent_.size() - 1];
+      lent_.pop();
+      return;
+    }
+}
+
+void descriptor::lend_for_attempt(const cell &where) {
+  if (lent_for_attempt_.find(bits_of(&where)) != nullptr)
+    return;
+  used_extras_ = true;
+  lend(where);
+  lent_for_attempt_.put(bits_of(&where), 0);
 }
 
 /// After a nested commit, drops the backups that the parent has older ones for.
@@ -130,7 +144,11 @@ void descriptor::undo(frame &block) noexcept {
   // Destructors cannot throw, so they must not be told off for writing, nor made to retry.
   const unsigned mode = std::exchange(block.mode, 0);
   irregular_ = true;
-  ++undoing_;
+  if (undoing_++ == 0) {
+    dying_.from = block.marks.fresh;
+    dying_.until = fresh_.size();
+    dying_.is_sorted = false;
+  }
   for (bool more = true; more;) {
     while (saved_plain_ != block.marks.saved_plain) {
       auto *saved = static_cast<saved_plain *>(std::exchange(saved_plain_, saved_plain_->next));
@@ -145,6 +163,8 @@ void descriptor::undo(frame &block) noexcept {
     more |= undo_writes(block);
     more |= newest != block.marks.handlers;
     delete_handlers(handlers_, block.marks.handlers);
+    // Any destructor may still use raw memory.
+    more = more || undo_memory(block);
   }
   deletions_.truncate(block.marks.deletions);
   fresh_.truncate(block.marks.fresh);
@@ -152,6 +172,16 @@ void descriptor::undo(frame &block) noexcept {
   --undoing_;
   block.mode = mode;
   enter_mode();
+}
+
+void transaction::lend(const cell &where) { static_cast<descriptor *>(this)->lend(where); }
+
+void transaction::take_back(const cell &where) noexcept {
+  static_cast<descriptor *>(this)->take_back(where);
+}
+
+void transaction::lend_for_attempt(const cell &where) {
+  static_cast<descriptor *>(this)->lend_for_attempt(where);
 }
 
 bool transaction::is_saved(const void *object, std::size_t size) noexcept {

@@ -59,7 +59,7 @@ bool descriptor::are_accounted_for(log<word> &unlinked) {
   stored_.clear();
   for (const fresh_object &object : fresh_) {
     // Unfiltered, as padding may be uninitialised and tools rightly object to decisions on it.
-    const std::size_t count = object.state == fresh_object::alive ? object.size / sizeof(word) : 0;
+    const std::size_t count = object.initialised_words();
     const std::size_t before = stored_.size();
     stored_.reserve(count + 1);
     std::memcpy(stored_.end(), object.identity, count * sizeof(word));
@@ -83,7 +83,7 @@ bool descriptor::is_accounted_for(word pointer) const noexcept {
     if (mine->own.get() == pointer && mine->kind->refers_to >= reach::pointers)
       return true;
   for (const fresh_object &object : fresh_) {
-    const std::size_t count = object.state == fresh_object::alive ? object.size / sizeof(word) : 0;
+    const std::size_t count = object.initialised_words();
     for (std::size_t i = 0; i < count; ++i)
       if (std::memcmp(static_cast<const word *>(object.identity) + i, &pointer, sizeof(word)) == 0)
         return true;

@@ -69,13 +69,16 @@ public:
   /// The value without a copy, valid until the attempt ends. Only inside a transaction.
   const T &read() const { return transaction_for("stm::var::read()").view(*this); }
   /// The transaction's own copy, to change in place. Only inside a transaction.
-  T &write() { return transaction_for("stm::var::write()").write(*this); }
+  T &write() {
+    return transaction_for("stm::var::write()").write(detail::lasting_loan().of(*this));
+  }
 
   /// Calls `f(T &)` on the value, or replaces the value by `f(value)` if that returns something.
   /// Like any block, `f` may run more than once.
   template <class F> void update(F f) {
     detail::statement<detail::run::repeatable>(detail::single_access, [&](detail::transaction &tx) {
-      T &own = tx.write(*this);
+      detail::loan lent;
+      T &own = tx.write(lent.of(*this));
       if constexpr (std::is_void_v<decltype(f(own))>)
         f(own);
       else

@@ -19,7 +19,9 @@ template <class T> class vector {
     using value_type = T;
 
     const T &view(transaction &tx) const { return owner->occupied(tx, index).view(tx); }
-    T &write(transaction &tx) const { return owner->occupied(tx, index).write(tx); }
+    template <class Loan> T &write(transaction &tx, Loan &&lent) const {
+      return owner->occupied(tx, index).write(tx, lent);
+    }
     void put(transaction &tx, const T &value) const { owner->occupied(tx, index).put(tx, value); }
 
     vector *owner;

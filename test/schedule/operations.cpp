@@ -3,6 +3,9 @@
 #include "threads.h"
 #include "world.h"
 
+#include <stm/lowered/memory.h>
+#include <stm/lowered/statics.h>
+
 #include <chrono>
 #include <memory>
 
@@ -138,6 +141,16 @@ void nest(client &self, world &w) {
     self.change(w.box);
     self.cancelled([&] { self.update(w.box), self.update(w.a); });
     self.inner([&] { self.update(w.b), self.retry(); }, [&] { self.get(w.box), self.update(w.b); });
+  });
+}
+
+/// An inner block writes through a reference that the outer one took.
+void nest_with_reference(client &self, world &w) {
+  self.block([&] {
+    self.update(w.a);
+    long &own = w.a.write();
+    self.cancelled([&] { own = -1; });
+    self.get(w.a), self.update(w.b);
   });
 }
 
@@ -353,6 +366,38 @@ void temporary(client &self, world &w) {
   });
 }
 
+using heap_with_fields = detail::heap<detail::memory::zeroed>;
+
+/// No constructor and no destructor tells the runtime of the variables in this memory.
+void scratch(client &self, world &w) {
+  const auto use_memory = [&] {
+    void *memory = heap_with_fields::operator_new(sizeof(stm::var<long>));
+    *static_cast<stm::var<long> *>(memory) += self.get(w.a);
+    return memory;
+  };
+  self.block([&] {
+    self.cancelled(use_memory);
+    heap_with_fields::operator_delete(use_memory());
+    self.update(w.b);
+  });
+}
+
+void push_placed(client &self, world &w) {
+  self.block([&] {
+    void *memory = heap_with_fields::operator_new(sizeof(node));
+    self.set(w.head, detail::constructed(new (memory) node(self.get(w.head))));
+  });
+}
+
+void pop_placed(client &self, world &w) {
+  self.block([&] {
+    if (node *first = unlink_first(self, w)) {
+      detail::heap<detail::memory::can_wait>::destroy_at(first);
+      heap_with_fields::operator_delete(first);
+    }
+  });
+}
+
 /// A node that it finds gone was deleted before the call, whichever thread did that.
 void quiesce(client &self, world &w) {
   bool gone = true;
@@ -363,6 +408,26 @@ void quiesce(client &self, world &w) {
   });
   stm::quiesce();
   require(!gone || w.first_handed_back || heap::is_freed(w.first), "garbage outlives quiesce()");
+}
+
+// Statics
+
+/// Whichever thread initialises the static, a block that commits has seen what that wrote.
+template <unsigned Options> void use_static(client &self, world &w) {
+  long seen = 0;
+  self.block<Options>([&] {
+    self.get(w.a);
+    detail::initialiser guard(w.static_state);
+    if (!std::exchange(w.is_static_claimed, true)) {
+      w.static_field = 1;
+      w.is_static_made = true;
+    }
+    for (detail::backoff pause; !w.is_static_made;)
+      pause();
+    guard.finish();
+    seen = w.static_field;
+  });
+  require(seen == 1, "a block has missed the initialiser of a static");
 }
 
 // Waiting
@@ -449,6 +514,7 @@ const std::vector<operation> &all_operations() {
       {"reader", reader},
       {"flat", flat},
       {"nest", nest},
+      {"nest-with-reference", nest_with_reference},
       {"lock-ab", lock_ab},
       {"lock-ba", lock_ba},
       {"nowait", nowait},
@@ -471,7 +537,12 @@ const std::vector<operation> &all_operations() {
       {"lend", lend},
       {"borrow", borrow},
       {"temporary", temporary},
+      {"scratch", scratch},
+      {"push-placed", push_placed},
+      {"pop-placed", pop_placed},
       {"quiesce", quiesce},
+      {"use-static", use_static<option::none>},
+      {"use-static-readonly", use_static<unlogged>},
       {"signal", signal},
       {"quick-signal", quick_signal},
       {"await-briefly", await_briefly},

@@ -5,6 +5,7 @@
 #include "history.h"
 #include "scheduler.h"
 
+#include <stm/lowered/statics.h>
 #include <stm/stm.h>
 
 namespace schedule {
@@ -67,6 +68,10 @@ struct world {
   named<long> closed{"closed", 0};
   node *guarded = new node;    ///< May be used while `closed` is zero.
   named<long> lent{"lent", 0}; ///< A node's address, which the runtime cannot know for one.
+  // A function's static, with the guard that the C++ ABI gives it.
+  detail::static_state static_state;
+  bool is_static_claimed = false, is_static_made = false;
+  stm::var<long> static_field;
   long last_number = 0;
 };
 

@@ -21,7 +21,7 @@ template <class U> decltype(auto) value_of(U &&operand) {
     return std::as_const(operand);
 }
 
-/// Place has `view(tx)`, `write(tx)` and `put(tx, value)` for a `value_type`.
+/// Place has `view(tx)`, `write(tx, loan)` and `put(tx, value)` for a `value_type`.
 template <class Place> class [[nodiscard]] element {
   using T = typename Place::value_type;
 
@@ -42,11 +42,11 @@ public:
   /// The value without a copy. Only inside a transaction.
   const T &read() && { return place_.view(transaction_for("operator[]().read()")); }
   /// The transaction's own copy, to change in place. Only inside a transaction.
-  T &write() && { return place_.write(transaction_for("operator[]().write()")); }
+  T &write() && { return place_.write(transaction_for("operator[]().write()"), lasting_loan()); }
 
   /// Calls `f(T &)`, which like any block may run more than once.
   template <class F> void update(F f) && {
-    run([&](transaction &tx) { f(place_.write(tx)); });
+    run([&](transaction &tx) { f(place_.write(tx, loan())); });
   }
 
   T operator->() && { return std::as_const(*this).load(); }
@@ -73,25 +73,25 @@ public:
     return run([&](transaction &tx) {                                                              \
       const auto &operand = detail::value_of(std::forward<U>(right));                              \
       if constexpr (std::is_scalar_v<T>)                                                           \
-        return place_.write(tx) op operand;                                                        \
+        return place_.write(tx, no_loan()) op operand;                                             \
       else                                                                                         \
-        place_.write(tx) op operand;                                                               \
+        place_.write(tx, no_loan()) op operand;                                                    \
     });                                                                                            \
   }
   STM_FOR_EACH_COMPOUND_ASSIGNMENT(STM_COMPOUND)
 #undef STM_COMPOUND
 
   T operator++() && {
-    return run([&](transaction &tx) -> T { return ++place_.write(tx); });
+    return run([&](transaction &tx) -> T { return ++place_.write(tx, no_loan()); });
   }
   T operator--() && {
-    return run([&](transaction &tx) -> T { return --place_.write(tx); });
+    return run([&](transaction &tx) -> T { return --place_.write(tx, no_loan()); });
   }
   T operator++(int) && {
-    return run([&](transaction &tx) -> T { return place_.write(tx)++; });
+    return run([&](transaction &tx) -> T { return place_.write(tx, no_loan())++; });
   }
   T operator--(int) && {
-    return run([&](transaction &tx) -> T { return place_.write(tx)--; });
+    return run([&](transaction &tx) -> T { return place_.write(tx, no_loan())--; });
   }
 
   template <class Char, class Traits>

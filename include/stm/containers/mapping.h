@@ -23,7 +23,9 @@ private:
     using value_type = mapped_type;
 
     const mapped_type &view(transaction &tx) const { return tx.view(variable(tx)); }
-    mapped_type &write(transaction &tx) const { return tx.write(variable(tx), value_name); }
+    template <class Loan> mapped_type &write(transaction &tx, Loan &&lent) const {
+      return tx.write(lent.of(variable(tx)), value_name);
+    }
     void put(transaction & /*tx*/, const mapped_type &value) const {
       map->insert_or_assign(key, value);
     }
@@ -77,7 +79,7 @@ public:
     return detail::writing([&](transaction &tx) {
       node *found = this->index_.find(tx, key);
       if (found != nullptr)
-        f(tx.write(found->item.mapped, value_name));
+        f(tx.write(loan().of(found->item.mapped), value_name));
       return found != nullptr;
     });
   }

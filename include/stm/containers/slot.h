@@ -19,7 +19,9 @@ public:
   }
   T read(transaction &tx) const { return *tx.read(value_, slot_name); }
   const T &view(transaction &tx) const { return *tx.view(value_, slot_name); }
-  T &write(transaction &tx) { return *tx.write(value_, slot_name); }
+  template <class Loan> T &write(transaction &tx, Loan &&lent) {
+    return *tx.write(lent.of(value_), slot_name);
+  }
   void put(transaction &tx, const T &value) { tx.put(value_, std::optional<T>(value), slot_name); }
   void fill(transaction &tx, const T &value) {
     check_element<T>();
@@ -53,7 +55,9 @@ public:
   bool is_occupied(transaction &tx) const { return tx.read(occupied_, slot_name); }
   T read(transaction &tx) const { return tx.read(value_, slot_name); }
   const T &view(transaction &tx) const { return tx.view(value_, slot_name); }
-  T &write(transaction &tx) { return tx.write(value_, slot_name); }
+  template <class Loan> T &write(transaction &tx, Loan &&lent) {
+    return tx.write(lent.of(value_), slot_name);
+  }
   void put(transaction &tx, const T &value) { tx.put(value_, T(value), slot_name); }
   void fill(transaction &tx, const T &value) {
     put(tx, value);

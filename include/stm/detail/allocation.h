@@ -12,21 +12,58 @@ struct allocation {
   void (*deleter)(void *);
 };
 
+/// The code that a smart pointer deletes its object with.
+enum class owner : unsigned char {
+  untranslated, ///< The transaction hears no more of the object.
+  translated,   ///< It comes back through destroy() or free_memory().
+  unknown,
+};
+
+/// Where a placement `new` makes its object.
+enum class place : unsigned char { anywhere, variable };
+
 /// `identity` is the address of the complete object. If this throws, the object has been deleted.
 STM_API void note_created(allocation made, const void *identity, std::size_t size,
                           bool has_destructor);
-STM_API void note_disowned(const void *identity) noexcept;
+/// The object is destroyed on discard if its memory is the attempt's own, or a variable's.
+STM_API void note_constructed(allocation made, std::size_t size, place where);
+/// Destroys what the innermost block has placed in a variable whose bytes are about to be restored.
+STM_API void undo_placed_in(const void *variable, std::size_t size) noexcept;
+STM_API void note_disowned(const void *identity, owner next) noexcept;
+/// Takes back note_disowned(), unless the owner was untranslated.
+STM_API void note_reclaimed(const void *identity) noexcept;
 /// Whether the block that is being discarded has already deleted the object around `address`.
 STM_API bool is_undone(const void *address) noexcept;
 STM_API void delete_in_transaction(allocation doomed, const void *identity);
 STM_API void delete_outside(allocation doomed);
+/// Calls a destructor. One that `can_wait` does so for as long as free_memory() would.
+STM_API void destruct_object(allocation doomed, const void *identity, bool can_wait);
+
+/// Raw memory that a discarded attempt frees. If this throws, it has been freed.
+STM_API void note_allocated(allocation made, std::size_t size);
+STM_API void free_memory(allocation doomed);
+
+/// While one lives, the thread's raw memory belongs to the code that allocates it.
+class self_managed {
+public:
+  STM_API self_managed() noexcept;
+  self_managed(const self_managed &) = delete;
+  self_managed &operator=(const self_managed &) = delete;
+  STM_API ~self_managed();
+};
 
 template <class T> void *address_of_object(T *pointer) noexcept {
   return const_cast<void *>(static_cast<const volatile void *>(pointer));
 }
 
+/// Unlike the trait, this takes a type that is incomplete, as a C library's handle is.
+template <class T, class = void> inline constexpr bool has_dynamic_type = false;
+template <class T>
+inline constexpr bool has_dynamic_type<T, std::void_t<int T::*, decltype(sizeof(T))>> =
+    std::is_polymorphic_v<T>;
+
 template <class T> const void *identity_of(T *pointer) noexcept {
-  if constexpr (std::is_polymorphic_v<T>)
+  if constexpr (has_dynamic_type<T>)
     return const_cast<const void *>(dynamic_cast<const volatile void *>(pointer));
   else
     return detail::address_of_object(pointer);
@@ -87,9 +124,9 @@ template <class T> constexpr void destroy_array(T *pointer) {
 }
 
 /// A smart pointer takes the object over, so a discarded attempt must not delete it as well.
-template <class T> constexpr T *disown(T *pointer) noexcept {
+template <class T> constexpr T *disown(T *pointer, owner next = owner::untranslated) noexcept {
   if (!at_compile_time() && pointer != nullptr && running() != nullptr)
-    note_disowned(detail::identity_of(pointer));
+    note_disowned(detail::identity_of(pointer), next);
   return pointer;
 }
 

@@ -29,11 +29,11 @@ public:
   /// A private copy, which release() stores back.
   template <class T> T &borrow(var<T> &x, const char *name = nullptr) {
     if (transaction *tx = running())
-      return tx->write(x, name);
+      return tx->write(lasting_loan().of(x), name);
     item &mine = item_for(x);
     if (mine.store_back == nullptr) {
       if constexpr (!is_word<T>) {
-        auto *copy = new boxed<T>(init, *static_cast<const T *>(mine.object));
+        auto *copy = new boxed<T>(*static_cast<const T *>(mine.object));
         mine.copy = copy;
         mine.object = __builtin_addressof(copy->value);
       }

@@ -2,6 +2,7 @@
 // there is one, and is otherwise a transaction of its own that runs exactly once.
 #pragma once
 
+#include <stm/detail/loan.h>
 #include <stm/detail/lock_first.h>
 #include <stm/detail/ref.h>
 #include <stm/detail/statement.h>

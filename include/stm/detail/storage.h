@@ -4,6 +4,7 @@
 #pragma once
 
 #include <stm/detail/cell.h>
+#include <stm/detail/copies.h>
 #include <stm/detail/links.h>
 
 #include <new>
@@ -61,9 +62,11 @@ STM_API void release(box *value) noexcept;
 
 template <class T> struct boxed : box {
   template <class U>
-  boxed(init_t /*tag*/, U &&source)
-      : box{[](box *self) noexcept { delete static_cast<boxed *>(self); }},
-        value(std::forward<U>(source)) {}
+  boxed(init_t /*tag*/, U &&source) : box{destroy_boxed}, value(std::forward<U>(source)) {}
+  explicit boxed(const T &original) : box{destroy_boxed}, value(detail::duplicate(original)) {}
+
+  static void destroy_boxed(box *self) noexcept { delete static_cast<boxed *>(self); }
+
   T value;
 };
 
@@ -90,21 +93,10 @@ struct value_kind {
   constexpr bool is_boxed() const noexcept { return back_up != nullptr; }
 };
 
-/// Destroys the values of a dying variable.
+/// Destroys the values of a dying variable. It may be repeated if they have no destructor.
 STM_API void destroy_values(const box_cell &where, const value_kind &kind) noexcept;
-
-/// Gives `target` the value of `source`, also where T has no assignment.
-template <class T> void overwrite(T &target, T &source) {
-  if constexpr (std::is_move_assignable_v<T>) {
-    target = std::move(source);
-  } else {
-    // Half-way there is no object in `target`, so an exception cannot be survived.
-    [&]() noexcept {
-      target.~T();
-      ::new (static_cast<void *>(__builtin_addressof(target))) T(std::move(source));
-    }();
-  }
-}
+/// Destroys all overwritten values, unless the thread is in a transaction.
+STM_API void destroy_old_values() noexcept;
 
 template <class T, std::size_t Padding = sizeof(word) - size_of<T>> struct padded {
   T value;
@@ -150,10 +142,15 @@ template <class T> struct storage<T, false> : box_cell {
   storage(const storage &) = delete;
   storage &operator=(const storage &) = delete;
   STM_CONSTEXPR20 ~storage() {
-    if (at_compile_time())
+    if (at_compile_time()) {
       first.~T();
-    else
-      destroy_values(*this, kind_of<T>());
+      return;
+    }
+    const bool was_written = has_own_allocator<T>() && step::load(current) != 0;
+    destroy_values(*this, kind_of<T>());
+    // What the allocator refers to may die next.
+    if (was_written)
+      destroy_old_values();
   }
 
   /// The object that a value word of this variable stands for.
@@ -175,12 +172,12 @@ template <class T> struct box_functions {
   // A value that cannot be copied is only ever assigned, so its backup may take it away.
   static box *back_up(box *own) {
     if constexpr (std::is_copy_constructible_v<T>)
-      return new boxed<T>(init, std::as_const(value_in(own)));
+      return new boxed<T>(value_in(own));
     else
       return new boxed<T>(init, std::move(value_in(own)));
   }
 
-  static void restore(box *own, box *backup) { detail::overwrite(value_in(own), value_in(backup)); }
+  static void restore(box *own, box *backup) { detail::put_back(value_in(own), value_in(backup)); }
 
   static void destroy_first(const cell &where, void (*done)(void *), void *context) noexcept {
     T &first = object(where, 0);

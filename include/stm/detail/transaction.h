@@ -78,17 +78,20 @@ public:
     } else {
       entry &mine = open(where, kind_of<T, Links>(), intent::modify, name);
       if (!mine.written)
-        adopt(mine, new boxed<T>(init, std::as_const(where.object(read_committed(where)))));
+        adopt(mine, new boxed<T>(where.object(read_committed(where))));
       return where.object(mine.own.get());
     }
   }
 
-  /// Replaces the value without reading or copying the old one.
+  /// Replaces the value without reading or copying the old one, unless that has an allocator to
+  /// keep.
   template <links Links = links::by_type, class T>
   void put(var<T> &x, step::operand<T> &&value, const char *name = nullptr) {
     const storage<T> &where = access::of(x);
     if constexpr (is_word<T>) {
       open_word(where, kind_of<T, Links>(), intent::replace, name).set(detail::to_bits(value));
+    } else if constexpr (has_own_allocator<T>() && std::is_copy_constructible_v<T>) {
+      detail::overwrite(write<Links>(x, name), value);
     } else {
       entry &mine = open(where, kind_of<T, Links>(), intent::replace, name);
       if (mine.written)
@@ -179,6 +182,15 @@ public:
     word bits = 0;
     return STM_LIKELY(read_quickly(where, bits)) ? bits : read_slowly(where, name);
   }
+
+  /// Says that the user's code may write to the copy of a word through a reference, and so unseen.
+  /// Inner blocks back the copy up until take_back() is called, or else until the attempt ends.
+  STM_API void lend(const cell &where);
+  STM_API void take_back(const cell &where) noexcept;
+  STM_API void lend_for_attempt(const cell &where);
+
+  /// The time of the state that it reads.
+  word snapshot() const noexcept { return snapshot_; }
 
   /// Makes the innermost block retry when it reaches its end.
   STM_API void note_retry() noexcept;
@@ -357,13 +369,13 @@ private:
   template <class T> struct saved_object final : saved_plain {
     saved_object(T &object, unsigned depth)
         : saved_plain(depth), object(object), value(backup_of(object)) {}
-    static decltype(auto) backup_of(T &object) noexcept {
+    static T backup_of(T &object) {
       if constexpr (std::is_copy_constructible_v<T>)
-        return std::as_const(object);
+        return detail::duplicate<T>(object);
       else
         return std::move(object);
     }
-    void run() override { detail::overwrite(object, value); }
+    void run() override { detail::put_back(object, value); }
 
     T &object;
     T value;

@@ -4,11 +4,13 @@
 #include <stm/lowered/accessors.h>
 #include <stm/lowered/arrays.h>
 #include <stm/lowered/handlers.h>
+#include <stm/lowered/memory.h>
 #include <stm/lowered/owners.h>
 #include <stm/lowered/results.h>
 #include <stm/lowered/saved.h>
 #include <stm/lowered/shared_scope.h>
 #include <stm/lowered/statements.h>
+#include <stm/lowered/statics.h>
 #include <stm/lowered/types.h>
 
 namespace __stm = stm::detail;

@@ -37,16 +37,16 @@ template <class T> saved(T &) -> saved<T>;
 
 /// A copy of any object, arrays included.
 template <class T> struct backup {
-  explicit backup(const T &object) : value(object) {}
+  explicit backup(const T &object) : value(detail::duplicate(object)) {}
 
-  /// Copy assignment keeps a container's storage, and so references into it from before the block.
+  /// Copy assignment keeps the storage of a container that is a field, and so references into it.
   void put_back(T &object) {
-    if constexpr (std::is_copy_assignable_v<T>) {
+    if constexpr (can_assign<T>() && !(keeps_elements<T>() && has<T, member::unique_keys>))
       object = value;
-    } else {
-      object.~T();
-      ::new (address_of_object(__builtin_addressof(object))) T(std::move(value));
-    }
+    else if constexpr (keeps_elements<T>())
+      detail::put_back(object, value);
+    else
+      detail::rebuild(object, value);
   }
 
   T value;
@@ -165,10 +165,19 @@ private:
     }
   };
 
+  /// An array or a class may be the storage of a placement `new`.
+  template <class T> static void vacate(const void *object) noexcept {
+    if (!std::is_scalar_v<T> && running() != nullptr)
+      undo_placed_in(object, sizeof(T));
+  }
+
   template <class T, bool = std::is_trivially_copyable_v<T> && !std::is_class_v<T>>
   struct whole : entry_of<whole<T>> {
     explicit whole(const T &object) : copy(object) {}
-    void put_back() { copy.put_back(*static_cast<T *>(this->object)); }
+    void put_back() {
+      vacate<T>(this->object);
+      copy.put_back(*static_cast<T *>(this->object));
+    }
 
     backup<T> copy;
   };
@@ -176,7 +185,10 @@ private:
   /// Scalars and arrays of them may be uninitialised, so only their bytes are copied.
   template <class T> struct whole<T, true> : entry_of<whole<T>> {
     explicit whole(const T &object) noexcept { __builtin_memcpy(bytes, &object, sizeof(T)); }
-    void put_back() noexcept { __builtin_memcpy(this->object, bytes, sizeof(T)); }
+    void put_back() noexcept {
+      vacate<T>(this->object);
+      __builtin_memcpy(this->object, bytes, sizeof(T));
+    }
 
     unsigned char bytes[sizeof(T)];
   };

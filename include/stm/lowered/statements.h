@@ -35,4 +35,12 @@ void short_statement(site where, Locked locked, General general) {
   statement<run::repeatable>(where, general);
 }
 
+/// What `x->` goes on with.
+template <class X> constexpr decltype(auto) after_arrow(X &&x) {
+  if constexpr (std::is_class_v<std::remove_reference_t<X>>)
+    return detail::after_arrow(static_cast<X &&>(x).operator->());
+  else
+    return std::decay_t<X>(x);
+}
+
 } // namespace stm::detail

@@ -7,9 +7,23 @@
 using namespace clang;
 
 namespace stmcc {
+namespace {
+
+void findEndsOfNew(Analyser &A) {
+  for (const Code &In : A.Index.Codes)
+    if (In.isPattern())
+      for (const Stmt *Node : In.nodes())
+        if (const auto *New = dyn_cast<CXXNewExpr>(Node);
+            New && New->getInitializationStyle() == CXXNewInitializationStyle::None)
+          A.EndsOfNew.try_emplace(New->getBeginLoc(), New->getEndLoc());
+}
+
+} // namespace
 
 Span Analyser::spanOf(const Expr *E) const {
   SourceRange Range = E->getSourceRange();
+  if (auto Found = EndsOfNew.find(Range.getEnd()); Found != EndsOfNew.end())
+    Range.setEnd(Found->second);
   if (Index.Expansions.empty())
     return Range;
   const SourceManager &Sources = Context.getSourceManager();
@@ -60,6 +74,7 @@ SmallVector<FixItHint, 2> Analyser::surround(const Code &In, const Stmt *Node, S
 
 Model analyse(ASTContext &Context, Reporter &Report) {
   Analyser A(Context, Report);
+  findEndsOfNew(A);
   planDeclarations(A);
   findAlwaysAtomic(A);
   findSharedWithRevocable(A);
@@ -71,6 +86,9 @@ Model analyse(ASTContext &Context, Reporter &Report) {
     if (Runs) {
       planReferences(A, In);
       planAllocation(A, In);
+      planRawMemory(A, In);
+      planStatics(A, In);
+      planLoans(A, In);
       planClosuresIn(A, In);
       planHandlers(A, In);
     }

@@ -20,11 +20,15 @@ stmcc_add_library(stmcc_analysis
   plan/InertNames.cpp
   plan/Initialisers.cpp
   plan/Instantiations.cpp
+  plan/Loans.cpp
   plan/LockFirst.cpp
+  plan/Ownership.cpp
+  plan/RawMemory.cpp
   plan/References.cpp
   plan/Restoration.cpp
   plan/Shortcuts.cpp
   plan/Statements.cpp
+  plan/Statics.cpp
   plan/Views.cpp
   check/Control.cpp
   check/Escapes.cpp

@@ -208,7 +208,25 @@ enum class Wrap {
   Created,
   CreatedArray,
   CreatedPrivate,
+  /// Only the deleter of its smart pointer may delete it.
+  CreatedUndeletable,
+  /// A placement `new`.
+  Constructed,
+  /// The same, in a variable that outlives the blocks around it.
+  ConstructedInVariable,
+  /// A smart pointer with the user's deleter lets go of it.
+  Reclaimed,
   Disowned,
+  /// A smart pointer takes it over, and has a deleter that is seen to use `delete` or `free`.
+  Entrusted,
+  /// The same with a deleter that cannot be seen.
+  EntrustedUnseen,
+  /// A `std::default_delete` that is called.
+  DefaultDeleter,
+  /// A call that allocates or frees memory for a class that is its only owner.
+  SelfManaged,
+  /// The initialiser of a static that has no entry in Model::Statics.
+  StaticInitialiser,
   BracedValue,
   ElidedValue,
   DeclaredType,
@@ -222,6 +240,46 @@ struct Deletion {
   bool IsArray = false;
   /// Only the code around the expression may call the destructor.
   bool IsPrivate = false;
+};
+
+/// A call of a destructor.
+struct Destruction {
+  Span Object;
+  bool IsArrow = false;
+  /// The memory is freed next, so the destructor can wait for the commit with it.
+  bool CanWait = false;
+};
+
+/// A call that allocates or frees raw memory, or constructs or destroys an object in it. It goes to
+/// the runtime's function of the same name.
+struct MemoryCall {
+  std::string Name;
+  /// The tokens before the opening parenthesis.
+  Span Callee;
+  /// The allocator, if this calls a member of it.
+  Span Object;
+  bool IsArrow = false;
+  /// In some instantiation the call must stay as it is.
+  bool IsLeftAlone = false;
+  /// The memory may come to hold atomic fields that no constructor has made.
+  bool Zeroes = false;
+  /// In some instantiation the argument points to atomic fields.
+  bool HasFields = false;
+  /// In some instantiation it points to a type that the user has to destroy.
+  bool HasDestructor = false;
+  /// The new size is that of an array of what the argument points to.
+  bool IsArray = false;
+  /// As for a Destruction.
+  bool CanWait = false;
+};
+
+/// How long the user's code may keep a reference to the transaction's copy of a word.
+enum class Loan { None, FullExpression, Attempt };
+
+/// A declaration of local statics whose initialisers run code.
+struct StaticDeclaration {
+  std::string Name;
+  bool IsThreadLocal = false;
 };
 
 /// A capture that must be made in another way than it is written.
@@ -266,6 +324,13 @@ struct Model {
   /// By the brackets of the lambda.
   std::map<Span, Closure> Closures;
   std::map<Span, Deletion> Deletions;
+  std::map<Span, Destruction> Destructions;
+  std::map<Span, MemoryCall> MemoryCalls;
+  /// By the access, which needs the loan only if it writes.
+  std::map<Span, Loan> Loans;
+  std::map<Span, StaticDeclaration> Statics;
+  /// The closing braces of classes whose implicit assignment is declared, but would not compile.
+  std::set<clang::SourceLocation> Unassignable;
   /// Declarations of `unique_ptr` locals whose end must act as a `delete` expression does.
   std::map<Span, std::set<std::string>> LocalOwners;
   std::map<Span, Prologue> Prologues;

@@ -41,11 +41,23 @@ struct TemplateStatements {
   std::vector<CallSite> Calls;
 };
 
+/// How a class uses memory. See Ownership.cpp.
+struct ClassMemory {
+  using Fields = llvm::SmallPtrSet<const clang::FieldDecl *, 2>;
+  /// The fields that its own code gives a `new` object; null for any other place.
+  Fields GivenObjects;
+  /// The same for raw memory. These three count its bases and derived classes too.
+  Fields GivenMemory;
+  bool HasDestructor = false;
+  bool UsesAtomics = false;
+};
+
 struct Analyser {
   Analyser(clang::ASTContext &Context, Reporter &Report)
       : Context(Context), Report(Report), Index(Context), Flows(Index), Effect(Flows) {}
 
-  /// The tokens of \p E. Clang leaves the parentheses out of an instantiated fold expression.
+  /// The tokens of \p E. Clang leaves the parentheses out of an instantiated fold expression,
+  /// and the type out of an instantiated `new T`.
   Span spanOf(const clang::Expr *E) const;
   /// Whether \p Loc is written within \p Range.
   bool isWithin(clang::SourceLocation Loc, clang::SourceRange Range) const;
@@ -63,6 +75,8 @@ struct Analyser {
   FlowAnalysis Flows;
   EffectAnalysis Effect;
   Model Result;
+  /// The last token of each `new` without an initialiser in a template, by its first.
+  llvm::DenseMap<clang::SourceLocation, clang::SourceLocation> EndsOfNew;
 
   /// Where a template names an atomic variable whatever its arguments are.
   std::set<Span> AlwaysAtomic;
@@ -74,9 +88,7 @@ struct Analyser {
   std::set<std::pair<const Code *, Certainty>> PlannedClosures;
   /// The plain fields and static variables that revocable blocks use.
   llvm::SmallPtrSet<const clang::ValueDecl *, 16> SharedWithRevocable;
-  /// For a class, the fields that its own code gives a `new` object; null for any other place.
-  llvm::DenseMap<const clang::CXXRecordDecl *, llvm::SmallPtrSet<const clang::FieldDecl *, 2>>
-      SelfAllocated;
+  llvm::DenseMap<const clang::CXXRecordDecl *, ClassMemory> MemoryOfClasses;
   /// The `noexcept` functions that a `retry` has been reported for.
   llvm::SmallPtrSet<const clang::FunctionDecl *, 4> ReportedNoexcept;
 };
@@ -171,6 +183,15 @@ bool onlyLoads(const Code &In, const clang::Stmt *Body, const Uses &All);
 LockPlan planLocks(Analyser &A, const Code &In, const clang::Stmt *Body, const Uses &All);
 // Allocation.cpp: `new`, `delete` and the owners of raw pointers.
 void planAllocation(Analyser &A, const Code &In);
+// RawMemory.cpp: `malloc`, allocators, placement `new` and calls of destructors.
+void planRawMemory(Analyser &A, const Code &In);
+// Statics.cpp: initialisers that run on first use, and must not be undone.
+void planStatics(Analyser &A, const Code &In);
+/// Whether a block that runs the initialiser of \p Variable, a static or thread-local variable that
+/// \p In declares, leaves it in place when it is discarded.
+bool survivesDiscard(const Code &In, const clang::VarDecl *Variable);
+// Loans.cpp: references to the transaction's copies, which inner blocks must restore.
+void planLoans(Analyser &A, const Code &In);
 // Handlers.cpp: what the functions that the runtime keeps need.
 void planHandlers(Analyser &A, const Code &In);
 // Control.cpp: `catch (...)`, `[[stm::io]]`, and the arguments of `stm::lock` and its like.

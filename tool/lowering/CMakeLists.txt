@@ -5,6 +5,7 @@ stmcc_add_library(stmcc_lowering
   Declarations.cpp
   Expressions.cpp
   Lower.cpp
+  Memory.cpp
   Output.cpp
   Rewrite.cpp
   Shortcuts.cpp

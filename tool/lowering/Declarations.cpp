@@ -192,6 +192,14 @@ void lowerDeclarations(Lowering &L) {
           llvm::map_range(Units, [](uint32_t Unit) { return std::to_string(Unit); }), ", ");
       L.Edits.replace(*Literal, "{" + List + "}");
     }
+  for (const auto &[Where, Plan] : L.Plan.Statics)
+    L.wrap(Where, Layer::Outermost,
+           llvm::formatv("static {1}__stm::static_state __stm_{0}_state; "
+                         "__stm::initialiser __stm_{0}_initialiser(__stm_{0}_state); ",
+                         Plan.Name, Plan.IsThreadLocal ? "thread_local " : ""),
+           llvm::formatv(" __stm_{0}_initialiser.finish();", Plan.Name));
+  for (SourceLocation Brace : L.Plan.Unassignable)
+    L.wrap(SourceRange(Brace), Layer::Outermost, "public: using __stm_unassignable = void; ", "");
 }
 
 void lowerPrologues(Lowering &L) {

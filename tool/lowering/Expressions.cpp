@@ -24,10 +24,21 @@ StringRef nameOf(Statement::Run How) {
   llvm_unreachable("unknown way to run");
 }
 
+/// A call of `operator->` ends with the arrow, which the member after it needs too. This makes the
+/// call an expression of its own, and returns the arrow.
+std::string detachArrow(Lowering &L, Tokens Call) {
+  if (!L.Log.is(Call.Last, tok::arrow))
+    return "";
+  L.Edits.prepend(Call.First, "__stm::after_arrow(");
+  L.Edits.replace(Call.Last, ")");
+  return "->";
+}
+
 /// `x = x + f()` becomes
 ///   statement<repeatable>(site, [&, call1 = once(f())](transaction &tx) { ... call1.get() ... })
 /// A capture is initialised where the lambda stands, so its temporaries last as long as they did.
 void lowerStatement(Lowering &L, Tokens Root, const Statement &Plan) {
+  std::string Arrow = detachArrow(L, Root);
   std::string Captures = Plan.IsLocal ? "&" : "";
   for (Span Hoisted : Plan.Hoisted)
     if (const Lowering::HoistedCall &Call = L.HoistedCalls[Hoisted]; Call.RootSize == Root.size())
@@ -46,7 +57,7 @@ void lowerStatement(Lowering &L, Tokens Root, const Statement &Plan) {
   L.Edits.prepend(Root.First, Start + "[" + Captures +
                                   "](__stm::" + (IsReader ? "reader" : "transaction") +
                                   " &__stm_tx) { " + (Plan.HasValue ? "return " : ""));
-  L.Edits.append(Root.Last, "; })");
+  L.Edits.append(Root.Last, "; })" + Arrow);
 }
 
 constexpr StringRef PrivateDeleter = ", [](auto *__stm_object) { delete __stm_object; })";
@@ -69,8 +80,26 @@ std::pair<std::string, StringRef> textOf(Lowering &L, Span Where, Wrap How) {
     return {"__stm::created_array(", ")"};
   case Wrap::CreatedPrivate:
     return {"__stm::created(", PrivateDeleter};
+  case Wrap::CreatedUndeletable:
+    return {"__stm::created(", ", [](auto *) {})"};
+  case Wrap::Constructed:
+    return {"__stm::constructed(", ")"};
+  case Wrap::ConstructedInVariable:
+    return {"__stm::constructed(", ", __stm::place::variable)"};
+  case Wrap::Reclaimed:
+    return {"__stm::reclaimed(", ")"};
   case Wrap::Disowned:
-    return {"__stm::handed_over(", ")"};
+    return {"__stm::handed_over<__stm::owner::untranslated>(", ")"};
+  case Wrap::Entrusted:
+    return {"__stm::handed_over<__stm::owner::translated>(", ")"};
+  case Wrap::EntrustedUnseen:
+    return {"__stm::handed_over<__stm::owner::unknown>(", ")"};
+  case Wrap::DefaultDeleter:
+    return {"__stm::deferring<::std::default_delete>(", ")"};
+  case Wrap::SelfManaged:
+    return {"(static_cast<void>(__stm::self_managed()), ", ")"};
+  case Wrap::StaticInitialiser:
+    return {"(static_cast<void>(__stm::initialiser_expression()), ", ")"};
   case Wrap::BracedValue:
     return {"{__stm::init, ", "}"};
   case Wrap::ElidedValue:
@@ -85,13 +114,9 @@ std::pair<std::string, StringRef> textOf(Lowering &L, Span Where, Wrap How) {
   llvm_unreachable("unknown wrap");
 }
 
-void lowerDeletion(Lowering &L, Tokens Whole, Tokens Operand, const Deletion &Plan) {
-  std::string Keyword = L.Edits.text({Whole.First, Operand.First - 1});
-  L.Edits.replace({Whole.First, Operand.First - 1},
-                  Plan.IsArray && !Plan.IsPrivate ? "__stm::destroy_array(" : "__stm::destroy(");
-  L.Edits.append(Whole.Last, Plan.IsPrivate
-                                 ? ", [](auto *__stm_object) { " + Keyword + " __stm_object; })"
-                                 : ")");
+bool isOfInitialiser(Wrap How) {
+  return llvm::is_contained(
+      {Wrap::BracedValue, Wrap::ElidedValue, Wrap::Discarded, Wrap::StaticInitialiser}, How);
 }
 
 void lowerCommitHandler(Lowering &L, Span Where, const Model::HandlerLocks &Locks) {
@@ -130,8 +155,9 @@ void lowerStatements(Lowering &L) {
     if (std::optional<Tokens> Call = L.find(Where))
       L.Edits.schedule(*Call, Layer::Hoist, [&L, Where, Call] {
         std::string Name = "__stm_call" + std::to_string(Call->First);
+        std::string Arrow = detachArrow(L, *Call);
         L.HoistedCalls[Where].Capture = Name + " = __stm::evaluated((" + L.Edits.text(*Call) + "))";
-        L.Edits.replace(*Call, Name + ".get()");
+        L.Edits.replace(*Call, Name + ".get()" + Arrow);
       });
 }
 
@@ -141,23 +167,14 @@ void lowerWraps(Lowering &L) {
     if (How == Wrap::ArrayView && L.Plan.Wraps.count({Where, Wrap::ArrayLoan}))
       continue;
     auto [Before, After] = textOf(L, Where, How);
-    L.wrap(Where,
-           How == Wrap::BracedValue || How == Wrap::ElidedValue || How == Wrap::Discarded
-               ? Layer::Initialiser
-               : Layer::Wrap,
-           Before, After.str());
+    L.wrap(Where, isOfInitialiser(How) ? Layer::Initialiser : Layer::Wrap, Before, After.str());
   }
-  for (const auto &[Where, Plan] : L.Plan.Deletions) {
-    std::optional<Tokens> Whole = L.find(Where), Operand = L.find(Plan.Operand);
-    if (Whole && Operand)
-      L.Edits.schedule(*Whole, Layer::Call, [&L, Whole, Operand, &Plan = Plan] {
-        lowerDeletion(L, *Whole, *Operand, Plan);
-      });
-  }
-  for (const auto &[Where, Names] : L.Plan.LocalOwners)
-    for (const std::string &Name : Names)
-      L.wrap(Where, Layer::Outermost, "",
-             llvm::formatv(" __stm::deleter_of __stm_{0}_deleter({0});", Name));
+  for (auto [Where, Length] : L.Plan.Loans)
+    if (auto Found = L.Plan.Accesses.find(Where); Found != L.Plan.Accesses.end() &&
+                                                  Found->second.How == Access::Mode::Write &&
+                                                  Found->second.Via == Access::Route::Transaction)
+      L.wrap(Where, Layer::Save,
+             Length == Loan::Attempt ? "__stm::lasting_loan().of(" : "__stm::loan().of(", ")");
   for (const auto &[Where, Name] : L.Plan.IoCalls)
     L.wrap(Where, Layer::Call, "(__stm::require_irrevocable(" + quote(Name) + "), ", ")");
   for (const auto &[Where, Locks] : L.Plan.CommitHandlers)

@@ -35,6 +35,7 @@ void lower(const Model &Plan, Rewrite &Edits, Reporter &Report) {
   lowerAccesses(L);
   lowerStatements(L);
   lowerWraps(L);
+  lowerMemory(L);
   lowerBlocks(L);
   lowerClosures(L);
   lowerDeclarations(L);

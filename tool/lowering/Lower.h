@@ -42,6 +42,8 @@ void lowerAccesses(Lowering &L);
 // Expressions.cpp
 void lowerStatements(Lowering &L);
 void lowerWraps(Lowering &L);
+// Memory.cpp
+void lowerMemory(Lowering &L);
 // Blocks.cpp
 void lowerBlocks(Lowering &L);
 // Closures.cpp

@@ -404,8 +404,9 @@ StringRef sideEffectOf(const Call &Called) {
     return "sleeps";
   if (Called.Name.starts_with("pthread_mutex_") || Called.Name.starts_with("pthread_rwlock_"))
     return "takes or releases a lock";
-  if (isCFunctionAmong(Called, "malloc calloc realloc free aligned_alloc strdup"))
-    return "manages memory that a discarded attempt would not get back";
+  if (isCFunctionAmong(Called, "malloc calloc realloc free aligned_alloc strdup strndup") ||
+      Callee->isReplaceableGlobalAllocationFunction())
+    return "";
   const auto *Method = dyn_cast<CXXMethodDecl>(Callee);
   if (isHarmlessBuiltin(Callee) || isCFunctionAmong(Called, HarmlessCFunctions) ||
       isCFunctionAmong(Called, WritingCFunctions) || Callee->isConstexpr() ||

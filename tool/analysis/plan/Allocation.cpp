@@ -8,38 +8,12 @@
 #include "analysis/index/Atomics.h"
 #include "analysis/index/Library.h"
 #include "analysis/index/Types.h"
+#include "analysis/plan/Ownership.h"
 
 using namespace clang;
 
 namespace stmcc {
 namespace {
-
-const CXXRecordDecl *classOf(const Code &In) {
-  if (In.enclosing())
-    return classOf(*In.enclosing());
-  return isa<CXXMethodDecl, FieldDecl>(In.owner())
-             ? dyn_cast<CXXRecordDecl>(In.owner()->getDeclContext())
-             : nullptr;
-}
-
-const FieldDecl *plainFieldNamedBy(const Expr *E) {
-  const auto *Member = dyn_cast<MemberExpr>(E->IgnoreParenImpCasts());
-  const auto *Field = Member ? dyn_cast<FieldDecl>(Member->getMemberDecl()) : nullptr;
-  return Field && !isAtomicVariable(Field) ? Field : nullptr;
-}
-
-/// The plain field that \p New goes straight into.
-const FieldDecl *fieldGiven(const Code &In, const Expr *New) {
-  while (In.parent(New) != In.writtenParent(New) ||
-         isa_and_nonnull<InitListExpr, ConditionalOperator>(In.parent(New)))
-    New = cast<Expr>(In.parent(New));
-  if (const auto *Field = dyn_cast_or_null<FieldDecl>(In.initialised(New)))
-    return isAtomicVariable(Field) ? nullptr : Field;
-  const auto *Assignment = dyn_cast_or_null<BinaryOperator>(In.parent(New));
-  return Assignment && Assignment->getOpcode() == BO_Assign
-             ? plainFieldNamedBy(Assignment->getLHS())
-             : nullptr;
-}
 
 bool isOrdinary(const CXXNewExpr *New) {
   return New->getNumPlacementArgs() == 0 ||
@@ -83,49 +57,32 @@ public:
   }
 
 private:
-  /// Whether the class allocates and frees for itself what \p Field points to, or with no
-  /// atomic variable in sight, everything.
-  bool managesItself(const FieldDecl *Field, QualType Object) {
-    const CXXDestructorDecl *Destructor = Class ? Class->getDestructor() : nullptr;
-    if (!Destructor || !Destructor->isUserProvided())
-      return false;
-    bool IsPlain = !hasAtomicParts(A.Context.getRecordType(Class)) && !hasAtomicParts(Object);
-    auto [Entry, IsNew] = A.SelfAllocated.try_emplace(Class);
-    if (IsNew)
-      for (const Code &Member : A.Index.Codes)
-        if (classOf(Member) == Class)
-          for (const Stmt *Node : Member.nodes())
-            if (const auto *New = dyn_cast<CXXNewExpr>(Node))
-              Entry->second.insert(fieldGiven(Member, New));
-    if (IsPlain && !Entry->second.empty() && !usesAtomics())
-      return true;
-    return Field && Entry->second.contains(Field);
-  }
-
-  bool usesAtomics() const {
-    return llvm::any_of(In.nodes(), [](const Stmt *Node) { return atomicNamedBy(Node); });
-  }
-
-  bool isAdopted(const Expr *New) const {
-    New = In.asOperand(New);
-    std::optional<Call> Called = asCall(In.parent(New));
-    std::optional<unsigned> Index = Called ? Called->indexOf(New) : std::nullopt;
-    return Index && adoptsArgument(*Called, *Index);
+  /// The deleter of the smart pointer that takes \p Pointer over, if one does.
+  std::optional<Deleter> adopterOf(const Expr *Pointer) const {
+    Pointer = In.asOperand(Pointer);
+    std::optional<Call> Called = asCall(In.parent(Pointer));
+    std::optional<unsigned> Index = Called ? Called->indexOf(Pointer) : std::nullopt;
+    if (!Index || !adoptsArgument(*Called, *Index))
+      return std::nullopt;
+    return deleterOf(A, *Called, *Index);
   }
 
   void planNew(const CXXNewExpr *New) {
     QualType Type = New->getAllocatedType();
-    if (!isOrdinary(New) || isAdopted(New) || initialisesStatic(In, New) ||
-        managesItself(fieldGiven(In, New), Type))
+    std::optional<Deleter> Adopter = adopterOf(New);
+    if (!isOrdinary(New) || Adopter == Deleter::Library || initialisesStatic(In, New) ||
+        (!Adopter && managesObject(A, In, fieldGivenDirectly(In, New), Type)))
       return;
     Wrap How = New->isArray() ? Wrap::CreatedArray : Wrap::Created;
     if (hasPrivateDeletion(Type, New->getOperatorDelete())) {
       const CXXDestructorDecl *Destructor = recordOf(Type)->getDestructor();
-      if (New->isArray() || Class != recordOf(Type) || (Destructor && Destructor->isDeleted()))
+      bool IsDeletable =
+          !New->isArray() && Class == recordOf(Type) && !(Destructor && Destructor->isDeleted());
+      if (!IsDeletable && !Adopter)
         return reportUndeletable(New);
-      How = Wrap::CreatedPrivate;
+      How = IsDeletable ? Wrap::CreatedPrivate : Wrap::CreatedUndeletable;
     }
-    A.Result.Wraps.insert({New->getSourceRange(), How});
+    A.Result.Wraps.insert({A.spanOf(New), How});
   }
 
   void reportUndeletable(const CXXNewExpr *New) {
@@ -141,30 +98,49 @@ private:
     if (Type.isNull() || Type->isIncompleteType() ||
         !asWritten(Operand)->getType()->isPointerType())
       return;
-    if (managesItself(plainFieldNamedBy(Operand), Type)) {
-      A.Result.Wraps.insert({A.spanOf(Operand), Wrap::Disowned});
+    if (managesObject(A, In, plainFieldNamedBy(Operand), Type)) {
+      // An allocation function may be called by the runtime itself.
+      if (!isAllocationFunction(In))
+        A.Result.Wraps.insert({A.spanOf(Operand), Wrap::Disowned});
       return;
     }
-    A.Result.Deletions[Delete->getSourceRange()] = {
-        A.spanOf(Operand), Delete->isArrayFormAsWritten(),
-        hasPrivateDeletion(Type, Delete->getOperatorDelete()) || Delete->isGlobalDelete()};
+    A.Result.Deletions[A.spanOf(Delete)] = {A.spanOf(Operand), Delete->isArrayFormAsWritten(),
+                                            hasPrivateDeletion(Type, Delete->getOperatorDelete()) ||
+                                                Delete->isGlobalDelete()};
   }
 
   void planHandover(const Call &Called) {
     if (Called.isStandard({"release"}) && Called.Object &&
         standardName(Called.objectType()) == "unique_ptr")
       return planRelease(Called);
+    if (Called.Object && Called.operatorKind() == OO_Call &&
+        standardName(Called.objectType()) == "default_delete")
+      return planDefaultDeleter(Called);
     for (auto [Index, Argument] : llvm::enumerate(Called.Arguments)) {
       const Expr *Written = asWritten(Argument);
-      if (isa<CXXNewExpr, CXXDefaultArgExpr>(Written) || !adoptsArgument(Called, Index) ||
+      if (isa<CXXDefaultArgExpr>(Written) || !adoptsArgument(Called, Index) ||
           !Written->getType()->isPointerType())
         continue;
-      if (planLocalOwner(Called))
+      const auto *New = dyn_cast<CXXNewExpr>(Written);
+      Deleter Does = deleterOf(A, Called, Index);
+      if (Does == Deleter::Keeps || (Does == Deleter::Library && New && isOrdinary(New)) ||
+          planLocalOwner(Called))
         continue;
-      A.Result.Wraps.insert({A.spanOf(Argument), Wrap::Disowned});
-      if (In.blockAround(Argument) && !isFresh(Written))
+      A.Result.Wraps.insert({A.spanOf(Argument), Does == Deleter::Library ? Wrap::Disowned
+                                                 : Does == Deleter::Frees ? Wrap::Entrusted
+                                                                          : Wrap::EntrustedUnseen});
+      // The `delete` in the user's own deleter waits for the commit.
+      if (Does != Deleter::Frees && In.blockAround(Argument) && !isFresh(Written))
         rejectAdoption(Written);
     }
+  }
+
+  void planDefaultDeleter(const Call &Called) {
+    const Expr *Pointer = Called.Arguments[0];
+    if (managesObject(A, In, plainFieldNamedBy(Pointer), Pointer->getType()->getPointeeType()))
+      A.Result.Wraps.insert({A.spanOf(Pointer), Wrap::Disowned});
+    else if (!Called.Object->getType()->isPointerType())
+      A.Result.Wraps.insert({A.spanOf(Called.Object), Wrap::DefaultDeleter});
   }
 
   /// A local `unique_ptr` that only holds its object to the end of the scope is a `delete` there.
@@ -192,11 +168,16 @@ private:
     bool IsLocal = Named ? In.hasLocal(Named->getDecl()) && !isa<ParmVarDecl>(Named->getDecl()) &&
                                !Named->getDecl()->getType()->isReferenceType()
                          : asWritten(Called.Object)->isPRValue();
-    if (IsLocal && isPlainUniquePointer(Called.objectType()) && !isAdopted(Called.Node) &&
-        !initialisesStatic(In, Called.Node) &&
-        !managesItself(fieldGiven(In, Called.Node), Arguments[0]))
+    if (!IsLocal || adopterOf(Called.Node) || initialisesStatic(In, Called.Node))
+      return;
+    if (!isPlainUniquePointer(Called.objectType())) {
+      if (!managesMemory(A, In, fieldGiven(A, In, Called.Node)) &&
+          !managesObject(A, In, fieldGivenDirectly(In, Called.Node), Arguments[0]))
+        A.Result.Wraps.insert({A.spanOf(Called.Node), Wrap::Reclaimed});
+    } else if (!managesObject(A, In, fieldGivenDirectly(In, Called.Node), Arguments[0])) {
       A.Result.Wraps.insert({A.spanOf(Called.Node),
                              Arguments[0]->isArrayType() ? Wrap::CreatedArray : Wrap::Created});
+    }
   }
 
   /// Whether \p Pointer is not read from an atomic variable or from a local older than the block.

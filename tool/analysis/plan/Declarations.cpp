@@ -80,6 +80,51 @@ Storage::Kind kindOf(const DeclaratorDecl *D, TypeLoc Written) {
                                                         : Storage::Kind::Value;
 }
 
+/// The standard's class templates declare an assignment whether or not their arguments allow it.
+bool onlyClaimsAssignment(QualType Type) {
+  auto LacksAssignment = [](QualType Part) {
+    const CXXRecordDecl *Record = Part->isReferenceType() ? nullptr : recordOf(Part);
+    return Record &&
+           (Record->isLambda() ? !Record->lambdaIsDefaultConstructibleAndAssignable()
+                               : llvm::any_of(Record->fields(),
+                                              [](const FieldDecl *Field) {
+                                                return Field->getType()->isReferenceType() ||
+                                                       Field->getType().isConstQualified();
+                                              }) &&
+                                     !Record->hasUserDeclaredCopyAssignment());
+  };
+  Type = QualType(Type->getBaseElementTypeUnsafe(), 0);
+  StringRef Name = Type->isReferenceType() || isPointerLike(Type) ? "" : standardName(Type);
+  if (Name.empty() || Name == "allocator")
+    return false;
+  SmallVector<QualType, 4> Arguments = typeArguments(Type);
+  // These construct their elements anew.
+  size_t Elements = Name.ends_with("map") ? 2 : Name.ends_with("set") ? 1 : 0;
+  return llvm::any_of(ArrayRef(Arguments).drop_front(std::min(Elements, Arguments.size())),
+                      [&](QualType Argument) {
+                        return LacksAssignment(Argument) || onlyClaimsAssignment(Argument);
+                      });
+}
+
+/// The runtime can tell that of the standard's types, but cannot look into the user's.
+bool holdsUnassignable(const CXXRecordDecl *Record) {
+  if (!Record || isLibrary(Record) || Record->isDependentType() ||
+      llvm::any_of(Record->methods(), [](const CXXMethodDecl *Method) {
+        return Method->isCopyAssignmentOperator() && Method->isUserProvided();
+      }))
+    return false;
+  auto IsUnassignable = [](QualType Part) {
+    return !Part->isReferenceType() &&
+           (onlyClaimsAssignment(Part) || holdsUnassignable(recordOf(Part)));
+  };
+  return llvm::any_of(
+             Record->bases(),
+             [&](const CXXBaseSpecifier &Base) { return IsUnassignable(Base.getType()); }) ||
+         llvm::any_of(Record->fields(), [&](const FieldDecl *Field) {
+           return !isAtomicVariable(Field) && IsUnassignable(Field->getType());
+         });
+}
+
 class DeclarationPlanner {
 public:
   explicit DeclarationPlanner(Analyser &A) : A(A), Sources(A.Context.getSourceManager()) {}
@@ -118,6 +163,8 @@ private:
     const auto *Declared = dyn_cast<DeclaratorDecl>(D);
     if (const auto *Function = dyn_cast<FunctionDecl>(D))
       planFunction(Function);
+    if (const auto *Record = dyn_cast<CXXRecordDecl>(D))
+      planClass(Record);
     if (isAtomic(D) && !isa<VarDecl, FieldDecl>(D))
       return A.Report.error(atomicKeyword(D),
                             isa<FunctionDecl>(D)
@@ -155,6 +202,14 @@ private:
     if (Variable->isConstexpr() && !isAtomic(Variable) && hasAtomicParts(Variable->getType()))
       A.Report.error(Variable->getLocation(),
                      "an object with atomic fields cannot be constexpr; use 'constinit'");
+  }
+
+  void planClass(const CXXRecordDecl *Record) {
+    if (!Record->isThisDeclarationADefinition() || Record->isLambda() || !Record->getIdentifier() ||
+        !holdsUnassignable(Record))
+      return;
+    const CXXRecordDecl *Pattern = Record->getTemplateInstantiationPattern();
+    A.Result.Unassignable.insert((Pattern ? Pattern : Record)->getBraceRange().getEnd());
   }
 
   void planFunction(const FunctionDecl *Function) {

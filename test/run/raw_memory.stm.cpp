@@ -156,7 +156,25 @@ template <class T> void drop(T *object) {
   std::free(object);
 }
 
+void renew(Counted *place) { new (place) Counted(9); }
+
+/// The destructor must not wait, because the memory may be used again.
+void renew_or_drop(Counted *object, bool keep) {
+  object->~Counted();
+  if (keep)
+    renew(object);
+  else
+    std::free(object);
+}
+
 void placed_objects() {
+  Counted *renewed = new (std::malloc(sizeof(Counted))) Counted;
+  atomic<irrevocable> {
+    renew_or_drop(renewed, true);
+    expect(Counted::alive == 1);
+  }
+  renew_or_drop(renewed, false);
+
   DISCARDED(named = make_named(1), ++named->uses);
   DISCARDED(drop(make_named(1)));
   DISCARDED(Named *outer = make_named(1); DISCARDED(drop(outer)); expect(outer->uses == 0));

@@ -205,7 +205,20 @@ private:
     return Element ? baseOf(Element->getBase()) : Place;
   }
 
-  /// Whether the next thing that the function does with the memory at \p Place is to free it.
+  bool alwaysFollows(const Stmt *Later, const Stmt *Earlier) const {
+    for (const Stmt *Around = In.parent(Later); Around; Around = In.parent(Around)) {
+      const auto *Logical = dyn_cast<BinaryOperator>(Around);
+      if (isa<IfStmt, SwitchStmt, ConditionalOperator>(Around) || isLoop(Around) ||
+          (Logical && Logical->isLogicalOp()))
+        return false;
+      if (In.contains(Around, Earlier))
+        return true;
+    }
+    return false;
+  }
+
+  /// Whether the next thing that the function does with the memory at \p Place is sure to be to
+  /// free it.
   bool isFreedAfter(const Stmt *Destroys, const Expr *Place) const {
     auto IsThere = [&](const Expr *Other) {
       for (const Expr *Part = baseOf(Place); Part;) {
@@ -220,13 +233,17 @@ private:
       if (const auto *New = dyn_cast<CXXNewExpr>(Node);
           New && New->getNumPlacementArgs() > 0 && IsThere(New->getPlacementArg(0)))
         return false;
+      if (isa<ReturnStmt, GotoStmt, BreakStmt, ContinueStmt, CXXThrowExpr>(Node))
+        return false;
       std::optional<Call> Called = asCall(Node);
-      if (!Called)
+      if (!Called || Node == Destroys)
         continue;
       std::optional<MemoryFunction> Function = asMemoryFunction(*Called);
+      if (!Function && llvm::any_of(Called->Arguments, IsThere))
+        return false;
       if (Function && Function->Does != Role::Destroys && Function->Pointer &&
           IsThere(Function->Pointer))
-        return Function->Does == Role::Frees &&
+        return Function->Does == Role::Frees && alwaysFollows(Node, Destroys) &&
                (Function->Allocator.isNull() || standardName(Function->Allocator) == "allocator");
     }
     return false;

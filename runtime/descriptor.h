@@ -138,6 +138,9 @@ public:
 
   // statics.cpp
   void catch_up_with_initialiser(word version) noexcept;
+  /// An initialiser cannot be put off, so a transaction that can run again lets go of what it
+  /// holds.
+  void yield_to_initialiser() noexcept;
 
   // handlers.cpp
   void add_handler(moment when, handler *work) noexcept;

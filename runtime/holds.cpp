@@ -134,12 +134,9 @@ bool descriptor::holds(const cell &where) const noexcept {
 
 /// Waits for another transaction to let go of the variable. False if this one must give up instead.
 bool descriptor::await_release(const cell &where) {
-  // An initialiser cannot be put off, but the transactions that it has interrupted can run again.
   for (const descriptor *inner = this; inner->runs_initialiser && inner->suspended->holds(where);
-       inner = inner->suspended) {
-    inner->suspended->doomed_ = inner->suspended->irregular_ = true;
-    inner->suspended->release_holds();
-  }
+       inner = inner->suspended)
+    inner->suspended->yield_to_initialiser();
   if (suspended != nullptr && suspended->holds(where))
     throw_usage_error("its handler changes a variable that the enclosing transaction still holds",
                       "stm::on_abort()");

@@ -25,32 +25,43 @@ void catch_up_with_initialiser(word version) noexcept {
   running_descriptor()->catch_up_with_initialiser(version);
 }
 
+void descriptor::yield_to_initialiser() noexcept {
+  if (!is_revocable() || (hold_count_ == 0 && !has_token_))
+    return;
+  doomed_ = irregular_ = true;
+  release_holds();
+}
+
 /// A transaction that cannot run again keeps its variables to the end, and the initialiser may need
 /// them. So that one is not suspended, and only keeps the initialiser's objects.
 void initialiser::begin(static_state &state) {
   descriptor *const tx = running_descriptor();
+  for (backoff pause;; pause()) {
+    word found = static_state::pending;
+    if (step::replace(state.ready, found, static_state::under_way))
+      break;
+    if (found > static_state::under_way)
+      return tx != nullptr ? tx->catch_up_with_initialiser(found) : void();
+    if (tx != nullptr)
+      tx->yield_to_initialiser();
+  }
   suspends_ = tx != nullptr && tx->is_revocable();
   objects_ = tx != nullptr ? tx->object_count() : 0;
-  if (suspends_)
-    suspend().runs_initialiser = true;
+  try {
+    if (suspends_)
+      suspend().runs_initialiser = true;
+  } catch (const std::bad_alloc &) {
+    step::store(state.ready, static_state::pending);
+    throw;
+  }
   take_snapshot(); // From here on, any commit is newer than all that the thread has seen.
   seen_ = this_thread.seen;
-  step::fetch_add(state.threads, 1);
   state_ = &state;
 }
 
-/// A thread may leave before the one that ran the initialiser, and cannot know then what that
-/// wrote. The last one publishes it.
 void initialiser::end(bool completed) noexcept {
-  static_state &state = *std::exchange(state_, nullptr);
-  for (word known = step::load(state.version);
-       this_thread.seen != seen_ && known < this_thread.seen &&
-       !step::replace(state.version, known, this_thread.seen);) {
-  }
-  const bool is_last = step::fetch_add(state.threads, ~word{0}) == 1;
-  const word version = is_last ? step::load(state.version) : take_snapshot();
-  if (is_last && completed)
-    step::store(state.ready, version);
+  const word version = this_thread.seen != seen_ ? this_thread.seen : static_state::wrote_nothing;
+  step::store(std::exchange(state_, nullptr)->ready, completed ? version : static_state::pending);
   if (suspends_)
     resume();
   else if (running() != nullptr)

@@ -40,7 +40,8 @@ add_exploration(TwoPreemptions --bound=2
   signal/await quick-signal/await-either pop,signal/await-predicate lock-ab/lock-ba
   escalate/lock-ba handlers/nowait take/traverse quick-take/weigh close/use-guarded quiesce/pop
   lend/borrow take/stalled close,take/stalled-irrevocable
-  use-static/use-static-readonly pop-placed/traverse scratch/transfer)
+  use-static/use-static-readonly use-static/use-static-holding
+  pop-placed/traverse scratch/transfer)
 add_exploration(ThreeThreads
   copy-a/copy-b/audit recycle/increment/audit pop/push/traverse signal/await/await-either
   take/transfer/traverse-readonly lock-ab/lock-ba/priority handlers/commute/quiesce

@@ -413,17 +413,15 @@ void quiesce(client &self, world &w) {
 // Statics
 
 /// Whichever thread initialises the static, a block that commits has seen what that wrote.
-template <unsigned Options> void use_static(client &self, world &w) {
+template <unsigned Options, bool Holds = false> void use_static(client &self, world &w) {
   long seen = 0;
   self.block<Options>([&] {
     self.get(w.a);
+    if (Holds)
+      stm::lock(w.static_field);
     detail::initialiser guard(w.static_state);
-    if (!std::exchange(w.is_static_claimed, true)) {
-      w.static_field = 1;
-      w.is_static_made = true;
-    }
-    for (detail::backoff pause; !w.is_static_made;)
-      pause();
+    if (!std::exchange(w.is_static_made, true))
+      ++w.static_field;
     guard.finish();
     seen = w.static_field;
   });
@@ -542,6 +540,7 @@ const std::vector<operation> &all_operations() {
       {"pop-placed", pop_placed},
       {"quiesce", quiesce},
       {"use-static", use_static<option::none>},
+      {"use-static-holding", use_static<option::none, true>},
       {"use-static-readonly", use_static<unlogged>},
       {"signal", signal},
       {"quick-signal", quick_signal},

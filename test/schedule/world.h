@@ -68,9 +68,9 @@ struct world {
   named<long> closed{"closed", 0};
   node *guarded = new node;    ///< May be used while `closed` is zero.
   named<long> lent{"lent", 0}; ///< A node's address, which the runtime cannot know for one.
-  // A function's static, with the guard that the C++ ABI gives it.
+  // A function's static.
   detail::static_state static_state;
-  bool is_static_claimed = false, is_static_made = false;
+  bool is_static_made = false;
   stm::var<long> static_field;
   long last_number = 0;
 };

@@ -11,12 +11,11 @@ namespace stm::detail {
 
 struct static_state {
   static constexpr word pending = 0;
-  static constexpr word wrote_nothing = 1;
+  static constexpr word under_way = 1;
+  static constexpr word wrote_nothing = 2;
 
   /// One of the above, or the oldest snapshot that has all that the initialiser wrote.
   word ready = pending;
-  word version = wrote_nothing; ///< What `ready` is going to be.
-  word threads = 0;             ///< Those that run the initialiser or wait for it.
 };
 
 /// Moves the snapshot of the running transaction up to `version`, or else makes it run again.
@@ -28,7 +27,7 @@ public:
     const word ready = step::load(state.ready);
     if (STM_LIKELY(ready == static_state::wrote_nothing))
       return;
-    if (ready == static_state::pending)
+    if (ready <= static_state::under_way)
       begin(state);
     else if (running() != nullptr && running()->snapshot() < ready)
       catch_up_with_initialiser(ready);

@@ -44,6 +44,7 @@ long pop() {
   return value;
 }
 
+// NOLINTBEGIN(bugprone-suspicious-realloc-usage)
 void c_functions() {
   DISCARDED(text = strdup("a"), text = strndup("abc", 2), text = (char *)std::calloc(2, 2),
             text = (char *)aligned_alloc(64, 64), text = (char *)std::realloc(text, 128));
@@ -117,6 +118,7 @@ void arrays_of_fields() {
   expect(slots[0].value + slots[1].value + slots[3].value + slots[99].value == 7);
   std::free(slots);
 }
+// NOLINTEND(bugprone-suspicious-realloc-usage)
 
 struct alignas(128) Aligned {
   char bytes[128];
@@ -202,6 +204,8 @@ public:
   explicit Text(const char *from) : chars(copy(from)) {}
   Text(const Text &other) : chars(strdup(other.chars)) {}
   Text &operator=(const Text &other) {
+    if (this == &other)
+      return *this;
     char *fresh = static_cast<char *>(checked_malloc(std::strlen(other.chars) + 1));
     std::strcpy(fresh, other.chars);
     std::free(chars);

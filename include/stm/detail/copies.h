@@ -73,10 +73,8 @@ template <class Array> constexpr bool can_assign_arguments(const Array * /*holde
 
 /// Whether a copy assignment would compile. A container declares one whatever it holds.
 template <class T> constexpr bool can_assign() noexcept {
-  if constexpr (!std::is_copy_assignable_v<T> || has<T, member::unassignable>)
-    return false;
-  else if constexpr (std::is_trivially_copyable_v<T> || !is_standard<T>)
-    return true;
+  if constexpr (!std::is_copy_assignable_v<T> || std::is_trivially_copyable_v<T> || !is_standard<T>)
+    return std::is_copy_assignable_v<T> && !has<T, member::unassignable>;
   else if constexpr (is_container<T> && has<T, member::key_compare>)
     return can_assign<typename T::key_compare>();
   else if constexpr (is_container<T> && has<T, member::hasher>)
@@ -186,7 +184,7 @@ template <class Keyed> void put_back_by_key(Keyed &target, Keyed &backup) {
 
 template <class Vector> void put_back_by_position(Vector &target, Vector &backup) {
   if constexpr (std::is_scalar_v<typename Vector::value_type>) {
-    target = std::as_const(backup);
+    target.assign(backup.cbegin(), backup.cend());
   } else {
     while (target.size() > backup.size())
       target.pop_back();

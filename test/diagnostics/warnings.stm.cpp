@@ -86,7 +86,8 @@ struct Shape { virtual void grow() {} };
 struct Circle : Shape { int radius = 0; void grow() override { ++radius; } };
 atomic std::vector<std::shared_ptr<Node>> nodes;
 
-void hidden_calls(const Tally &left, const Tally &right) {
+void (*stored)();
+void hidden_calls(const Tally &left, const Tally &right, Shape &given) {
   const Cache cache;
   Circle circle;
   Shape &shape = circle;
@@ -95,8 +96,10 @@ void hidden_calls(const Tally &left, const Tally &right) {
     HasTally made;                             // expected-warning {{'Tally' writes to 'total'}}
     (void)std::max(left, right);               // expected-warning {{'operator<' writes to 'total'}}
     x = cache.get();                           // expected-warning {{'Cache::hits'}}
-    shape.grow();                              // expected-warning {{'Circle::radius'}}
-    pointer();                                 // expected-warning {{'count' writes to 'total'}} expected-warning {{target of a call is not known}}
+    shape.grow();
+    given.grow();                              // expected-warning {{'Circle::radius'}}
+    pointer();                                 // expected-warning {{'count' writes to 'total'}}
+    stored();                                  // expected-warning {{target of a call is not known}} expected-warning {{may reach code that writes to 'total'}}
     auto copy = nodes;
     std::reverse(copy.begin(), copy.end());
     for (auto &node : copy) node->visits++;    // expected-warning {{'Node::visits'}}

@@ -57,6 +57,13 @@ void Analyser::explain(const Chain &Path, const Twine &Finally) {
       Report.note(Path[I].Loc, Finally);
 }
 
+void Analyser::explain(const Occurrence &What, const Twine &Finally) {
+  if (What.Guess)
+    Report.note(What.Guess->getLocation(),
+                "an indirect call may reach " + describe(What.Guess) + ", which has its type");
+  explain(What.Path, Finally);
+}
+
 SmallVector<FixItHint, 2> Analyser::surround(const Code &In, const Stmt *Node, StringRef Before,
                                              StringRef After) const {
   const auto *E = dyn_cast<Expr>(Node);
@@ -91,6 +98,8 @@ Model analyse(ASTContext &Context, Reporter &Report) {
       planLoans(A, In);
       planClosuresIn(A, In);
       planHandlers(A, In);
+      checkCallees(A, In);
+      checkBorrowedElements(A, In);
     }
   }
   reconcileStatements(A);

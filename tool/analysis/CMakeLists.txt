@@ -3,18 +3,32 @@ stmcc_add_library(stmcc_analysis
   index/Atomics.cpp
   index/Call.cpp
   index/Code.cpp
+  index/Contracts.cpp
   index/Library.cpp
   index/Program.cpp
+  index/Statics.cpp
   index/Types.cpp
+  origins/Calls.cpp
+  origins/Construction.cpp
   origins/Effects.cpp
+  origins/Expressions.cpp
   origins/Flow.cpp
-  origins/FollowCalls.cpp
-  origins/Follower.cpp
+  origins/Graph.cpp
+  origins/Interpreter.cpp
+  origins/Memory.cpp
+  origins/Models.cpp
+  origins/Origins.cpp
+  origins/Ownership.cpp
+  origins/Places.cpp
+  origins/Recording.cpp
+  origins/Signatures.cpp
+  origins/Summarise.cpp
   plan/Accesses.cpp
   plan/Allocation.cpp
   plan/Blocks.cpp
   plan/Callers.cpp
   plan/Closures.cpp
+  plan/Custody.cpp
   plan/Declarations.cpp
   plan/Handlers.cpp
   plan/InertNames.cpp
@@ -22,16 +36,18 @@ stmcc_add_library(stmcc_analysis
   plan/Instantiations.cpp
   plan/Loans.cpp
   plan/LockFirst.cpp
-  plan/Ownership.cpp
   plan/RawMemory.cpp
   plan/References.cpp
   plan/Restoration.cpp
   plan/Shortcuts.cpp
   plan/Statements.cpp
   plan/Statics.cpp
+  plan/Targets.cpp
   plan/Views.cpp
   check/Control.cpp
+  check/Dangling.cpp
   check/Escapes.cpp
   check/Hazards.cpp
   check/Splits.cpp
+  check/Unprotected.cpp
   DEPENDS stmcc_diagnostics stmcc_syntax)

@@ -73,6 +73,10 @@ struct Access {
   /// A scalar no larger than a pointer.
   bool IsScalar = false;
   bool IsRvalue = false;
+  /// A View that needs no more than a `const T &`.
+  bool IsConst = false;
+  /// A Write that may only read. It is a View where nothing can be written.
+  bool IsOptional = false;
   /// For SharedScope the body of the function, if there is one; for NamedScope the statement.
   Span Holder;
   /// That statement is a declaration, whose variables need the scope until their own ends.
@@ -109,8 +113,7 @@ struct Statement {
 };
 
 enum class Save {
-  Once,
-  EveryTime,
+  Whole,
   Length,
   Entries,
   /// What a pointer, smart pointer or iterator refers to.

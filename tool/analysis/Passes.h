@@ -1,18 +1,18 @@
-// The analysis runs in two layers.
+// The analysis, step by step. The first two only answer questions, and other tools use them too.
 //
-// The first only answers questions, and other tools use it too:
-//   Program   indexes the user's code, as one Code for each function, lambda and initialiser
-//   Flow      follows an object from a mention to its writes, aliases and escapes
-//   Effects   sums up what code and its visible callees do
-//   Types, Library, Call and Atomics classify single nodes
+//   index/    the user's code, as one Code for each function, lambda and initialiser, and what
+//             single declarations, types and calls are
+//   origins/  where references and pointers lead, and what each piece of code does there
+//   plan/     decides the translation, and fills in the Model
+//   check/    reports what the translation cannot make right
 //
-// The second is the passes declared here, which report diagnostics and fill in the Model.
+// This header declares the passes of the last two.
 
 #ifndef STMCC_ANALYSIS_PASSES_H
 #define STMCC_ANALYSIS_PASSES_H
 
 #include "analysis/Model.h"
-#include "analysis/origins/Effects.h"
+#include "analysis/origins/Origins.h"
 #include "diagnostics/Reporter.h"
 
 #include "llvm/ADT/MapVector.h"
@@ -23,10 +23,7 @@ namespace stmcc {
 enum class Certainty {
   /// Its captures are saved in case it does, and nothing is reported.
   MayRun,
-  /// A block calls it, and reports all but what it does to its captures.
   RunsInBlock,
-  /// No block sees what it does, so it is checked as one.
-  IsTheBlock,
 };
 
 /// What all instantiations of a template do outside blocks.
@@ -41,7 +38,7 @@ struct TemplateStatements {
   std::vector<CallSite> Calls;
 };
 
-/// How a class uses memory. See Ownership.cpp.
+/// How a class uses memory. See Custody.cpp.
 struct ClassMemory {
   using Fields = llvm::SmallPtrSet<const clang::FieldDecl *, 2>;
   /// The fields that its own code gives a `new` object; null for any other place.
@@ -54,7 +51,7 @@ struct ClassMemory {
 
 struct Analyser {
   Analyser(clang::ASTContext &Context, Reporter &Report)
-      : Context(Context), Report(Report), Index(Context), Flows(Index), Effect(Flows) {}
+      : Context(Context), Report(Report), Index(Context), Origin(Index) {}
 
   /// The tokens of \p E. Clang leaves the parentheses out of an instantiated fold expression,
   /// and the type out of an instantiated `new T`.
@@ -63,6 +60,8 @@ struct Analyser {
   bool isWithin(clang::SourceLocation Loc, clang::SourceRange Range) const;
   /// Adds a note for each step of \p Path after the first; the last one says \p Finally.
   void explain(const Chain &Path, const llvm::Twine &Finally);
+  /// The same for the way to \p What, which may have begun with a guess.
+  void explain(const Occurrence &What, const llvm::Twine &Finally);
   /// Edits that put \p Before and \p After around the statement that \p Node is part of, if it is
   /// an expression statement that no macro wrote.
   llvm::SmallVector<clang::FixItHint, 2> surround(const Code &In, const clang::Stmt *Node,
@@ -72,8 +71,7 @@ struct Analyser {
   clang::ASTContext &Context;
   Reporter &Report;
   Program Index;
-  FlowAnalysis Flows;
-  EffectAnalysis Effect;
+  Origins Origin;
   Model Result;
   /// The last token of each `new` without an initialiser in a template, by its first.
   llvm::DenseMap<clang::SourceLocation, clang::SourceLocation> EndsOfNew;
@@ -91,6 +89,9 @@ struct Analyser {
   llvm::DenseMap<const clang::CXXRecordDecl *, ClassMemory> MemoryOfClasses;
   /// The `noexcept` functions that a `retry` has been reported for.
   llvm::SmallPtrSet<const clang::FunctionDecl *, 4> ReportedNoexcept;
+  llvm::SmallPtrSet<const clang::ValueDecl *, 4> ReportedCopies;
+  /// One warning is enough for all that a call does to an object.
+  std::set<std::pair<clang::SourceLocation, const Object *>> ReportedWrites;
 };
 
 /// An evaluated access, while its plan is being made.
@@ -138,9 +139,17 @@ bool isBoundToConstLocal(const Code &In, const clang::Expr *E);
 void planViews(Analyser &A, const Code &In, Uses &All);
 // Escapes.cpp: references that would outlive the value.
 void checkEscapes(Analyser &A, const Code &In, const Use &Used);
+/// The same for the references that `stm::var` and the containers hand out.
+void checkBorrowedElements(Analyser &A, const Code &In);
 void warnAboutLoan(Analyser &A, const Code &In, const clang::Expr *Name);
 // Callers.cpp: whether \p In is a function or lambda that only transactions run.
 bool runsInsideBlock(Analyser &A, const Code &In);
+/// Whether \p In is called, and only from this file.
+bool hasOnlyVisibleCallers(Analyser &A, const Code &In);
+/// A call in a block that leads to \p In, or null.
+const clang::Expr *callInBlock(Analyser &A, const Code &In);
+/// The calls of the function \p In.
+llvm::SmallVector<Mention, 2> callsOf(Analyser &A, const Code &In);
 // InertNames.cpp: atomic variables in code that never runs.
 void findAlwaysAtomic(Analyser &A);
 void planInertNames(Analyser &A);
@@ -160,15 +169,40 @@ const clang::VarDecl *deferredLocal(const Code &In, const clang::Stmt *Return);
 // Restoration.cpp: plain data that a block changes.
 void planRestoration(Analyser &A, const Code &In, const Block &Marked, const Effects &Does,
                      BlockPlan &Plan);
-/// Reports that restoring \p Container would take the element that \p Alias refers to away.
+/// The variable of \p In's that \p Named is, or null.
+const clang::ValueDecl *variableOf(const Code &In, const Object *Named);
+// Targets.cpp: the text that designates what a write changes.
+struct Target {
+  const clang::Expr *Lvalue;
+  /// Lvalue is a pointer or iterator to it instead.
+  bool IsPointer = false;
+  bool IsElement = false;
+
+  clang::QualType Type = {};
+};
+/// Together they cover \p Made. None if it has no such text within \p Root.
+llvm::SmallVector<Target, 1> targetsOf(Analyser &A, const Code &In, const clang::Stmt *Root,
+                                       const Write &Made);
+// Closures.cpp: lambdas that run in a block which they are not part of.
+void planClosure(Analyser &A, const Write &Made);
+void planClosuresIn(Analyser &A, const Code &In);
+// Dangling.cpp: references to elements that restoring their container would take away.
 void reportDangling(Analyser &A, clang::SourceLocation Loc, const clang::ValueDecl *Container,
                     const Mention &Alias);
-// Closures.cpp: lambdas that run in a block which they are not part of.
-void planClosure(Analyser &A, const Code &Lambda, Certainty How);
-void planClosuresIn(Analyser &A, const Code &In);
+/// \p Restored is the type of what is copied back when \p Made is undone, or null if the change
+/// is only cut off the end. True if there is an error.
+bool checkDangling(Analyser &A, const Code &In, const clang::Stmt *Block, const Write &Made,
+                   clang::QualType Restored);
+// Unprotected.cpp: plain data that a block changes for good.
+void warnAboutWrite(Analyser &A, const Code &In, const Write &Made);
+/// What the blocks of \p In's callees could not check for themselves.
+void checkCallees(Analyser &A, const Code &In);
 // Hazards.cpp: what a block must not do.
 void findSharedWithRevocable(Analyser &A);
 void checkHazards(Analyser &A, const Code &In, const Block &Marked, const Effects &Does);
+void warnAboutEvent(Analyser &A, const Code &In, const Event &Happens);
+/// A transaction copies \p Copied where the program would not, which must not show.
+void checkCopies(Analyser &A, clang::SourceLocation Loc, const clang::ValueDecl *Copied);
 void checkUncalledNoexcept(Analyser &A);
 /// Whether an attempt of the block may be discarded and followed by another.
 bool mayRunAgain(const Code &In, const Block &Marked, const Effects &Does);
@@ -187,9 +221,6 @@ void planAllocation(Analyser &A, const Code &In);
 void planRawMemory(Analyser &A, const Code &In);
 // Statics.cpp: initialisers that run on first use, and must not be undone.
 void planStatics(Analyser &A, const Code &In);
-/// Whether a block that runs the initialiser of \p Variable, a static or thread-local variable that
-/// \p In declares, leaves it in place when it is discarded.
-bool survivesDiscard(const Code &In, const clang::VarDecl *Variable);
 // Loans.cpp: references to the transaction's copies, which inner blocks must restore.
 void planLoans(Analyser &A, const Code &In);
 // Handlers.cpp: what the functions that the runtime keeps need.

@@ -63,12 +63,18 @@ void lowerAccess(Lowering &L, Span Where, const Access &Plan) {
   std::string Callee = operationOf(Plan).str();
   bool Overwrites =
       Plan.How >= Mode::Assign && (Plan.Via == Route::Alone || Plan.Via == Route::Transaction);
-  if (Plan.MaybePlain)
+  if (Plan.IsOptional && Plan.How == Mode::Write && Plan.Via != Route::Alone)
+    Callee = "__stm::if_writable(" + agentOf(L, Plan) + ")." + Callee;
+  else if (Plan.MaybePlain)
     Callee = "__stm::maybe(" + agentOf(L, Plan) + ")." + Callee;
   else
     Callee = (Plan.Via == Route::Alone ? "__stm::" : agentOf(L, Plan) + ".") + Callee +
              (Overwrites && Plan.PointerFree && !Plan.IsScalar ? "<__stm::links::none>" : "");
   std::string Before = Callee + "(", After = ", " + quote(Plan.Name) + ")";
+  if (Plan.IsConst && Plan.How == Mode::View && !Plan.IsRvalue) {
+    Before = "::std::as_const(" + Before;
+    After += ")";
+  }
   if (Plan.IsRvalue && Plan.How != Mode::Load) {
     Before = "__stm::as_rvalue(" + Before + "__stm::as_lvalue(";
     After = ")" + After + ")";

@@ -32,8 +32,7 @@ bool returnsValue(const Exit &Jump) {
 
 StringRef nameOf(Save How) {
   switch (How) {
-  case Save::Once:
-  case Save::EveryTime:
+  case Save::Whole:
     return "save";
   case Save::Length:
     return "save_length";

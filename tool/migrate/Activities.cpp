@@ -67,6 +67,8 @@ private:
       hazard(Marked->Keyword, "this block is irrevocable");
     if (const auto *E = dyn_cast<Expr>(Node); E && E->isGLValue())
       visitObject(E);
+    for (const Write &Made : S.Analysis.frameOf(In).effectsAt(In, Node).Writes)
+      visitWrite(Made);
   }
 
   void hazard(SourceLocation Loc, const Twine &Text) {
@@ -79,40 +81,39 @@ private:
       hazard(E->getExprLoc(), Twine("this uses ") +
                                   (Record ? "a 'std::atomic'" : "a volatile object") +
                                   ", which a block can neither isolate, undo nor wait for");
-    // What a name refers to is dealt with at the name.
-    else if (std::optional<Call> Called = asCall(E); Called && !Called->isLibrary())
-      if (Touch::Kind How = changeAt(E, 0); How == Touch::Kind::Write)
-        touch(How, originOf(S, In, E), E, E->getType());
   }
 
-  /// What the included code does to the object at \p Depth itself. Its fields have their own names.
-  Touch::Kind changeAt(const Expr *Name, unsigned Depth) {
-    Touch::Kind How = Touch::Kind::Read;
-    for (const Write &Made : S.Flows.follow(In, Name).Writes) {
-      if (Made.To.Depth != Depth || Made.To.Field ||
-          (Made.In == &In && !Included.contains(Made.Site)))
-        continue;
-      if (Made.How != Write::Kind::Possible)
-        return Touch::Kind::Write;
-      // The user's functions are followed into other files later, and so are the fields of classes.
-      std::optional<Call> Called = asCall(Made.Site);
-      if ((!Called || !Called->Callee || Called->isLibrary()) &&
-          !containsType(Name->getType(), usersRecord))
-        How = Touch::Kind::MayWrite;
-    }
-    return How;
+  void visitWrite(const Write &Made) {
+    const Expr *Operand = Made.Operand ? Made.Operand->IgnoreParenImpCasts() : nullptr;
+    if (std::optional<Call> Moved = asCall(Operand); Moved && returnsItsArgument(*Moved))
+      Operand = Moved->Arguments[0]->IgnoreParenImpCasts();
+    Places Named = Operand ? S.Analysis.valueOf(In, Operand) : Places();
+    bool IsOperand = llvm::any_of(Named, [&](const stmcc::Place &Each) {
+      return Each.In == Made.To.In && Each.Member == Made.To.Member;
+    });
+    // The user's functions are followed later, into other files too, and name their own fields.
+    std::optional<Call> Called = asCall(Made.Site);
+    bool IsByUser = Made.Path.size() > 1 || (Called && Called->Callee && !Called->isLibrary() &&
+                                             !Called->Callee->isDefaulted());
+    if (!Operand || (IsByUser && (!IsOperand || Made.How == Write::Kind::Possible)))
+      return;
+    Touch::Kind How =
+        Made.How == Write::Kind::Possible ? Touch::Kind::MayWrite : Touch::Kind::Write;
+    QualType Type = Operand->getType();
+    if (isSynchronisation(Type))
+      return;
+    if (IsOperand && Operand->isGLValue())
+      return touch(How, originOf(S, In, Operand), Operand, Type);
+    Origin Part = originOf(S, In, Made.Site, Made.To);
+    Part.IsWhole = false;
+    touch(How, Part, Operand, Type->isPointerType() ? Type->getPointeeType() : Type);
   }
 
   void visitName(const Expr *Name, const ValueDecl *Named) {
     QualType Type = Name->getType();
-    if (isLibrary(Named) || isSynchronisation(Type) || isSelfSynchronised(Type))
-      return;
-    if (!Named->getType().isConstQualified() && Name->isGLValue())
-      touch(changeAt(Name, 0), originOf(S, In, Name), Name, Type);
-    if (isPointerLike(Type))
-      if (Touch::Kind How = changeAt(Name, 1); How == Touch::Kind::Write)
-        touch(How, targetOf(S, In, Name), Name,
-              Type->isPointerType() ? Type->getPointeeType() : Type);
+    if (!isLibrary(Named) && !isSynchronisation(Type) && !isSelfSynchronised(Type) &&
+        !Named->getType().isConstQualified() && Name->isGLValue())
+      touch(Touch::Kind::Read, originOf(S, In, Name), Name, Type);
   }
 
   void touch(Touch::Kind How, Origin Object, const Expr *Name, QualType Type) {
@@ -218,10 +219,15 @@ private:
   void visitLibraryCall(const Call &Called) {
     SourceLocation Loc = Called.Node->getExprLoc();
     std::string Subject = Called.Callee->getIdentifier() ? describe(Called.Callee) : "this";
-    // The compiler forgives what only happens just before the process ends.
-    if (StringRef What = sideEffectOf(Called);
-        !What.empty() && !S.Effect.ofCall(In, Called).SideEffects.empty())
-      hazard(Loc, Subject + " " + What + ", and a block may run more than once");
+    Effects Does = S.Analysis.effectsOfCall(In, Called);
+    // What the user's own functions do on the way is found when they are followed.
+    auto Own = llvm::find_if(Does.Events, [](const Event &Each) {
+      return Each.Is <= Event::Kind::Unproven && Each.Path.size() == 1;
+    });
+    if (Own != Does.Events.end() && Own->Is == Event::Kind::SideEffect)
+      hazard(Loc, Subject + " " + Own->What + ", and a block may run more than once");
+    else if (Own != Does.Events.end())
+      hazard(Loc, Subject + " cannot be undone or repeated");
     else if (registersHandler(Called) || Called.isRuntime({"in_transaction", "quiesce"}))
       hazard(Loc, Subject + " would behave differently in a block");
     else if (Called.Object && Called.operatorKind() == OO_Call &&
@@ -233,9 +239,20 @@ private:
                             "stop_requested", "expired", "use_count"},
                            Called.Name))
       Result.UntrackedReads.push_back(S.place(Loc));
-    for (const CXXConstructorDecl *Constructor : constructorsRunBy(Called))
-      Result.Calls.push_back(invocation(Constructor, Loc));
-    if (runsCallables(Called))
+    bool RunsCallables = Does.CallsIndirectly;
+    for (const FunctionDecl *Used : S.Analysis.reachedFrom(Called.Callee).Users) {
+      const auto *Constructor = dyn_cast<CXXConstructorDecl>(Used);
+      if (Constructor && Constructor->isUserProvided() && !Constructor->isCopyOrMoveConstructor())
+        Result.Calls.push_back(invocation(Constructor, Loc));
+      RunsCallables |= Used->getOverloadedOperator() == OO_Call;
+    }
+    bool TakesFunction = llvm::any_of(Called.Arguments, [](const Expr *Argument) {
+      return Argument->getType()->isFunctionType() ||
+             Argument->getType()->isFunctionPointerType() ||
+             Argument->getType()->isMemberFunctionPointerType();
+    });
+    if (!registersHandler(Called) &&
+        (RunsCallables || (TakesFunction && !Called.Object && !Called.isConstructor())))
       callCallables(Called);
   }
 

@@ -1,5 +1,5 @@
-// Traces an expression back to the variable, argument or allocation that it is part of. Where the
-// trail is lost, the object is taken to be shared.
+// Says whose data an expression refers to, in names that hold across files. The compiler's origin
+// analysis finds the objects.
 
 #include "analysis/index/Library.h"
 #include "analysis/index/Types.h"
@@ -10,7 +10,7 @@ using namespace clang;
 namespace stmcc::migrate {
 namespace {
 
-constexpr unsigned MaxHops = 24;
+using Kind = Object::Kind;
 
 Origin shared() { return Origin::of(Origin::Kind::Shared); }
 Origin own() { return Origin::of(Origin::Kind::Private); }
@@ -20,81 +20,11 @@ Origin partOf(Origin Whole) {
   return Whole;
 }
 
-/// The first ancestor that does more with \p Node than hand it on.
-const Stmt *consumerOf(const Code &In, const Stmt *&Node) {
-  for (const Stmt *Parent = In.writtenParent(Node);; Parent = In.writtenParent(Node)) {
-    std::optional<Call> Called = asCall(Parent);
-    if (!Called || !(Called->copies() || returnsItsArgument(*Called)))
-      return Parent;
-    Node = Parent;
-  }
-}
-
-const ValueDecl *initialisedBy(const Code &In, const Stmt *Node) {
-  return isa<Expr>(Node) ? In.initialised(In.fullExpression(cast<Expr>(Node))) : nullptr;
-}
-
-/// Whether the function object at \p Node is only called, here or by code that it is passed to.
-bool isOnlyCalled(const Surveyor &S, const Code &In, const Stmt *Node, unsigned Hops) {
-  const Stmt *Consumer = consumerOf(In, Node);
-  const VarDecl *Holder = nullptr;
-  if (std::optional<Call> Called = asCall(Consumer)) {
-    if (Called->Object && In.contains(Called->Object, Node))
-      return true;
-    if (Called->isLibrary())
-      return runsCallables(*Called) || isWait(*Called) || registersHandler(*Called);
-    const Code *Callee = S.Index.codeOf(Called->Callee);
-    for (auto [Index, Argument] : llvm::enumerate(Called->Arguments))
-      if (Callee && Called->parameter(Index) && In.contains(Argument, Node))
-        Holder = Callee->function()->getParamDecl(Index);
-  } else if (isa_and_nonnull<DeclStmt>(Consumer)) {
-    Holder = dyn_cast_or_null<VarDecl>(initialisedBy(In, Node));
-  }
-  return Holder && Holder->hasLocalStorage() && Hops < 4 &&
-         llvm::all_of(
-             S.Index.mentionsOf(Holder),
-             [&](const Mention &Use) {
-               for (const Code *Around = Use.In; Around && !Around->hasLocal(Holder);
-                    Around = Around->enclosing())
-                 if (!Around->lambda() ||
-                     !isOnlyCalled(S, *Around->enclosing(), Around->lambda(), Hops + 1))
-                   return false;
-               return isOnlyCalled(S, *Use.In, Use.Name, Hops + 1);
-             });
-}
-
-bool capturesByCopy(const Code &Body, const VarDecl *Local) {
-  return llvm::any_of(Body.lambda()->captures(), [&](const LambdaCapture &Capture) {
-    return Capture.capturesVariable() && Capture.getCapturedVar() == Local &&
-           Capture.getCaptureKind() == LCK_ByCopy;
-  });
-}
-
-/// Whether the address of the local at \p Name may be kept by what it is given to.
-bool givesAddressAway(Surveyor &S, const Code &In, const Expr *Name) {
-  if (S.Flows.follow(In, Name).Escape)
-    return true;
-  const Stmt *Parent = In.writtenParent(Name);
-  const auto *Direct = dyn_cast_or_null<Expr>(In.parent(Name));
-  bool IsBound = Direct && (Direct == Parent || Direct->isGLValue());
-  if (isa_and_nonnull<InitListExpr>(Parent))
-    return IsBound;
-  if (std::optional<Call> Called = asCall(Parent)) {
-    auto Keeps = [](const CXXConstructorDecl *Constructor) {
-      return !isLibrary(Constructor) && !Constructor->isCopyOrMoveConstructor() &&
-             mayHoldHandle(Constructor->getFunctionObjectParameterType());
-    };
-    if (Called->isConstructor())
-      return IsBound && Keeps(cast<CXXConstructorDecl>(Called->Callee));
-    return Called->isStandard({"ref", "cref"}) || (Called->isLibrary() && Called->indexOf(Name) &&
-                                                   llvm::any_of(constructorsRunBy(*Called), Keeps));
-  }
-  const auto *Address = dyn_cast_or_null<UnaryOperator>(Parent);
-  if (!Address || Address->getOpcode() != UO_AddrOf)
-    return false;
-  std::optional<Call> Taker = asCall(In.writtenParent(Address));
-  return !Taker || !Taker->isLibrary() || isStandard(Taker->Callee) ||
-         Taker->Name == "pthread_create";
+Origin either(const Origin &A, const Origin &B) {
+  auto IsOwn = [](const Origin &O) { return O.Root == Origin::Kind::Private; };
+  if (IsOwn(A) || IsOwn(B))
+    return IsOwn(A) ? B : A;
+  return A == B ? (A.IsWhole ? B : A) : shared();
 }
 
 /// Such an object may have shared itself while it was being constructed.
@@ -115,293 +45,242 @@ const Stmt *transactionAround(const Code &In, const Stmt *Node) {
   return Found;
 }
 
-class Tracer {
-public:
-  Tracer(Surveyor &S, const Code &In, unsigned Hops) : S(S), In(In), Hops(Hops) {}
+/// Adds each way from an object of \p Type to the field \p Wanted, as the fields before it.
+void findWays(QualType Type, const FieldDecl *Wanted, SmallVectorImpl<const FieldDecl *> &Way,
+              std::vector<SmallVector<const FieldDecl *>> &Found) {
+  containsType(Type, [&](QualType Part) {
+    const CXXRecordDecl *Record = Part->isReferenceType() ? nullptr : recordOf(Part);
+    if (Record && declaresSameEntity(Record, Wanted->getParent()) && Found.empty())
+      Found.emplace_back(Way.begin(), Way.end());
+    return false;
+  });
+  const CXXRecordDecl *Record = recordOf(Type);
+  if (Found.empty() || !Record || isLibrary(Record) ||
+      declaresSameEntity(Record, Wanted->getParent()))
+    return;
+  Found.clear();
+  for (const FieldDecl *Field : Record->fields()) {
+    std::vector<SmallVector<const FieldDecl *>> Inner;
+    Way.push_back(Field);
+    findWays(Field->getType(), Wanted, Way, Inner);
+    Way.pop_back();
+    llvm::append_range(Found, Inner);
+  }
+}
 
+class Namer {
+public:
+  /// \p At is the node of \p In that uses the object.
+  Namer(Surveyor &S, const Code &In, const Stmt *At)
+      : S(S), In(In), Facts(S.Analysis.frameOf(In)), At(At) {}
+
+  /// The text names more of the fields around an object than its place does.
   Origin object(const Expr *E) {
-    if (++Hops > MaxHops)
-      return shared();
-    E = E->IgnoreParenCasts();
-    if (!E->isGLValue())
+    const Expr *Written = E->IgnoreParenCasts();
+    if (!Written->isGLValue())
       return own();
-    if (const auto *Name = dyn_cast<DeclRefExpr>(E))
-      return variable(Name);
-    if (const auto *Member = dyn_cast<MemberExpr>(E))
-      return member(Member);
-    if (const auto *Element = dyn_cast<ArraySubscriptExpr>(E))
-      return Element->getBase()->IgnoreParenImpCasts()->getType()->isArrayType()
-                 ? object(Element->getBase())
-                 : partOf(target(Element->getBase()));
-    if (const auto *Unary = dyn_cast<UnaryOperator>(E))
-      return Unary->getOpcode() == UO_Deref ? target(Unary->getSubExpr())
-                                            : object(Unary->getSubExpr());
-    if (const auto *Choice = dyn_cast<ConditionalOperator>(E))
-      return either(Tracer(*this).object(Choice->getTrueExpr()), object(Choice->getFalseExpr()));
-    if (std::optional<Call> Called = asCall(E))
-      return result(*Called);
-    return isa<StringLiteral, CXXDefaultArgExpr, CXXThrowExpr>(E) ? own() : shared();
+    if (const auto *Member = dyn_cast<MemberExpr>(Written);
+        Member && isa<FieldDecl>(Member->getMemberDecl()) &&
+        !Member->getMemberDecl()->getType()->isReferenceType()) {
+      Origin Found = Member->isArrow() ? target(Member->getBase()) : object(Member->getBase());
+      Found.IsWhole = !isLibrary(Member->getMemberDecl());
+      if (Found.IsWhole)
+        Found.Path.push_back(S.variableKey(Member->getMemberDecl()));
+      return Found;
+    }
+    if (const auto *Element = dyn_cast<ArraySubscriptExpr>(Written);
+        Element && Element->getBase()->IgnoreParenImpCasts()->getType()->isArrayType())
+      return object(Element->getBase());
+    if (std::optional<Call> Called = asCall(Written);
+        Called && Called->isLibrary() && Called->Object && !isPointerLike(Called->objectType()) &&
+        Called->Object->isGLValue() &&
+        llvm::all_of(Facts.Values.lookup(Written), [&](const stmcc::Place &Each) {
+          return Facts.Values.lookup(Called->Object).has(Each.In);
+        }))
+      return partOf(object(Called->Object));
+    return join(Facts.Values.lookup(Written), Written->getType());
   }
 
   Origin target(const Expr *E) {
-    if (++Hops > MaxHops)
-      return shared();
-    E = E->IgnoreParenCasts();
-    if (const auto *Temporary = dyn_cast<CXXBindTemporaryExpr>(E))
-      return target(Temporary->getSubExpr());
-    if (E->getType()->isArrayType())
+    QualType Type = E->getType();
+    if (Type->isArrayType())
       return partOf(object(E));
-    if (isa<CXXNewExpr, CXXNullPtrLiteralExpr, GNUNullExpr, CXXDefaultArgExpr>(E))
-      return own();
-    if (const auto *This = dyn_cast<CXXThisExpr>(E))
-      return self(This);
-    if (const auto *Name = dyn_cast<DeclRefExpr>(E))
-      return pointerVariable(Name);
-    if (const auto *Unary = dyn_cast<UnaryOperator>(E); Unary && Unary->getOpcode() != UO_Deref)
-      return Unary->getOpcode() == UO_AddrOf ? object(Unary->getSubExpr())
-                                             : target(Unary->getSubExpr());
-    if (const auto *Sum = dyn_cast<BinaryOperator>(E); Sum && Sum->isAdditiveOp())
-      return partOf(target(Sum->getLHS()));
-    if (const auto *Member = dyn_cast<MemberExpr>(E);
-        Member && ownsPointees(dyn_cast<CXXRecordDecl>(Member->getMemberDecl()->getDeclContext())))
-      return partOf(holder(Member));
-    std::optional<Call> Called = asCall(E);
-    if (Called && Called->isLibrary() && returnsItsArgument(*Called))
-      return target(Called->Arguments[0]);
-    // A pointer that a container holds says nothing about its target.
-    return Called && !E->isGLValue() ? result(*Called) : shared();
+    Places Value = Facts.Values.lookup(E);
+    if (Type->isPointerType() && E->isPRValue())
+      return join(Value, Type->getPointeeType());
+    return partOf(join(pointersAt(Value), {}));
   }
 
   Origin argument(const Expr *E, QualType Parameter) {
     if (Parameter->isReferenceType())
-      return Tracer(*this).object(E);
-    return isPointerLike(Parameter) ? Tracer(*this).target(E) : own();
+      return object(E);
+    return isPointerLike(Parameter) ? target(E) : own();
   }
 
-  std::vector<Origin> arguments(const Call &Called) {
-    std::vector<Origin> All{own()};
-    if (Called.Object)
-      All[0] = Called.Object->getType()->isPointerType() ? Tracer(*this).target(Called.Object)
-                                                         : Tracer(*this).object(Called.Object);
-    for (auto [Index, Argument] : llvm::enumerate(Called.Arguments))
-      All.push_back(argument(Argument, Called.parameterType(Index)));
-    return All;
+  Origin join(const Places &Value, QualType Type) {
+    Origin Found = own();
+    for (const stmcc::Place &Each : Value)
+      Found = either(Found, name(Each, Type));
+    return Found;
+  }
+
+  Origin name(const stmcc::Place &Where, QualType Type) {
+    Origin Found = root(Where.In);
+    if (Where.IsPresumed)
+      return shared();
+    QualType Whole = typeOf(Where.In);
+    if (Where.Member && !cast<CXXRecordDecl>(Where.Member->getParent())->isLambda()) {
+      SmallVector<const FieldDecl *> Way;
+      std::vector<SmallVector<const FieldDecl *>> Ways;
+      if (!Whole.isNull())
+        findWays(Whole, Where.Member, Way, Ways);
+      for (const FieldDecl *Field : Ways.size() == 1 ? Ways[0] : Way)
+        Found.Path.push_back(S.variableKey(Field));
+      Found.Path.push_back(S.variableKey(Where.Member));
+      Found.IsWhole = true;
+      Whole = Where.Member->getType();
+    }
+    Found.IsWhole &=
+        !Where.IsElement && !Type.isNull() &&
+        (Whole.isNull() || S.Context.hasSameUnqualifiedType(S.Context.getBaseElementType(Whole),
+                                                            S.Context.getBaseElementType(Type)));
+    return Found;
   }
 
 private:
-  static Origin either(const Origin &A, const Origin &B) {
-    auto IsOwn = [](const Origin &O) { return O.Root == Origin::Kind::Private; };
-    if (IsOwn(A) || IsOwn(B))
-      return IsOwn(A) ? B : A;
-    return A == B ? partOf(A) : shared();
+  /// Where the pointers in these objects lead at any time.
+  Places pointersAt(const Places &Holders) const {
+    Places Found;
+    for (const stmcc::Place &Holder : Holders) {
+      for (const Edge &Each : Facts.Heap.Edges.lookup(Holder.In))
+        Found.add(Each.points() ? Each.To : stmcc::Place{S.Analysis.Table.unknown()});
+      if (!Holder.In->isMadeHere())
+        Found.add({S.Analysis.Table.unknown()});
+    }
+    return Found;
   }
 
-  Origin holder(const MemberExpr *Member) {
-    return Member->isArrow() ? target(Member->getBase()) : object(Member->getBase());
+  QualType typeOf(const Object *Whole) const {
+    if (const ParmVarDecl *Parameter = parameterOf(In, Whole))
+      return Parameter->getType()->isPointerType() ? Parameter->getType()->getPointeeType()
+                                                   : Parameter->getType().getNonReferenceType();
+    const auto *Method = dyn_cast<CXXMethodDecl>(In.owner());
+    return Whole->Is == Kind::Argument && Method && !Method->isStatic()
+               ? Method->getFunctionObjectParameterType()
+               : Whole->Type;
   }
 
-  Origin member(const MemberExpr *Member) {
-    const ValueDecl *Named = Member->getMemberDecl();
-    if (Named->getType()->isReferenceType())
-      return shared();
-    Origin Found = isa<FieldDecl>(Named) ? holder(Member) : shared();
-    Found.IsWhole = !isLibrary(Named);
-    if (Found.IsWhole)
+  Origin variable(const ValueDecl *Named) const {
+    Origin Found = shared();
+    if (!isLibrary(Named))
       Found.Path.push_back(S.variableKey(Named));
     return Found;
   }
 
-  /// The code that declares \p Local, and whether a lambda on the way there may leave the thread.
-  std::pair<const Code *, bool> homeOf(const VarDecl *Local) const {
-    const Code *Home = &In;
-    bool Elsewhere = false;
-    for (; !Home->hasLocal(Local) && Home->enclosing(); Home = Home->enclosing())
-      Elsewhere |= !runsInPlace(S, *Home);
-    return {Home, Elsewhere};
-  }
-
-  static bool isCopied(const Code *From, const VarDecl *Local) {
-    for (; From->lambda() && !From->hasLocal(Local); From = From->enclosing())
-      if (capturesByCopy(*From, Local))
-        return true;
-    return false;
-  }
-
-  bool isSharedLocal(const VarDecl *Local) {
-    if (auto Known = S.SharedLocals.find(Local); Known != S.SharedLocals.end())
-      return Known->second;
-    return S.SharedLocals[Local] = llvm::any_of(S.Index.mentionsOf(Local), [&](const Mention &Use) {
-             return !isCopied(Use.In, Local) && (givesAddressAway(S, *Use.In, Use.Name) ||
-                                                 Tracer(S, *Use.In, 0).homeOf(Local).second);
-           });
-  }
-
-  Origin parameter(const Code &Home, unsigned Index) const {
-    return {Origin::Kind::Argument, S.codeKey(Home), Index, {}};
-  }
-
-  Origin variable(const DeclRefExpr *Name) {
-    const VarDecl *Named = variableBehind(Name->getDecl());
-    if (!Named || isLibrary(Named))
+  Origin root(const Object *Whole) {
+    const ParmVarDecl *Parameter = parameterOf(In, Whole);
+    switch (Whole->Is) {
+    case Kind::Global:
+    case Kind::Atomic:
+      return variable(Whole->Decl);
+    case Kind::Local:
+      return local(Whole, cast<VarDecl>(Whole->Decl));
+    case Kind::Argument:
+      if (Parameter && Parameter->getType()->isRecordType())
+        return local(Whole, Parameter);
+      if (!Parameter && (In.lambda() || !In.function()))
+        return own();
+      if (!Parameter && isa<CXXConstructorDecl>(In.owner()))
+        return wasGivenAway(Whole) ? Origin::of(Origin::Kind::Lent) : own();
+      return {Origin::Kind::Argument, S.codeKey(In), Whole->Index, {}};
+    case Kind::Loaded:
+      return loaded(Whole);
+    case Kind::Allocated:
+      return wasGivenAway(Whole) || (!Whole->Type.isNull() && runsThreads(Whole->Type)) ? shared()
+                                                                                        : own();
+    case Kind::Unknown:
       return shared();
-    if (const auto *Binding = dyn_cast<BindingDecl>(Name->getDecl());
-        Binding && isa_and_nonnull<MemberExpr>(Binding->getBinding()))
-      return object(Binding->getBinding());
-    if (Named->hasLocalStorage() && isCopied(&In, Named))
+    default:
       return own();
-    if (Named->getType()->isReferenceType()) {
-      auto [Home, Elsewhere] = homeOf(Named);
-      if (const auto *Parameter = dyn_cast<ParmVarDecl>(Named))
-        return Elsewhere ? shared() : parameter(*Home, Parameter->getFunctionScopeIndex() + 1);
-      if (!Named->getInit() || !Named->hasLocalStorage())
-        return shared();
-      Origin Referent = Tracer(S, *Home, Hops).object(Named->getInit());
-      Referent.IsWhole &= Named == Name->getDecl();
-      if (Elsewhere && Referent.Root != Origin::Kind::Shared)
-        Referent.Root = Origin::Kind::Shared;
-      return Referent;
     }
-    if (Named->hasLocalStorage() && !isSharedLocal(Named))
-      return runsThreads(Named->getType()) ? shared()
-                                           : lentIfMentioned(S.Index.mentionsOf(Named), Name);
-    Origin Found = shared();
-    Found.Path.push_back(S.variableKey(Named));
+  }
+
+  Origin local(const Object *Whole, const VarDecl *Named) const {
+    bool IsPointedTo = llvm::any_of(S.Index.mentionsOf(Named), [](const Mention &Use) {
+      return isa_and_nonnull<UnaryOperator, CXXConstructExpr>(Use.In->writtenParent(Use.Name)) ||
+             Use.In->lambda();
+    });
+    if (Facts.Heap.EverPublished.count(Whole) || (IsPointedTo && Facts.Lent.count(Whole)))
+      return variable(Named);
+    if (runsThreads(Named->getType()))
+      return shared();
+    return wasGivenAway(Whole) ? Origin::of(Origin::Kind::Lent) : own();
+  }
+
+  /// What one transaction does is seen all at once, so its order does not count.
+  bool wasGivenAway(const Object *Whole) const {
+    const Stmt *Around = transactionAround(In, At);
+    return llvm::any_of(ArrayRef{Facts.Heap.EverPublished.lookup(Whole), Facts.Lent.lookup(Whole)},
+                        [&](const Stmt *Site) {
+                          return Site && In.nodesOf(Site).begin() < In.nodesOf(At).begin() &&
+                                 !In.contains(Site, At) && !(Around && In.contains(Around, Site));
+                        });
+  }
+
+  /// A lambda's captures lead to the objects of the code around it, and a smart pointer that is
+  /// passed by value stands for its target.
+  Origin loaded(const Object *Whole) {
+    const ParmVarDecl *Parameter = parameterOf(In, S.Analysis.Table.argument(Whole->Index));
+    if (Parameter && Whole->Depth == 1 && Parameter->getType()->isRecordType() &&
+        isPointerLike(Parameter->getType()))
+      return {Origin::Kind::Argument, S.codeKey(In), Whole->Index, {}};
+    const auto *Field = dyn_cast_or_null<FieldDecl>(Whole->Decl);
+    if (!In.lambda() || Whole->Depth != 1 || !Field ||
+        Field->getParent() != In.lambda()->getLambdaClass() || Field->getLocation().isInvalid())
+      return shared();
+    const Expr *Value = In.lambda()->capture_init_begin()[Field->getFieldIndex()];
+    Origin Found = Namer(S, *In.enclosing(), In.lambda()).argument(Value, Field->getType());
+    if (!runsInPlace(S, In) && Found.Root != Origin::Kind::Shared)
+      Found.Root = Origin::Kind::Shared;
     return Found;
-  }
-
-  Origin self(const CXXThisExpr *This) {
-    const Code *Method = &In;
-    for (; Method->enclosing(); Method = Method->enclosing())
-      if (!runsInPlace(S, *Method))
-        return shared();
-    if (!Method->function())
-      return own();
-    if (isa<CXXConstructorDecl>(Method->owner()))
-      return lentIfMentioned(S.Index.mentionsOfThis(Method->function()), This);
-    return parameter(*Method, 0);
-  }
-
-  /// An object is private until it is used for anything but its fields. What one transaction does
-  /// is seen all at once, so its order does not count.
-  Origin lentIfMentioned(ArrayRef<Mention> Mentions, const Expr *Here) const {
-    const Stmt *Around = transactionAround(In, Here);
-    for (const Mention &Use : Mentions) {
-      if (Use.Name == Here)
-        break;
-      const auto *Member = dyn_cast_or_null<MemberExpr>(Use.In->writtenParent(Use.Name));
-      if (std::optional<Call> Arrow = asCall(Use.In->writtenParent(Use.Name));
-          Arrow && Arrow->operatorKind() == OO_Arrow)
-        Member = dyn_cast_or_null<MemberExpr>(Use.In->writtenParent(Arrow->Node));
-      // The library's members, like `reserve`, keep no pointer to their object.
-      bool UsesField =
-          Member &&
-          (isa<FieldDecl>(Member->getMemberDecl()) ||
-           (isLibrary(Member->getMemberDecl()) && !isSmartPointer(Member->getBase()->getType())));
-      if (Use.In != &In ? !UsesField || !runsInPlace(S, *Use.In)
-                        : !UsesField && !(Around && In.contains(Around, Use.Name)))
-        return Origin::of(Origin::Kind::Lent);
-    }
-    return own();
-  }
-
-  /// Joins all the values that a local pointer or iterator is given.
-  Origin pointerVariable(const DeclRefExpr *Name) {
-    const VarDecl *Named = variableBehind(Name->getDecl());
-    if (!Named || !Named->hasLocalStorage() || Named->getType()->isReferenceType() ||
-        (Named != Name->getDecl() && !isIterator(Name->getType())))
-      return shared();
-    auto [Home, Elsewhere] = homeOf(Named);
-    if (Elsewhere || isSharedLocal(Named))
-      return shared();
-    Origin Found = own();
-    if (const auto *Parameter = dyn_cast<ParmVarDecl>(Named))
-      Found = parameter(*Home, Parameter->getFunctionScopeIndex() + 1);
-    else if (Named->getInit())
-      Found = Tracer(S, *Home, Hops).target(Named->getInit());
-    for (const Mention &Use : S.Index.mentionsOf(Named)) {
-      const Expr *Value = assignedValue(Use);
-      // `it = map.erase(it)` leads back here, by way of the same container.
-      if (Value && Found.Root != Origin::Kind::Shared)
-        Found = either(Found, Tracer(S, *Use.In, Hops + MaxHops / 3).target(Value));
-      else if (Value && !Found.Path.empty() && !isIterator(Named->getType()))
-        Found = shared();
-    }
-    // Whoever was given the pointer to a new object may well have kept it.
-    QualType Type = Named->getType();
-    if (Found.Root == Origin::Kind::Private && (Type->isPointerType() || isSmartPointer(Type)) &&
-        (lentIfMentioned(S.Index.mentionsOf(Named), Name).Root == Origin::Kind::Lent ||
-         runsThreads(Type->isPointerType() ? Type->getPointeeType() : typeArguments(Type)[0])))
-      return shared();
-    return Found;
-  }
-
-  static const Expr *assignedValue(const Mention &Use) {
-    const Stmt *Parent = Use.In->writtenParent(Use.Name);
-    if (const auto *Assignment = dyn_cast_or_null<BinaryOperator>(Parent);
-        Assignment && Assignment->getOpcode() == BO_Assign && Assignment->getLHS() == Use.Name)
-      return Assignment->getRHS();
-    std::optional<Call> Called = asCall(Parent);
-    return Called && Called->operatorKind() == OO_Equal && Called->Object == Use.Name
-               ? Called->Arguments[0]
-               : nullptr;
-  }
-
-  /// What the reference or pointer that a call returns refers to.
-  Origin result(const Call &Called) {
-    if (!Called.isLibrary())
-      return userResult(Called);
-    if (Called.isStandard({"make_shared", "make_unique"}))
-      return own();
-    if (returnsItsArgument(Called))
-      return object(Called.Arguments[0]);
-    if (!Called.Object && Called.Arguments.empty())
-      return Called.isConstructor() ? own() : shared();
-    const Expr *Source = Called.Object ? Called.Object : Called.Arguments[0];
-    if (Called.Object && Source->getType()->isPointerType() && isPointerLike(Called.objectType()))
-      return shared();
-    if (isPointerLike(Source->getType()) || isSmartPointer(Source->IgnoreImpCasts()->getType()))
-      return partOf(target(Source));
-    return isSmartPointer(Called.Node->getType()) && !Called.Node->isGLValue()
-               ? shared()
-               : partOf(object(Source));
-  }
-
-  Origin userResult(const Call &Called) {
-    const Code *Callee = S.Index.codeOf(Called.Callee);
-    if (!Callee || Called.isConstructor() || (Called.method() && Called.method()->isVirtual()))
-      return shared();
-    Origin Found = own();
-    for (const Stmt *Node : Callee->nodes())
-      if (const auto *Return = dyn_cast<ReturnStmt>(Node); Return && Return->getRetValue())
-        Found = either(Found, Tracer(S, *Callee, Hops + MaxHops / 4)
-                                  .argument(Return->getRetValue(), Called.Callee->getReturnType()));
-    if (Found.Root != Origin::Kind::Argument || Found.Function != S.codeKey(*Callee))
-      return Found;
-    std::vector<Origin> Given = arguments(Called);
-    return Found.Index < Given.size() ? Found.within(Given[Found.Index]) : shared();
   }
 
   Surveyor &S;
   const Code &In;
-  unsigned Hops;
+  const Frame &Facts;
+  const Stmt *At;
 };
 
 } // namespace
 
 Origin originOf(Surveyor &S, const Code &In, const Expr *Object) {
-  return Tracer(S, In, 0).object(Object);
+  return Namer(S, In, Object).object(Object);
+}
+
+Origin originOf(Surveyor &S, const Code &In, const Stmt *At, const stmcc::Place &Where) {
+  return Namer(S, In, At).name(Where, {});
 }
 
 Origin targetOf(Surveyor &S, const Code &In, const Expr *Pointer) {
-  return Tracer(S, In, 0).target(Pointer);
+  return Namer(S, In, Pointer).target(Pointer);
 }
 
 std::vector<Origin> argumentsOf(Surveyor &S, const Code &In, const Call &Called) {
-  return Tracer(S, In, 0).arguments(Called);
+  Namer Names(S, In, Called.Node);
+  std::vector<Origin> All{own()};
+  if (Called.Object)
+    All[0] = Called.Object->getType()->isPointerType() ? Names.target(Called.Object)
+                                                       : Names.object(Called.Object);
+  for (auto [Index, Argument] : llvm::enumerate(Called.Arguments))
+    All.push_back(Names.argument(Argument, Called.parameterType(Index)));
+  return All;
 }
 
-bool runsInPlace(const Surveyor &S, const Code &Body) {
-  return !Body.lambda() || isOnlyCalled(S, *Body.enclosing(), Body.lambda(), 0);
+bool runsInPlace(Surveyor &S, const Code &Body) {
+  if (!Body.lambda())
+    return true;
+  // The runtime keeps a handler, but runs it on the same thread.
+  return isHandler(Body) || !S.Analysis.mayBeStored(Body.function());
 }
 
 } // namespace stmcc::migrate

@@ -184,17 +184,11 @@ bool Surveyor::isPure(const Code &In, const Expr *E) {
            std::optional<Call> Called = asCall(Node);
            if (!Called)
              return false;
-           const CXXMethodDecl *Method = Called->method();
-           if (Method && Called->isLibrary())
-             return !Method->isConst() && !isAccessor(Method);
-           for (unsigned I : llvm::seq<unsigned>(Called->Arguments.size()))
-             if (!Called->Callee || changeToArgument(*Called, I) != Change::None)
-               return true;
-           if (Method && !Flows.follow(In, Called->Object).Writes.empty())
-             return true;
-           Effects Does = Effect.ofCall(In, *Called);
-           return Does.Observable || !Does.PlainWrites.empty() || !Does.Written.empty() ||
-                  !Does.OpaqueCalls.empty() || Does.CallsIndirectly;
+           Effects Does = Analysis.effectsOfCall(In, *Called);
+           return Does.Observable || !Does.Written.empty() || Does.CallsIndirectly ||
+                  Does.has(Event::Kind::OpaqueCall) ||
+                  llvm::any_of(Does.Writes,
+                               [&](const Write &Made) { return !isMadeIn(In, E, Made.To); });
          });
 }
 

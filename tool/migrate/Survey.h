@@ -3,7 +3,7 @@
 #ifndef STMCC_MIGRATE_SURVEY_H
 #define STMCC_MIGRATE_SURVEY_H
 
-#include "analysis/origins/Effects.h"
+#include "analysis/origins/Origins.h"
 #include "migrate/Facts.h"
 
 namespace stmcc::migrate {
@@ -23,8 +23,7 @@ using Nodes = llvm::ArrayRef<const clang::Stmt *>;
 /// What the parts of the survey share.
 struct Surveyor {
   explicit Surveyor(clang::ASTContext &Context)
-      : Context(Context), Sources(Context.getSourceManager()), Index(Context), Flows(Index),
-        Effect(Flows) {}
+      : Context(Context), Sources(Context.getSourceManager()), Index(Context), Analysis(Index) {}
 
   Place place(clang::SourceLocation Loc) const { return placeOf(Sources, Loc); }
   FileText file(clang::SourceLocation Loc) const;
@@ -44,8 +43,7 @@ struct Surveyor {
   clang::ASTContext &Context;
   const clang::SourceManager &Sources;
   Program Index;
-  FlowAnalysis Flows;
-  EffectAnalysis Effect;
+  Origins Analysis;
   std::vector<Place> SkippedText;
   Facts Result;
 
@@ -53,16 +51,16 @@ struct Surveyor {
   llvm::DenseSet<const clang::Stmt *> Understood;
   /// The statements among them that lock or notify, with what they name.
   llvm::DenseMap<const clang::Stmt *, std::vector<Key>> Synchronising;
-  llvm::DenseMap<const clang::VarDecl *, bool> SharedLocals;
 };
 
 // Origins.cpp: whose data an expression refers to.
 Origin originOf(Surveyor &S, const Code &In, const clang::Expr *Object);
+Origin originOf(Surveyor &S, const Code &In, const clang::Stmt *At, const stmcc::Place &Where);
 Origin targetOf(Surveyor &S, const Code &In, const clang::Expr *Pointer);
 /// The origin of each argument of \p Called, indexed like Origin::Index.
 std::vector<Origin> argumentsOf(Surveyor &S, const Code &In, const Call &Called);
 /// Whether the lambda behind \p Body runs only on the thread that made it.
-bool runsInPlace(const Surveyor &S, const Code &Body);
+bool runsInPlace(Surveyor &S, const Code &Body);
 
 // Activities.cpp: what some nodes of \p In do.
 Activity activityOf(Surveyor &S, const Code &In, Nodes Part);

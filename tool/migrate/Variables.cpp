@@ -115,9 +115,19 @@ void objectToViews(Surveyor &S, const Code &In) {
     if (!Named || isLibrary(Named) || kindOf(Named->getType()) != Variable::Kind::Data ||
         In.blockAround(Node) || isUnderGuard(In, Node))
       continue;
-    const Flow &Fate = S.Flows.follow(In, cast<Expr>(Node));
-    // A loop's own references end with it, and its range must not change meanwhile.
-    if (Fate.Aliases.empty() || Fate.Aliases.front()->isImplicit())
+    const Flow &Fate = S.Analysis.follow(In, cast<Expr>(Node));
+    const Expr *Full = In.fullExpression(cast<Expr>(Node));
+    const ValueDecl *Initialised = In.initialised(Full);
+    bool MakesAlias = llvm::any_of(Fate.Aliases, [&](const VarDecl *Alias) {
+      // A loop's own references end with it, and its range must not change meanwhile.
+      return !Alias->isImplicit() &&
+             !(recordOf(Alias->getType()) && recordOf(Alias->getType())->isLambda()) &&
+             (Alias == Initialised ||
+              llvm::any_of(
+                  S.Analysis.frameOf(In).Heap.Edges.lookup(S.Analysis.Table.variable(Alias)),
+                  [&](const Edge &Kept) { return In.contains(Full, Kept.Site); }));
+    });
+    if (!MakesAlias)
       continue;
     if (llvm::any_of(In.nodes().drop_front(Position), maySynchronise) ||
         llvm::any_of(Fate.AliasMentions, [&](const Mention &Use) { return Use.In != &In; }))

@@ -26,6 +26,12 @@ public:
   }
 };
 
+/// The analysis reads the library's functions, which clangd would leave out of its preamble.
+class BodyKeeper : public ASTConsumer {
+public:
+  bool shouldSkipFunctionBody(Decl * /*Function*/) override { return false; }
+};
+
 /// Whether the action's output would hold the masks' expansions, which are no transactions.
 bool writesProgram(frontend::ActionKind Action) {
   using namespace frontend;
@@ -63,7 +69,7 @@ public:
     installLanguage(Compiler);
     // This is how clangd builds a preamble or its index, where nobody would see our diagnostics.
     if (Compiler.getFrontendOpts().SkipFunctionBodies)
-      return std::make_unique<ASTConsumer>();
+      return std::make_unique<BodyKeeper>();
     return std::make_unique<Checker>();
   }
 };

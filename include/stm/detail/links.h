@@ -62,18 +62,24 @@ template <class Qualified, int Depth = 6> constexpr reach reach_of() noexcept {
 /// whatever it refers to indirectly, a different value reaches through a different word.
 STM_API void scan_for_pointers(const void *bytes, std::size_t size, log<word> &found);
 
-template <class T> void list_pointers(const T &value, log<word> &found) {
+template <class T, class = void> inline constexpr bool contains_itself = false;
+template <class T>
+inline constexpr bool
+    contains_itself<T, std::enable_if_t<std::is_same_v<typename T::value_type, T>>> = true;
+
+/// `Depth` ends the walk in types that contain each other.
+template <int Depth = 6, class T> void list_pointers(const T &value, log<word> &found) {
   if constexpr (reach_of<T>() < reach::pointers) {
     return;
-  } else if constexpr (is_container<T>) {
+  } else if constexpr (Depth > 0 && is_container<T> && !contains_itself<T>) {
     for (const auto &element : value)
-      detail::list_pointers(element, found);
-  } else if constexpr (is_optional<T>) {
+      detail::list_pointers<Depth - 1>(element, found);
+  } else if constexpr (Depth > 0 && is_optional<T>) {
     if (value.has_value())
-      detail::list_pointers(*value, found);
-  } else if constexpr (is_pair<T>) {
-    detail::list_pointers(value.first, found);
-    detail::list_pointers(value.second, found);
+      detail::list_pointers<Depth - 1>(*value, found);
+  } else if constexpr (Depth > 0 && is_pair<T>) {
+    detail::list_pointers<Depth - 1>(value.first, found);
+    detail::list_pointers<Depth - 1>(value.second, found);
   } else {
     scan_for_pointers(static_cast<const void *>(__builtin_addressof(value)), sizeof(T), found);
   }

@@ -133,6 +133,9 @@ public:
   /// The number of blocks that are open, while it runs.
   unsigned depth() const noexcept { return depth_; }
 
+  /// Whether the innermost block, or one around it, is `readonly`.
+  bool is_readonly() const noexcept { return (innermost_->mode & option::readonly) != 0; }
+
   /// Whether STM_CHAOS or STM_STATS wants to see every transaction.
   bool observed() const noexcept { return observed_; }
 

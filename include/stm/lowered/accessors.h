@@ -68,6 +68,43 @@ template <class Agent> constexpr auto maybe(Agent &&agent) noexcept {
   return maybe_tracked<std::remove_reference_t<Agent>>(agent);
 }
 
+/// For a reference that may only be read, but must show the transaction's later writes: it is of
+/// the transaction's own copy, unless the block is `readonly`. The variable may be const, or plain.
+template <class Agent> class writable_or_view {
+public:
+  explicit writable_or_view(Agent &agent) noexcept : agent_(agent) {}
+
+#define STM_IF_WRITABLE(operation)                                                                 \
+  template <class X> decltype(auto) operation(X &&x, const char *name) const {                     \
+    if constexpr (is_tracked<X>) {                                                                 \
+      using result = decltype(agent_.view(x, name));                                               \
+      if (running() != nullptr && running()->is_readonly())                                        \
+        return static_cast<result>(agent_.view(x, name));                                          \
+      return static_cast<result>(agent_.operation(writable(x), name));                             \
+    } else {                                                                                       \
+      return static_cast<X &&>(x);                                                                 \
+    }                                                                                              \
+  }
+  STM_IF_WRITABLE(write)
+  STM_IF_WRITABLE(borrow)
+#undef STM_IF_WRITABLE
+
+private:
+  template <class T> static var<T> &writable(const var<T> &x) { return const_cast<var<T> &>(x); }
+  template <class T> static ref<T> writable(ref<T> x) { return x; }
+  /// A plain referent is not saved, as a depth beyond all blocks says.
+  template <class T> static ref<T> writable(ref<const T> x) {
+    return x.tracked() != nullptr ? ref<T>(writable(*x.tracked()))
+                                  : ref<T>(const_cast<T &>(x.plain()), ~0U);
+  }
+
+  Agent &agent_;
+};
+
+template <class Agent> auto if_writable(Agent &&agent) noexcept {
+  return writable_or_view<std::remove_reference_t<Agent>>(agent);
+}
+
 /// An argument for a function pointer or `std::function` that may take `T&` or `atomic T&`.
 template <class T> class either_reference {
 public:

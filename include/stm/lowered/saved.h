@@ -70,6 +70,41 @@ template <class T, std::size_t N> struct backup<T[N]> {
   T values[N];
 };
 
+template <class T, class = void> inline constexpr bool is_string_stream = false;
+template <class T>
+inline constexpr bool
+    is_string_stream<T, std::void_t<decltype(std::declval<T &>().rdbuf()->str())>> = true;
+
+/// A string stream cannot be copied, but all that it holds can be read and set.
+template <class Stream> struct stream_backup {
+  explicit stream_backup(const Stream &stream)
+      : text(stream.rdbuf()->str()), read(position(stream, Stream::in)),
+        written(position(stream, Stream::out)), state(stream.rdstate()), flags(stream.flags()),
+        width(stream.width()), precision(stream.precision()), fill(stream.fill()) {}
+
+  void put_back(Stream &stream) const {
+    stream.rdbuf()->str(text);
+    stream.rdbuf()->pubseekpos(read, Stream::in);
+    stream.rdbuf()->pubseekpos(written, Stream::out);
+    stream.clear(state);
+    stream.flags(flags);
+    stream.width(width);
+    stream.precision(precision);
+    stream.fill(fill);
+  }
+
+  static auto position(const Stream &stream, typename Stream::openmode end) {
+    return stream.rdbuf()->pubseekoff(0, Stream::cur, end);
+  }
+
+  decltype(std::declval<Stream &>().rdbuf()->str()) text;
+  typename Stream::pos_type read, written;
+  typename Stream::iostate state;
+  typename Stream::fmtflags flags;
+  std::ptrdiff_t width, precision;
+  typename Stream::char_type fill;
+};
+
 template <class Pointer, class = void> inline constexpr bool has_pointee = false;
 template <class Pointer>
 inline constexpr bool has_pointee<Pointer, std::void_t<decltype(*std::declval<Pointer &>())>> =
@@ -97,7 +132,7 @@ public:
   }
 
   template <class T> T &save(T &object) {
-    if constexpr (is_restorable<T>)
+    if constexpr (is_restorable<T> || (is_string_stream<T> && !std::is_const_v<T>))
       push_once<whole<T>>(object);
     return object;
   }
@@ -179,7 +214,7 @@ private:
       copy.put_back(*static_cast<T *>(this->object));
     }
 
-    backup<T> copy;
+    std::conditional_t<is_string_stream<T>, stream_backup<T>, backup<T>> copy;
   };
 
   /// Scalars and arrays of them may be uninitialised, so only their bytes are copied.

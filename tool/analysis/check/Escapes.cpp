@@ -2,6 +2,7 @@
 
 #include "analysis/Passes.h"
 #include "analysis/index/Atomics.h"
+#include "analysis/index/Library.h"
 #include "analysis/index/Types.h"
 
 using namespace clang;
@@ -24,9 +25,18 @@ void checkInnerBlocks(Analyser &A, const Code &In, const Use &Used) {
     return;
   for (const Stmt *Node : nodesWhileUsed(In, Used.Name, Used.Fate->ElementMentions))
     if (std::optional<Block> Inner = asBlock(Node)) {
-      Effects Does = A.Effect.of(In, Node);
-      if (Does.Written.contains(Used.Variable) && (Does.MayDiscard || Inner->Options.Rollback))
+      Effects Does = A.Origin.effectsOf(In, Node);
+      if (Does.Written.contains(Used.Variable) && Does.Touched.contains(Used.Variable) &&
+          (Does.MayDiscard || Inner->Options.Rollback))
         return reportDangling(A, Inner->Keyword, Used.Variable, Used.Fate->ElementMentions.back());
+    } else if (std::optional<Call> Called = asCall(Node);
+               Called && A.Origin.effectsOfCall(In, *Called).Rewound.contains(Used.Variable)) {
+      A.Report.warn(
+          Warning::Unproven, Called->Node->getExprLoc(),
+          "a block in " + describe(Called->Callee) + " may change '" + Used.Plan.Name +
+              "' and then be discarded, which can leave references to its elements dangling");
+      return A.Report.note(Used.Name->getExprLoc(),
+                           "one is taken here; keep an index or a key instead");
     }
 }
 
@@ -37,7 +47,7 @@ SourceLocation keptByCallers(Analyser &A, const Code &Helper,
 SourceLocation keptAt(Analyser &A, const Mention &Origin, SourceRange Valid,
                       llvm::SmallPtrSetImpl<const Code *> &Seen) {
   const Code &In = *Origin.In;
-  const Flow &Fate = A.Flows.follow(In, Origin.Name);
+  const Flow &Fate = A.Origin.follow(In, Origin.Name);
   bool InTransaction = runsInsideBlock(A, In);
   if (InTransaction)
     Valid = In.function()->getSourceRange();
@@ -62,10 +72,8 @@ SourceLocation keptByCallers(Analyser &A, const Code &Helper,
                              llvm::SmallPtrSetImpl<const Code *> &Seen) {
   if (!Seen.insert(&Helper).second)
     return {};
-  for (const Mention &Use : A.Index.mentionsOf(Helper.function()))
-    if (SourceLocation Kept =
-            keptAt(A, {Use.In, cast<Expr>(Use.In->writtenParent(Use.Name))}, {}, Seen);
-        Kept.isValid())
+  for (const Mention &Caller : callsOf(A, Helper))
+    if (SourceLocation Kept = keptAt(A, Caller, {}, Seen); Kept.isValid())
       return Kept;
   return {};
 }
@@ -91,6 +99,8 @@ void checkLifetime(Analyser &A, const Code &In, const Use &Used) {
 }
 
 void checkWrite(Analyser &A, const Use &Used) {
+  if (Used.Plan.How == Mode::Write && Used.Name->getType()->isRecordType())
+    checkCopies(A, Used.Name->getExprLoc(), Used.Variable);
   if (Used.Plan.How >= Mode::Write && !isCopyable(Used.Name->getType()))
     A.Report.error(Used.Name->getExprLoc(),
                    "cannot move out of or change atomic unique_ptr '" + Used.Plan.Name +
@@ -108,6 +118,29 @@ void warnAboutLoan(Analyser &A, const Code &In, const Expr *Name) {
   A.Report.note(Name->getExprLoc(),
                 "put the statement in an atomic block, or take the argument as 'atomic T &'",
                 A.surround(In, Name, "atomic { ", " }"));
+}
+
+void checkBorrowedElements(Analyser &A, const Code &In) {
+  for (const Stmt *Node : In.nodes()) {
+    const Stmt *Block = In.outermostBlockAround(Node);
+    std::optional<Call> Called = Block ? asCall(Node) : std::nullopt;
+    if (!Called || !Called->Object || !Called->Callee || !isRuntime(Called->Callee) ||
+        !isAmong(Called->Name, "read write") || runsInsideBlock(A, In))
+      continue;
+    for (const Place &Element : A.Origin.valueOf(In, Called->Node)) {
+      const Flow &Fate = A.Origin.follow(In, Element.In);
+      const auto *Alias = llvm::find_if(
+          Fate.Aliases, [&](const VarDecl *Each) { return !In.declaresIn(Block, Each); });
+      const Stmt *Leaves = Fate.Escape ? Fate.Escape : Fate.Return;
+      if (!Leaves && Alias == Fate.Aliases.end())
+        continue;
+      A.Report.warn(Warning::Escape, Called->Node->getExprLoc(),
+                    "the reference that '" + Called->Name +
+                        "' returns is good only until the block ends, but outlives it");
+      A.Report.note(Leaves ? Leaves->getBeginLoc() : (*Alias)->getLocation(),
+                    "it is kept here; keep a copy of the value");
+    }
+  }
 }
 
 void checkEscapes(Analyser &A, const Code &In, const Use &Used) {

@@ -2,6 +2,7 @@
 // `readonly`, or send a `retry` through a `noexcept` function.
 
 #include "analysis/Passes.h"
+#include "analysis/index/Atomics.h"
 #include "analysis/index/Types.h"
 
 #include "clang/AST/ASTLambda.h"
@@ -25,18 +26,31 @@ bool isNoexcept(const FunctionDecl *Function) {
   return Type->isNothrow();
 }
 
-void warnAboutSideEffect(Analyser &A, const Code &In, const SideEffect &Effect) {
-  const Step &First = Effect.Path.front();
-  bool NamesCallee = First.Callee && (First.Callee->getIdentifier() || Effect.Path.size() > 1);
-  A.Report.warn(Warning::SideEffect, First.Loc,
-                (NamesCallee ? describe(First.Callee) : "this") + " " + Effect.What +
-                    ", and this block may run more than once");
+void warnAboutSideEffect(Analyser &A, const Code &In, const Event &Effect, const Twine &Subject) {
+  SourceLocation Loc = Effect.Path.front().Loc;
+  A.Report.warn(Effect.Guess ? Warning::Unproven : Warning::SideEffect, Loc,
+                Subject + " " + Effect.What + ", and this block may run more than once");
   const FunctionDecl *Last = Effect.Path.back().Callee;
-  A.explain(Effect.Path,
+  A.explain(Effect,
             (Last && Last->getIdentifier() ? describe(Last) : "it") + " " + Effect.What + " here");
-  A.Report.note(First.Loc,
-                "defer it with 'stm::after_commit', or make the block 'atomic<irrevocable>'",
-                A.surround(In, Effect.Site, "stm::after_commit([=] { ", " });"));
+  A.Report.note(Loc, "defer it with 'stm::after_commit', or make the block 'atomic<irrevocable>'",
+                Effect.Checked == Status::Open
+                    ? A.surround(In, Effect.Site, "stm::after_commit([=] { ", " });")
+                    : SmallVector<FixItHint, 2>());
+}
+
+void warnAboutUnproven(Analyser &A, const Event &Doubt, const Twine &Subject) {
+  SourceLocation Loc = Doubt.Path.front().Loc;
+  std::string What = Doubt.What.str();
+  if (Doubt.Unseen)
+    What = "calls '" + Doubt.Unseen->getQualifiedNameAsString() + "', whose code cannot be seen";
+  bool IsDirect = Doubt.Unseen && Doubt.Unseen == Doubt.Path.front().Callee;
+  A.Report.warn(Warning::Unproven, Loc,
+                (IsDirect ? "this" : Subject) + " " + What +
+                    ", so it may not be safe to run this block more than once");
+  A.explain(Doubt, "it happens here");
+  A.Report.note(Loc, "move it out of the block, or vouch for it by putting it in a function that "
+                     "is marked '[[stm::safe]]'");
 }
 
 /// \p Path leads from inside \p Function to \p What unwinds.
@@ -67,7 +81,7 @@ void warnAboutNoexcept(Analyser &A, const FunctionDecl *Function, const Chain &P
 /// \p Path leads from a block to something that unwinds to it.
 void checkUnwinding(Analyser &A, const Chain &Path, const std::string &What) {
   for (size_t I = Path.size() - 1; I-- > 0;)
-    if (isNoexcept(Path[I].Callee))
+    if (A.Index.codeOf(Path[I].Callee) && isNoexcept(Path[I].Callee))
       return warnAboutNoexcept(A, A.Index.codeOf(Path[I].Callee)->function(),
                                Chain(Path.begin() + I + 1, Path.end()), What, Path.front().Loc);
 }
@@ -93,53 +107,107 @@ void findSharedWithRevocable(Analyser &A) {
   if (!AnyIrrevocable)
     return;
   for (auto [In, Node] : Revocable) {
-    Effects Does = A.Effect.of(*In, Node);
+    Effects Does = A.Origin.effectsOf(*In, Node);
     if (!Does.RunsIrrevocably)
       A.SharedWithRevocable.insert(Does.PlainNames.begin(), Does.PlainNames.end());
   }
 }
 
+void warnAboutEvent(Analyser &A, const Code &In, const Event &Happens) {
+  if (Happens.Guess && !A.Origin.mayBeStored(Happens.Guess))
+    return;
+  const FunctionDecl *First = Happens.Path.front().Callee;
+  bool NamesCallee = First && (First->getIdentifier() || Happens.Path.size() > 1);
+  std::string Subject = Happens.Guess ? "this call may reach code that"
+                        : NamesCallee ? describe(First)
+                                      : "this";
+  if (Happens.Is == Event::Kind::SideEffect)
+    warnAboutSideEffect(A, In, Happens, Subject);
+  else
+    warnAboutUnproven(A, Happens, Subject);
+}
+
 void checkHazards(Analyser &A, const Code &In, const Block &Marked, const Effects &Does) {
+  using Kind = Event::Kind;
   if (mayRunAgain(In, Marked, Does)) {
-    const Stmt *Reported = nullptr;
-    for (const SideEffect &Effect : Does.SideEffects) {
-      // One warning is enough for `out << a << b`.
-      const auto *E = dyn_cast<Expr>(Effect.Site);
-      const Stmt *Statement = E ? In.fullExpression(E) : Effect.Site;
-      if (std::exchange(Reported, Statement) != Statement)
-        warnAboutSideEffect(A, In, Effect);
-    }
-    for (const Chain &Path : Does.OpaqueCalls) {
-      A.Report.warn(Warning::OpaqueCall, Path.front().Loc,
-                    (Path.back().Callee
-                         ? "the body of " + describe(Path.back().Callee) + " is in another file"
-                         : "the target of a call is not known") +
+    // One warning is enough for `out << a << b`.
+    llvm::SmallPtrSet<const Stmt *, 4> Reported;
+    for (bool Guessed : {false, true})
+      for (Kind Is : {Kind::SideEffect, Kind::Unproven})
+        for (const Event &Each : Does.all(Is)) {
+          const auto *E = dyn_cast<Expr>(Each.Site);
+          if ((Each.Guess != nullptr) == Guessed &&
+              (!Guessed || A.Origin.mayBeStored(Each.Guess)) &&
+              Reported.insert(E ? In.fullExpression(E) : Each.Site).second)
+            warnAboutEvent(A, In, Each);
+        }
+    for (const Event &Each : Does.all(Kind::OpaqueCall)) {
+      A.Report.warn(Warning::OpaqueCall, Each.Path.front().Loc,
+                    (Each.Unseen ? "the body of " + describe(Each.Unseen) + " is in another file"
+                                 : "the target of a call is not known") +
                         ", so its side effects cannot be checked");
-      A.explain(Path, "it is called here; '[[stm::safe]]' vouches for it");
+      A.explain(Each.Path, "it is called here; '[[stm::safe]]' vouches for it");
     }
   }
 
-  for (const Chain &Path : Marked.Options.ReadOnly ? Does.AtomicWrites : std::vector<Chain>()) {
-    A.Report.error(Path.front().Loc, (Path.size() > 1 ? describe(Path.front().Callee) : "this") +
-                                         " writes to an atomic variable in a readonly block");
-    A.explain(Path, "the write is here");
-    A.Report.note(Marked.Keyword, "remove 'readonly' to allow it");
-  }
-
-  for (const Chain &Path : Does.Retries)
-    if (Marked.Options.Irrevocable && Path.size() == 1 &&
+  for (const Event &Each : Does.Events) {
+    const Chain &Path = Each.Path;
+    if (Each.Is == Kind::AtomicWrite && Marked.Options.ReadOnly) {
+      A.Report.error(Path.front().Loc, (Path.size() > 1 ? describe(Path.front().Callee) : "this") +
+                                           " writes to an atomic variable in a readonly block");
+      A.explain(Path, "the write is here");
+      A.Report.note(Marked.Keyword, "remove 'readonly' to allow it");
+    }
+    if (Each.Is == Kind::Retry && Marked.Options.Irrevocable && Path.size() == 1 &&
         simpleName(Path[0].Callee).starts_with("retry"))
       A.Report.error(Path[0].Loc,
                      describe(Path[0].Callee) +
                          " cannot discard an irrevocable block, which runs exactly once");
-
-  for (const Chain &Path : Does.AllRetries)
-    checkUnwinding(A, Path, "'retry'");
-  for (const Chain &Path : Does.Unwinds)
-    if (Path.back().Callee)
+    if (Each.Is == Kind::Retry || Each.Is == Kind::AnsweredRetry)
+      checkUnwinding(A, Path, "'retry'");
+    else if (Each.Is == Kind::Unwind && Path.back().Callee)
       checkUnwinding(A, Path, describe(Path.back().Callee));
-    else if (!Marked.Options.Irrevocable && !isInIrrevocable(In, Marked.Statement))
+    else if (Each.Is == Kind::Unwind && !Marked.Options.Irrevocable &&
+             !isInIrrevocable(In, Marked.Statement))
       checkUnwinding(A, Path, "restart for an irrevocable block");
+  }
+}
+
+void checkCopies(Analyser &A, SourceLocation Loc, const ValueDecl *Copied) {
+  const Event *Found = nullptr;
+  const Write *Changes = nullptr;
+  const CXXMethodDecl *Culprit = nullptr;
+  containsType(Copied->getType().getNonReferenceType(), [&](QualType Part) {
+    const CXXRecordDecl *Record = Part->isReferenceType() ? nullptr : recordOf(Part);
+    if (!Record || isLibrary(Record))
+      return false;
+    for (const CXXMethodDecl *Method : Record->methods()) {
+      const auto *Constructor = dyn_cast<CXXConstructorDecl>(Method);
+      const Code *Body = A.Index.codeOf(Method);
+      if (!(isa<CXXDestructorDecl>(Method) || (Constructor && Constructor->isCopyConstructor())) ||
+          !Body || !Body->runs() || isSafe(Method))
+        continue;
+      const Effects &Does = A.Origin.summaryOf(Method).Does;
+      Culprit = Method;
+      for (const Event &Each : Does.all(Event::Kind::SideEffect))
+        Found = Each.Guess ? Found : &Each;
+      for (const Write &Each : Does.Writes)
+        if (Each.To.In->Is == Object::Kind::Global && Each.How == Write::Kind::Certain &&
+            Each.Checked == Status::Open && !Each.Guess)
+          Changes = &Each;
+      if (Found || Changes)
+        return true;
+    }
+    return false;
+  });
+  if ((!Found && !Changes) || !A.ReportedCopies.insert(Copied).second)
+    return;
+  A.Report.warn(Warning::Unproven, Loc,
+                "each attempt to change '" + displayName(Copied) +
+                    "' makes and destroys a copy, and " + describe(Culprit) + " " +
+                    (Found ? Found->What : "writes to plain data"));
+  A.Report.note(Found ? Found->Path.front().Loc : Changes->Path.front().Loc,
+                "it happens here; if that does no harm, mark the function '[[stm::safe]]'");
 }
 
 void checkUncalledNoexcept(Analyser &A) {
@@ -149,9 +217,9 @@ void checkUncalledNoexcept(Analyser &A) {
     if (!Function || !In.runs() || Function->isReferenced() || Function->isUsed() ||
         Function->isMain() || isLambdaCallOperator(Function) || !isNoexcept(Function))
       continue;
-    Effects Does = A.Effect.summaryOf(In);
-    if (!Does.Retries.empty())
-      warnAboutNoexcept(A, Function, Does.Retries.front(), "'retry'", {});
+    Effects Does = A.Origin.effectsOf(In, nullptr);
+    if (Does.has(Event::Kind::Retry))
+      warnAboutNoexcept(A, Function, Does.all(Event::Kind::Retry).begin()->Path, "'retry'", {});
   }
 }
 

@@ -13,12 +13,16 @@ namespace {
 const VarDecl *libraryFunctionObject(const Expr *Object) {
   const auto *Name = dyn_cast<DeclRefExpr>(Object->IgnoreParenImpCasts());
   const auto *Variable = Name ? dyn_cast<VarDecl>(Name->getDecl()) : nullptr;
-  return Variable && isStandard(Variable) ? Variable : nullptr;
+  return Variable && Variable->isFileVarDecl() && isStandard(Variable) && Variable->isConstexpr()
+             ? Variable
+             : nullptr;
 }
 
 bool isFunctionHolder(QualType T) {
   return T->isFunctionPointerType() || standardName(T) == "function";
 }
+
+} // namespace
 
 const FunctionProtoType *prototypeOf(const CallExpr *Node) {
   QualType Callee = Node->getCallee()->getType();
@@ -28,8 +32,6 @@ const FunctionProtoType *prototypeOf(const CallExpr *Node) {
     Callee = Callee->getPointeeType();
   return Callee.isNull() ? nullptr : Callee->getAs<FunctionProtoType>();
 }
-
-} // namespace
 
 bool Call::isLibrary() const { return Callee && stmcc::isLibrary(Callee); }
 
@@ -117,8 +119,25 @@ std::optional<Call> asCall(const Stmt *Node) {
   return Result;
 }
 
-SmallVector<const FunctionDecl *, 2> functionsBehind(const Expr *Callable) {
+SmallVector<const FunctionDecl *, 2> callOperatorsOf(const CXXRecordDecl *Record) {
   SmallVector<const FunctionDecl *, 2> Functions;
+  if (!Record)
+    return Functions;
+  auto Members =
+      Record->lookup(Record->getASTContext().DeclarationNames.getCXXOperatorName(OO_Call));
+  for (const NamedDecl *Member : Members) {
+    if (const auto *Template = dyn_cast<FunctionTemplateDecl>(Member->getUnderlyingDecl()))
+      Functions.append(Template->spec_begin(), Template->spec_end());
+    else if (const auto *Function = dyn_cast<FunctionDecl>(Member->getUnderlyingDecl()))
+      Functions.push_back(Function);
+  }
+  if (Members.empty())
+    for (const CXXBaseSpecifier &Base : Record->bases())
+      Functions.append(callOperatorsOf(recordOf(Base.getType())));
+  return Functions;
+}
+
+SmallVector<const FunctionDecl *, 2> functionsBehind(const Expr *Callable) {
   Callable = asWritten(Callable);
   if (const auto *Address = dyn_cast<UnaryOperator>(Callable);
       Address && Address->getOpcode() == UO_AddrOf)
@@ -142,15 +161,8 @@ SmallVector<const FunctionDecl *, 2> functionsBehind(const Expr *Callable) {
   }
   const CXXRecordDecl *Record = recordOf(Callable->getType());
   if (!Record || isLibrary(Record))
-    return Functions;
-  for (const NamedDecl *Member :
-       Record->lookup(Record->getASTContext().DeclarationNames.getCXXOperatorName(OO_Call))) {
-    if (const auto *Template = dyn_cast<FunctionTemplateDecl>(Member))
-      Functions.append(Template->spec_begin(), Template->spec_end());
-    else if (const auto *Function = dyn_cast<FunctionDecl>(Member))
-      Functions.push_back(Function);
-  }
-  return Functions;
+    return {};
+  return callOperatorsOf(Record);
 }
 
 const Expr *asWritten(const Expr *E) {

@@ -42,6 +42,13 @@ struct Call {
 
 std::optional<Call> asCall(const clang::Stmt *Node);
 
+/// The type of what \p Node calls, or null.
+const clang::FunctionProtoType *prototypeOf(const clang::CallExpr *Node);
+
+/// Those of \p Record and its bases, with every instantiation of a template.
+llvm::SmallVector<const clang::FunctionDecl *, 2>
+callOperatorsOf(const clang::CXXRecordDecl *Record);
+
 /// The call operators of a lambda or function object, with every instantiation of a generic one,
 /// or the function that \p Callable names. A local pointer or `std::function` stands for its first
 /// value.

@@ -187,6 +187,13 @@ const Stmt *Code::outermostBlockAround(const Stmt *Node) const {
   return Outermost;
 }
 
+const Stmt *Code::loopAround(const Stmt *Node) const {
+  do
+    Node = parent(Node);
+  while (Node && !isLoop(Node));
+  return Node;
+}
+
 const Expr *Code::fullExpression(const Expr *E) const {
   while (const auto *Parent = dyn_cast_or_null<Expr>(parent(E)))
     E = Parent;
@@ -251,6 +258,34 @@ const VarDecl *variableBehind(const ValueDecl *Name) {
   if (const auto *Binding = dyn_cast_or_null<BindingDecl>(Name))
     Name = Binding->getDecomposedDecl();
   return dyn_cast_or_null<VarDecl>(Name);
+}
+
+const Expr *wrappedBy(const Expr *E) {
+  switch (E->getStmtClass()) {
+  case Stmt::ParenExprClass:
+    return cast<ParenExpr>(E)->getSubExpr();
+  case Stmt::ExprWithCleanupsClass:
+  case Stmt::ConstantExprClass:
+    return cast<FullExpr>(E)->getSubExpr();
+  case Stmt::CXXDefaultArgExprClass:
+    return cast<CXXDefaultArgExpr>(E)->getExpr();
+  case Stmt::CXXDefaultInitExprClass:
+    return cast<CXXDefaultInitExpr>(E)->getExpr();
+  case Stmt::SubstNonTypeTemplateParmExprClass:
+    return cast<SubstNonTypeTemplateParmExpr>(E)->getReplacement();
+  case Stmt::CXXRewrittenBinaryOperatorClass:
+    return cast<CXXRewrittenBinaryOperator>(E)->getSemanticForm();
+  case Stmt::GenericSelectionExprClass:
+    return cast<GenericSelectionExpr>(E)->getResultExpr();
+  case Stmt::ChooseExprClass:
+    return cast<ChooseExpr>(E)->getChosenSubExpr();
+  case Stmt::PackIndexingExprClass:
+    return cast<PackIndexingExpr>(E)->getSelectedExpr();
+  case Stmt::InitListExprClass:
+    return cast<InitListExpr>(E)->isTransparent() ? cast<InitListExpr>(E)->getInit(0) : nullptr;
+  default:
+    return nullptr;
+  }
 }
 
 bool isLoop(const Stmt *Node) { return isa<ForStmt, WhileStmt, DoStmt, CXXForRangeStmt>(Node); }

@@ -42,6 +42,7 @@ public:
   llvm::ArrayRef<const clang::Stmt *> nodes() const { return Nodes; }
   /// \p Root and every node below it.
   llvm::ArrayRef<const clang::Stmt *> nodesOf(const clang::Stmt *Root) const;
+  bool has(const clang::Stmt *Node) const { return Places.contains(Node); }
   bool contains(const clang::Stmt *Root, const clang::Stmt *Node) const;
   const clang::Stmt *parent(const clang::Stmt *Node) const { return Places.lookup(Node).Parent; }
   /// The nearest ancestor that is neither a pair of parentheses nor an implicit node.
@@ -57,6 +58,8 @@ public:
     return Places.lookup(Node).Block;
   }
   const clang::Stmt *outermostBlockAround(const clang::Stmt *Node) const;
+  /// The innermost loop around \p Node, or null.
+  const clang::Stmt *loopAround(const clang::Stmt *Node) const;
   const clang::Expr *fullExpression(const clang::Expr *E) const;
   /// The outermost of the parentheses and qualification conversions around \p E.
   const clang::Expr *withWrapping(const clang::Expr *E) const;
@@ -95,6 +98,9 @@ private:
 
 /// The variable behind \p Name, which for a structured binding is the hidden one; else null.
 const clang::VarDecl *variableBehind(const clang::ValueDecl *Name);
+
+/// The operand that \p E only stands for, as parentheses do; else null.
+const clang::Expr *wrappedBy(const clang::Expr *E);
 
 bool isLoop(const clang::Stmt *Node);
 

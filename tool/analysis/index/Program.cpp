@@ -120,8 +120,15 @@ void Program::addCode(const Decl *Owner, const Code *Enclosing, const LambdaExpr
   for (const Stmt *Node : Added.nodes()) {
     if (isa<DeclRefExpr, MemberExpr>(Node) && Added.runs())
       if (const auto *Function =
-              dyn_cast_or_null<FunctionDecl>(cast<Expr>(Node)->getReferencedDeclOfCallee()))
+              dyn_cast_or_null<FunctionDecl>(cast<Expr>(Node)->getReferencedDeclOfCallee())) {
         FunctionMentions[Function->getCanonicalDecl()].push_back({&Added, cast<Expr>(Node)});
+        const auto *Caller = dyn_cast_or_null<CallExpr>(Added.writtenParent(Node));
+        const auto *Conversion = dyn_cast<CXXConversionDecl>(Function);
+        if (!Caller || Caller->getCallee()->IgnoreParenImpCasts() != Node)
+          AddressTaken.insert(Function);
+        else if (Conversion && Conversion->getParent()->isLambda())
+          AddressTaken.set_union(callOperatorsOf(Conversion->getParent()));
+      }
     if (const auto *Name = dyn_cast<DeclRefExpr>(Node)) {
       const VarDecl *Variable = variableBehind(Name->getDecl());
       if (Variable && Variable->hasLocalStorage())
@@ -168,6 +175,18 @@ SmallVector<const FunctionDecl *, 2> Program::withOverriders(const FunctionDecl 
   SmallVector<const FunctionDecl *, 2> All{Function};
   llvm::append_range(All, Overriders.lookup(Function->getCanonicalDecl()));
   return All;
+}
+
+SmallVector<const FunctionDecl *, 2> Program::pointedTo(const FunctionProtoType *Signature) const {
+  SmallVector<const FunctionDecl *, 2> Found;
+  for (const FunctionDecl *Function : AddressTaken)
+    if (const auto *Own = Function->getType()->getAs<FunctionProtoType>();
+        Own && Context.hasSameType(Own->getReturnType(), Signature->getReturnType()) &&
+        llvm::equal(
+            Own->getCanonicalTypeInternal()->castAs<FunctionProtoType>()->param_types(),
+            Signature->getCanonicalTypeInternal()->castAs<FunctionProtoType>()->param_types()))
+      Found.push_back(Function);
+  return Found;
 }
 
 } // namespace stmcc

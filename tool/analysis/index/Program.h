@@ -37,6 +37,13 @@ public:
   llvm::SmallVector<const clang::FunctionDecl *, 2>
   withOverriders(const clang::FunctionDecl *Function) const;
 
+  /// The functions and lambdas of this \p Signature that the user's code makes pointers to.
+  llvm::SmallVector<const clang::FunctionDecl *, 2>
+  pointedTo(const clang::FunctionProtoType *Signature) const;
+  bool isPointedTo(const clang::FunctionDecl *Function) const {
+    return AddressTaken.contains(Function);
+  }
+
   clang::ASTContext &Context;
   std::deque<Code> Codes;
   /// Every declaration of the user's, parameters of function types included.
@@ -58,6 +65,7 @@ private:
   llvm::DenseMap<const clang::Decl *, const Code *> ByOwner;
   llvm::DenseMap<const clang::Decl *, llvm::SmallVector<Mention, 2>> Mentions, FunctionMentions;
   llvm::DenseMap<const clang::Decl *, llvm::SmallVector<const clang::FunctionDecl *, 2>> Overriders;
+  llvm::SetVector<const clang::FunctionDecl *> AddressTaken;
 };
 
 } // namespace stmcc

@@ -11,14 +11,6 @@ using namespace clang;
 namespace stmcc {
 namespace {
 
-StringRef outermostNamespace(const Decl *D) {
-  StringRef Name;
-  for (const DeclContext *Scope = D->getDeclContext(); Scope; Scope = Scope->getParent())
-    if (const auto *Namespace = dyn_cast<NamespaceDecl>(Scope))
-      Name = Namespace->getName();
-  return Name;
-}
-
 bool isStandardOneOf(QualType T, std::initializer_list<StringRef> Names) {
   return llvm::is_contained(Names, standardName(T));
 }
@@ -101,6 +93,14 @@ bool isCopyable(QualType T, llvm::SmallPtrSetImpl<const CXXRecordDecl *> &Seen) 
 
 } // namespace
 
+StringRef outermostNamespace(const Decl *D) {
+  StringRef Name;
+  for (const DeclContext *Scope = D->getDeclContext(); Scope; Scope = Scope->getParent())
+    if (const auto *Namespace = dyn_cast<NamespaceDecl>(Scope))
+      Name = Namespace->getName();
+  return Name;
+}
+
 bool isLibrary(const Decl *D) {
   if (const auto *Function = dyn_cast<FunctionDecl>(D)) {
     if (Function->getBuiltinID() != 0)
@@ -147,8 +147,12 @@ bool containsType(QualType T, llvm::function_ref<bool(QualType)> Test) {
 }
 
 bool isSmartPointer(QualType T) {
-  return isStandardOneOf(
-      T, {"unique_ptr", "shared_ptr", "weak_ptr", "__shared_ptr", "__shared_ptr_access"});
+  const CXXRecordDecl *Record = T.getNonReferenceType()->getAsCXXRecordDecl();
+  StringRef Name = simpleName(Record);
+  return llvm::is_contained({"unique_ptr", "shared_ptr", "weak_ptr", "__shared_ptr", "__weak_ptr",
+                             "__shared_ptr_access"},
+                            Name) &&
+         (isStandard(Record) || outermostNamespace(Record) == "boost");
 }
 
 bool isIterator(QualType T) {
@@ -222,8 +226,8 @@ bool isLibraryVariable(QualType T) {
 
 bool isSynchronisation(QualType T) {
   StringRef Name = standardName(T);
-  return Name.ends_with("mutex") || Name.ends_with("_lock") || Name.ends_with("future") ||
-         Name.starts_with("condition_variable") ||
+  return Name.ends_with("mutex") || Name == "__basic_future" || Name.ends_with("_lock") ||
+         Name.ends_with("future") || Name.starts_with("condition_variable") ||
          isStandardOneOf(T, {"lock_guard", "thread", "jthread", "promise", "packaged_task", "latch",
                              "barrier", "counting_semaphore", "once_flag", "stop_source"});
 }

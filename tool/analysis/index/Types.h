@@ -1,5 +1,4 @@
-// What the analysis needs to know about a type. Library types are recognised by name, because the
-// analysis never looks inside a system header.
+// What the analysis needs to know about a type, and the standard types that it knows by name.
 
 #ifndef STMCC_ANALYSIS_INDEX_TYPES_H
 #define STMCC_ANALYSIS_INDEX_TYPES_H
@@ -15,6 +14,9 @@ bool isLibrary(const clang::Decl *D);
 bool isStandard(const clang::Decl *D);
 /// Declared anywhere in the runtime's namespace.
 bool isRuntime(const clang::Decl *D);
+
+/// "std" for `std::chrono::seconds`.
+llvm::StringRef outermostNamespace(const clang::Decl *D);
 
 /// The name of \p D, or nothing for an operator, a constructor and the like.
 llvm::StringRef simpleName(const clang::NamedDecl *D);

@@ -1,88 +1,136 @@
-// What a piece of code and its visible callees do, apart from computing a value.
+// What a piece of code and its callees do, apart from computing a value.
 
 #ifndef STMCC_ANALYSIS_ORIGINS_EFFECTS_H
 #define STMCC_ANALYSIS_ORIGINS_EFFECTS_H
 
-#include "analysis/index/Call.h"
-#include "analysis/origins/Flow.h"
+#include "analysis/origins/Places.h"
+
+#include "llvm/ADT/SetVector.h"
+#include "llvm/ADT/SmallPtrSet.h"
+
+#include <vector>
 
 namespace stmcc {
 
-struct SideEffect {
-  /// Such as "writes to a stream".
-  llvm::StringRef What;
-  const clang::Stmt *Site;
-  /// Ends with the call of the function that does it.
+/// A call on the way to an effect, or with no Callee the effect itself.
+struct Step {
+  clang::SourceLocation Loc;
+  const clang::FunctionDecl *Callee = nullptr;
+};
+/// Outermost first. Only the user's code has steps.
+using Chain = llvm::SmallVector<Step, 2>;
+
+/// What Writes and Events have in common.
+struct Occurrence {
+  /// The node of the code that was asked about.
+  const clang::Stmt *Site = nullptr;
   Chain Path;
+  /// It happens only if an indirect call reaches this function, which has the right type.
+  const clang::FunctionDecl *Guess = nullptr;
 };
 
-/// A write to plain data that was there before the code began.
-struct PlainWrite {
-  /// The variable, plain or atomic, that the data is reached from; null for `this` and for what a
-  /// function returned.
-  const clang::ValueDecl *Root;
-  /// Where the code names Root; null if a callee or lambda does.
-  const clang::Expr *Source;
-  Write Made;
-  /// The outermost lambda on the way that captures Root, if there is one.
-  const Code *Captor = nullptr;
+/// What a callee's block has done about a write or an event in it.
+enum class Status : std::uint8_t {
+  /// It is in no such block.
+  Open,
+  /// The block made an indirect call, and so could not know.
+  Unchecked,
+  /// The block restores the object, but only the caller knows whether it is shared.
+  Borrowed,
+  /// It has been reported there, or vouched for.
+  Settled,
+};
+
+struct Write : Occurrence {
+  enum class Kind : std::uint8_t {
+    Certain,
+    /// Code that cannot be seen was given the means.
+    Possible,
+    /// Input or output, unless the stream turns out to be a string stream.
+    StreamInput,
+    StreamOutput,
+    /// The object is destroyed or freed at once, or given to a smart pointer that will do so.
+    Release,
+    /// The object is a memory resource, and hands out or takes back memory.
+    Allocation,
+  };
+  enum class Threads : std::uint8_t { This, Another, Several };
+
+  Place To;
+  Kind How = Kind::Certain;
+  Status Checked = Status::Open;
+  Threads On = Threads::This;
+  /// The assigned lvalue or the argument that leads to the object.
+  const clang::Expr *Operand = nullptr;
+  /// The outermost lambda on the way that has captured the object by reference.
+  const clang::FunctionDecl *Captor = nullptr;
+  /// Captor runs in a block that cannot save the object for it.
+  bool IsUnsaved = false;
+  /// All that it does is add to the end of a sequence.
+  bool Appends = false;
+  /// It goes through an `atomic T&`.
+  bool IsTracked = false;
+  /// Other threads could have the allocated object before the block began.
+  bool IsPublished = false;
+  /// It is to an element that the lambda's own argument selects, as in `results[id]`.
+  bool IsPerThread = false;
+};
+
+struct Event : Occurrence {
+  enum class Kind : std::uint8_t {
+    SideEffect,
+    /// Neither known to be harmless nor known to be wrong.
+    Unproven,
+    /// A call of the user's function in another file, or an indirect call.
+    OpaqueCall,
+    /// A certain write to an atomic variable.
+    AtomicWrite,
+    /// A `retry` that no alternative within the code answers.
+    Retry,
+    AnsweredRetry,
+    /// An irrevocable block, `cancel` or `abort` that unwinds to a block around the code.
+    Unwind,
+  };
+
+  Kind Is = Kind::SideEffect;
+  Status Checked = Status::Open;
+  /// Such as "writes to a stream".
+  llvm::StringRef What;
+  /// The function whose body is missing.
+  const clang::FunctionDecl *Unseen = nullptr;
 };
 
 struct Effects {
-  /// Those in an inner block are left to that block.
-  std::vector<SideEffect> SideEffects;
-  std::vector<PlainWrite> PlainWrites;
-  /// Certain writes to atomic variables.
-  std::vector<Chain> AtomicWrites;
-  /// Each `retry` that no alternative within the code answers.
-  std::vector<Chain> Retries;
-  /// Each `retry` that reaches the code, answered or not.
-  std::vector<Chain> AllRetries;
-  /// Each irrevocable block, `cancel` and `abort` that unwinds to a block around the code.
-  std::vector<Chain> Unwinds;
-  /// Calls of the user's functions whose bodies are elsewhere, and indirect calls.
-  std::vector<Chain> OpaqueCalls;
-  llvm::SmallSetVector<const clang::ValueDecl *, 4> Touched, Written;
+  std::vector<Event> Events;
+  std::vector<Write> Writes;
+  /// Atomic variables.
+  llvm::SmallSetVector<const clang::ValueDecl *, 2> Touched, Written;
+  /// Those that an inner block writes which may be discarded while the code goes on.
+  llvm::SmallPtrSet<const clang::ValueDecl *, 2> Rewound;
   /// The plain fields and static variables that it names.
-  llvm::SmallPtrSet<const clang::ValueDecl *, 4> PlainNames;
+  llvm::SmallPtrSet<const clang::ValueDecl *, 2> PlainNames;
 
   /// Some code that runs cannot be seen, or uses transactions in ways that the sets do not show.
   bool Unknown = false;
   bool CallsIndirectly = false;
-  /// A block in it makes an indirect call, and so may run a function that it was given.
-  bool RunsCallablesInBlock = false;
   /// Running it twice could be told from running it once, for a reason not listed above.
   bool Observable = false;
   /// It may retry, cancel or abort, whether or not that leaves the code.
   bool MayDiscard = false;
-  /// It has a `new` or a `delete`.
+  /// It allocates or frees through the transaction.
   bool Allocates = false;
   /// It has an irrevocable block.
   bool RunsIrrevocably = false;
-  /// It returns a reference or pointer to static data.
-  bool ReturnsShared = false;
 
-  bool usesTransactions() const { return Unknown || MayDiscard || !Touched.empty(); }
-  bool isPure() const {
-    return !usesTransactions() && !Observable && !Allocates && PlainWrites.empty();
+  auto all(Event::Kind Wanted) const {
+    return llvm::make_filter_range(Events, [=](const Event &Each) { return Each.Is == Wanted; });
   }
-};
+  bool has(Event::Kind Wanted) const { return !all(Wanted).empty(); }
+  bool usesTransactions() const { return Unknown || MayDiscard || !Touched.empty(); }
+  bool isPure() const { return !usesTransactions() && !Observable && !Allocates && Writes.empty(); }
 
-class EffectAnalysis {
-public:
-  explicit EffectAnalysis(FlowAnalysis &Flows) : Flows(Flows) {}
-
-  /// \p Root and everything below it. Variables declared there are nobody else's business.
-  Effects of(const Code &In, const clang::Stmt *Root);
-  /// What the callee does, leaving out the evaluation of the arguments.
-  Effects ofCall(const Code &In, const Call &Called);
-  /// A whole function or initialiser, with one example of each kind of effect.
-  Effects summaryOf(const Code &Body);
-
-  FlowAnalysis &Flows;
-
-private:
-  Memo<const Code *, Effects> Summaries;
+  /// Adds the sets and flags of \p Other, but not its events and writes.
+  void addTraits(const Effects &Other);
 };
 
 } // namespace stmcc

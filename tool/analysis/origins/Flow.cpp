@@ -1,90 +1,182 @@
 #include "analysis/origins/Flow.h"
 
+#include "analysis/index/Atomics.h"
+#include "analysis/index/Library.h"
 #include "analysis/index/Types.h"
-#include "analysis/origins/Follower.h"
+#include "analysis/origins/Origins.h"
 
 using namespace clang;
 
 namespace stmcc {
 namespace {
 
-/// A summary keeps this many writes of each kind; the rest would only repeat a diagnostic.
-constexpr unsigned MaxWritesPerKind = 2;
+using Kind = Object::Kind;
 
-void condense(Flow &Summary, bool IsReferenceParameter, unsigned Depth) {
-  std::map<std::tuple<bool, unsigned, bool>, unsigned> Counts;
-  for (Write &Made : Summary.Writes)
-    // A block restores what it assigns through a reference parameter, and so says nothing.
-    Made.Unreported |=
-        Made.In->blockAround(Made.Site) && !(IsReferenceParameter && Made.To.Depth == Depth);
-  llvm::erase_if(Summary.Writes, [&](const Write &Made) {
-    return ++Counts[{Made.How == Write::Kind::Possible, Made.To.Depth, Made.Unreported}] >
-           MaxWritesPerKind;
-  });
-  std::set<std::pair<bool, unsigned>> Seen;
-  llvm::erase_if(Summary.Returned,
-                 [&](const Relation &R) { return !Seen.insert({R.IsHandle, R.Depth}).second; });
-  Summary.Reached.clear();
-  Summary.Aliases.clear();
-  Summary.AliasMentions.clear();
-  Summary.ElementMentions.clear();
-}
+class Follower {
+public:
+  Follower(Origins &Whole, const Code &In, const FlowIndex &Inverse, Flow &Result)
+      : Whole(Whole), In(In), Facts(Whole.frameOf(In)), Inverse(Inverse), Result(Result) {}
+
+  void run(const Object *Followed) {
+    for (const Write *Made : Inverse.Writes.lookup(Followed))
+      Result.Writes.push_back(*Made);
+    Result.Offsets |= Facts.Indexed.contains(Followed);
+    for (const Expr *E : Inverse.Expressions.lookup(Followed))
+      Result.Reached.insert(E);
+
+    for (const Edge *Each : Inverse.Incoming.lookup(Followed))
+      if (Each->points() && !Each->To.IsPresumed) {
+        if (Each->To.IsElement)
+          Result.ElementHolders.push_back(*Each);
+        if (Each->From.In != Followed || Followed->Is == Kind::Atomic)
+          addHolder(*Each, Each->To.IsElement);
+      }
+    // A node that it has taken in is one of its elements.
+    for (const Edge &Taken : Facts.Heap.Edges.lookup(Followed))
+      if (Taken.Is == Edge::Kind::Owns && Taken.To.In->Is == Kind::Allocated)
+        for (const Edge *Each : Inverse.Incoming.lookup(Taken.To.In))
+          if (Each->points() && Each->From.In->Is == Kind::Local) {
+            Result.ElementHolders.push_back(*Each);
+            addHolder(*Each, /*HoldsElement=*/true);
+          }
+    for (const auto &[Operand, Value] : Facts.Returns)
+      if (!Result.Return && llvm::any_of(Value, [&](const Place &Each) {
+            return !Each.IsPresumed && (Each.In == Followed || Holders.count(Each.In));
+          }))
+        Result.Return = Operand;
+    for (auto [Holder, HoldsElement] : Holders)
+      addUses(Holder, HoldsElement);
+  }
+
+private:
+  bool isOwn(const Object *Holder) const {
+    return Holder->isMadeHere() || (Holder->isSymbolic() && isMadeIn(In, nullptr, {Holder}));
+  }
+
+  void addHolder(const Edge &Stored, bool HoldsElement) {
+    const Object *Holder = Stored.From.In;
+    if (!isOwn(Holder)) {
+      Result.Escape = Result.Escape ? Result.Escape : Stored.Site;
+      return;
+    }
+    if (Holder->Is == Kind::Local && !Whole.Layout.holdsPointers(Holder->Type))
+      return;
+    auto [Known, IsNew] = Holders.insert({Holder, HoldsElement});
+    if (!IsNew && (Known->second || !HoldsElement))
+      return;
+    Known->second = HoldsElement;
+    for (const Edge *Each : Inverse.Incoming.lookup(Holder))
+      if (!Each->To.IsPresumed && Each->Is != Edge::Kind::Owns)
+        addHolder(*Each, HoldsElement);
+  }
+
+  void addUses(const Object *Holder, bool HoldsElement) {
+    for (const Expr *E : Inverse.Expressions.lookup(Holder))
+      if (Whole.Layout.holdsPointers(E->getType()))
+        Result.Reached.insert(E);
+    const VarDecl *Variable =
+        Holder->Is == Kind::Local ? cast<VarDecl>(Holder->Decl) : parameterOf(In, Holder);
+    // The hidden references of a structured binding go by the name of the whole.
+    if (const auto *Binding = Variable ? Facts.Bindings.lookup(Variable) : nullptr)
+      Variable = Binding;
+    if (!Variable || isAtomicVariable(Variable))
+      return;
+    // Often only the flag of the pair that `insert` returns is used.
+    if (standardName(Variable->getType()) != "pair")
+      Result.Aliases.insert(Variable);
+    for (const Mention &Use : Whole.Index.mentionsOf(Variable)) {
+      if (!mayUseHandle(Use, Variable))
+        continue;
+      Result.Aliases.insert(Variable);
+      Result.AliasMentions.push_back(Use);
+      if (HoldsElement)
+        Result.ElementMentions.push_back(Use);
+    }
+  }
+
+  bool mayUseHandle(const Mention &Use, const VarDecl *Variable) const {
+    if (atomicNamedBy(Use.Name))
+      return false;
+    if (Variable->getType()->isReferenceType())
+      return true;
+    const ValueDecl *Named = cast<DeclRefExpr>(Use.Name)->getDecl();
+    const auto *Member = dyn_cast_or_null<MemberExpr>(Use.In->writtenParent(Use.Name));
+    if (Member && !Member->isArrow() && isa<FieldDecl>(Member->getMemberDecl()))
+      Named = Member->getMemberDecl();
+    return Whole.Layout.holdsPointers(Named->getType());
+  }
+
+  Origins &Whole;
+  const Code &In;
+  const Frame &Facts;
+  const FlowIndex &Inverse;
+  Flow &Result;
+  /// The objects of the function's own that lead to the followed one, or to an element of it.
+  llvm::MapVector<const Object *, bool> Holders;
+};
 
 } // namespace
 
-const Write *Flow::directWrite() const {
-  const Write *Found = nullptr;
-  for (const Write &Made : Writes)
-    if (Made.To.Depth == 0 &&
-        (!Found || (Found->How == Write::Kind::Possible && Made.How != Write::Kind::Possible)))
-      Found = &Made;
-  return Found;
+FlowIndex::FlowIndex(const Code &In, const Frame &Facts) {
+  for (const auto *Sites : {&Facts.BySite, &Facts.Assumed})
+    for (const Effects &Does : llvm::make_second_range(*Sites))
+      for (const Write &Made : Does.Writes)
+        Writes[Made.To.In].push_back(&Made);
+  for (const auto &Stored : llvm::make_second_range(Facts.Heap.Edges))
+    for (const Edge &Each : Stored)
+      Incoming[Each.To.In].push_back(&Each);
+  for (const Stmt *Node : In.nodes())
+    if (const auto *E = dyn_cast<Expr>(Node))
+      for (const Place &Each : Facts.Values.lookup(E))
+        Expressions[Each.In].push_back(E);
 }
 
-const Flow &FlowAnalysis::follow(const Code &In, const Expr *From) {
-  if (auto Found = Answers.find({&In, From}); Found != Answers.end())
+const Write *Flow::firstWrite() const {
+  const auto Certain =
+      llvm::find_if(Writes, [](const Write &Made) { return Made.How != Write::Kind::Possible; });
+  return Certain != Writes.end() ? &*Certain : Writes.empty() ? nullptr : &Writes.front();
+}
+
+const Flow &Origins::follow(const Code &In, const Object *Followed) {
+  auto [Found, IsNew] = Flows.try_emplace({&In, Followed});
+  if (IsNew) {
+    const FlowIndex &Inverse = FlowIndices.try_emplace(&In, In, frameOf(In)).first->second;
+    Follower(*this, In, Inverse, Found->second).run(Followed);
+  }
+  return Found->second;
+}
+
+const Flow &Origins::follow(const Code &In, const Expr *From) {
+  if (const ValueDecl *Variable = atomicNamedBy(From))
+    return follow(In, Table.atomic(From, Variable));
+  auto [Found, IsNew] = Flows.try_emplace({&In, From});
+  if (!IsNew)
     return Found->second;
-  Follower Query(*this, In, Follower::Purpose::Answer);
-  Relation Start;
-  Start.IsHandle = From->isPRValue();
-  Query.arrive(From, Start);
-  return Answers[{&In, From}] = std::move(Query.Result);
+  const Frame &Facts = frameOf(In);
+  const FlowIndex &Inverse = FlowIndices.try_emplace(&In, In, Facts).first->second;
+  ObjectSet Followed;
+  for (const Place &Each : Facts.Values.lookup(From))
+    Followed.insert(Each.In);
+  // Of a call, what matters is the atomic value that it hands out.
+  if (isa<CallExpr>(From)) {
+    Facts.Heap.addReachable(Followed);
+    Followed.remove_if(
+        [&](const Object *Each) { return Each->Is != Kind::Atomic || Each->Site != From; });
+  }
+  for (const Object *Each : Followed)
+    Follower(*this, In, Inverse, Found->second).run(Each);
+  return Found->second;
 }
 
-Flow FlowAnalysis::followInto(const Code &Function, const ParmVarDecl *Parameter,
-                              const Relation &As) {
-  Relation Start;
-  Start.IsHandle = As.IsHandle;
-  Start.Depth = As.Depth;
-  Start.Owning = As.Owning;
-  auto Compute = [&] {
-    Follower Query(*this, Function, Follower::Purpose::Summary);
-    Query.followMentions(Parameter ? Index.mentionsOf(Parameter)
-                                   : Index.mentionsOfThis(Function.function()),
-                         Parameter, Start);
-    condense(Query.Result, Parameter && Parameter->getType()->isReferenceType(), As.Depth);
-    return std::move(Query.Result);
-  };
-  auto Guess = [&] {
-    Flow Recursive;
-    QualType Yield = Function.function()->getReturnType();
-    Relation Back = Yield->isReferenceType() ? asObject(Start) : asHandle(Start);
-    Back.Presumed = true;
-    if (Yield->isReferenceType() || isHandle(Yield))
-      Recursive.Returned.push_back(Back);
-    return Recursive;
-  };
-  return Summaries.get({&Function, Parameter, As.IsHandle, As.Depth, As.Owning}, Compute, Guess);
-}
-
-ArrayRef<const Stmt *> nodesWhileUsed(const Code &In, const Expr *Origin,
+ArrayRef<const Stmt *> nodesWhileUsed(const Code &In, const Stmt *Origin,
                                       ArrayRef<Mention> Mentions) {
   auto RepeatsOrigin = [&](const Stmt *Loop) {
     const Stmt *Body = nullptr;
     forEachChild(Loop, [&](const Stmt *Child) { Body = Child; });
     return In.contains(isa<DoStmt>(Loop) ? Loop : Body, Origin);
   };
-  ArrayRef<const Stmt *> First = In.nodesOf(In.fullExpression(Origin));
+  ArrayRef<const Stmt *> First =
+      In.nodesOf(isa<Expr>(Origin) ? In.fullExpression(cast<Expr>(Origin)) : Origin);
   const Stmt *const *End = First.end();
   for (Mention Alias : Mentions) {
     while (Alias.In != &In && Alias.In->enclosing())

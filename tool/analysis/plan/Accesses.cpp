@@ -74,14 +74,14 @@ private:
     if (const auto *Element = dyn_cast<ArraySubscriptExpr>(Name)) {
       const Expr *Array = Element->getBase()->IgnoreParenImpCasts();
       if (pointsAmongElements(Name)) {
-        planArray(Array, A.Flows.follow(In, Name));
+        planArray(Array, A.Origin.follow(In, Name));
         return leaveAlone(Array);
       }
       leaveAlone(Array);
     }
     if (wantsVariable(Name))
       return leaveAlone(Name);
-    const Flow &Fate = A.Flows.follow(In, Name);
+    const Flow &Fate = A.Origin.follow(In, Name);
     if (Name->getType()->isArrayType()) {
       planArray(Name, Fate);
       return leaveAlone(Name);
@@ -152,7 +152,7 @@ private:
   /// `&a[0]` is often meant as the whole array.
   bool pointsAmongElements(const Expr *Element) {
     const auto *Address = dyn_cast_or_null<UnaryOperator>(In.writtenParent(Element));
-    return Address && Address->getOpcode() == UO_AddrOf && A.Flows.follow(In, Element).Offsets;
+    return Address && Address->getOpcode() == UO_AddrOf && A.Origin.follow(In, Element).Offsets;
   }
 
   void planArray(const Expr *Array, const Flow &Fate) {
@@ -166,7 +166,7 @@ private:
                                               "variable of its own; use a subscript or range-for");
       return;
     }
-    const Write *Made = Array->getType().isConstant(A.Context) ? nullptr : Fate.directWrite();
+    const Write *Made = Array->getType().isConstant(A.Context) ? nullptr : Fate.firstWrite();
     if (Made && !In.blockAround(Array) && !InsideBlock)
       warnAboutLoan(A, In, Array);
     A.Result.Wraps.insert({Array->getSourceRange(), Made ? Wrap::ArrayLoan : Wrap::ArrayView});
@@ -178,7 +178,7 @@ private:
     if (arrayAliasedBy(Variable) || isAtomicReference(Variable))
       return;
     if (A.Context.getAsArrayType(Array->getType())->getElementType()->isArrayType() ||
-        (Variable->getType()->isReferenceType() && Fate.directWrite()))
+        (Variable->getType()->isReferenceType() && Fate.firstWrite()))
       A.Report.error(Variable->getLocation(),
                      "this loop variable cannot refer to the elements of atomic array '" +
                          displayName(atomicNamedBy(Array)) + "'; declare it as 'auto &'");
@@ -193,7 +193,7 @@ private:
              : In.isDiscarded(Name)      ? Mode::View
                                          : Mode::Write;
     if (Name->getType().isConstQualified())
-      return Mode::View;
+      return modeOfReference(Used);
 
     const Stmt *Parent = In.writtenParent(Name);
     if (isa_and_nonnull<MemberExpr>(Parent))
@@ -225,7 +225,46 @@ private:
         return Binary && Binary->getOpcode() == BO_Assign ? Mode::Assign : Mode::Write;
       }
     }
-    return Used.Fate->directWrite() ? Mode::Write : Mode::View;
+    return modeOfReference(Used);
+  }
+
+  /// A view is of the committed value, so it needs proof that nothing writes through it.
+  Mode modeOfReference(Use &Used) {
+    const Write *Made = Used.Fate->firstWrite();
+    llvm::SmallPtrSet<const Code *, 4> Seen;
+    if (!Made && Used.Fate->Return)
+      Made = writeByCallers(In, Seen);
+    if (!Made) {
+      Used.Plan.IsConst = endsInConst(Used.Name);
+      return Mode::View;
+    }
+    // A getter in another file may be what a `readonly` block calls.
+    std::optional<Call> Called = asCall(Made->Site);
+    Used.Plan.IsOptional = Used.Name->getType().isConstQualified() ||
+                           (Made->How == Write::Kind::Possible && Called && Called->method() &&
+                            isAccessor(Called->method()));
+    return Mode::Write;
+  }
+
+  const Write *writeByCallers(const Code &Helper, llvm::SmallPtrSetImpl<const Code *> &Seen) {
+    for (const Mention &Caller :
+         Seen.insert(&Helper).second ? callsOf(A, Helper) : SmallVector<Mention, 2>()) {
+      const Flow &Fate = A.Origin.follow(*Caller.In, Caller.Name);
+      if (const Write *Made = Fate.firstWrite())
+        return Made;
+      if (const Write *Made = Fate.Return ? writeByCallers(*Caller.In, Seen) : nullptr)
+        return Made;
+    }
+    return nullptr;
+  }
+
+  /// Whether a const operand in the place of \p E would select the same functions and types.
+  bool endsInConst(const Expr *E) const {
+    const auto *Member = dyn_cast_or_null<MemberExpr>(In.parent(In.withWrapping(E)));
+    if (Member && isa<FieldDecl>(Member->getMemberDecl()) && !atomicNamedBy(Member))
+      return (isReadByValue(In, Member) && Member->getType()->isScalarType()) ||
+             endsInConst(Member);
+    return Member && In.withWrapping(E)->getType().isConstQualified();
   }
 
   /// A write whose value nobody uses may be translated to a void expression, and then the other
@@ -260,6 +299,8 @@ private:
     Access &Merged = Entry->second;
     if (IsNew)
       return;
+    Merged.IsOptional |= Plan.IsOptional;
+    Merged.IsConst &= Plan.IsConst;
     Merged.How = std::max(Merged.How, Plan.How);
     if (Plan.Via > Merged.Via) {
       Merged.Via = Plan.Via;

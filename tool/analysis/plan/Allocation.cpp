@@ -8,7 +8,7 @@
 #include "analysis/index/Atomics.h"
 #include "analysis/index/Library.h"
 #include "analysis/index/Types.h"
-#include "analysis/plan/Ownership.h"
+#include "analysis/plan/Custody.h"
 
 using namespace clang;
 
@@ -153,7 +153,7 @@ private:
         Owner->getType().isConstQualified() || Owner->getType()->isReferenceType() ||
         !isa_and_nonnull<CompoundStmt>(In.parent(Declaration)) ||
         llvm::any_of(A.Index.mentionsOf(Owner), [&](const Mention &Use) {
-          return A.Flows.follow(*Use.In, Use.Name).directWrite();
+          return A.Origin.follow(*Use.In, Use.Name).firstWrite();
         }))
       return false;
     A.Result.LocalOwners[Declaration->getSourceRange()].insert(Owner->getName().str());

@@ -174,7 +174,7 @@ private:
     if (!In.runs())
       return;
 
-    Effects Does = A.Effect.of(In, Marked.Statement);
+    Effects Does = A.Origin.effectsOf(In, Marked.Statement);
     Plan.MayWrite |= Does.Unknown || !Does.Written.empty() || Does.Allocates;
     Plan.MayWait |= Does.Unknown || Does.MayDiscard;
     Plan.MayThrow |=
@@ -193,11 +193,11 @@ private:
     const BlockOptions &Options = Marked.Options;
     const Stmt *First = Marked.Alternatives.front();
     // The shortcuts are for blocks that STM_CHAOS could not tell from the general path.
-    bool TakesShortcuts =
-        !In.blockAround(Marked.Statement) && !Options.Irrevocable && !Options.NoWait &&
-        llvm::all_of(Does.PlainWrites, [&](const PlainWrite &Plain) {
-          return Plain.Root && Plan.SavedScalars.count(Plain.Root->getNameAsString());
-        });
+    bool TakesShortcuts = !In.blockAround(Marked.Statement) && !Options.Irrevocable &&
+                          !Options.NoWait && llvm::all_of(Does.Writes, [&](const Write &Made) {
+                            const ValueDecl *Variable = variableOf(In, Made.To.In);
+                            return Variable && Plan.SavedScalars.count(Variable->getNameAsString());
+                          });
     Plan.OnlyLoads = (Plan.OnlyLoads || !Plan.Analysed) && TakesShortcuts &&
                      Marked.Alternatives.size() == 1 && onlyLoads(In, First, All);
     LockPlan Locks;

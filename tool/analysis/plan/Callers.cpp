@@ -3,6 +3,7 @@
 
 #include "analysis/Passes.h"
 #include "analysis/index/Library.h"
+#include "analysis/index/Types.h"
 
 using namespace clang;
 
@@ -21,8 +22,26 @@ bool isRunAtOnce(Analyser &A, const Mention &Callable) {
   std::optional<Call> Called = asCall(Parent);
   if (!Called)
     return false;
-  return Called->isRuntime({"atomically"}) ||
-         ((!Called->isLibrary() || runsCallables(*Called)) && isInTransaction(A, Callable));
+  if (Called->isRuntime({"atomically"}))
+    return true;
+  bool IsKept = false;
+  if (Called->isLibrary() &&
+      !(Called->Object && Callable.In->contains(Called->Object, Callable.Name))) {
+    // A library that keeps it must put it into its result or into an object that it changes.
+    auto CanHold = [&](QualType Type) {
+      return containsType(Type, [&](QualType Part) {
+        return standardName(Part) == "function" || standardName(Part) == "any" ||
+               isSynchronisation(Part) ||
+               A.Context.hasSameUnqualifiedType(Part, Callable.Name->getType());
+      });
+    };
+    IsKept = registersHandler(*Called) || Called->Name.starts_with("listen") ||
+             isAmong(Called->Name, "async atexit") || isSmartPointer(Called->Node->getType()) ||
+             (Called->Object && CanHold(Called->objectType())) ||
+             (!Callable.In->isDiscarded(Called->Node) && !isHandle(Called->Node->getType()) &&
+              CanHold(Called->Node->getType()));
+  }
+  return !IsKept && isInTransaction(A, Callable);
 }
 
 /// Another file could call a function that a header declares, unless it is private.
@@ -60,6 +79,31 @@ bool decide(Analyser &A, const Code &In) {
 }
 
 } // namespace
+
+bool hasOnlyVisibleCallers(Analyser &A, const Code &In) {
+  return In.lambda() || (areAllCallersInView(In.function()) && !callsOf(A, In).empty());
+}
+
+const Expr *callInBlock(Analyser &A, const Code &In) {
+  llvm::SmallSetVector<const Code *, 8> Callees;
+  Callees.insert(&In);
+  for (size_t I = 0; I < Callees.size(); ++I)
+    for (const Mention &Caller : callsOf(A, *Callees[I])) {
+      if (Caller.In->blockAround(Caller.Name))
+        return Caller.Name;
+      Callees.insert(Caller.In);
+    }
+  return nullptr;
+}
+
+SmallVector<Mention, 2> callsOf(Analyser &A, const Code &In) {
+  SmallVector<Mention, 2> Calls;
+  for (const Mention &Use : In.function() ? A.Index.mentionsOf(In.function()) : std::nullopt)
+    if (std::optional<Call> Called = asCall(Use.In->writtenParent(Use.Name));
+        Called && declaresSameEntity(Called->Callee, In.function()))
+      Calls.push_back({Use.In, Called->Node});
+  return Calls;
+}
 
 bool runsInsideBlock(Analyser &A, const Code &In) {
   // Functions that call each other get the cautious answer.

@@ -36,7 +36,8 @@ void planCaptures(Analyser &A, const Code &In, const Call &Keeps, const LambdaEx
     QualType Type = Local->getType();
     auto IsChanged = [&](llvm::function_ref<bool(SourceLocation)> Where) {
       return llvm::any_of(A.Index.mentionsOf(Local), [&](const Mention &Use) {
-        return Where(Use.Name->getExprLoc()) && A.Flows.follow(*Use.In, Use.Name).directWrite();
+        return llvm::any_of(A.Origin.follow(*Use.In, Use.Name).Writes,
+                            [&](const Write &Made) { return Where(Made.Site->getBeginLoc()); });
       });
     };
     bool Dies = In.declaresIn(In.outermostBlockAround(Kept), Local);
@@ -92,7 +93,7 @@ public:
   }
 
   void addGlobals(SourceLocation Before) {
-    for (const ValueDecl *Touched : A.Effect.summaryOf(Handler).Touched) {
+    for (const ValueDecl *Touched : A.Origin.effectsOf(Handler, nullptr).Touched) {
       const auto *Global = dyn_cast<VarDecl>(Touched);
       if (!Global || Spelled.contains(Global) || !Global->getDeclContext()->isFileContext() ||
           isa<VarTemplateSpecializationDecl>(Global) ||

@@ -16,9 +16,9 @@ void noteInstantiation(Analyser &A, const Code &In, const Expr *Full,
     std::optional<Call> Called = asCall(Node);
     if (!Called || isSimple(Node))
       continue;
-    Effects Does = A.Effect.ofCall(In, *Called);
+    Effects Does = A.Origin.effectsOfCall(In, *Called);
     Template.Calls.push_back(
-        {Called->Node->getExprLoc(), {}, !Does.Written.empty(), !Does.Retries.empty()});
+        {Called->Node->getExprLoc(), {}, !Does.Written.empty(), Does.has(Event::Kind::Retry)});
     for (const Expr *Root : Roots)
       if (In.contains(Root, Node) || In.contains(Node, Root))
         Template.Calls.back().KnownTo.insert(A.spanOf(Root));

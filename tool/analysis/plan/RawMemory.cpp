@@ -4,7 +4,7 @@
 #include "analysis/Passes.h"
 #include "analysis/index/Atomics.h"
 #include "analysis/index/Types.h"
-#include "analysis/plan/Ownership.h"
+#include "analysis/plan/Custody.h"
 
 using namespace clang;
 

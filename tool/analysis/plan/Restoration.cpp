@@ -2,6 +2,7 @@
 
 #include "analysis/Passes.h"
 #include "analysis/index/Atomics.h"
+#include "analysis/index/Library.h"
 #include "analysis/index/Types.h"
 
 using namespace clang;
@@ -9,310 +10,314 @@ using namespace clang;
 namespace stmcc {
 namespace {
 
-using WriteList = SmallVector<const PlainWrite *, 4>;
+using Kind = Object::Kind;
 
-/// How the block's function is related to the data behind a variable.
-enum class Ownership {
+struct Change {
+  const Write *Made;
+  SmallVector<Target, 1> Targets;
+};
+using Changes = SmallVector<Change, 4>;
+
+/// How the block's function is related to an object.
+enum class Tenure {
   /// Its own: restored in silence.
-  Local,
-  /// A caller's, through a reference or a capture: restored, and reported unless only assigned.
+  Own,
+  /// A caller's, through a reference or a capture: restored, and checked where the caller is.
   Borrowed,
   /// Anybody's: reported.
   Shared,
 };
+
+bool isRestorable(QualType Type) {
+  return isCopyable(Type) || standardName(Type).ends_with("stringstream");
+}
+
+/// A copy through a base would miss what a virtual function changes.
+bool canCopyBack(const Target &Part) {
+  const CXXRecordDecl *Record = recordOf(Part.Type);
+  const auto *Named = dyn_cast<DeclRefExpr>(Part.Lvalue);
+  bool IsComplete = !Part.IsPointer && (isa<MemberExpr>(Part.Lvalue) ||
+                                        (Named && !Named->getDecl()->getType()->isReferenceType()));
+  return !Part.Type->isIncompleteType() && !Part.Type->isVariablyModifiedType() &&
+         !Part.Type.isConstQualified() && isRestorable(Part.Type) && !hasAtomicParts(Part.Type) &&
+         (!Record || !Record->isPolymorphic() || Record->isEffectivelyFinal() || IsComplete);
+}
 
 class RestorationPlanner {
 public:
   RestorationPlanner(Analyser &A, const Code &In, const Block &Marked, const Effects &Does,
                      BlockPlan &Plan)
       : A(A), In(In), Marked(Marked), Does(Does), Plan(Plan),
-        RunsAgain(mayRunAgain(In, Marked, Does)) {}
+        MayBeDiscarded(mayRunAgain(In, Marked, Does) || Marked.Options.Rollback ||
+                       Does.MayDiscard) {}
 
   void run() {
-    llvm::MapVector<std::pair<const ValueDecl *, unsigned>, WriteList> ByRoot;
-    for (const PlainWrite &Plain : Does.PlainWrites)
-      if (!isDeferredMove(Plain) && !isLeftToClosure(Plain))
-        ByRoot[{Plain.Root, Plain.Made.To.Depth > 0}].push_back(&Plain);
-    for (const auto &[Key, Writes] : ByRoot)
-      planRoot(Key.first, Key.second != 0, Writes);
+    llvm::MapVector<const Object *, Changes> ByObject;
+    for (const Write &Made : Does.Writes) {
+      if (Made.On != Write::Threads::This || isDeferredMove(Made))
+        continue;
+      if (Made.How >= Write::Kind::Release) {
+        warn(Made);
+      } else if (isLeftToClosure(Made)) {
+        planClosure(A, Made);
+        if (tenureOf(Made) == Tenure::Shared)
+          warn(Made);
+      } else {
+        ByObject[Made.To.In].push_back({&Made, targetsOf(A, In, Marked.Statement, Made)});
+      }
+    }
+    for (const auto &[Changed, All] : ByObject)
+      planObject(Changed, All);
   }
 
 private:
-  bool isDeferredMove(const PlainWrite &Plain) const {
-    return Plain.Source && Plain.Root &&
-           deferredLocal(In, In.parent(In.fullExpression(Plain.Source))) == Plain.Root;
+  bool isDeferredMove(const Write &Made) const {
+    const auto *Site = dyn_cast<Expr>(Made.Site);
+    const VarDecl *Local = Site ? deferredLocal(In, In.parent(In.fullExpression(Site))) : nullptr;
+    return Local && Local == variableOf(In, Made.To.In);
   }
 
   bool isForClosure() const { return Marked.Statement == In.body(); }
 
   /// A lambda from outside the block knows best what it captures, and saves that itself.
-  bool isLeftToClosure(const PlainWrite &Plain) const {
-    const Code *Captor = Plain.Captor;
-    if (!Captor || Plain.Made.To.Depth > 0)
+  bool isLeftToClosure(const Write &Made) const {
+    const Code *Captor = A.Index.codeOf(Made.Captor);
+    if (!Captor)
       return false;
     while (Captor->enclosing() && Captor->enclosing() != &In)
       Captor = Captor->enclosing();
-    if (Captor->lambda() && In.contains(Marked.Statement, Captor->lambda()))
-      return false;
-    planClosure(A, *Plain.Captor,
-                Plain.Made.How == Write::Kind::Possible ? Certainty::MayRun
-                                                        : Certainty::RunsInBlock);
-    return true;
+    return !Captor->lambda() || !In.contains(Marked.Statement, Captor->lambda());
   }
 
-  void planRoot(const ValueDecl *Root, bool ThroughPointer, const WriteList &Writes) {
-    Ownership Owner = ownershipOf(Root, ThroughPointer);
-    if (llvm::any_of(Writes, [](const PlainWrite *Plain) { return Plain->Made.To.Depth > 1; }))
-      Owner = Ownership::Shared;
-    if (Owner == Ownership::Shared) {
-      if (!ThroughPointer && isUnderConstruction(Writes) && saveParts(Writes))
-        return;
-      for (const PlainWrite *Plain : Writes)
-        planShared(*Plain);
+  Tenure tenureOf(const Write &Made) const {
+    const Object *Changed = Made.To.In;
+    if (Changed->isMadeHere() || Changed->Is == Kind::Atomic)
+      return Changed->Is == Kind::Allocated && Made.IsPublished ? Tenure::Shared : Tenure::Own;
+    if (const ParmVarDecl *Parameter = parameterOf(In, Changed))
+      return Parameter->getType()->isRecordType()      ? Tenure::Own
+             : Parameter->getType()->isReferenceType() ? Tenure::Borrowed
+                                                       : Tenure::Shared;
+    // Nobody else has an object while it is constructed or destroyed.
+    if (Changed->Is == Kind::Argument)
+      return In.lambda() || isa<CXXConstructorDecl, CXXDestructorDecl>(In.owner()) ? Tenure::Own
+                                                                                   : Tenure::Shared;
+    return Changed->isSymbolic() && (Made.Captor || captureReferringTo(In, Changed))
+               ? Tenure::Borrowed
+               : Tenure::Shared;
+  }
+
+  void planObject(const Object *Changed, const Changes &All) {
+    Tenure Holds = Tenure::Own;
+    for (const Change &Each : All)
+      Holds = std::max(Holds, tenureOf(*Each.Made));
+    if (Holds == Tenure::Shared) {
+      for (const Change &Each : All)
+        planShared(Each);
       return;
     }
-    if (isLentOnTrust(Root, Owner, Writes))
+    const ValueDecl *Root = variableOf(In, Changed);
+    if (isLentOnTrust(Changed, Root, Holds, All))
       return;
-    Plan.HandsBack |= llvm::any_of(Writes, [&](const PlainWrite *Plain) {
-      return mayHoldHandle(Plain->Made.Target ? Plain->Made.Target->getType() : Root->getType());
+    Plan.HandsBack |= llvm::any_of(All, [&](const Change &Each) {
+      return Each.Targets.empty() ? !Root || mayHoldHandle(Root->getType())
+                                  : mayHoldHandle(Each.Targets[0].Type);
     });
     // An object with atomic fields is there to be shared, and a copy of it would read them all.
-    bool HasAtomics = !ThroughPointer && hasAtomicParts(Root->getType());
-    bool KeepsElements = !ThroughPointer && !HasAtomics && saveEntries(Writes);
-    bool Restored = KeepsElements || saveParts(Writes) ||
-                    (!ThroughPointer && !HasAtomics && saveWhole(Root, Writes));
-    if (Restored && !KeepsElements && !ThroughPointer && !isForClosure() &&
-        (RunsAgain || Marked.Options.Rollback))
-      checkAliases(Root, Writes);
-    for (const PlainWrite *Plain : Writes) {
-      if (Restored &&
-          (Owner == Ownership::Local || (!HasAtomics && onlyAssigns(Root, Plain->Made))))
+    bool HasAtomics = Root && hasAtomicParts(Root->getType());
+    bool IsTrimmed = saveEntries(All) || saveLengths(All);
+    bool Restored =
+        IsTrimmed || saveParts(Root, All) || (Root && !HasAtomics && saveWhole(Root, All));
+    bool CopiesObjects = !IsTrimmed && llvm::any_of(All, [](const Change &Each) {
+      return Each.Targets.empty() || !Each.Targets[0].Type->isScalarType();
+    });
+    if (Restored && Root && MayBeDiscarded && CopiesObjects)
+      checkCopies(A, All[0].Made->Path.front().Loc, Root);
+    bool IsCaptured = isForClosure() && Root && In.enclosing()->hasLocal(Root) &&
+                      !Root->getType()->isReferenceType();
+    for (const Change &Each : All) {
+      if (Restored && (Holds == Tenure::Own || IsCaptured || isForClosure() ||
+                       (!HasAtomics && (onlyAssigns(Each) || hasOnlyVisibleCallers(A, In)))))
         continue;
-      if (Owner == Ownership::Local && !ThroughPointer && !HasAtomics &&
+      if (Changed->Is == Kind::Atomic && !Does.MayDiscard && !Does.Unknown &&
+          !Marked.Options.Rollback)
+        continue;
+      if ((Holds == Tenure::Own || IsCaptured) && Root && !HasAtomics &&
           !isCopyable(Root->getType()))
-        return reportUnrestorable(Root, Plain->Made);
-      warn(*Plain);
+        return reportUnrestorable(Root, All);
+      warn(*Each.Made);
     }
-  }
-
-  /// Nobody else has an object while it is constructed or destroyed.
-  bool isUnderConstruction(const WriteList &Writes) const {
-    return isa<CXXConstructorDecl, CXXDestructorDecl>(In.owner()) &&
-           llvm::all_of(Writes, [](const PlainWrite *Plain) {
-             return isa_and_nonnull<CXXThisExpr>(Plain->Source);
-           });
   }
 
   /// An object that other threads may be reading must not be written back on mere suspicion. Only
   /// a callee that cannot be seen might change it, and such a callee is trusted.
-  bool isLentOnTrust(const ValueDecl *Root, Ownership Owner, const WriteList &Writes) const {
-    if (llvm::any_of(Writes, [](const PlainWrite *Plain) {
-          const Write &Made = Plain->Made;
-          return Made.How != Write::Kind::Possible || !Plain->Source ||
-                 (Made.Target && Made.Target->getType()->isScalarType());
+  bool isLentOnTrust(const Object *Changed, const ValueDecl *Root, Tenure Holds,
+                     const Changes &All) const {
+    if (llvm::any_of(All, [&](const Change &Each) {
+          return Each.Made->How != Write::Kind::Possible || Each.Made->Captor || isForClosure() ||
+                 (!Each.Targets.empty() && Each.Targets[0].Type->isScalarType());
         }))
       return false;
-    if (Owner == Ownership::Borrowed || Root->getType().getNonReferenceType()->isIncompleteType() ||
-        hasAtomicParts(Root->getType()) || Writes.front()->Made.To.Depth > 0)
+    if (Holds == Tenure::Borrowed || !Root || hasAtomicParts(Root->getType()))
       return true;
-    return llvm::any_of(A.Index.mentionsOf(variableBehind(Root)), [&](const Mention &Use) {
-      if (Use.In == &In) {
-        std::optional<Call> Called = asCall(In.writtenParent(Use.Name));
-        return Called && Called->isStandard({"ref", "cref"});
-      }
-      return !runsInsideBlock(A, *Use.In) && !isHandler(*Use.In);
-    });
+    return A.Origin.frameOf(In).Heap.EverPublished.contains(Changed) &&
+           llvm::any_of(A.Index.mentionsOf(variableBehind(Root)), [&](const Mention &Use) {
+             return Use.In == &In ? !In.contains(Marked.Statement, Use.Name) : !isHandler(*Use.In);
+           });
   }
 
-  /// A restored container has its old elements, but not always at their old addresses.
-  void checkAliases(const ValueDecl *Root, const WriteList &Writes) {
-    const auto *Moving =
-        llvm::find_if(Writes, [](const PlainWrite *Plain) { return mayMoveElements(Plain->Made); });
-    if (Moving == Writes.end())
-      return;
-    bool OnlyAppends = llvm::all_of(
-        Writes, [](const PlainWrite *Plain) { return Plain->Made.How == Write::Kind::Append; });
-    if (OnlyAppends && llvm::is_contained({"list", "deque"}, standardName(Root->getType())))
-      return;
-    for (const Mention &Origin : A.Index.mentionsOf(variableBehind(Root))) {
-      if (Origin.In != &In || In.contains(Marked.Statement, Origin.Name))
-        continue;
-      for (const Mention &Alias : A.Flows.follow(In, Origin.Name).ElementMentions)
-        if (llvm::is_contained(nodesWhileUsed(In, Origin.Name, Alias), Marked.Statement) &&
-            (!OnlyAppends || In.contains(Marked.Statement, Alias.Name)) &&
-            mayShareContainer(Origin.Name, (*Moving)->Made))
-          return reportDangling(A, (*Moving)->Made.Path.front().Loc, Root, Alias);
-    }
-  }
-
-  /// An algorithm only rearranges the values of a vector, and so does putting them back.
-  static bool mayMoveElements(const Write &Made) {
-    return Made.How != Write::Kind::Assignment && !Made.To.IsHandle && !Made.To.InElement &&
-           (!Made.Target || containsType(Made.Target->getType(), [](QualType Part) {
-             return standardName(Part) == "basic_string" ||
-                    llvm::any_of(typeArguments(Part), [](QualType Argument) {
-                      return standardName(Argument) == "allocator";
-                    });
-           }));
-  }
-
-  /// False if the alias and the write go through different fields of the root.
-  bool mayShareContainer(const Expr *Origin, const Write &Made) const {
-    const auto *Aliased = dyn_cast_or_null<MemberExpr>(In.writtenParent(Origin));
-    const auto *Changed = dyn_cast_or_null<MemberExpr>(Made.Target);
-    return !Aliased || !Changed || !isa<FieldDecl>(Aliased->getMemberDecl()) ||
-           !isa<DeclRefExpr>(Changed->getBase()->IgnoreParenImpCasts()) ||
-           Aliased->getMemberDecl() == Changed->getMemberDecl();
-  }
-
-  Ownership ownershipOf(const ValueDecl *Root, bool ThroughPointer) const {
-    const VarDecl *Variable = variableBehind(Root);
-    if (!Variable || !Variable->hasLocalStorage() || isAtomicVariable(Variable))
-      return Ownership::Shared;
-    if (ThroughPointer)
-      return pointsToOwn(Variable, 0) ? Ownership::Local : Ownership::Shared;
-    if (isForClosure() && In.enclosing()->hasLocal(Variable) &&
-        !Variable->getType()->isReferenceType())
-      return Ownership::Local;
-    if (!In.hasLocal(Variable))
-      return isCopyInClosure(Variable) ? Ownership::Local : Ownership::Borrowed;
-    if (!Variable->getType()->isReferenceType())
-      return Ownership::Local;
-    return !isa<ParmVarDecl>(Variable) && isOwn(Variable->getInit(), 0) ? Ownership::Local
-                                                                        : Ownership::Borrowed;
-  }
-
-  bool isCopyInClosure(const VarDecl *Variable) const {
-    const LambdaCapture *Capture = In.captureOf(Variable);
-    return Capture && Capture->getCaptureKind() == LCK_ByCopy;
-  }
-
-  /// Whether every value that the local pointer or iterator is given is fresh, or a local's
-  /// address.
-  bool pointsToOwn(const VarDecl *Pointer, unsigned Hops) const {
-    if (!In.hasLocal(Pointer) || isa<ParmVarDecl>(Pointer) || !isPointerLike(Pointer->getType()) ||
-        (Pointer->getInit() && !isOwn(Pointer->getInit(), Hops)))
-      return false;
-    return llvm::all_of(A.Index.mentionsOf(Pointer), [&](const Mention &Use) {
-      const Stmt *Parent = Use.In->writtenParent(Use.Name);
-      const auto *Assignment = dyn_cast_or_null<BinaryOperator>(Parent);
-      if (Assignment && Assignment->getOpcode() == BO_Assign && Assignment->getLHS() == Use.Name)
-        return isOwn(Assignment->getRHS(), Hops);
-      std::optional<Call> Called = asCall(Parent);
-      return !Called || Called->operatorKind() != OO_Equal || Called->Object != Use.Name ||
-             isOwn(Called->Arguments[0], Hops);
-    });
-  }
-
-  /// Whether \p E designates, or points to, a local or a fresh object.
-  bool isOwn(const Expr *E, unsigned Hops) const {
-    constexpr unsigned MaxHops = 8;
-    if (!E || Hops > MaxHops)
-      return false;
-    E = asWritten(E)->IgnoreParenCasts();
-    if (isa<CXXNewExpr, CXXNullPtrLiteralExpr, GNUNullExpr>(E))
-      return true;
-    // A reference from an enclosing block is to the transaction's own copy.
-    if (atomicNamedBy(E))
-      return !isPointerLike(E->getType());
-    if (const auto *Named = dyn_cast<DeclRefExpr>(E)) {
-      const VarDecl *Variable = variableBehind(Named->getDecl());
-      if (!Variable || !In.hasLocal(Variable))
-        return false;
-      if (Variable->getType()->isReferenceType())
-        return !isa<ParmVarDecl>(Variable) && isOwn(Variable->getInit(), Hops + 1);
-      return !isPointerLike(Variable->getType()) || pointsToOwn(Variable, Hops + 1);
-    }
-    if (E->isGLValue() && isPointerLike(E->getType()))
-      return false;
-    if (const auto *Member = dyn_cast<MemberExpr>(E))
-      return isOwn(Member->getBase(), Hops);
-    if (const auto *Element = dyn_cast<ArraySubscriptExpr>(E))
-      return isOwn(Element->getBase(), Hops);
-    if (const auto *Unary = dyn_cast<UnaryOperator>(E))
-      return isOwn(Unary->getSubExpr(), Hops);
-    std::optional<Call> Called = asCall(E);
-    if (!Called || !Called->isLibrary())
-      return false;
-    if (Called->isConstructor())
-      return Called->Arguments.empty() || isOwn(Called->Arguments[0], Hops);
-    return Called->isStandard({"make_unique", "make_shared"}) || isOwn(Called->Object, Hops);
-  }
-
-  static bool onlyAssigns(const ValueDecl *Root, const Write &Made) {
-    if (!Made.Target)
-      return Root->getType().getNonReferenceType()->isScalarType();
-    std::optional<Call> Called = asCall(Made.Site);
-    return Made.Target->getType()->isScalarType() || Made.How == Write::Kind::Possible ||
+  static bool onlyAssigns(const Change &Each) {
+    std::optional<Call> Called = asCall(Each.Made->Site);
+    return Each.Made->How == Write::Kind::Possible ||
+           (Each.Made->Operand && Each.Made->Operand->isXValue()) ||
            (Called && Called->operatorKind() == OO_Equal) ||
-           (Called && llvm::any_of(Called->Arguments, [&](const Expr *Argument) {
-              return Argument->isXValue() && asWritten(Argument) != Made.Target &&
-                     anyNode(Argument, [&](const Stmt *Node) { return Node == Made.Target; });
-            }));
+           (!Each.Targets.empty() && Each.Targets[0].Type->isScalarType());
   }
 
-  bool isSavableAtSite(const Write &Made) const {
-    return Made.Target && Made.In == &In && In.contains(Marked.Statement, Made.Target) &&
-           canCopyBack(Made.Target) && !hasAtomicParts(Made.Target->getType());
+  /// If the object is a map that only `operator[]` changes, saves the entries that it names.
+  bool saveEntries(const Changes &All) {
+    llvm::SmallSetVector<const Expr *, 2> Maps;
+    for (const Change &Each : All) {
+      const Expr *Map = Each.Made->Operand ? subscriptedMap(*Each.Made) : nullptr;
+      if (!Map || isForClosure())
+        return false;
+      Maps.insert(Map);
+    }
+    for (const Expr *Map : Maps)
+      save(Map, Save::Entries);
+    return true;
   }
 
-  /// A copy through a base would miss what a virtual function changes.
-  static bool canCopyBack(const Expr *Object) {
-    QualType Type = Object->getType();
-    const CXXRecordDecl *Record = recordOf(Type);
-    const auto *Named = dyn_cast<DeclRefExpr>(Object);
-    bool IsComplete =
-        isa<MemberExpr>(Object) || (Named && !Named->getDecl()->getType()->isReferenceType());
-    return !Type->isIncompleteType() && !Type.isConstQualified() && isCopyable(Type) &&
-           (!Record || !Record->isPolymorphic() || Record->isEffectivelyFinal() || IsComplete);
-  }
-
-  /// If the root is a map that only `operator[]` changes, saves the entries that it names.
-  bool saveEntries(const WriteList &Writes) {
-    auto IsSubscriptedMap = [&](const PlainWrite *Plain) {
-      std::optional<Call> Called =
-          asCall(Plain->Source ? In.writtenParent(Plain->Source) : nullptr);
-      return Called && Called->Object == Plain->Source && Called->operatorKind() == OO_Subscript &&
-             llvm::is_contained({"map", "unordered_map"}, standardName(Called->objectType())) &&
-             isCopyable(Called->objectType());
+  /// The map, if \p Made is its `operator[]` or a change to what that yields.
+  const Expr *subscriptedMap(const Write &Made) const {
+    const Expr *Found = nullptr;
+    auto IsSubscript = [&](const Stmt *Node) {
+      std::optional<Call> Called = asCall(Node);
+      const Expr *Map = Called && Called->Object ? Called->Object->IgnoreParenImpCasts() : nullptr;
+      Found = Map;
+      return isa_and_nonnull<DeclRefExpr>(Map) && Called->operatorKind() == OO_Subscript &&
+             isAmong(standardName(Map->getType()), "map unordered_map") &&
+             isCopyable(Map->getType()) && !hasAtomicParts(Map->getType()) &&
+             A.Origin.valueOf(In, Map).has(Made.To.In) &&
+             llvm::none_of(A.Origin.valueOf(In, Map),
+                           [](const Place &Each) { return Each.IsElement; });
     };
-    if (isForClosure() || !llvm::all_of(Writes, IsSubscriptedMap))
+    if (IsSubscript(Made.Site) && asCall(Made.Site)->Object == Made.Operand)
+      return Found;
+    for (const Expr *Part = Made.Operand->IgnoreParenImpCasts(); Part && Made.To.IsElement;) {
+      if (IsSubscript(Part))
+        return Found;
+      const auto *Member = dyn_cast<MemberExpr>(Part);
+      Part = Member && !Member->isArrow() ? Member->getBase()->IgnoreParenImpCasts() : nullptr;
+    }
+    return nullptr;
+  }
+
+  bool saveLengths(const Changes &All) {
+    if (isForClosure() || !llvm::all_of(All, [&](const Change &Each) {
+          std::optional<Call> Called = asCall(Each.Made->Site);
+          return Called && appends(*Called) && Called->Object == Each.Made->Operand &&
+                 Each.Targets.size() == 1 && !Each.Targets[0].IsPointer &&
+                 !Each.Targets[0].IsElement;
+        }))
       return false;
-    for (const PlainWrite *Plain : Writes)
-      save(Plain->Source, Save::Entries);
+    for (const Change &Each : All)
+      save(Each.Targets[0].Lvalue, Save::Length);
+    for (const Change &Each : All)
+      if (!isAmong(standardName(Each.Targets[0].Type), "list deque") && dangles(Each, {}))
+        break;
     return true;
   }
 
   /// Saves just what each write touches. That fails if one write may move what another saves.
-  bool saveParts(const WriteList &Writes) {
-    const Write &First = Writes.front()->Made;
-    auto IsLike = [&](const PlainWrite *Plain) {
-      const Write &Made = Plain->Made;
-      return Made.Target && First.Target &&
-             (A.Context.hasSameUnqualifiedType(Made.Target->getType(), First.Target->getType()) ||
-              (Made.Target->getType()->isScalarType() && First.Target->getType()->isScalarType()));
-    };
-    bool AnyElement =
-        llvm::any_of(Writes, [](const PlainWrite *P) { return P->Made.To.InElement; });
-    if (!isForClosure() && llvm::all_of(Writes, [&](const PlainWrite *Plain) {
-          const Write &Made = Plain->Made;
-          return Made.How == Write::Kind::Append && Made.In == &In && IsLike(Plain) &&
-                 In.contains(Marked.Statement, Made.Target) && !AnyElement;
-        })) {
-      for (const PlainWrite *Plain : Writes)
-        save(Plain->Made.Target, Save::Length);
-      return true;
+  bool saveParts(const ValueDecl *Root, const Changes &All) {
+    SmallVector<Target> Parts;
+    for (const Change &Each : All) {
+      if (Each.Targets.empty())
+        return false;
+      Parts.append(Each.Targets);
     }
-    if (!llvm::all_of(Writes, [&](const PlainWrite *Plain) {
-          return isSavableAtSite(Plain->Made) && (!AnyElement || IsLike(Plain));
-        }))
+    auto CannotMoveOthers = [&](const Target &Part) {
+      return Part.Type->isScalarType() ||
+             (Part.IsElement && A.Context.hasSameUnqualifiedType(Part.Type, Parts[0].Type) &&
+              (Part.Type.isTriviallyCopyableType(A.Context) ||
+               standardName(Part.Type) == "basic_string"));
+    };
+    bool IsOne =
+        llvm::all_of(Parts, [&](const Target &Part) { return Part.Lvalue == Parts[0].Lvalue; });
+    if (llvm::any_of(Parts,
+                     [&](const Target &Part) {
+                       return !canCopyBack(Part) ||
+                              (isForClosure() && (Part.IsPointer || !isCopyable(Part.Type)));
+                     }) ||
+        (!IsOne && llvm::any_of(Parts, [](const Target &Part) { return Part.IsElement; }) &&
+         !llvm::all_of(Parts, CannotMoveOthers)))
       return false;
-    for (const PlainWrite *Plain : Writes) {
-      const Expr *Target = Plain->Made.Target;
-      if (Target == Plain->Source && isOwnScalar(Plain->Root))
-        Plan.SavedScalars.insert(Plain->Root->getNameAsString());
+    for (const Target &Part : Parts) {
+      const auto *Named = dyn_cast<DeclRefExpr>(Part.Lvalue);
+      if (Named && Named->getDecl() == Root && isOwnScalar(Root) && !Part.IsPointer)
+        Plan.SavedScalars.insert(Root->getNameAsString());
       else
-        save(Target, Plain->Made.To.InElement ? Save::EveryTime : Save::Once);
+        save(Part.Lvalue, Part.IsPointer ? Save::Pointee : Save::Whole);
+    }
+    for (const Change &Each : All)
+      if (dangles(Each, Each.Targets[0].Type))
+        break;
+    return true;
+  }
+
+  bool saveWhole(const ValueDecl *Root, const Changes &All) {
+    QualType Type = Root->getType().getNonReferenceType();
+    const CXXRecordDecl *Record = recordOf(Type);
+    if (Type->isIncompleteType() || Type->isVariablyModifiedType() || Type.isConstQualified() ||
+        !(isForClosure() ? isCopyable(Type) : isRestorable(Type)) ||
+        (Record && Record->isPolymorphic() && !Record->isEffectivelyFinal() &&
+         Root->getType()->isReferenceType()))
+      return false;
+    SmallVector<const Expr *> Mentions;
+    for (const Change &Each : All)
+      Mentions.push_back(mentionBefore(Root, *Each.Made));
+    if (!llvm::is_contained(Mentions, nullptr)) {
+      for (const Expr *Name : Mentions)
+        save(Name, Save::Whole);
+    } else if (canBeNamed(Root)) {
+      (isOwnScalar(Root) ? Plan.SavedScalars : Plan.SavedObjects).insert(Root->getNameAsString());
+    } else {
+      return false;
+    }
+    for (const Change &Each : All)
+      if (dangles(Each, Type))
+        break;
+    return true;
+  }
+
+  /// A mention of \p Root that is sure to be evaluated before \p Made, or null.
+  const Expr *mentionBefore(const ValueDecl *Root, const Write &Made) const {
+    if (!Made.Operand || !In.contains(Marked.Statement, Made.Operand))
+      return nullptr;
+    for (const Stmt *Node : In.nodesOf(Made.Operand)) {
+      const auto *Binary = dyn_cast<BinaryOperator>(Node);
+      if (isa<AbstractConditionalOperator>(Node) || (Binary && Binary->isLogicalOp()))
+        break;
+      if (const auto *Name = dyn_cast<DeclRefExpr>(Node); Name && Name->getDecl() == Root)
+        return Name;
+    }
+    return nullptr;
+  }
+
+  /// Whether the name of \p Root means it at the start of the block.
+  bool canBeNamed(const ValueDecl *Root) const {
+    if (!Root->getIdentifier() || Root->isImplicit() || isFromPack(Root))
+      return false;
+    for (const Stmt *Node : In.nodes()) {
+      if (Node == Marked.Statement)
+        break;
+      if (const auto *Statement = dyn_cast<DeclStmt>(Node);
+          Statement && In.contains(In.parent(Node), Marked.Statement))
+        for (const Decl *Declared : Statement->decls())
+          if (const auto *Other = dyn_cast<NamedDecl>(Declared);
+              Other && Other != Root && Other->getDeclName() == Root->getDeclName() &&
+              !In.declaresIn(In.parent(Node), Root))
+            return false;
     }
     return true;
   }
@@ -323,7 +328,7 @@ private:
            !Variable->isImplicit() && !isFromPack(Variable);
   }
 
-  bool isFromPack(const VarDecl *Variable) const {
+  bool isFromPack(const ValueDecl *Variable) const {
     const FunctionDecl *Pattern = In.function()->getTemplateInstantiationPattern();
     return Pattern && llvm::any_of(Pattern->parameters(), [&](const ParmVarDecl *Parameter) {
              return Parameter->isParameterPack() &&
@@ -331,45 +336,40 @@ private:
            });
   }
 
-  bool saveWhole(const ValueDecl *Root, const WriteList &Writes) {
-    if (!isCopyable(Root->getType()) || llvm::any_of(Writes, [](const PlainWrite *Plain) {
-          return Plain->Source && !canCopyBack(Plain->Source);
-        }))
-      return false;
-    if (llvm::all_of(Writes, [](const PlainWrite *Plain) { return Plain->Source; })) {
-      for (const PlainWrite *Plain : Writes)
-        save(Plain->Source, Save::Once);
-      return true;
-    }
-    // A lambda in the block changes it.
-    (isOwnScalar(Root) ? Plan.SavedScalars : Plan.SavedObjects).insert(Root->getNameAsString());
-    return true;
+  bool dangles(const Change &Each, QualType Restored) const {
+    return MayBeDiscarded && !isForClosure() && Each.Made->To.In->Is != Kind::Atomic &&
+           checkDangling(A, In, Marked.Statement, *Each.Made, Restored);
   }
 
   void save(const Expr *Target, Save How) {
     auto [Entry, IsNew] = Plan.SavedAtChange.try_emplace(A.spanOf(Target), How);
     if (!IsNew && Entry->second != How)
-      Entry->second = Save::EveryTime;
+      Entry->second = Save::Whole;
   }
 
-  void planShared(const PlainWrite &Plain) {
-    const Write &Made = Plain.Made;
+  void planShared(const Change &Each) {
+    const Write &Made = *Each.Made;
     Plan.HandsBack |= Made.How != Write::Kind::Possible;
-    if (!Made.ThroughAtomicReference)
-      return warn(Plain);
+    if (!Made.IsTracked)
+      return warn(Made);
     // Static storage is restored by the reference itself.
-    const VarDecl *Variable = variableBehind(Plain.Root);
-    if (Variable && !Variable->hasLocalStorage() && Made.To.Depth == 0 && !Made.To.InElement)
+    if (Made.To.In->Is == Kind::Global && !Made.To.IsElement)
       return;
-    if (Plain.Source && isSavableAtSite(Made) && Made.Path.size() <= 2)
-      save(Made.Target, Save::EveryTime);
+    if (Each.Targets.size() == 1 && !Each.Targets[0].IsPointer && canCopyBack(Each.Targets[0]))
+      save(Each.Targets[0].Lvalue, Save::Whole);
     else
-      warn(Plain);
+      warn(Made);
   }
 
-  void reportUnrestorable(const ValueDecl *Root, const Write &Made) {
-    if (!RunsAgain && !Marked.Options.Rollback && !Does.MayDiscard)
+  void reportUnrestorable(const ValueDecl *Root, const Changes &All) {
+    const auto *Certain = llvm::find_if(All, [](const Change &Each) {
+      return Each.Made->How != Write::Kind::Possible && Each.Made->Checked != Status::Settled;
+    });
+    if (!MayBeDiscarded || Certain == All.end())
       return;
+    const Write &Made = *Certain->Made;
+    if (Made.Guess || Made.To.IsPresumed)
+      return warn(Made);
     A.Report.error(Made.Path.front().Loc,
                    "cannot restore '" + Root->getNameAsString() +
                        "' if this block is discarded, because its type cannot be copied");
@@ -378,68 +378,25 @@ private:
                                        "block, or use a copyable type such as 'std::shared_ptr'");
   }
 
-  void warn(const PlainWrite &Plain) {
-    const Write &Made = Plain.Made;
-    const ValueDecl *Changed = Made.To.Field        ? Made.To.Field
-                               : Made.To.Depth == 0 ? Plain.Root
-                                                    : nullptr;
-    // Where the whole variable can be made atomic, that is the better advice.
-    if (Made.To.Depth == 0 && Plain.Root && variableBehind(Plain.Root) &&
-        !variableBehind(Plain.Root)->hasLocalStorage() && !hasAtomicParts(Plain.Root->getType()) &&
-        !Plain.Root->getType()->isArrayType() && !Made.To.InElement)
-      Changed = Plain.Root;
-    if (Made.How == Write::Kind::Possible || Made.Unreported || !needsProtection(Made, Changed))
-      return;
-
-    std::string Name = Changed ? "'" + displayName(Changed) + "'" : "plain data";
-    std::string Subject = Made.Path.size() > 1
-                              ? describe(Made.Path.front().Callee) + " writes to " + Name
-                              : "this writes to " + Name;
-    A.Report.warn(Warning::Unprotected, Made.Path.front().Loc,
-                  Subject + ", which outlives the block and is not atomic, so the write is "
-                            "neither isolated nor sure to happen once");
-    A.explain(Made.Path, "the write is here");
-    const auto *Declared = dyn_cast_or_null<DeclaratorDecl>(Changed);
-    if (!Declared || isLibrary(Declared))
-      return;
-    SmallVector<FixItHint, 1> Fix;
-    if (Declared->getInnerLocStart().isFileID() && isCopyable(Declared->getType()))
-      Fix.push_back(FixItHint::CreateInsertion(Declared->getInnerLocStart(), "atomic "));
-    A.Report.note(Declared->getLocation(),
-                  "declare it 'atomic', or change it in 'stm::after_commit'", Fix);
-  }
-
-  /// Irrevocable blocks run once and exclude each other, but not the other blocks.
-  bool needsProtection(const Write &Made, const ValueDecl *Changed) const {
-    const Stmt *Site = Made.Site;
-    for (const Code *Around = Made.In; Around != &In; Around = Around->enclosing())
-      Site = Around->lambda();
-    for (const Stmt *Inner = In.blockAround(Site); Inner; Inner = In.blockAround(Inner))
-      if (asBlock(Inner)->Options.Irrevocable)
-        return A.SharedWithRevocable.contains(Changed);
-    return true;
-  }
+  void warn(const Write &Made) { warnAboutWrite(A, In, Made); }
 
   Analyser &A;
   const Code &In;
   const Block &Marked;
   const Effects &Does;
   BlockPlan &Plan;
-  bool RunsAgain;
+  bool MayBeDiscarded;
 };
 
 } // namespace
 
-void reportDangling(Analyser &A, SourceLocation Loc, const ValueDecl *Container,
-                    const Mention &Alias) {
-  const ValueDecl *Local = cast<DeclRefExpr>(Alias.Name)->getDecl();
-  A.Report.error(
-      Loc, "cannot restore '" + displayName(Container) +
-               "' if this block is discarded: that would leave " +
-               (Local->isImplicit() ? "the loop over it" : "'" + Local->getNameAsString() + "'") +
-               " dangling");
-  A.Report.note(Local->getLocation(),
-                "keep an index or a key instead, or take the reference inside the block");
+const ValueDecl *variableOf(const Code &In, const Object *Named) {
+  if (Named->Is == Kind::Local || Named->Is == Kind::Global)
+    return Named->Decl;
+  if (const LambdaCapture *Capture = captureReferringTo(In, Named))
+    return Capture->capturesVariable() ? Capture->getCapturedVar() : nullptr;
+  const ParmVarDecl *Parameter = parameterOf(In, Named);
+  return Parameter && !Parameter->getType()->isPointerType() ? Parameter : nullptr;
 }
 
 void planRestoration(Analyser &A, const Code &In, const Block &Marked, const Effects &Does,

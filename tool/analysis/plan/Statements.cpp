@@ -157,9 +157,9 @@ private:
       return llvm::none_of(Left.Hoisted,
                            [](const Expr *E) { return E->getType()->isVoidType(); }) &&
              llvm::all_of(Right.Hoisted, [&](const Expr *Call) {
-               Effects Does = A.Effect.of(In, Call);
-               return !Left.ChangesPlainData && !Does.usesTransactions() &&
-                      Does.PlainWrites.empty() && !Call->getType()->isVoidType();
+               Effects Does = A.Origin.effectsOf(In, Call);
+               return !Left.ChangesPlainData && !Does.usesTransactions() && Does.Writes.empty() &&
+                      !Call->getType()->isVoidType();
              });
     }
     return !isa<CXXNewExpr, CXXDeleteExpr, CXXThrowExpr, CoroutineSuspendExpr, StmtExpr, LambdaExpr,
@@ -177,7 +177,8 @@ private:
              (Operator != OO_None && Operator != OO_LessLess && !Called.Arguments.empty() &&
               isInAtomic(Called.Arguments[0]) && Called.parameterType(0)->isReferenceType() &&
               grantsWriting(Called.parameterType(0)));
-    if (!isStandard(Called.Callee) || !sideEffectOf(Called).empty() ||
+    if (!isStandard(Called.Callee) || !A.Origin.contractOf(Called.Callee).SideEffect.empty() ||
+        (Called.Object && isStream(Called.objectType()) && !Called.method()->isConst()) ||
         (Called.Object && isSelfSynchronised(Called.objectType())))
       return false;
     if (Operator != OO_None)
@@ -191,9 +192,9 @@ private:
     if (!isAlgorithm(Called) ||
         llvm::none_of(Called.Arguments, [&](const Expr *E) { return reachesAtomic(E); }))
       return false;
-    Effects Does = A.Effect.ofCall(In, Called);
-    return Does.SideEffects.empty() && Does.OpaqueCalls.empty() && !Does.CallsIndirectly &&
-           !Does.MayDiscard;
+    Effects Does = A.Origin.effectsOfCall(In, Called);
+    return !Does.has(Event::Kind::SideEffect) && !Does.has(Event::Kind::OpaqueCall) &&
+           !Does.CallsIndirectly && !Does.MayDiscard;
   }
 
   /// An argument that is an atomic value or an iterator of one, as opposed to a number read there.
@@ -210,7 +211,7 @@ private:
 
   void gather(const Expr *E, Group &Found) {
     if (!joins(E)) {
-      if (Bearing.contains(E) || !A.Effect.of(In, E).isPure())
+      if (Bearing.contains(E) || !A.Origin.effectsOf(In, E).isPure())
         Found.Hoisted.push_back(E);
       return;
     }
@@ -238,7 +239,7 @@ private:
     Group Value = gather(Right);
     bool IsDisturbed = !isUnspellable(asWritten(Right)) && !Value.Members.empty() &&
                        llvm::any_of(gather(Left).Hoisted, [&](const Expr *Call) {
-                         Effects Does = A.Effect.of(In, Call);
+                         Effects Does = A.Origin.effectsOf(In, Call);
                          return llvm::any_of(Value.Members, [&](const Use *Used) {
                            return Does.Written.contains(Used->Variable);
                          });
@@ -336,10 +337,15 @@ private:
       return true;
     if (!isInAtomic(Root) || !isCopyable(Root->getType()) || Root->isXValue())
       return false;
+    // A reference that must show later writes, or that a caller gets, cannot be to a copy.
+    if (llvm::any_of(Found.Members, [&](const Use *Used) {
+          return Used->Fate->Reached.contains(Root) &&
+                 (Used->Fate->Return || (Used->Plan.IsOptional && !Used->Fate->Aliases.empty()));
+        }))
+      return false;
     for (const Use *Used : Found.Members)
       for (const Write &Made : Used->Fate->Writes)
-        if (Made.To.Depth == 0 && (Made.In != &In || !In.contains(Root, Made.Site)) &&
-            Used->Fate->Reached.contains(Root))
+        if (!In.contains(Root, Made.Site) && Used->Fate->Reached.contains(Root))
           return false;
     return isBoundToConstLocal(In, Root) || acceptsTemporary(Root);
   }
@@ -371,10 +377,10 @@ private:
         });
     for (const Expr *Node : Found.Calls) {
       Call Called = *asCall(Node);
-      Effects Does = A.Effect.ofCall(In, Called);
-      if (!Does.Retries.empty())
+      Effects Does = A.Origin.effectsOfCall(In, Called);
+      if (Does.has(Event::Kind::Retry))
         return Run::Repeatable;
-      Writes |= !Does.Written.empty() || Does.CallsIndirectly || !Does.OpaqueCalls.empty();
+      Writes |= !Does.Written.empty() || Does.CallsIndirectly || Does.has(Event::Kind::OpaqueCall);
       Alone &= !Does.usesTransactions();
       Repeatable &= isRepeatable(Called);
     }
@@ -445,13 +451,35 @@ private:
                    [&](Span Call) { return !llvm::is_contained(Plan.Hoisted, Call); });
   }
 
+  /// Whether a call between two reads may write the variable, which the second must then see.
+  bool areDividedByWrite(const Use &First, const Use &Second) const {
+    const Stmt *Common = First.Name;
+    while (!In.contains(Common, Second.Name))
+      Common = In.parent(Common);
+    const auto *Binary = dyn_cast<BinaryOperator>(Common);
+    bool IsSequenced = isa<ConditionalOperator>(Common) ||
+                       (Binary && (Binary->isLogicalOp() || Binary->isCommaOp()));
+    auto HasIterators = [](const Use &Used) {
+      return llvm::any_of(Used.Fate->Reached,
+                          [](const Stmt *Node) { return isHandle(cast<Expr>(Node)->getType()); });
+    };
+    return !First.writes() && !Second.writes() &&
+           (IsSequenced || !HasIterators(First) || !HasIterators(Second)) &&
+           llvm::any_of(In.nodesOf(Common), [&](const Stmt *Node) {
+             std::optional<Call> Called = asCall(Node);
+             Effects Does = Called ? A.Origin.effectsOfCall(In, *Called) : Effects();
+             return Does.Written.contains(First.Variable) || Does.has(Event::Kind::OpaqueCall);
+           });
+  }
+
   void shareScopes() {
     auto IsScoped = [](const Use *Used) {
       return Used->Plan.Via == Route::Scope || Used->Plan.Via == Route::SharedScope;
     };
     for (Use *Used : llvm::make_filter_range(Present, IsScoped))
       for (Use *Other : llvm::make_filter_range(Present, IsScoped))
-        if (Used != Other && Used->mayAlias(*Other) && Used->Plan.How != Mode::Argument) {
+        if (Used != Other && Used->mayAlias(*Other) && Used->Plan.How != Mode::Argument &&
+            !areDividedByWrite(*Used, *Other)) {
           Used->Plan.Via = Route::SharedScope;
           // The first to be evaluated decides what kind of object they all get.
           if (Other->writes() && !Used->Name->getType().isConstQualified())

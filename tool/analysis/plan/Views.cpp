@@ -27,25 +27,45 @@ public:
     }
 
     for (auto &[Name, Used] : All)
-      if (!InsideBlock && !In.blockAround(Name))
+      if (!InsideBlock && !In.blockAround(Name)) {
         keepForAliases(Used);
+        warnIfStaleInBlock(Used);
+      }
   }
 
 private:
   /// A view refers to the committed value, and the first write to the variable makes another
-  /// object. If both happen together, the view must be of that other object from the start, or
-  /// else, for a reference to const, of a value that stays as it is.
+  /// object. If both happen together, the view must be of that other object from the start. Only
+  /// what goes straight to a `const T &` parameter gets a value that stays as it is.
   bool separateFromWrites(Use &Viewed) {
-    if (Viewed.Name->getType().isConstQualified() || !isCopyable(Viewed.Name->getType()) ||
-        !isWrittenMeanwhile(Viewed))
+    llvm::SmallPtrSet<const Code *, 4> Seen;
+    if (!isCopyable(Viewed.Name->getType()) ||
+        !(isWrittenMeanwhile(Viewed) ||
+          (Viewed.Fate->Return && isWrittenInCallers(In, Viewed, Seen))))
       return false;
     const Expr *Bound = In.withWrapping(Viewed.Name);
-    if (iterates(Viewed) || !Bound->getType().isConstQualified() ||
-        isa_and_nonnull<MemberExpr, CXXOperatorCallExpr>(In.parent(Bound)))
-      Viewed.Plan.How = Mode::Write;
-    else if (Viewed.Fate->Aliases.empty() || isBoundToConstLocal(In, Viewed.Name))
-      Viewed.Plan.How = Mode::Load;
+    std::optional<Call> Given = asCall(In.parent(Bound));
+    bool IsArgument = Given && Given->indexOf(Bound) && Bound->getType().isConstQualified() &&
+                      !isa<CXXOperatorCallExpr>(Given->Node) && !iterates(Viewed) &&
+                      Viewed.Fate->Aliases.empty() && !Viewed.Fate->Return;
+    Viewed.Plan.How = IsArgument ? Mode::Load : Mode::Write;
+    Viewed.Plan.IsOptional = !IsArgument;
     return Viewed.writes();
+  }
+
+  bool isWrittenInCallers(const Code &Helper, const Use &Viewed,
+                          llvm::SmallPtrSetImpl<const Code *> &Seen) const {
+    return Seen.insert(&Helper).second &&
+           llvm::any_of(callsOf(A, Helper), [&](const Mention &Caller) {
+             const Flow &Fate = A.Origin.follow(*Caller.In, Caller.Name);
+             const Frame &Facts = A.Origin.frameOf(*Caller.In);
+             return llvm::any_of(nodesWhileUsed(*Caller.In, Caller.Name, Fate.AliasMentions),
+                                 [&](const Stmt *Node) {
+                                   return Facts.effectsAt(*Caller.In, Node)
+                                       .Written.contains(Viewed.Variable);
+                                 }) ||
+                    (Fate.Return && isWrittenInCallers(*Caller.In, Viewed, Seen));
+           });
   }
 
   static bool iterates(const Use &Viewed) {
@@ -98,6 +118,22 @@ private:
     }
   }
 
+  /// Outside a block, such a local refers to the value as it was. In one it should not.
+  void warnIfStaleInBlock(const Use &Viewed) {
+    const auto *Alias = llvm::find_if(Viewed.Fate->Aliases,
+                                      [](const VarDecl *Each) { return !Each->isImplicit(); });
+    const Expr *Caller = Viewed.Plan.How == Mode::View && Alias != Viewed.Fate->Aliases.end()
+                             ? callInBlock(A, In)
+                             : nullptr;
+    if (!Caller || !isWrittenMeanwhile(Viewed))
+      return;
+    A.Report.warn(Warning::Unproven, (*Alias)->getLocation(),
+                  "'" + (*Alias)->getName() + "' may not show the later changes to '" +
+                      Viewed.Plan.Name + "' when this function is called in a block");
+    A.Report.note(Caller->getExprLoc(),
+                  "it is called in one here; put the function's own body in a block");
+  }
+
   bool isWrittenMeanwhile(const Use &Viewed) {
     const Expr *Full = In.fullExpression(Viewed.Name);
     bool IsWholeAlias =
@@ -111,9 +147,12 @@ private:
         if (Writer.writes() && !Follows && Writer.mayAlias(Viewed))
           return true;
       } else if (std::optional<Call> Called = asCall(Node)) {
-        Effects Inside = A.Effect.ofCall(In, *Called);
-        if (Inside.Written.contains(Viewed.Variable) ||
-            (IsWholeAlias && (Inside.CallsIndirectly || !Inside.OpaqueCalls.empty())))
+        Effects Inside = A.Origin.effectsOfCall(In, *Called);
+        bool IsAssignment =
+            Called->Object && All.count(Called->Object->IgnoreParenImpCasts()) &&
+            All.find(Called->Object->IgnoreParenImpCasts())->second.Operation == Node;
+        if ((Inside.Written.contains(Viewed.Variable) && !IsAssignment) ||
+            (IsWholeAlias && (Inside.CallsIndirectly || Inside.has(Event::Kind::OpaqueCall))))
           return true;
       }
     }

@@ -1,7 +1,7 @@
 // A class that allocates and frees its own memory is copied, restored and destroyed as a whole when
 // an attempt is discarded. The transaction must leave that memory alone, as it does a container's.
 
-#include "analysis/plan/Ownership.h"
+#include "analysis/plan/Custody.h"
 
 #include "analysis/index/Atomics.h"
 #include "analysis/index/Types.h"
@@ -235,33 +235,6 @@ const FieldDecl *fieldGiven(const Analyser &A, const Code &In, const Expr *E) {
     if (const FieldDecl *Field = fieldGivenDirectly(*Use.In, Use.Name))
       return Field;
   return nullptr;
-}
-
-bool isAllocationFunction(const Code &In) {
-  if (In.enclosing())
-    return isAllocationFunction(*In.enclosing());
-  const FunctionDecl *Function = In.function();
-  if (!Function)
-    return false;
-  if (llvm::is_contained({OO_New, OO_Array_New, OO_Delete, OO_Array_Delete},
-                         Function->getOverloadedOperator()))
-    return true;
-  StringRef Name = simpleName(Function);
-  const auto *Method = dyn_cast<CXXMethodDecl>(Function);
-  if (!Method)
-    return Function->isExternC() &&
-           llvm::is_contained({"malloc", "calloc", "realloc", "aligned_alloc", "free"}, Name);
-  if (Name == "do_allocate" || Name == "do_deallocate")
-    return Method->isVirtual();
-  if (!llvm::is_contained({"allocate", "allocate_at_least", "deallocate", "construct", "destroy"},
-                          Name))
-    return false;
-  auto HasValueType = [](const CXXRecordDecl *Class) {
-    return !Class->lookup(&Class->getASTContext().Idents.get("value_type")).empty();
-  };
-  const CXXRecordDecl *Class = Method->getParent();
-  return HasValueType(Class) ||
-         !Class->forallBases([&](const CXXRecordDecl *Base) { return !HasValueType(Base); });
 }
 
 const ClassMemory &memoryOf(Analyser &A, const CXXRecordDecl *Class) {

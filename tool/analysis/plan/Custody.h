@@ -1,10 +1,10 @@
 // Who frees memory when an attempt is discarded: the transaction, or code that would do so anyway.
 
-#ifndef STMCC_ANALYSIS_PLAN_OWNERSHIP_H
-#define STMCC_ANALYSIS_PLAN_OWNERSHIP_H
+#ifndef STMCC_ANALYSIS_PLAN_CUSTODY_H
+#define STMCC_ANALYSIS_PLAN_CUSTODY_H
 
 #include "analysis/Passes.h"
-#include "analysis/index/Call.h"
+#include "analysis/index/Library.h"
 
 namespace stmcc {
 
@@ -30,9 +30,6 @@ const clang::FieldDecl *fieldGivenDirectly(const Code &In, const clang::Expr *E)
 /// The plain field that the value of \p E goes into, directly or through a local.
 const clang::FieldDecl *fieldGiven(const Analyser &A, const Code &In, const clang::Expr *E);
 
-/// Whether \p In hands out or takes back memory for others, who then own it: the `allocate` of an
-/// allocator, an `operator new` and their like.
-bool isAllocationFunction(const Code &In);
 /// Whether the class around \p In makes and deletes for itself the \p Object that \p Field points
 /// to, or with no atomic variable in sight, any object.
 bool managesObject(Analyser &A, const Code &In, const clang::FieldDecl *Field,

@@ -1,0 +1,2 @@
+stmcc_add_executable(origins_tests OriginsTest.cpp DEPENDS stmcc_analysis GTest::gtest_main)
+gtest_discover_tests(origins_tests)

@@ -1,0 +1,96 @@
+#include "analysis/origins/Places.h"
+
+using namespace clang;
+
+namespace stmcc {
+namespace {
+
+using Kind = Object::Kind;
+
+/// Deeper objects that end in the same field share one Object, which loses precision only.
+constexpr unsigned MaxDepth = 3;
+
+QualType canonical(QualType Type) {
+  return Type.isNull() ? Type : Type.getCanonicalType().getUnqualifiedType();
+}
+
+} // namespace
+
+const Object *Objects::intern(const Object &Wanted, const void *First, const void *Second) {
+  unsigned Numbers = static_cast<unsigned>(Wanted.Is) | Wanted.Depth << 4 | Wanted.Index << 8;
+  const Object *&Found = Known[{Numbers, First, Second}];
+  if (!Found)
+    Found = &All.emplace_back(Wanted);
+  return Found;
+}
+
+const Object *Objects::variable(const VarDecl *Variable) {
+  if (Variable->hasLocalStorage())
+    return intern({Kind::Local, Variable, nullptr, Variable->getType()}, Variable, nullptr);
+  return intern({Kind::Global, Variable, nullptr, Variable->getType()},
+                Variable->getCanonicalDecl(), nullptr);
+}
+
+const Object *Objects::temporary(const Stmt *Site, const void *Tag, QualType Type) {
+  return intern({Kind::Temporary, nullptr, Site, Type}, Site, Tag);
+}
+
+const Object *Objects::allocated(const Stmt *Site, QualType Type) {
+  return intern({Kind::Allocated, nullptr, Site, canonical(Type)}, Site,
+                canonical(Type).getAsOpaquePtr());
+}
+
+const Object *Objects::result(QualType Type) {
+  return intern({Kind::Result, nullptr, nullptr, Type}, Type.getAsOpaquePtr(), nullptr);
+}
+
+const Object *Objects::argument(unsigned Index) {
+  return intern({Kind::Argument, nullptr, nullptr, {}, Index}, nullptr, nullptr);
+}
+
+const Object *Objects::loaded(const Object *From, const FieldDecl *Slot, const FieldDecl *Member) {
+  return intern({Kind::Loaded, Slot, nullptr, {}, From->Index, std::min(From->Depth + 1, MaxDepth)},
+                Slot, Member);
+}
+
+const Object *Objects::atomic(const Stmt *Site, const ValueDecl *Variable) {
+  return intern({Kind::Atomic, Variable, Site, Variable->getType().getNonReferenceType()}, Site,
+                Variable);
+}
+
+const Object *Objects::function(const FunctionDecl *Function) {
+  return intern({Kind::Function, Function}, Function->getCanonicalDecl(), nullptr);
+}
+
+Place Place::rebased(Place Start) const {
+  if (Slot)
+    Start.Slot = Slot;
+  if (Member)
+    Start.Member = Member;
+  if (Within != Zone::Inherited && Start.Within != Zone::Closed)
+    Start.Within = Within;
+  Start.IsAnySlot = IsAnySlot || (Start.IsAnySlot && !Slot);
+  Start.IsElement |= IsElement;
+  Start.IsPresumed |= IsPresumed;
+  return Start;
+}
+
+bool Places::add(const Place &More) {
+  if (llvm::is_contained(Items, More))
+    return false;
+  Items.push_back(More);
+  return true;
+}
+
+bool Places::join(const Places &More) {
+  bool Grew = false;
+  for (const Place &Each : More)
+    Grew |= add(Each);
+  return Grew;
+}
+
+bool Places::has(const Object *Wanted) const {
+  return llvm::any_of(Items, [&](const Place &Each) { return Each.In == Wanted; });
+}
+
+} // namespace stmcc

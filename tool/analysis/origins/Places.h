@@ -1,0 +1,149 @@
+// The abstract values of the origin analysis: objects, and places within them.
+
+#ifndef STMCC_ANALYSIS_ORIGINS_PLACES_H
+#define STMCC_ANALYSIS_ORIGINS_PLACES_H
+
+#include "clang/AST/Decl.h"
+#include "clang/AST/Stmt.h"
+#include "llvm/ADT/DenseMap.h"
+
+#include <deque>
+
+namespace stmcc {
+
+/// Stands for one object of a running function, or for many. What an object owns, such as the
+/// elements of a vector, is part of it.
+struct Object {
+  enum class Kind : std::uint8_t {
+    Local,
+    Temporary,
+    /// Made by `new` or by a callee.
+    Allocated,
+    /// The class object that the function returns.
+    Result,
+    /// What the caller gave for Index, where 0 is `this`: the referent of a reference or pointer,
+    /// or a class object itself.
+    Argument,
+    /// What the function reached from that argument, by following Depth pointers.
+    Loaded,
+    Global,
+    /// The value of an atomic variable, as the access at Site sees it.
+    Atomic,
+    Function,
+    /// Anything that other threads may have.
+    Unknown,
+  };
+
+  Kind Is = Kind::Unknown;
+  /// The variable or function; for Loaded the last pointer, if that is a field.
+  const clang::ValueDecl *Decl = nullptr;
+  const clang::Stmt *Site = nullptr;
+  /// Null if it is not known.
+  clang::QualType Type = {};
+  unsigned Index = 0, Depth = 0;
+
+  /// The function made it, and so knows all that it holds.
+  bool isMadeHere() const { return Is <= Kind::Result; }
+  /// Each caller has its own answer to what it is.
+  bool isSymbolic() const { return Is == Kind::Argument || Is == Kind::Loaded; }
+};
+
+/// Makes each object once, so that objects compare by address.
+class Objects {
+public:
+  const Object *variable(const clang::VarDecl *Variable);
+  /// \p Tag tells apart the temporaries of one site.
+  const Object *temporary(const clang::Stmt *Site, const void *Tag, clang::QualType Type);
+  const Object *allocated(const clang::Stmt *Site, clang::QualType Type);
+  const Object *result(clang::QualType Type);
+  const Object *argument(unsigned Index);
+  /// There are finitely many for each argument, as the depth is capped.
+  const Object *loaded(const Object *From, const clang::FieldDecl *Slot,
+                       const clang::FieldDecl *Member);
+  const Object *atomic(const clang::Stmt *Site, const clang::ValueDecl *Variable);
+  const Object *function(const clang::FunctionDecl *Function);
+  const Object *unknown() const { return &Anything; }
+
+private:
+  const Object *intern(const Object &Wanted, const void *First, const void *Second);
+
+  Object Anything;
+  std::deque<Object> All;
+  llvm::DenseMap<std::tuple<unsigned, const void *, const void *>, const Object *> Known;
+};
+
+/// What the pointers at a place mean. See Ownership.h.
+enum class Zone : std::uint8_t {
+  /// As at the start of the object.
+  Inherited,
+  /// They lead to other objects.
+  Payload,
+  /// The pointer fields lead to more of the same object.
+  Representation,
+  /// An array of pointers to more of the representation, or to owned elements.
+  TableOfNodes,
+  TableOfElements,
+  /// They all lead to more of the same object, as in a container of numbers.
+  Closed,
+};
+
+/// An object or a part of it.
+struct Place {
+  const Object *In = nullptr;
+  /// The field, if the place is one that holds a pointer.
+  const clang::FieldDecl *Slot = nullptr;
+  /// The innermost field around it that is the user's, or a capture.
+  const clang::FieldDecl *Member = nullptr;
+  Zone Within = Zone::Inherited;
+  /// It may be any pointer in the object.
+  bool IsAnySlot = false;
+  /// It may move or die when the object changes.
+  bool IsElement = false;
+  /// An earlier round of a loop allocated it.
+  bool IsEarlier = false;
+  /// It came from code that cannot be seen, and is only what the types allow.
+  bool IsPresumed = false;
+
+  bool operator==(const Place &Other) const {
+    return In == Other.In && Slot == Other.Slot && Member == Other.Member &&
+           Within == Other.Within && IsAnySlot == Other.IsAnySlot && IsElement == Other.IsElement &&
+           IsEarlier == Other.IsEarlier && IsPresumed == Other.IsPresumed;
+  }
+
+  /// This place, given that its object starts at \p Start.
+  Place rebased(Place Start) const;
+};
+
+/// The value of an expression: where a glvalue or a class object may be, or where a pointer may
+/// point. These sets form the lattice, with union as the join. They keep their order of insertion,
+/// so that diagnostics do not depend on addresses.
+class Places {
+public:
+  Places() = default;
+  Places(const Place &Only) { Items.push_back(Only); }
+  Places(const Object *Whole) : Places(Place{Whole}) {}
+
+  /// True if the set grew.
+  bool add(const Place &More);
+  bool join(const Places &More);
+  bool has(const Object *Wanted) const;
+
+  template <class F> Places map(F Change) const {
+    Places Changed;
+    for (const Place &Each : Items)
+      Changed.add(Change(Each));
+    return Changed;
+  }
+
+  const Place *begin() const { return Items.begin(); }
+  const Place *end() const { return Items.end(); }
+  bool empty() const { return Items.empty(); }
+  size_t size() const { return Items.size(); }
+
+private:
+  llvm::SmallVector<Place, 1> Items;
+};
+
+} // namespace stmcc
+
+#endif

@@ -5,7 +5,8 @@ Generates random single-threaded programs. Built by stmcc, each must print what 
 the keywords, both as it is and under STM_CHAOS=1. An error or a -Wstm warning is a failure too.
 
 A case depends on its seed alone, so `--seed N --cases 1` replays case N. The sources of a program
-that fails are kept in the directory. Flags after `--` go to both compilers.
+that fails are kept in the directory. Flags after `--` go to both compilers. With
+`-std=c++17`, the statements that need C++20 are left out.
 """
 
 import argparse
@@ -71,7 +72,7 @@ def check_output(expected: str, executable: Path, chaos: bool) -> None:
 
 def compare(options: argparse.Namespace, seeds: range) -> None:
     text = program(seeds)
-    flags = ["-std=c++17", *options.flags]
+    flags = ["-std=c++20", *options.flags]
     plain_source = options.directory / f"{seeds.start}.plain.cpp"
     source = options.directory / f"{seeds.start}.stm.cpp"
 

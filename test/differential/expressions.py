@@ -22,6 +22,8 @@ READS = {
                   "unsigned(std::count(@.begin(), @.end(), 7U))"],
     Kind.MAP: ["unsigned(@.count($v % 4U))", "(@.find(2U) == @.end() ? 0U : @.at(2U))"],
     Kind.OPTIONAL: ["@.value_or($v)", "(@ ? *@ : 8U)"],
+    Kind.VARIANT: ["unsigned(@.index())", "digest(@)",
+                   "(std::holds_alternative<Point>(@) ? std::get<Point>(@).y : std::get<0>(@))"],
 }
 PLACES = {
     Kind.WORD: ["@"],

@@ -16,6 +16,7 @@ class Kind(Enum):
     VECTOR = auto()
     MAP = auto()
     OPTIONAL = auto()
+    VARIANT = auto()
 
 
 # Arithmetic is unsigned, so it cannot overflow. Strings and vectors are never empty.
@@ -25,10 +26,11 @@ DECLARATIONS = {
     Kind.WIDE: "unsigned long long {name}{{{value}}};",
     Kind.ARRAY: "unsigned {name}[4] = {{{value}, 2U}};",
     Kind.POINT: "Point {name}{{{value}, 9U}};",
-    Kind.STRING: "std::string {name}({value} % 30U + 1U, 'a');",
+    Kind.STRING: "std::string {name}(1U + {value} % 30U, 'a');",
     Kind.VECTOR: "std::vector<unsigned> {name}{{{value}, 7U}};",
     Kind.MAP: "std::map<unsigned, unsigned> {name} = {{{{1U, {value}}}}};",
     Kind.OPTIONAL: "std::optional<unsigned> {name} = {value};",
+    Kind.VARIANT: "std::variant<unsigned, Point> {name} = unsigned({value});",
 }
 SCALARS = (Kind.WORD, Kind.BYTE, Kind.WIDE)
 
@@ -39,7 +41,7 @@ class Variable:
     kind: Kind
     is_atomic: bool
     is_writable: bool = True
-    # Reached through a plain reference parameter or a capture.
+    # Reached through a plain reference parameter, a capture or an alias.
     is_borrowed: bool = False
 
     def captured(self) -> "Variable":

@@ -1,7 +1,10 @@
 """Random statements: blocks, the ways out of them, and changes to objects."""
 
 from dataclasses import replace
+from typing import Callable
 
+from aliases import fragile_aliases, lasting_alias
+from callables import indirect_call
 from dialects import either
 from expressions import Expressions
 from scope import DECLARATIONS, Dice, Kind, Scope, Variable
@@ -25,6 +28,8 @@ CHANGES = {
     Kind.MAP: ["@.erase($v % 4U);", "@.emplace($v % 4U, $v);", "@ = #;",
                "for (auto &[key, value] : @) value += key;"],
     Kind.OPTIONAL: ["@ = $v;", "@.reset();", "if (@) *@ += $v;", "@ = #;"],
+    Kind.VARIANT: ["@ = unsigned($v);", "@ = Point{$v, $v};", "@.emplace<0>(unsigned($v));",
+                   "@ = #;", "if (@.index() == 0) std::get<0>(@) += $v;"],
 }
 # These keep a reference into a variable, which takes a block.
 CHANGES_IN_BLOCK = {
@@ -90,6 +95,9 @@ class Statements:
             (nests, lambda: self._reader(scope)),
             (2 * nests, lambda: self._control(scope)),
             (nests, lambda: self._function_object(scope)),
+            (nests, lambda: self._within_block(scope, self._aliased)),
+            (5, lambda: self._within_block(scope, lambda s: fragile_aliases(self.dice, s))),
+            (5, lambda: self._within_block(scope, lambda s: indirect_call(self.dice, s))),
         ])
 
     def _change(self, scope: Scope) -> str:
@@ -98,6 +106,16 @@ class Statements:
         other = expressions.variable(variable.kind, writable=True)
         forms = CHANGES[variable.kind] + CHANGES_IN_BLOCK.get(variable.kind, []) * scope.in_block
         return expressions.fill(self.dice.choice(forms).replace("#", other.name), variable)
+
+    def _within_block(self, scope: Scope, build: Callable[[Scope], str]) -> str:
+        """A reference into an atomic variable takes a block, and must not outlive it."""
+        return "atomic " * (not scope.in_block) + braces(build(replace(scope, in_block=True)))
+
+    def _aliased(self, scope: Scope) -> str:
+        declaration, alias = lasting_alias(self.dice, scope)
+        # The copies make the alias a likely choice among the many variables.
+        body = self._braces(scope.declaring(*[alias] * 4))
+        return f"{declaration}\n{body}\ntrace = trace * 31U + {alias.digest()};"
 
     def _output(self, scope: Scope) -> str:
         handler = f'[value = {self._fill(scope, "$v")}] {{ print("seen", value); }}'

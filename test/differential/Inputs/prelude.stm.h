@@ -1,12 +1,21 @@
 // What every generated program starts with. The plain program gets it without the keyword.
 #include <algorithm>
 #include <cstdio>
+#include <functional>
 #include <map>
 #include <memory>
+#include <numeric>
 #include <optional>
 #include <string>
+#include <string_view>
+#include <tuple>
 #include <utility>
+#include <variant>
 #include <vector>
+#if __cplusplus >= 202002L
+#include <ranges>
+#include <span>
+#endif
 
 #define TWICE(value) ((value) + (value))
 #define LARGER(a, b) ((a) > (b) ? (a) : (b))
@@ -64,14 +73,39 @@ struct Tally {
   ~Tally() { count = count * 3 + 1; }
 };
 
+// A view of the user's own: it is const, and what it refers to is not.
+struct Cursor {
+  unsigned *at;
+
+  unsigned &word() const { return *at; }
+};
+
+struct Stir {
+  unsigned by;
+
+  void operator()(unsigned &word) const { word = word * 3 + by; }
+  void operator()(Point &point) const { point.shift(by); }
+};
+
+struct FirstWord {
+  unsigned &operator()(unsigned &word) const { return word; }
+  unsigned &operator()(Point &point) const { return point.x; }
+};
+
 inline unsigned by_value(unsigned value) { return value * 7 + 1; }
 inline unsigned by_const_reference(const unsigned &value) { return value ^ 0x55U; }
 inline void by_reference(unsigned &value) { value = value * 5 + 3; }
 inline void by_pointer(unsigned *value) { *value += 11; }
+inline unsigned &either_of(bool first, unsigned &a, unsigned &b) { return first ? a : b; }
+template <class Callable> void call_twice(Callable call, unsigned &word) { call(word), call(word); }
 template <class... T> unsigned sum_of(const T &...values) { return (0U + ... + values); }
 
 inline unsigned digest(const Point &point) { return point.x * 31 + point.y; }
 inline unsigned digest(const std::optional<unsigned> &maybe) { return maybe ? *maybe + 1 : 0; }
+inline unsigned digest(const std::variant<unsigned, Point> &choice) {
+  const Point *point = std::get_if<Point>(&choice);
+  return point ? digest(*point) + 1 : std::get<unsigned>(choice);
+}
 inline unsigned digest(const std::map<unsigned, unsigned> &entries) {
   unsigned hash = 0;
   for (const auto &[key, value] : entries)

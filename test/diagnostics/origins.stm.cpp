@@ -93,6 +93,15 @@ void callers(std::vector<long> &each) {
   std::thread([&] { atomic { result = x; } }).join();
 }
 
+atomic std::vector<std::function<void()>> pool;
+void bounds(int *low) { atomic { *low = x; } }
+void pooled() {
+  int done = 0, low = 0;
+  pool.push_back([&] { atomic { ++done; } }); // expected-warning {{kept where several threads may run it}}
+  bounds(&low);
+  bounds(&made);                               // expected-warning {{'bounds' writes to 'made'}}
+}
+
 std::function<void(int)> observer;
 void each_number(const std::function<void(int)> &visit) { for (int n : std::vector<int>(numbers)) visit(n); }
 std::function<void(long)> quiet_observer;

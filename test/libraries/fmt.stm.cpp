@@ -2,6 +2,9 @@
 // RUN: %stmcc -std=c++20 -Werror -Werror=stm-unproven %s -o %t -lfmt && %run %t
 // RUN: %stmcc -std=c++20 -Werror -Werror=stm-unproven -DFMT_HEADER_ONLY -fsyntax-only %s
 // RUN: not %stmcc -std=c++20 -Werror -DPRINTS -fsyntax-only %s 2>&1 | FileCheck %s
+// It compiles and runs too where the library is not among the system headers.
+// RUN: rm -rf %t.dir && mkdir %t.dir && cp -r /usr/include/fmt %t.dir
+// RUN: %stmcc -std=c++20 -I %t.dir -Werror %s -o %t -lfmt && %run %t
 #include "../run/Inputs/discarded.h"
 #include "../run/Inputs/expect.h"
 

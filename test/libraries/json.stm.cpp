@@ -1,5 +1,8 @@
 // Ordinary use of nlohmann::json draws no warning, and a discarded attempt leaves no trace.
 // RUN: %stmcc -std=c++20 -Werror -Werror=stm-unproven %s -o %t && %run %t
+// It compiles and runs too where the library is not among the system headers.
+// RUN: rm -rf %t.dir && mkdir %t.dir && cp -r /usr/include/nlohmann %t.dir
+// RUN: %stmcc -std=c++20 -I %t.dir -Werror %s -o %t && %run %t
 #include "../run/Inputs/discarded.h"
 #include "../run/Inputs/expect.h"
 

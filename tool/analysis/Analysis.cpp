@@ -85,6 +85,7 @@ Model analyse(ASTContext &Context, Reporter &Report) {
   planDeclarations(A);
   findAlwaysAtomic(A);
   findSharedWithRevocable(A);
+  llvm::SetVector<const Code *> MeetBlocks = findCodeThatMeetsBlocks(A);
   for (const Code &In : A.Index.Codes) {
     bool Runs = In.runs();
     planBlocks(A, In, Runs ? planAccesses(A, In) : Uses());
@@ -96,15 +97,18 @@ Model analyse(ASTContext &Context, Reporter &Report) {
       planRawMemory(A, In);
       planStatics(A, In);
       planLoans(A, In);
-      planClosuresIn(A, In);
       planHandlers(A, In);
+    }
+    if (Runs && MeetBlocks.contains(&In)) {
+      planClosuresIn(A, In);
       checkCallees(A, In);
+      checkStoredLambdas(A, In);
       checkBorrowedElements(A, In);
     }
   }
   reconcileStatements(A);
   planInertNames(A);
-  checkUncalledNoexcept(A);
+  checkUncalledNoexcept(A, MeetBlocks.getArrayRef());
   return std::move(A.Result);
 }
 

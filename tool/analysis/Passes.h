@@ -87,6 +87,8 @@ struct Analyser {
   /// The plain fields and static variables that revocable blocks use.
   llvm::SmallPtrSet<const clang::ValueDecl *, 16> SharedWithRevocable;
   llvm::DenseMap<const clang::CXXRecordDecl *, ClassMemory> MemoryOfClasses;
+  /// The code of each class and of those derived from it, once it is needed.
+  llvm::DenseMap<const clang::CXXRecordDecl *, llvm::SmallVector<const Code *>> CodeOfClasses;
   /// The `noexcept` functions that a `retry` has been reported for.
   llvm::SmallPtrSet<const clang::FunctionDecl *, 4> ReportedNoexcept;
   llvm::SmallPtrSet<const clang::ValueDecl *, 4> ReportedCopies;
@@ -148,6 +150,8 @@ bool runsInsideBlock(Analyser &A, const Code &In);
 bool hasOnlyVisibleCallers(Analyser &A, const Code &In);
 /// A call in a block that leads to \p In, or null.
 const clang::Expr *callInBlock(Analyser &A, const Code &In);
+/// The code that has a block, or may lead to one. Most of a large header does not.
+llvm::SetVector<const Code *> findCodeThatMeetsBlocks(Analyser &A);
 /// The calls of the function \p In.
 llvm::SmallVector<Mention, 2> callsOf(Analyser &A, const Code &In);
 // InertNames.cpp: atomic variables in code that never runs.
@@ -197,13 +201,15 @@ bool checkDangling(Analyser &A, const Code &In, const clang::Stmt *Block, const 
 void warnAboutWrite(Analyser &A, const Code &In, const Write &Made);
 /// What the blocks of \p In's callees could not check for themselves.
 void checkCallees(Analyser &A, const Code &In);
+/// Lambdas whose blocks write to \p In's locals, and that any thread may come to run.
+void checkStoredLambdas(Analyser &A, const Code &In);
 // Hazards.cpp: what a block must not do.
 void findSharedWithRevocable(Analyser &A);
 void checkHazards(Analyser &A, const Code &In, const Block &Marked, const Effects &Does);
 void warnAboutEvent(Analyser &A, const Code &In, const Event &Happens);
 /// A transaction copies \p Copied where the program would not, which must not show.
 void checkCopies(Analyser &A, clang::SourceLocation Loc, const clang::ValueDecl *Copied);
-void checkUncalledNoexcept(Analyser &A);
+void checkUncalledNoexcept(Analyser &A, llvm::ArrayRef<const Code *> Candidates);
 /// Whether an attempt of the block may be discarded and followed by another.
 bool mayRunAgain(const Code &In, const Block &Marked, const Effects &Does);
 // Shortcuts.cpp: code that can do without the general path.

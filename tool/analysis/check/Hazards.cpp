@@ -210,8 +210,8 @@ void checkCopies(Analyser &A, SourceLocation Loc, const ValueDecl *Copied) {
                 "it happens here; if that does no harm, mark the function '[[stm::safe]]'");
 }
 
-void checkUncalledNoexcept(Analyser &A) {
-  for (const Code &In : A.Index.Codes) {
+void checkUncalledNoexcept(Analyser &A, ArrayRef<const Code *> Candidates) {
+  for (const Code &In : llvm::make_pointee_range(Candidates)) {
     const FunctionDecl *Function = In.function();
     // Its callers are in other files, and any of them may be a block.
     if (!Function || !In.runs() || Function->isReferenced() || Function->isUsed() ||

@@ -135,6 +135,35 @@ void warnAboutWrite(Analyser &A, const Code &In, const Write &Made) {
   suggestAtomic(A, Changed);
 }
 
+void checkStoredLambdas(Analyser &A, const Code &In) {
+  const Frame &Facts = A.Origin.frameOf(In);
+  for (const Stmt *Node : In.nodes())
+    for (const FunctionDecl *Operator : isa<LambdaExpr>(Node)
+                                            ? functionsBehind(cast<Expr>(Node))
+                                            : SmallVector<const FunctionDecl *, 2>()) {
+      const Code *Lambda = A.Index.codeOf(Operator);
+      if (!Lambda || !Lambda->runs() || isHandler(*Lambda))
+        continue;
+      auto IsSeenToRun = [&](const auto &Site) {
+        return llvm::any_of(Site.second.Writes, [&](const Write &Each) {
+          return Each.Captor == Operator && Each.On != Write::Threads::This && !Each.Guess;
+        });
+      };
+      for (const Write &Made : A.Origin.summaryOf(Operator).Does.Writes) {
+        const ValueDecl *Captured = variableOf(*Lambda, Made.To.In);
+        if (Made.Checked != Status::Borrowed || Made.IsPerThread || Made.Guess || !Captured ||
+            Made.How == Write::Kind::Possible || !captureReferringTo(*Lambda, Made.To.In) ||
+            !A.Origin.mayBeStored(Operator) || llvm::any_of(Facts.BySite, IsSeenToRun))
+          continue;
+        A.Report.warn(Warning::Unproven, Made.Path.front().Loc,
+                      "this writes to '" + Captured->getName() +
+                          "', which is not atomic, in a lambda that is kept where several threads "
+                          "may run it");
+        suggestAtomic(A, Captured);
+      }
+    }
+}
+
 void checkCallees(Analyser &A, const Code &In) {
   const Frame &Facts = A.Origin.frameOf(In);
   for (const auto &[Site, Raw] : Facts.BySite) {

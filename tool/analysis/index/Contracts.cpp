@@ -66,6 +66,11 @@ bool isInNamespace(const Decl *D, StringRef Name) {
   return false;
 }
 
+/// These have contracts, which hold wherever their headers are found.
+bool isOfKnownLibrary(const FunctionDecl *Function) {
+  return isAmong(outermostNamespace(Function), "absl boost Eigen fmt");
+}
+
 StringRef headerOf(const FunctionDecl *Function) {
   const SourceManager &Sources = Function->getASTContext().getSourceManager();
   return Sources.getFilename(Sources.getExpansionLoc(Function->getLocation()));
@@ -183,8 +188,8 @@ std::optional<Kind> kindOfFreeFunction(const FunctionDecl *Function) {
   StringRef Name = simpleName(Function), Library = outermostNamespace(Function);
   if (isAmong(Name, "make_shared allocate_shared") && isSmartPointer(Function->getReturnType()))
     return Kind::MakeShared;
-  if (Library == "fmt" && isAmong(Name, "vformat vformat_to") && isLibrary(Function) &&
-      !Function->isConstexpr() && (Name == "vformat" || Function->getReturnType()->isVoidType()))
+  if (Library == "fmt" && isAmong(Name, "vformat vformat_to") && !Function->isConstexpr() &&
+      (Name == "vformat" || Function->getReturnType()->isVoidType()))
     return Kind::Signature;
   // It can set Eigen's tuning, but Eigen itself only asks.
   if (Library == "Eigen" && isAmong(Name, "manage_caching_sizes manage_multi_threading"))
@@ -226,7 +231,7 @@ Kind kindOf(const FunctionDecl *Function, const Contract &Known) {
     return Function->getReturnType()->isVoidType() ? Kind::Release : Kind::Allocate;
   if (Method && isSmartPointer(classOf(Method)))
     return Kind::SmartPointer;
-  if (Known.IsUsers)
+  if (Known.IsUsers && !isOfKnownLibrary(Function))
     return Function->hasBody() ? Kind::Body : Kind::Elsewhere;
   if (isRuntime(Function))
     return Kind::Runtime;
@@ -245,7 +250,9 @@ Kind kindOf(const FunctionDecl *Function, const Contract &Known) {
   // The C library's inline bodies are only faster ways to the same end.
   if (Function->hasBody() && !(Function->isExternC() && isSelfContained(Function)))
     return Kind::Body;
-  return isSelfContained(Function) ? Kind::Signature : Kind::Unseen;
+  if (isSelfContained(Function))
+    return Kind::Signature;
+  return Known.IsUsers ? Kind::Elsewhere : Kind::Unseen;
 }
 
 void addCalls(const Stmt *Node, const FunctionDecl *From,
@@ -272,7 +279,7 @@ Contract contractOf(const FunctionDecl *Function) {
   Known.IsSafe = isSafe(Function);
   if (isIo(Function))
     Known.SideEffect = "is marked 'stm::io'";
-  else if (!Known.IsUsers && !isRuntime(Function))
+  else if ((!Known.IsUsers || isOfKnownLibrary(Function)) && !isRuntime(Function))
     Known.SideEffect = sideEffectOf(Function);
   Known.Is = kindOf(Function, Known);
   return Known;

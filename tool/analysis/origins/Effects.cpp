@@ -162,6 +162,11 @@ const ParmVarDecl *parameterOf(const Code &In, const Object *Argument) {
              : nullptr;
 }
 
+bool isOutput(const ParmVarDecl *Parameter) {
+  QualType Type = Parameter->getType();
+  return Type->isPointerType() && Type->getPointeeType()->isArithmeticType();
+}
+
 const LambdaCapture *captureReferringTo(const Code &In, const Object *Target) {
   const auto *Field = dyn_cast_or_null<FieldDecl>(Target->Decl);
   if (!In.lambda() || Target->Is != Kind::Loaded || Target->Depth != 1 || !Field ||

@@ -24,7 +24,8 @@ bool mayMatterWhenDestroyed(QualType Type) {
 
 } // namespace
 
-Summary Interpreter::run() {
+Summary Interpreter::run(const Summary &Earlier) {
+  Heap.TracksSharing = In != nullptr;
   if (Function) {
     solve(Graph(Function, In ? Graph::DeadCode::Keep : Graph::DeadCode::Drop));
   } else if (!In->nodes().empty()) {
@@ -41,7 +42,7 @@ Summary Interpreter::run() {
       Heap.copy(Table.unknown(), Where, Declared->getType());
   }
   runDestructors();
-  return summarise();
+  return summarise(Earlier.IsWidened);
 }
 
 void Interpreter::enter() {

@@ -28,7 +28,8 @@ public:
         Owner(Owner), Function(llvm::dyn_cast<clang::FunctionDecl>(Owner)), In(In), Facts(Facts),
         Heap(Facts.Heap) {}
 
-  Summary run();
+  /// \p Earlier is the last approximation, if the function is recursive.
+  Summary run(const Summary &Earlier);
 
 private:
   // Interpreter.cpp: statements, and the fixed point.
@@ -146,7 +147,7 @@ private:
   void release(const Places &Freed, const clang::Expr *Operand);
 
   // Summarise.cpp
-  Summary summarise();
+  Summary summarise(bool WasWidened);
 
   Origins &Whole;
   Objects &Table;

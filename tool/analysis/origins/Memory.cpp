@@ -21,9 +21,15 @@ bool areSiblings(const FieldDecl *A, const FieldDecl *B) {
   return A && B && A != B && A->getParent() == B->getParent();
 }
 
+bool isTable(Zone Is) { return Is == Zone::TableOfNodes || Is == Zone::TableOfElements; }
+
 bool mayOverlap(const Place &A, const Place &B) {
   if (A.IsAnySlot || B.IsAnySlot)
     return !areSiblings(A.Member, B.Member);
+  // A container's table and its elements are both arrays of pointers, but not the same one.
+  if ((isTable(A.Within) && B.Within == Zone::Payload) ||
+      (isTable(B.Within) && A.Within == Zone::Payload))
+    return false;
   return A.Slot == B.Slot && (A.Member == B.Member || !A.Member || !B.Member);
 }
 
@@ -191,6 +197,9 @@ void Memory::addEdge(const Place &From, const Place &To, Edge::Kind How) {
 
 void Memory::publish(const Object *Given) {
   if (!Given->isMadeHere() && Given->Is != Kind::Argument)
+    return;
+  // What it has been given since then was published as that happened.
+  if (!TracksSharing || llvm::is_contained(Now.Published, std::pair(Given, Block)))
     return;
   ObjectSet Reached;
   Reached.insert(Given);

@@ -80,6 +80,8 @@ public:
   void addReachable(ObjectSet &Found) const;
 
   State Now;
+  /// Only the user's own blocks ask what has been published.
+  bool TracksSharing = false;
   /// The statement that runs, and the outermost block around it.
   const clang::Stmt *Site = nullptr, *Block = nullptr;
   /// Stores into globals, atomic variables and the Unknown object all count as the last.

@@ -35,9 +35,11 @@ void Origins::interpret(Entry &Result, const Decl *Owner, const Code *In) {
   auto Facts = std::make_unique<Frame>(Table, Layout);
   std::shared_ptr<const Summary> Found;
   // A chain of calls can be as long as the program.
-  runWithSufficientStackSpace(
-      [] {},
-      [&] { Found = std::make_shared<Summary>(Interpreter(*this, Owner, In, *Facts).run()); });
+  runWithSufficientStackSpace([] {},
+                              [&] {
+                                Found = std::make_shared<Summary>(
+                                    Interpreter(*this, Owner, In, *Facts).run(*Result.Known));
+                              });
   // Only a larger summary is taken, so that a cycle always settles.
   if (Found->size() >= Result.Known->size()) {
     CycleChanged |= Found->size() > Result.Known->size();

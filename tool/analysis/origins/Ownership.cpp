@@ -16,6 +16,23 @@ QualType elementOf(QualType T) { return {T->getBaseElementTypeUnsafe(), 0}; }
 
 QualType typeOf(const CXXRecordDecl *Record) { return {Record->getTypeForDecl(), 0}; }
 
+/// A library's class, or one from a header's template, as when the library is found with `-I`. Its
+/// template arguments tell its elements from its own machinery.
+bool isGeneric(const CXXRecordDecl *Record) {
+  if (isLibrary(Record))
+    return true;
+  if (Record->isLambda() ||
+      Record->getASTContext().getSourceManager().isInMainFile(Record->getLocation()))
+    return false;
+  for (const DeclContext *Scope = Record; Scope; Scope = Scope->getParent())
+    if (const auto *Namespace = dyn_cast<NamespaceDecl>(Scope);
+        isa<ClassTemplateSpecializationDecl>(Scope) ||
+        (Namespace &&
+         (Namespace->getName().ends_with("detail") || Namespace->getName().ends_with("internal"))))
+      return true;
+  return false;
+}
+
 bool isSame(QualType A, QualType B) {
   return A->getCanonicalTypeUnqualified() == B->getCanonicalTypeUnqualified();
 }
@@ -51,7 +68,8 @@ bool sharesPointer(const CXXMethodDecl *Method, const FieldDecl *Field) {
   const FunctionDecl *Definition = nullptr;
   const auto *Constructor = dyn_cast<CXXConstructorDecl>(Method);
   bool Copies = Constructor ? Constructor->isCopyConstructor() : Method->isCopyAssignmentOperator();
-  if (!(Copies || (Constructor && !isLibrary(Method))) || !Method->hasBody(Definition) ||
+  if (!(Copies || (Constructor && !isGeneric(Method->getParent()))) ||
+      !Method->hasBody(Definition) ||
       (Copies && !Method->getParamDecl(0)->getType()->isReferenceType()))
     return false;
   auto IsShared = [&](const Expr *Value) {
@@ -101,12 +119,12 @@ Zone zoneBeyond(const FieldDecl *Field) {
   while (Template && typeArguments(typeOf(Template)).empty())
     Template = dyn_cast<CXXRecordDecl>(Template->getDeclContext());
   if (Template && isSame(typeArguments(typeOf(Template))[0], Entry))
-    return isLibrary(Record) ? Zone::TableOfElements : Zone::Payload;
+    return isGeneric(Record) ? Zone::TableOfElements : Zone::Payload;
   if (IsArgument(Target))
     return Zone::Payload;
   if (Entry->isArithmeticType() && !Entry.isConstQualified())
     return Zone::TableOfElements;
-  return Node && (isLibrary(Record) || Node->getDeclContext() == Record) ? Zone::TableOfNodes
+  return Node && (isGeneric(Record) || Node->getDeclContext() == Record) ? Zone::TableOfNodes
                                                                          : Zone::Payload;
 }
 
@@ -174,7 +192,7 @@ bool Ownership::isOwner(const CXXRecordDecl *Record) {
 
 /// Some libraries lay their nodes out as bytes. If the elements have no pointers, none is needed.
 Zone Ownership::zoneOfOwner(const CXXRecordDecl *Record) {
-  bool IsClosed = isLibrary(Record) && !isStandard(Record) &&
+  bool IsClosed = isGeneric(Record) && !isStandard(Record) &&
                   !typeArguments(typeOf(Record)).empty() &&
                   !anyArgument(
                       Record,
@@ -182,7 +200,7 @@ Zone Ownership::zoneOfOwner(const CXXRecordDecl *Record) {
                         const CXXRecordDecl *Class = recordOf(Part);
                         return isPointerValue(Part) ||
                                (Class && holdsPointers(Part) &&
-                                (isStandard(Class) || !isLibrary(Class) || isHandle(Part)));
+                                (isStandard(Class) || !isGeneric(Class) || isHandle(Part)));
                       },
                       4);
   return IsClosed ? Zone::Closed : Zone::Representation;
@@ -201,9 +219,9 @@ Zone Ownership::zoneOf(const FieldDecl *Field) {
     return simpleName(Record).contains_insensitive("compressed") ? Zone::Inherited : Zone::Payload;
   bool IsPointer = isPointerValue(Type) && !Type->isMemberPointerType();
   if (isOwner(Record))
-    return (IsPointer ? !isShared(Field) : isLibrary(Record)) ? zoneOfOwner(Record) : Zone::Payload;
+    return (IsPointer ? !isShared(Field) : isGeneric(Record)) ? zoneOfOwner(Record) : Zone::Payload;
   bool IsLink = IsPointer && isSame(targetOf(Type), typeOf(Record));
-  return IsLink || isLibrary(Record) ? Zone::Inherited : Zone::Payload;
+  return IsLink || isGeneric(Record) ? Zone::Inherited : Zone::Payload;
 }
 
 /// Maps reach one entry both as a `pair<const K, V>` and as a `pair<K, V>`.

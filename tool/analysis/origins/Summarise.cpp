@@ -18,7 +18,8 @@ using Kind = Object::Kind;
 /// Finds the edges that a caller can reach.
 class Exporter {
 public:
-  Exporter(const Memory &Heap, Summary &Result) : Heap(Heap), Result(Result) {
+  Exporter(const Memory &Heap, const Object *Unknown, Summary &Result)
+      : Heap(Heap), Unknown(Unknown), Result(Result) {
     for (const auto &Stored : llvm::make_second_range(Heap.Edges))
       for (const Edge &Each : Stored)
         if (Each.Is == Edge::Kind::Owns && Each.To.In->Is == Kind::Allocated)
@@ -80,9 +81,7 @@ private:
     if (Stored.To.In->Is == Kind::Atomic && Stored.points() && !Stored.From.In->isMadeHere())
       return;
     if (Stored.To.In->Is == Kind::Atomic && !Stored.points())
-      Stored = {Stored.From,
-                {Stored.From.In == Stored.To.In ? Stored.To.In : Anything},
-                Edge::Kind::Absorbs};
+      Stored = {Stored.From, {Unknown}, Edge::Kind::Absorbs};
     Places Targets = exported(Stored.To);
     for (const Place &From : exported(Stored.From))
       for (const Place &To : Targets)
@@ -91,11 +90,8 @@ private:
           Result.Stores.push_back(Added);
   }
 
-public:
-  const Object *Anything = nullptr;
-
-private:
   const Memory &Heap;
+  const Object *Unknown;
   Summary &Result;
   llvm::DenseMap<const Object *, Places> Owners;
 };
@@ -104,7 +100,8 @@ private:
 bool isBorrowed(const Code &In, const Write &Made) {
   const ParmVarDecl *Parameter = parameterOf(In, Made.To.In);
   return Made.To.In->isSymbolic() &&
-         (Made.Captor || (Parameter && Parameter->getType()->isReferenceType()));
+         (Made.Captor ||
+          (Parameter && (Parameter->getType()->isReferenceType() || isOutput(Parameter))));
 }
 
 /// Whether \p Made is to an element that an argument or a copied capture selects.
@@ -143,6 +140,40 @@ void settleStatus(const Code &In, Write &Made) {
   Made.Checked = IsLeftToCaller ? Status::Borrowed : Status::Settled;
 }
 
+/// Beyond this, applying a summary at each call would take too long.
+constexpr size_t MaxStores = 200, MaxCalls = 24;
+
+/// All that the function could store to may now hold anything, and a block that calls it is told.
+void widen(Summary &Result, const Object *Unknown, const Chain &Path) {
+  Place Anything{Unknown};
+  Anything.IsPresumed = true;
+  ObjectSet Holders;
+  for (const Edge &Each : Result.Stores)
+    if (Each.From.In->Is == Kind::Argument || Each.From.In->Is == Kind::Result ||
+        Result.Returned.has(Each.From.In))
+      Holders.insert(Each.From.In);
+  Result.Stores.clear();
+  for (const Object *Holder : Holders)
+    Result.Stores.push_back({{Holder}, Anything, Edge::Kind::Absorbs});
+  for (const IndirectCall &Each : std::exchange(Result.Calls, {}))
+    for (const Operand &Given : Each.Given)
+      for (const Place &Where : Given.Value)
+        if (Where.In->Is == Kind::Argument && !Given.Type.isNull() && grantsWriting(Given.Type) &&
+            Holders.insert(Where.In)) {
+          Write &Doubt = Result.Does.Writes.emplace_back();
+          Doubt.To = {Where.In};
+          Doubt.How = Write::Kind::Possible;
+          Doubt.Path = Path;
+        }
+  Result.IsWidened = Result.Does.Unknown = true;
+  if (!Result.Does.has(Event::Kind::Unproven)) {
+    Event &Doubt = Result.Does.Events.emplace_back();
+    Doubt.Is = Event::Kind::Unproven;
+    Doubt.What = "moves more pointers around than the compiler can follow";
+    Doubt.Path = Path;
+  }
+}
+
 } // namespace
 
 size_t Summary::size() const {
@@ -156,10 +187,10 @@ size_t Summary::size() const {
     for (const Operand &Given : Each.Given)
       Size += Given.Value.size();
   }
-  return Size;
+  return IsWidened ? Size + (size_t{1} << 32) : Size;
 }
 
-Summary Interpreter::summarise() {
+Summary Interpreter::summarise(bool WasWidened) {
   Summary Result;
   if (!Function)
     return Result;
@@ -180,8 +211,7 @@ Summary Interpreter::summarise() {
           Tracked.IsTracked = true;
         }
 
-  Exporter Export(Heap, Result);
-  Export.Anything = Table.unknown();
+  Exporter Export(Heap, Table.unknown(), Result);
   std::set<std::tuple<const Object *, const FieldDecl *, const void *, const void *, unsigned>>
       Seen;
   for (Write &Made : All.Writes) {
@@ -222,6 +252,15 @@ Summary Interpreter::summarise() {
     if (Holder->Is == Kind::Result || (!Holder->isMadeHere() && !IsCopy(Holder)))
       Export.Visible.insert(Holder);
   Export.addStores();
+  if (Result.Stores.size() > MaxStores || Result.Calls.size() > MaxCalls || WasWidened) {
+    Current = {Function->getBody()};
+    moveTo(Current.Node);
+    widen(Result, Table.unknown(), here());
+    Export.Visible.clear();
+    for (const Write &Made : Result.Does.Writes)
+      Export.Visible.insert(Made.To.In);
+    Export.exported(Result.Returned);
+  }
   Export.addLoads();
   for (const Object *Array : Facts.Indexed)
     if (Array->Is == Kind::Argument)

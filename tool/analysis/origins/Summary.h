@@ -64,6 +64,9 @@ struct Summary {
   /// The arguments that it gives to code that cannot be seen.
   ObjectSet Lent;
 
+  /// It had so many stores or calls that they were given up for a warning.
+  bool IsWidened = false;
+
   /// Grows with what the summary says.
   size_t size() const;
 };
@@ -94,6 +97,8 @@ struct Frame {
 
 /// The parameter behind an Argument of \p In; null for `this`.
 const clang::ParmVarDecl *parameterOf(const Code &In, const Object *Argument);
+/// A pointer to a number, by which a function may hand back a result.
+bool isOutput(const clang::ParmVarDecl *Parameter);
 /// The capture of the lambda \p In that refers to \p Target, if one does.
 const clang::LambdaCapture *captureReferringTo(const Code &In, const Object *Target);
 /// Whether the object of \p Where comes into being within \p Root, or with no \p Root in \p In.

@@ -96,6 +96,41 @@ const Expr *callInBlock(Analyser &A, const Code &In) {
   return nullptr;
 }
 
+llvm::SetVector<const Code *> findCodeThatMeetsBlocks(Analyser &A) {
+  llvm::SetVector<const Code *> Found;
+  llvm::DenseMap<const Code *, SmallVector<const Code *, 2>> Users;
+  for (const Code &In : A.Index.Codes)
+    for (const Stmt *Node : In.runs() ? In.nodes() : std::nullopt) {
+      std::optional<Call> Called = asCall(Node);
+      auto IsCallable = [](const Expr *Argument) { return !functionsBehind(Argument).empty(); };
+      bool IsUnseen = Called && !Called->isLibrary() && !A.Index.codeOf(Called->Callee);
+      if (asBlock(Node) || (Called && Called->Callee && isRuntime(Called->Callee)) ||
+          (IsUnseen && !Called->copies() && llvm::any_of(Called->Arguments, IsCallable)))
+        Found.insert(&In);
+      const auto *Name = dyn_cast<DeclRefExpr>(Node);
+      const auto *Named = Called ? Called->Callee
+                          : Name ? dyn_cast<FunctionDecl>(Name->getDecl())
+                                 : nullptr;
+      for (const FunctionDecl *Used :
+           Named ? A.Index.withOverriders(Named) : SmallVector<const FunctionDecl *, 2>())
+        if (const Code *Body = A.Index.codeOf(Used))
+          Users[Body].push_back(&In);
+    }
+  for (size_t I = 0; I < Found.size(); ++I) {
+    const Code *Met = Found[I];
+    for (const Code *User : Users.lookup(Met))
+      Found.insert(User);
+    if (Met->enclosing())
+      Found.insert(Met->enclosing());
+  }
+  // A library may be what calls a constructor or an operator, so the main file always counts.
+  for (const Code &In : A.Index.Codes)
+    if (!Found.empty() && In.runs() &&
+        A.Context.getSourceManager().isInMainFile(In.owner()->getLocation()))
+      Found.insert(&In);
+  return Found;
+}
+
 SmallVector<Mention, 2> callsOf(Analyser &A, const Code &In) {
   SmallVector<Mention, 2> Calls;
   for (const Mention &Use : In.function() ? A.Index.mentionsOf(In.function()) : std::nullopt)

@@ -119,7 +119,28 @@ bool allocatesMemory(const Analyser &A, const Stmt *Node) {
   return Called && Called->Node->getType()->isPointerType() && callsMemoryHelper(A, *Called);
 }
 
-ClassMemory survey(const Analyser &A, const CXXRecordDecl *Class) {
+/// The code of \p Class, of its bases and of the classes derived from it.
+SmallVector<const Code *> codeOfFamily(Analyser &A, const CXXRecordDecl *Class) {
+  auto ForEachBase = [](const CXXRecordDecl *Derived, auto Visit) {
+    Derived->forallBases([&](const CXXRecordDecl *Base) { return Visit(Base), true; });
+  };
+  if (A.CodeOfClasses.empty())
+    for (const Code &Member : A.Index.Codes)
+      if (const CXXRecordDecl *Owner = Member.runs() ? classOf(Member) : nullptr) {
+        A.CodeOfClasses[Owner].push_back(&Member);
+        ForEachBase(Owner,
+                    [&](const CXXRecordDecl *Base) { A.CodeOfClasses[Base].push_back(&Member); });
+      }
+  SmallVector<const Code *> Found = A.CodeOfClasses.lookup(Class);
+  ForEachBase(Class, [&](const CXXRecordDecl *Base) {
+    for (const Code *Member : A.CodeOfClasses.lookup(Base))
+      if (classOf(*Member) == Base)
+        Found.push_back(Member);
+  });
+  return Found;
+}
+
+ClassMemory survey(Analyser &A, const CXXRecordDecl *Class) {
   ClassMemory Found;
   Found.HasDestructor =
       hasOwnDestructor(Class) || !Class->forallBases([](const CXXRecordDecl *Base) {
@@ -134,10 +155,9 @@ ClassMemory survey(const Analyser &A, const CXXRecordDecl *Class) {
                !Constructor->isTemplateInstantiation();
       }))
     Found.GivenMemory.insert(nullptr);
-  for (const Code &Member : A.Index.Codes) {
-    const CXXRecordDecl *Other = Member.runs() ? classOf(Member) : nullptr;
-    if (!Other || (Other != Class && !Other->isDerivedFrom(Class) && !Class->isDerivedFrom(Other)))
-      continue;
+  for (const Code *Related : codeOfFamily(A, Class)) {
+    const Code &Member = *Related;
+    const CXXRecordDecl *Other = classOf(Member);
     Found.UsesAtomics |= usesAtomics(Member);
     for (const Stmt *Node : Member.nodes())
       if (isa<CXXNewExpr>(Node) && Other == Class)

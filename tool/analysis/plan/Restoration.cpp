@@ -94,9 +94,12 @@ private:
     if (Changed->isMadeHere() || Changed->Is == Kind::Atomic)
       return Changed->Is == Kind::Allocated && Made.IsPublished ? Tenure::Shared : Tenure::Own;
     if (const ParmVarDecl *Parameter = parameterOf(In, Changed))
-      return Parameter->getType()->isRecordType()      ? Tenure::Own
-             : Parameter->getType()->isReferenceType() ? Tenure::Borrowed
-                                                       : Tenure::Shared;
+      return Parameter->getType()->isRecordType() ? Tenure::Own
+             : Parameter->getType()->isReferenceType() ||
+                     (isOutput(Parameter) && hasOnlyVisibleCallers(A, In) &&
+                      !A.Index.isPointedTo(In.function()))
+                 ? Tenure::Borrowed
+                 : Tenure::Shared;
     // Nobody else has an object while it is constructed or destroyed.
     if (Changed->Is == Kind::Argument)
       return In.lambda() || isa<CXXConstructorDecl, CXXDestructorDecl>(In.owner()) ? Tenure::Own

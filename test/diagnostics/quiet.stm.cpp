@@ -156,3 +156,12 @@ void callers() {
   sleeps();
   atomic { answers(); }
 }
+
+// What a deque's elements point to is not part of its table of blocks.
+struct Command {
+  virtual ~Command() = default;
+};
+atomic std::deque<std::shared_ptr<Command>> history;
+void record(std::shared_ptr<Command> done) {
+  atomic { history.push_back(done); }
+}

@@ -112,6 +112,15 @@ class Session(unittest.TestCase):
         text = pragma + SOURCE.replace("atomic int pay", "int pay")
         self.assertEqual(self.editor.open("quiet.stm.cpp", text), [])
 
+    def test_bodies_in_the_preamble_are_read(self) -> None:
+        header = "inline void look(long *at) { (void)*at; }\n"
+        header += "inline void bump(long *at) { ++*at; }\n"
+        self.assertEqual(self.editor.open("helpers.h", header), [])
+        text = '#include "helpers.h"\nlong count;\nvoid use() { atomic { look(&count); } }\n'
+        self.assertEqual(self.editor.open("bodies.stm.cpp", text), [])
+        [found] = self.editor.edit("bodies.stm.cpp", ("look(", "bump("))
+        self.assertIn("-Wstm-unprotected", found["message"])
+
     def test_edits_make_and_unmake_keywords(self) -> None:
         self.assertEqual(self.edit(("atomic int pay", "int atomic; atomic int pay")), [])
         self.assertEqual(self.edit(("int atomic; atomic", "ato"), ("ato int", "atomic int")), [])

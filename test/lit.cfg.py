@@ -1,7 +1,8 @@
 """The lit suite. Run all of it with `scripts/test`, or a part with `scripts/test PATH...`.
 
 Tests are the files *.stm.cpp, *.cpp and *.test, except those under a directory named Inputs and
-what CMake builds (lint/, origins/, runtime/, schedule/, *_test.cpp and *Test.cpp). RUN lines are bash.
+what CMake builds (lint/, origins/, runtime/, schedule/, *_test.cpp and *Test.cpp). RUN lines
+are bash.
 
 Substitutions, beside lit's own %s, %S and %t:
   %stmcc      the driver, with the sanitizer flags if there are any

@@ -226,15 +226,13 @@ private:
     });
     if (Own != Does.Events.end() && Own->Is == Event::Kind::SideEffect)
       hazard(Loc, Subject + " " + Own->What + ", and a block may run more than once");
-    else if (Own != Does.Events.end())
+    else if (Own != Does.Events.end() || Called.Name.starts_with("__sync_"))
       hazard(Loc, Subject + " cannot be undone or repeated");
     else if (registersHandler(Called) || Called.isRuntime({"in_transaction", "quiesce"}))
       hazard(Loc, Subject + " would behave differently in a block");
     else if (Called.Object && Called.operatorKind() == OO_Call &&
              standardName(Called.objectType()).starts_with("_Bind"))
       hazard(Loc, "this calls code that is chosen at run time, and may have side effects");
-    else if (Called.Name.starts_with("__sync_"))
-      hazard(Loc, Subject + " cannot be undone or repeated");
     if (llvm::is_contained({"now", "time", "clock", "clock_gettime", "gettimeofday",
                             "stop_requested", "expired", "use_count"},
                            Called.Name))

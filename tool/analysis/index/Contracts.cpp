@@ -171,6 +171,10 @@ std::optional<Kind> kindOfStandardMember(const CXXMethodDecl *Method) {
     return Name == "allocate" ? Kind::Allocate : Kind::Release;
   if (ClassName == "_List_node_base" && !Method->hasBody())
     return Kind::Link;
+  // Assigning a tree reuses its old nodes, which has the effects of freeing them and making new
+  // ones. Read as yielding no node, it does just that, and no pointer ties the two trees together.
+  if (ClassName == "_Reuse_or_alloc_node" && Name == "_M_extract")
+    return Kind::Identity;
   if (ClassName == "enable_shared_from_this" && Name.ends_with("_from_this"))
     return Kind::SmartPointer;
   // A member template takes the user's iterators, which only its body can follow.

@@ -16,7 +16,7 @@ namespace stmcc {
 struct Contract {
   enum class Kind : std::uint8_t {
     Body,
-    /// Yields its first argument, as `std::move` does.
+    /// Yields its first argument, if any, as `std::move` does.
     Identity,
     /// Works on its arguments alone, and changes those that its signature lets it.
     Signature,

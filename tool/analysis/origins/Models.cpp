@@ -116,10 +116,10 @@ Places Interpreter::applyContract(Contract::Kind Is, const Invocation &Made) {
     return applyOpaque(Made.Callee, Made.Given, Made.Callee->getReturnType(), Made.Destination);
   case Contract::Kind::Unseen: {
     // What the user calls from another library is most likely there for its effect.
-    if (In && Via.size() <= 1 && !isStandard(Made.Callee) && !Made.Callee->getBuiltinID())
-      report(Event::Kind::SideEffect, "may have side effects", Made.Callee);
-    else if (In && Via.size() <= 1 && Made.Callee->isExternC() &&
-             !simpleName(Made.Callee).starts_with("__builtin"))
+    bool IsForeign =
+        (!isStandard(Made.Callee) && !Made.Callee->getBuiltinID()) ||
+        (Made.Callee->isExternC() && !simpleName(Made.Callee).starts_with("__builtin"));
+    if (In && Via.size() <= 1 && IsForeign)
       report(Event::Kind::SideEffect, "may have side effects", Made.Callee);
     else
       report(Event::Kind::Unproven, {}, Made.Callee);

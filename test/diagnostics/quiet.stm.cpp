@@ -165,3 +165,20 @@ atomic std::deque<std::shared_ptr<Command>> history;
 void record(std::shared_ptr<Command> done) {
   atomic { history.push_back(done); }
 }
+
+// Copying a container of nodes ties neither its links nor its elements to the original.
+template <class Table> struct Copies {
+  atomic Table current, next;
+  Table defaults;
+  void reset() {
+    atomic {
+      current = next;
+      Table fresh;
+      fresh = defaults;
+      next = fresh;
+    }
+  }
+};
+template struct Copies<std::map<int, int>>;
+template struct Copies<std::map<std::string, std::function<void()>>>;
+template struct Copies<std::unordered_map<std::string, std::function<void()>>>;

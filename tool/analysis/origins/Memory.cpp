@@ -23,6 +23,12 @@ bool areSiblings(const FieldDecl *A, const FieldDecl *B) {
 
 bool isTable(Zone Is) { return Is == Zone::TableOfNodes || Is == Zone::TableOfElements; }
 
+/// Whether \p Field lies outside the payload that \p Part is in, as a node's links do.
+bool isOutside(const Place &Field, const Place &Part) {
+  return Field.Slot && !Field.Member && !Field.IsAnySlot && Field.Within == Zone::Inherited &&
+         Part.Within == Zone::Payload;
+}
+
 bool mayOverlap(const Place &A, const Place &B) {
   if (A.IsAnySlot || B.IsAnySlot)
     return !areSiblings(A.Member, B.Member);
@@ -155,7 +161,7 @@ void Memory::loadInto(Places &Found, const Place &From,
       if (mayOverlap(Each.From, From))
         Found.add(Each.To);
     } else if (!Owned && !areSiblings(Each.From.Member, From.Member) &&
-               Seen.insert(Each.To.In).second) {
+               !isOutside(From, Each.From) && Seen.insert(Each.To.In).second) {
       loadInto(Found, moved(From, Each.From, Each.To), Seen);
     }
   }

@@ -156,9 +156,8 @@ void lowerStatements(Lowering &L) {
       L.Edits.schedule(*Call, Layer::Hoist, [&L, Where, Call] {
         std::string Name = "__stm_call" + std::to_string(Call->First);
         std::string Arrow = detachArrow(L, *Call);
-        L.HoistedCalls[Where].Capture =
-            (llvm::Twine(Name) + " = __stm::evaluated((" + L.Edits.text(*Call) + "))").str();
-        L.Edits.replace(*Call, Name + ".get()" + Arrow);
+        L.HoistedCalls[Where].Capture = Name + " = __stm::evaluated((" + L.Edits.text(*Call) + "))";
+        L.Edits.replace(*Call, Name.append(".get()").append(Arrow));
       });
 }
 

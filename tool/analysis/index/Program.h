@@ -25,8 +25,6 @@ public:
 
   /// The body of \p Function, if the user's code in this translation unit defines it.
   const Code *codeOf(const clang::FunctionDecl *Function) const;
-  /// The default argument or default member initialiser of \p Owner.
-  const Code *initialiserOf(const clang::ValueDecl *Owner) const { return ByOwner.lookup(Owner); }
   /// Where a local \p Variable or its structured bindings are named, in lambdas too.
   llvm::ArrayRef<Mention> mentionsOf(const clang::VarDecl *Variable) const;
   /// Where \p Method and its lambdas use `this`.

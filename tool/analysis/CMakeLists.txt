@@ -50,4 +50,5 @@ stmcc_add_library(stmcc_analysis
   check/Hazards.cpp
   check/Splits.cpp
   check/Unprotected.cpp
-  DEPENDS stmcc_diagnostics stmcc_syntax)
+  export/Export.cpp
+  DEPENDS stmcc_diagnostics stmcc_program stmcc_syntax)

@@ -27,7 +27,7 @@ void rejectLeftoverKeywords(const TokenLog &Log, const Rewrite &Edits, Reporter 
 
 class Translator : public ASTConsumer {
 public:
-  Translator(CompilerInstance &Compiler, std::string &Output)
+  Translator(CompilerInstance &Compiler, Translation &Output)
       : Engine(Compiler.getDiagnostics()), Log(Compiler.getPreprocessor()), Output(Output) {}
 
   void HandleTranslationUnit(ASTContext &Context) override {
@@ -41,18 +41,18 @@ public:
     lower(Plan, Edits, Report);
     rejectLeftoverKeywords(Log, Edits, Report);
     if (!Engine.hasErrorOccurred())
-      Output = writeOutput(Log, Edits);
+      Output = {writeOutput(Log, Edits), {"translated", true, {}}};
   }
 
 private:
   DiagnosticsEngine &Engine;
   TokenLog Log;
-  std::string &Output;
+  Translation &Output;
 };
 
 class TranslateAction : public ASTFrontendAction {
 public:
-  explicit TranslateAction(std::string &Output) : Output(Output) {}
+  explicit TranslateAction(Translation &Output) : Output(Output) {}
 
   std::unique_ptr<ASTConsumer> CreateASTConsumer(CompilerInstance &Compiler, StringRef) override {
     installLanguage(Compiler);
@@ -60,12 +60,12 @@ public:
   }
 
 private:
-  std::string &Output;
+  Translation &Output;
 };
 
 } // namespace
 
-std::unique_ptr<FrontendAction> newTranslateAction(std::string &Output) {
+std::unique_ptr<FrontendAction> newTranslateAction(Translation &Output) {
   return std::make_unique<TranslateAction>(Output);
 }
 

@@ -10,6 +10,8 @@
 #ifndef STMCC_LOWERING_TRANSLATE_H
 #define STMCC_LOWERING_TRANSLATE_H
 
+#include "program/Check.h"
+
 #include <memory>
 #include <string>
 
@@ -19,9 +21,14 @@ class FrontendAction;
 
 namespace stmcc {
 
+struct Translation {
+  std::string Text;
+  program::Encoded Summary;
+};
+
 /// Reports every diagnostic, Clang's and ours, and fills \p Output only if none is an error. The
-/// output has the files of any `-include` option inlined, and `#line` directives for the rest.
-std::unique_ptr<clang::FrontendAction> newTranslateAction(std::string &Output);
+/// text has the files of any `-include` option inlined, and `#line` directives for the rest.
+std::unique_ptr<clang::FrontendAction> newTranslateAction(Translation &Output);
 
 } // namespace stmcc
 

@@ -78,10 +78,10 @@ std::optional<std::string> translate(std::shared_ptr<CompilerInvocation> Invocat
     if (Given.Use == Role::StmWarning)
       Compiler.getDiagnosticOpts().Warnings.push_back(Given.Value);
 
-  std::string Translation;
-  if (!Compiler.ExecuteAction(*newTranslateAction(Translation)))
+  Translation Result;
+  if (!Compiler.ExecuteAction(*newTranslateAction(Result)))
     return std::nullopt;
-  return Translation;
+  return Result.Text;
 }
 
 } // namespace stmcc

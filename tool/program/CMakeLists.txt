@@ -1,0 +1,1 @@
+stmcc_add_library(stmcc_program Check.cpp DEPENDS stmcc_diagnostics)

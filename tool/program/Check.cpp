@@ -1,0 +1,7 @@
+#include "program/Check.h"
+
+namespace stmcc::program {
+
+std::vector<Finding> check(const Link &) { return {}; }
+
+} // namespace stmcc::program

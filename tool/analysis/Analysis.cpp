@@ -57,13 +57,6 @@ void Analyser::explain(const Chain &Path, const Twine &Finally) {
       Report.note(Path[I].Loc, Finally);
 }
 
-void Analyser::explain(const Occurrence &What, const Twine &Finally) {
-  if (What.Guess)
-    Report.note(What.Guess->getLocation(),
-                "an indirect call may reach " + describe(What.Guess) + ", which has its type");
-  explain(What.Path, Finally);
-}
-
 SmallVector<FixItHint, 2> Analyser::surround(const Code &In, const Stmt *Node, StringRef Before,
                                              StringRef After) const {
   const auto *E = dyn_cast<Expr>(Node);
@@ -79,8 +72,7 @@ SmallVector<FixItHint, 2> Analyser::surround(const Code &In, const Stmt *Node, S
           FixItHint::CreateInsertion(End, After)};
 }
 
-Model analyse(ASTContext &Context, Reporter &Report) {
-  Analyser A(Context, Report);
+void planAndCheck(Analyser &A) {
   findEndsOfNew(A);
   planDeclarations(A);
   findAlwaysAtomic(A);
@@ -109,7 +101,13 @@ Model analyse(ASTContext &Context, Reporter &Report) {
   reconcileStatements(A);
   planInertNames(A);
   checkUncalledNoexcept(A, MeetBlocks.getArrayRef());
-  return std::move(A.Result);
+}
+
+Analysed analyse(ASTContext &Context, Reporter &Report) {
+  Analyser A(Context, Report);
+  planAndCheck(A);
+  program::Encoded Summary = exportTranslated(A);
+  return {std::move(A.Result), std::move(Summary)};
 }
 
 } // namespace stmcc

@@ -4,6 +4,7 @@
 #define STMCC_ANALYSIS_ANALYSIS_H
 
 #include "analysis/Model.h"
+#include "program/Check.h"
 
 namespace clang {
 class ASTContext;
@@ -13,8 +14,13 @@ namespace stmcc {
 
 class Reporter;
 
-/// The model is fit to be lowered only if no error has been reported, by Clang or by us.
-Model analyse(clang::ASTContext &Context, Reporter &Report);
+struct Analysed {
+  Model Plan;
+  program::Encoded Summary;
+};
+
+/// The plan is fit to be lowered only if no error has been reported, by Clang or by us.
+Analysed analyse(clang::ASTContext &Context, Reporter &Report);
 
 /// Only the diagnostics.
 inline void check(clang::ASTContext &Context, Reporter &Report) { analyse(Context, Report); }

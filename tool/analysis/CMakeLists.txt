@@ -15,6 +15,7 @@ stmcc_add_library(stmcc_analysis
   origins/Flow.cpp
   origins/Graph.cpp
   origins/Interpreter.cpp
+  origins/Linkage.cpp
   origins/Memory.cpp
   origins/Models.cpp
   origins/Origins.cpp
@@ -50,5 +51,9 @@ stmcc_add_library(stmcc_analysis
   check/Hazards.cpp
   check/Splits.cpp
   check/Unprotected.cpp
+  export/Bodies.cpp
+  export/Callables.cpp
   export/Export.cpp
+  export/Tables.cpp
+  export/Untranslated.cpp
   DEPENDS stmcc_diagnostics stmcc_program stmcc_syntax)

@@ -5,8 +5,9 @@
 //   origins/  where references and pointers lead, and what each piece of code does there
 //   plan/     decides the translation, and fills in the Model
 //   check/    reports what the translation cannot make right
+//   export/   summarises the file for the check of the whole program
 //
-// This header declares the passes of the last two.
+// This header declares the passes of the last three.
 
 #ifndef STMCC_ANALYSIS_PASSES_H
 #define STMCC_ANALYSIS_PASSES_H
@@ -14,6 +15,7 @@
 #include "analysis/Model.h"
 #include "analysis/origins/Origins.h"
 #include "diagnostics/Reporter.h"
+#include "program/Check.h"
 
 #include "llvm/ADT/MapVector.h"
 
@@ -49,6 +51,24 @@ struct ClassMemory {
   bool UsesAtomics = false;
 };
 
+/// What the plans of a file have done or assumed, which the link needs to know.
+struct Reliance {
+  struct OpenView {
+    const clang::Expr *Name;
+    /// It is to an element of the transaction's own copy.
+    bool IsOwnCopy;
+  };
+
+  /// For each node, the objects whose changes there a block puts back.
+  llvm::DenseMap<const clang::Stmt *, llvm::SmallSetVector<const Object *, 2>> Restored;
+  /// For the lambdas that save their captures, whether they can save them all.
+  llvm::DenseMap<const Code *, bool> SavesCaptures;
+  /// For each call that cannot be followed, the references into atomic values that outlast it.
+  llvm::DenseMap<const clang::Stmt *, llvm::SmallVector<OpenView, 1>> Views;
+  /// The writes of irrevocable blocks to plain data that no other block here uses.
+  std::vector<std::pair<const clang::ValueDecl *, Chain>> LoneWrites;
+};
+
 struct Analyser {
   Analyser(clang::ASTContext &Context, Reporter &Report)
       : Context(Context), Report(Report), Index(Context), Origin(Index) {}
@@ -60,8 +80,6 @@ struct Analyser {
   bool isWithin(clang::SourceLocation Loc, clang::SourceRange Range) const;
   /// Adds a note for each step of \p Path after the first; the last one says \p Finally.
   void explain(const Chain &Path, const llvm::Twine &Finally);
-  /// The same for the way to \p What, which may have begun with a guess.
-  void explain(const Occurrence &What, const llvm::Twine &Finally);
   /// Edits that put \p Before and \p After around the statement that \p Node is part of, if it is
   /// an expression statement that no macro wrote.
   llvm::SmallVector<clang::FixItHint, 2> surround(const Code &In, const clang::Stmt *Node,
@@ -73,6 +91,7 @@ struct Analyser {
   Program Index;
   Origins Origin;
   Model Result;
+  Reliance Relies;
   /// The last token of each `new` without an initialiser in a template, by its first.
   llvm::DenseMap<clang::SourceLocation, clang::SourceLocation> EndsOfNew;
 
@@ -116,6 +135,8 @@ struct Use {
 };
 using Uses = llvm::MapVector<const clang::Stmt *, Use>;
 
+// Analysis.cpp: runs the passes of plan/ and check/.
+void planAndCheck(Analyser &A);
 // Declarations.cpp: what may be atomic, and the storage that each declarator becomes.
 void planDeclarations(Analyser &A);
 // Initialisers.cpp: braces and parentheses that initialise atomic storage.
@@ -198,6 +219,10 @@ void reportDangling(Analyser &A, clang::SourceLocation Loc, const clang::ValueDe
 bool checkDangling(Analyser &A, const Code &In, const clang::Stmt *Block, const Write &Made,
                    clang::QualType Restored);
 // Unprotected.cpp: plain data that a block changes for good.
+/// Where `atomic` would go in the declaration of \p Changed; invalid if it cannot.
+clang::SourceLocation specifierPlace(const clang::ValueDecl *Changed);
+/// Whether a global is better made atomic as a whole than field by field.
+bool isBestAtomicAsWhole(const clang::ValueDecl *Global);
 void warnAboutWrite(Analyser &A, const Code &In, const Write &Made);
 /// What the blocks of \p In's callees could not check for themselves.
 void checkCallees(Analyser &A, const Code &In);
@@ -209,6 +234,9 @@ void checkHazards(Analyser &A, const Code &In, const Block &Marked, const Effect
 void warnAboutEvent(Analyser &A, const Code &In, const Event &Happens);
 /// A transaction copies \p Copied where the program would not, which must not show.
 void checkCopies(Analyser &A, clang::SourceLocation Loc, const clang::ValueDecl *Copied);
+bool isNoexcept(const clang::FunctionDecl *Function);
+/// The `noexcept` of \p Function, if removing it is enough.
+clang::SourceRange removableNoexcept(const clang::FunctionDecl *Function);
 void checkUncalledNoexcept(Analyser &A, llvm::ArrayRef<const Code *> Candidates);
 /// Whether an attempt of the block may be discarded and followed by another.
 bool mayRunAgain(const Code &In, const Block &Marked, const Effects &Does);
@@ -233,6 +261,9 @@ void planLoans(Analyser &A, const Code &In);
 void planHandlers(Analyser &A, const Code &In);
 // Control.cpp: `catch (...)`, `[[stm::io]]`, and the arguments of `stm::lock` and its like.
 void planControl(Analyser &A, const Code &In);
+// Export.cpp: the summary of a file that has been planned. It also reports what the check of a whole
+// program finds in this part alone.
+program::Encoded exportTranslated(Analyser &A);
 
 } // namespace stmcc
 

@@ -1,1 +1,1 @@
-stmcc_add_library(stmcc_diagnostics Reporter.cpp Warnings.cpp)
+stmcc_add_library(stmcc_diagnostics Reporter.cpp Vouchers.cpp Warnings.cpp)

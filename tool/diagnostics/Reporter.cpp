@@ -12,8 +12,7 @@ void Reporter::error(SourceLocation Loc, const Twine &Message, ArrayRef<FixItHin
 void Reporter::warn(Warning Kind, SourceLocation Loc, const Twine &Message,
                     ArrayRef<FixItHint> Fixes) {
   Level Severity = warningLevel(Engine, Kind, Loc);
-  StringRef Promotion = Severity == Level::Error ? "-Werror," : "";
-  report(Severity, Loc, (Message + " [" + Promotion + "-W" + warningName(Kind) + "]").str(), Fixes);
+  report(Severity, Loc, Message.str() + optionSuffix(Kind, Severity), Fixes);
 }
 
 void Reporter::note(SourceLocation Loc, const Twine &Message, ArrayRef<FixItHint> Fixes) {

@@ -33,6 +33,9 @@ public:
   void note(clang::SourceLocation Loc, const llvm::Twine &Message,
             llvm::ArrayRef<clang::FixItHint> Fixes = {});
 
+  /// The errors and warnings so far.
+  const auto &reported() const { return Reported; }
+
 private:
   using Level = clang::DiagnosticsEngine::Level;
 

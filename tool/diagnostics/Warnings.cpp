@@ -1,5 +1,7 @@
 #include "diagnostics/Warnings.h"
 
+#include "diagnostics/Vouchers.h"
+
 #include "clang/Basic/SourceManager.h"
 #include "llvm/ADT/STLExtras.h"
 #include "llvm/ADT/StringSwitch.h"
@@ -55,13 +57,13 @@ struct Switch {
   bool SetsError;
 };
 
-Level commandLineLevel(const DiagnosticOptions &Options, Warning Kind) {
+Level commandLineLevel(ArrayRef<std::string> Options, Warning Kind) {
   // What an option says of this warning beats -Weverything and -Werror, in any order.
   std::optional<bool> Enabled;
   std::optional<bool> IsError;
   bool EnabledOtherwise = describe(Kind).OnByDefault;
   bool IsErrorOtherwise = false;
-  for (StringRef Option : Options.Warnings) {
+  for (StringRef Option : Options) {
     Switch Parsed(Option);
     if (Parsed.Group == "error") {
       // What is unproven may well be right, so only its own name makes it an error.
@@ -82,26 +84,62 @@ Level commandLineLevel(const DiagnosticOptions &Options, Warning Kind) {
   return IsError.value_or(IsErrorOtherwise) ? Level::Error : Level::Warning;
 }
 
+/// Each warning has two bits of a mask, which are 0 or the position of its level here.
+constexpr std::array<Level, 4> PragmaLevels{Level::Fatal, Level::Ignored, Level::Warning,
+                                            Level::Error};
+unsigned pragmaShift(Warning Kind) { return 2 * static_cast<unsigned>(Kind); }
+
 } // namespace
 
 StringRef warningName(Warning Kind) { return describe(Kind).Name; }
 
 bool isStmWarningOption(StringRef Option) {
-  return llvm::any_of(Descriptions, [&](const Description &Entry) {
+  return Vouchers::isOption(Option) || llvm::any_of(Descriptions, [&](const Description &Entry) {
     return isInGroup(Entry.Kind, Switch(Option).Group);
   });
+}
+
+unsigned pragmasAt(const DiagnosticsEngine &Engine, SourceLocation Loc) {
+  if (!Engine.hasSourceManager() || Loc.isInvalid())
+    return 0;
+  Loc = Engine.getSourceManager().getExpansionLoc(Loc);
+  unsigned Mask = 0;
+  for (const Description &Entry : Descriptions)
+    if (const auto *Set =
+            llvm::find(PragmaLevels, Engine.getDiagnosticLevel(pragmaKey(Entry.Kind), Loc));
+        Set != PragmaLevels.end())
+      Mask |= (Set - PragmaLevels.begin()) << pragmaShift(Entry.Kind);
+  return Mask;
+}
+
+Level warningLevel(ArrayRef<std::string> Options, unsigned Pragmas, Warning Kind) {
+  if (llvm::is_contained(Options, "w"))
+    return Level::Ignored;
+  Level ByPragma = PragmaLevels[(Pragmas >> pragmaShift(Kind)) % PragmaLevels.size()];
+  return ByPragma != Level::Fatal ? ByPragma : commandLineLevel(Options, Kind);
 }
 
 Level warningLevel(const DiagnosticsEngine &Engine, Warning Kind, SourceLocation Loc) {
   if (Engine.getIgnoreAllWarnings())
     return Level::Ignored;
-  if (Engine.hasSourceManager() && Loc.isValid()) {
-    Level ByPragma =
-        Engine.getDiagnosticLevel(pragmaKey(Kind), Engine.getSourceManager().getExpansionLoc(Loc));
-    if (ByPragma != Level::Fatal)
-      return ByPragma;
-  }
-  return commandLineLevel(Engine.getDiagnosticOptions(), Kind);
+  return warningLevel(Engine.getDiagnosticOptions().Warnings, pragmasAt(Engine, Loc), Kind);
+}
+
+std::vector<std::string> ownWarningOptions(const DiagnosticsEngine &Engine) {
+  std::vector<std::string> Own;
+  for (const std::string &Option : Engine.getDiagnosticOptions().Warnings)
+    if (StringRef Group = Switch(Option).Group;
+        isStmWarningOption(Option) || Group == "error" || Group == "everything")
+      Own.push_back(Option);
+  if (Engine.getDiagnosticOptions().IgnoreWarnings)
+    Own.emplace_back("w");
+  return Own;
+}
+
+std::string optionSuffix(Warning Kind, Level Severity) {
+  return (Twine(" [") + (Severity == Level::Error ? "-Werror," : "") + "-W" + warningName(Kind) +
+          "]")
+      .str();
 }
 
 void applyWarningPragma(DiagnosticsEngine &Engine, SourceLocation Loc, StringRef Action,

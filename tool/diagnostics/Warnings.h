@@ -34,6 +34,17 @@ bool isStmWarningOption(llvm::StringRef Option);
 clang::DiagnosticsEngine::Level warningLevel(const clang::DiagnosticsEngine &Engine, Warning Kind,
                                              clang::SourceLocation Loc);
 
+/// The same where there is no engine. \p Options are without their `-W`, and "w" stands for `-w`.
+clang::DiagnosticsEngine::Level warningLevel(llvm::ArrayRef<std::string> Options, unsigned Pragmas,
+                                             Warning Kind);
+/// What the pragmas say of each of our warnings at \p Loc; 0 if nothing.
+unsigned pragmasAt(const clang::DiagnosticsEngine &Engine, clang::SourceLocation Loc);
+/// Those of the engine's options that bear on our warnings.
+std::vector<std::string> ownWarningOptions(const clang::DiagnosticsEngine &Engine);
+
+/// " [-Werror,-Wstm-split]" or the like.
+std::string optionSuffix(Warning Kind, clang::DiagnosticsEngine::Level Severity);
+
 /// Applies `#pragma clang diagnostic ACTION "-WGROUP"` at \p Loc, if the group holds any of ours.
 /// Clang's own `push` and `pop` cover the result.
 void applyWarningPragma(clang::DiagnosticsEngine &Engine, clang::SourceLocation Loc,

@@ -34,14 +34,14 @@ public:
     if (Engine.hasFatalErrorOccurred())
       return;
     Reporter Report(Engine);
-    Model Plan = analyse(Context, Report);
+    auto [Plan, Summary] = analyse(Context, Report);
     if (Engine.hasErrorOccurred())
       return;
     Rewrite Edits(Log);
     lower(Plan, Edits, Report);
     rejectLeftoverKeywords(Log, Edits, Report);
     if (!Engine.hasErrorOccurred())
-      Output = {writeOutput(Log, Edits), {"translated", true, {}}};
+      Output = {writeOutput(Log, Edits), std::move(Summary)};
   }
 
 private:

@@ -1,1 +1,13 @@
-stmcc_add_library(stmcc_program Check.cpp DEPENDS stmcc_diagnostics)
+stmcc_add_library(stmcc_program
+  CallGraph.cpp
+  Check.cpp
+  Composer.cpp
+  Dispatch.cpp
+  Format.cpp
+  Heap.cpp
+  Settling.cpp
+  Solver.cpp
+  Summarise.cpp
+  Verdicts.cpp
+  Whole.cpp
+  DEPENDS stmcc_diagnostics)

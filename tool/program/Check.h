@@ -13,6 +13,8 @@
 #ifndef STMCC_PROGRAM_CHECK_H
 #define STMCC_PROGRAM_CHECK_H
 
+#include "diagnostics/Warnings.h"
+
 #include "llvm/ADT/StringRef.h"
 
 #include <cstdint>
@@ -55,6 +57,8 @@ struct Link {
   bool HasUnseenInputs = false;
   /// The result is a shared library, so more code will join it.
   bool IsLibrary = false;
+  /// It is one unit that is being compiled, so whatever is missing may yet come.
+  bool IsOnePart = false;
 
   /// The link's own warning options without their `-W`, and "w" for `-w`. They follow those that
   /// each unit was compiled with.
@@ -85,6 +89,7 @@ struct Message {
 };
 
 struct Finding {
+  Warning Kind = Warning::Unproven;
   bool IsError = false;
   /// Its text ends with the option, as in "[-Werror,-Wstm-side-effect]".
   Message Main;

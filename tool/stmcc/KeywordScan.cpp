@@ -69,7 +69,9 @@ public:
     const SourceManager &Sources = PP.getSourceManager();
     if (Reason == LexedFileChangeReason::EnterFile && Found != Need::Translation) {
       const OptionalFileEntryRef Entry = Sources.getFileEntryRefForID(File);
-      if (!Entry || Language.hasLanguage(*Entry, Kind))
+      if (Entry && Entry->getName().ends_with("stm/translate.h"))
+        Found = Need::Translation;
+      else if (!Entry || Language.hasLanguage(*Entry, Kind))
         Found = std::max(Found, needOf(File));
     }
     // The predefines are a file that includes the -include files.

@@ -37,6 +37,8 @@ void checkInnerBlocks(Analyser &A, const Code &In, const Use &Used) {
               "' and then be discarded, which can leave references to its elements dangling");
       return A.Report.note(Used.Name->getExprLoc(),
                            "one is taken here; keep an index or a key instead");
+    } else if (Called && Used.writes()) {
+      A.Relies.Views[Node].push_back({Used.Name, /*IsOwnCopy=*/true});
     }
 }
 

@@ -19,19 +19,12 @@ bool isInIrrevocable(const Code &In, const Stmt *Node) {
   return false;
 }
 
-bool isNoexcept(const FunctionDecl *Function) {
-  const auto *Type = Function->getType()->getAs<FunctionProtoType>();
-  if (!Type || isUnresolvedExceptionSpec(Type->getExceptionSpecType()))
-    return isa<CXXDestructorDecl>(Function);
-  return Type->isNothrow();
-}
-
 void warnAboutSideEffect(Analyser &A, const Code &In, const Event &Effect, const Twine &Subject) {
   SourceLocation Loc = Effect.Path.front().Loc;
-  A.Report.warn(Effect.Guess ? Warning::Unproven : Warning::SideEffect, Loc,
+  A.Report.warn(Warning::SideEffect, Loc,
                 Subject + " " + Effect.What + ", and this block may run more than once");
   const FunctionDecl *Last = Effect.Path.back().Callee;
-  A.explain(Effect,
+  A.explain(Effect.Path,
             (Last && Last->getIdentifier() ? describe(Last) : "it") + " " + Effect.What + " here");
   A.Report.note(Loc, "defer it with 'stm::after_commit', or make the block 'atomic<irrevocable>'",
                 Effect.Checked == Status::Open
@@ -48,7 +41,7 @@ void warnAboutUnproven(Analyser &A, const Event &Doubt, const Twine &Subject) {
   A.Report.warn(Warning::Unproven, Loc,
                 (IsDirect ? "this" : Subject) + " " + What +
                     ", so it may not be safe to run this block more than once");
-  A.explain(Doubt, "it happens here");
+  A.explain(Doubt.Path, "it happens here");
   A.Report.note(Loc, "move it out of the block, or vouch for it by putting it in a function that "
                      "is marked '[[stm::safe]]'");
 }
@@ -68,9 +61,7 @@ void warnAboutNoexcept(Analyser &A, const FunctionDecl *Function, const Chain &P
   if (CalledAt.isValid())
     A.Report.note(CalledAt, "it is called in a block from here");
   SmallVector<FixItHint, 1> Fix;
-  SourceRange Specifier = Function->getExceptionSpecSourceRange();
-  if (Specifier.isValid() && Specifier.getBegin().isFileID() && Function->isFirstDecl() &&
-      !isa<CXXDestructorDecl>(Function))
+  if (SourceRange Specifier = removableNoexcept(Function); Specifier.isValid())
     Fix.push_back(FixItHint::CreateRemoval(Specifier));
   A.Report.note(Function->getLocation(),
                 What == "'retry'" ? "let it throw, or answer the 'retry' with an 'orelse' inside it"
@@ -88,6 +79,19 @@ void checkUnwinding(Analyser &A, const Chain &Path, const std::string &What) {
 
 } // namespace
 
+bool isNoexcept(const FunctionDecl *Function) {
+  const auto *Type = Function->getType()->getAs<FunctionProtoType>();
+  if (!Type || isUnresolvedExceptionSpec(Type->getExceptionSpecType()))
+    return isa<CXXDestructorDecl>(Function);
+  return Type->isNothrow();
+}
+
+SourceRange removableNoexcept(const FunctionDecl *Function) {
+  SourceRange Specifier = Function->getExceptionSpecSourceRange();
+  return Specifier.isValid() && Specifier.getBegin().isFileID() && Function->isFirstDecl() &&
+      !isa<CXXDestructorDecl>(Function) ? Specifier : SourceRange();
+}
+
 bool mayRunAgain(const Code &In, const Block &Marked, const Effects &Does) {
   if (Marked.Options.Irrevocable)
     return false;
@@ -95,32 +99,17 @@ bool mayRunAgain(const Code &In, const Block &Marked, const Effects &Does) {
 }
 
 void findSharedWithRevocable(Analyser &A) {
-  SmallVector<std::pair<const Code *, const Stmt *>> Revocable;
-  bool AnyIrrevocable = false;
   for (const Code &In : A.Index.Codes)
     for (const Stmt *Node : In.runs() ? In.nodes() : ArrayRef<const Stmt *>())
-      if (std::optional<Block> Marked = asBlock(Node)) {
-        AnyIrrevocable |= Marked->Options.Irrevocable;
-        if (!In.blockAround(Node))
-          Revocable.emplace_back(&In, Node);
-      }
-  if (!AnyIrrevocable)
-    return;
-  for (auto [In, Node] : Revocable) {
-    Effects Does = A.Origin.effectsOf(*In, Node);
-    if (!Does.RunsIrrevocably)
-      A.SharedWithRevocable.insert(Does.PlainNames.begin(), Does.PlainNames.end());
-  }
+      if (asBlock(Node) && !In.blockAround(Node))
+        if (Effects Does = A.Origin.effectsOf(In, Node); !Does.RunsIrrevocably)
+          A.SharedWithRevocable.insert(Does.PlainNames.begin(), Does.PlainNames.end());
 }
 
 void warnAboutEvent(Analyser &A, const Code &In, const Event &Happens) {
-  if (Happens.Guess && !A.Origin.mayBeStored(Happens.Guess))
-    return;
   const FunctionDecl *First = Happens.Path.front().Callee;
   bool NamesCallee = First && (First->getIdentifier() || Happens.Path.size() > 1);
-  std::string Subject = Happens.Guess ? "this call may reach code that"
-                        : NamesCallee ? describe(First)
-                                      : "this";
+  std::string Subject = NamesCallee ? describe(First) : "this";
   if (Happens.Is == Event::Kind::SideEffect)
     warnAboutSideEffect(A, In, Happens, Subject);
   else
@@ -132,15 +121,11 @@ void checkHazards(Analyser &A, const Code &In, const Block &Marked, const Effect
   if (mayRunAgain(In, Marked, Does)) {
     // One warning is enough for `out << a << b`.
     llvm::SmallPtrSet<const Stmt *, 4> Reported;
-    for (bool Guessed : {false, true})
-      for (Kind Is : {Kind::SideEffect, Kind::Unproven})
-        for (const Event &Each : Does.all(Is)) {
-          const auto *E = dyn_cast<Expr>(Each.Site);
-          if ((Each.Guess != nullptr) == Guessed &&
-              (!Guessed || A.Origin.mayBeStored(Each.Guess)) &&
-              Reported.insert(E ? In.fullExpression(E) : Each.Site).second)
-            warnAboutEvent(A, In, Each);
-        }
+    for (Kind Is : {Kind::SideEffect, Kind::Unproven})
+      for (const Event &Each : Does.all(Is))
+        if (const auto *E = dyn_cast<Expr>(Each.Site);
+            Reported.insert(E ? In.fullExpression(E) : Each.Site).second)
+          warnAboutEvent(A, In, Each);
     for (const Event &Each : Does.all(Kind::OpaqueCall)) {
       A.Report.warn(Warning::OpaqueCall, Each.Path.front().Loc,
                     (Each.Unseen ? "the body of " + describe(Each.Unseen) + " is in another file"
@@ -190,7 +175,7 @@ void checkCopies(Analyser &A, SourceLocation Loc, const ValueDecl *Copied) {
       const Effects &Does = A.Origin.summaryOf(Method).Does;
       Culprit = Method;
       for (const Event &Each : Does.all(Event::Kind::SideEffect))
-        Found = Each.Guess ? Found : &Each;
+        Found = &Each;
       for (const Write &Each : Does.Writes)
         if (Each.To.In->Is == Object::Kind::Global && Each.How == Write::Kind::Certain &&
             Each.Checked == Status::Open && !Each.Guess)

@@ -19,33 +19,36 @@ const ValueDecl *declarationOf(const Code &In, const Place &Where) {
   if (!Where.Member || cast<CXXRecordDecl>(Where.Member->getParent())->isLambda())
     return Root;
   // Where the whole variable can be made atomic, that is the better advice.
-  bool IsWhole = Where.In->Is == Kind::Global && !hasAtomicParts(Root->getType()) &&
-                 !Root->getType()->isArrayType() && !Where.IsElement;
+  bool IsWhole = Where.In->Is == Kind::Global && isBestAtomicAsWhole(Root) && !Where.IsElement;
   return IsWhole ? Root : Where.Member;
 }
 
 /// Irrevocable blocks run once and exclude each other, but not the other blocks.
 bool needsProtection(Analyser &A, const Code &In, const Write &Made, const ValueDecl *Changed) {
   for (const Stmt *Inner = In.blockAround(Made.Site); Inner; Inner = In.blockAround(Inner))
-    if (asBlock(Inner)->Options.Irrevocable)
-      return Made.How < Write::Kind::Release && A.SharedWithRevocable.contains(Changed);
+    if (asBlock(Inner)->Options.Irrevocable) {
+      if (!Changed || Made.How >= Write::Kind::Release)
+        return false;
+      if (A.SharedWithRevocable.contains(Changed))
+        return true;
+      A.Relies.LoneWrites.emplace_back(Changed, Made.Path);
+      return false;
+    }
   return true;
 }
 
 void suggestAtomic(Analyser &A, const ValueDecl *Changed) {
-  const auto *Declared = dyn_cast_or_null<DeclaratorDecl>(Changed);
-  if (!Declared || isLibrary(Declared))
+  if (!isa_and_nonnull<DeclaratorDecl>(Changed) || isLibrary(Changed))
     return;
   SmallVector<FixItHint, 1> Fix;
-  if (Declared->getInnerLocStart().isFileID() && isCopyable(Declared->getType()))
-    Fix.push_back(FixItHint::CreateInsertion(Declared->getInnerLocStart(), "atomic "));
-  A.Report.note(Declared->getLocation(), "declare it 'atomic', or change it in 'stm::after_commit'",
-                Fix);
+  if (SourceLocation Start = specifierPlace(Changed); Start.isValid())
+    Fix.push_back(FixItHint::CreateInsertion(Start, "atomic "));
+  A.Report.note(Changed->getLocation(), "declare it 'atomic', or change it in 'stm::after_commit'", Fix);
 }
 
 /// A lambda of \p In's that a callee runs is best reported in its own text.
 void startInLambda(Analyser &A, const Code &In, Occurrence &What) {
-  for (size_t I = 0; I + 1 < What.Path.size() && !What.Guess; ++I)
+  for (size_t I = 0; I + 1 < What.Path.size(); ++I)
     if (const Code *Lambda = A.Index.codeOf(What.Path[I].Callee);
         Lambda && Lambda->enclosing() == &In) {
       What.Path.erase(What.Path.begin(), What.Path.begin() + I + 1);
@@ -57,10 +60,10 @@ void startInLambda(Analyser &A, const Code &In, Occurrence &What) {
 bool isContested(Analyser &A, const Code &In, const Write &Made) {
   if (Made.IsPerThread || (Made.To.IsElement && !Made.Captor))
     return false;
-  if (Made.On == Write::Threads::Several ||
+  if (Made.On == Threads::Several ||
       llvm::any_of(A.Origin.follow(In, Made.To.In).Writes, [&](const Write &Other) {
         return Other.Site != Made.Site && Other.To.Member == Made.To.Member &&
-               (Other.On != Write::Threads::This || Other.Checked == Status::Borrowed);
+               (Other.On != Threads::This || Other.Checked == Status::Borrowed);
       }))
     return !Made.To.In->Type.isNull() && (Made.Captor || !Made.To.In->Type->isArrayType());
   llvm::SmallPtrSet<const Stmt *, 2> Blocks;
@@ -89,29 +92,38 @@ bool isMisplaced(Analyser &A, const Code &In, const Write &Made) {
     return false;
   if (!Changed->isMadeHere())
     return true;
-  if (Made.On != Write::Threads::This)
+  if (Made.On != Threads::This)
     return isContested(A, In, Made);
   return Changed->Is == Kind::Allocated && Made.IsPublished;
 }
 
 } // namespace
 
+SourceLocation specifierPlace(const ValueDecl *Changed) {
+  const auto *Declared = dyn_cast<DeclaratorDecl>(Changed);
+  return Declared && Declared->getInnerLocStart().isFileID() && isCopyable(Declared->getType())
+             ? Declared->getInnerLocStart() : SourceLocation();
+}
+
+bool isBestAtomicAsWhole(const ValueDecl *Global) {
+  return !hasAtomicParts(Global->getType()) && !Global->getType()->isArrayType();
+}
+
 void warnAboutWrite(Analyser &A, const Code &In, const Write &Made) {
   const ValueDecl *Changed = declarationOf(In, Made.To);
   SourceLocation Loc = Made.Path.front().Loc;
-  if (Made.How == Write::Kind::Possible || Made.Checked == Status::Settled ||
-      !needsProtection(A, In, Made, Changed) || (Made.Guess && !A.Origin.mayBeStored(Made.Guess)) ||
+  // What rests on a guess or a presumption is for the link to find out.
+  if (Made.How == Write::Kind::Possible || Made.Checked == Status::Settled || Made.Guess ||
+      Made.To.IsPresumed || !needsProtection(A, In, Made, Changed) ||
       !A.ReportedWrites.insert({Loc, Made.To.In}).second)
     return;
 
-  std::string Subject = Made.Guess             ? "this call may reach code that"
-                        : Made.Path.size() > 1 ? describe(Made.Path.front().Callee)
-                                               : "this";
+  std::string Subject = Made.Path.size() > 1 ? describe(Made.Path.front().Callee) : "this";
   if (Made.How == Write::Kind::Allocation) {
     A.Report.warn(Warning::Unproven, Loc,
                   Subject + " uses a memory resource that was there before the block, and that may "
                             "be neither safe to share nor able to take its memory back");
-    A.explain(Made, "it is used here");
+    A.explain(Made.Path, "it is used here");
     return A.Report.note(
         Loc, "if it is, vouch for it by putting this in a function that is marked '[[stm::safe]]'");
   }
@@ -120,18 +132,13 @@ void warnAboutWrite(Analyser &A, const Code &In, const Write &Made) {
                   Subject +
                       " may destroy or free an object that was there before the block, which a "
                       "discarded attempt would not get back");
-    A.explain(Made, "it is given up here");
+    A.explain(Made.Path, "it is given up here");
     return A.Report.note(Loc, "use 'delete' in the block, or free it in 'stm::after_commit'");
   }
   std::string Name = Changed ? "'" + displayName(Changed) + "'" : "plain data";
-  bool IsUnproven = Made.Guess || Made.To.IsPresumed;
-  A.Report.warn(
-      IsUnproven ? Warning::Unproven : Warning::Unprotected, Loc,
-      Subject + " writes to " + Name + ", which " +
-          (Made.To.IsPresumed ? "comes from code that cannot be seen" : "outlives the block") +
-          " and is not atomic, so the write " + (IsUnproven ? "may be" : "is") +
-          " neither isolated nor sure to happen once");
-  A.explain(Made, "the write is here");
+  A.Report.warn(Warning::Unprotected, Loc, Subject + " writes to " + Name +
+   ", which outlives the block and is not atomic, so the write is neither isolated nor sure to happen once");
+  A.explain(Made.Path, "the write is here");
   suggestAtomic(A, Changed);
 }
 
@@ -146,7 +153,7 @@ void checkStoredLambdas(Analyser &A, const Code &In) {
         continue;
       auto IsSeenToRun = [&](const auto &Site) {
         return llvm::any_of(Site.second.Writes, [&](const Write &Each) {
-          return Each.Captor == Operator && Each.On != Write::Threads::This && !Each.Guess;
+          return Each.Captor == Operator && Each.On != Threads::This && !Each.Guess;
         });
       };
       for (const Write &Made : A.Origin.summaryOf(Operator).Does.Writes) {

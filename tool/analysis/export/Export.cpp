@@ -1,13 +1,206 @@
+// Chooses what goes into the summary of a unit.
+
 #include "analysis/export/Export.h"
 
+#include "analysis/export/Bodies.h"
+#include "analysis/export/Untranslated.h"
+#include "analysis/index/Atomics.h"
+#include "analysis/index/Library.h"
+#include "analysis/index/Types.h"
+#include "program/Format.h"
+#include "syntax/Unit.h"
+
 #include "clang/AST/ASTConsumer.h"
+#include "clang/AST/CXXInheritance.h"
+#include "clang/Frontend/CompilerInstance.h"
+
+using namespace clang;
 
 namespace stmcc {
+namespace {
 
-std::unique_ptr<clang::ASTConsumer> newSummariser(clang::CompilerInstance &,
-                                                  std::optional<program::Encoded> &Result) {
-  Result = program::Encoded{"plain", false, {}};
-  return std::make_unique<clang::ASTConsumer>();
+using Traits = program::Function;
+
+constexpr size_t MaxDefines = 4;
+
+/// Whether the unit's object may have code for \p In.
+bool mayBeEmitted(const Code &In) {
+  if (In.enclosing())
+    return In.runs() && mayBeEmitted(*In.enclosing());
+  return In.runs() && (!In.function() || In.function()->isUsed() ||
+                       isDefinedForOthers(In.function()));
+}
+
+class Exporter {
+public:
+  Exporter(Analyser &A, Origins::UntranslatedFinder FindUntranslated)
+      : A(A), ForLink(A.Origin, std::move(FindUntranslated)),
+        Out(A, ForLink.Layout, !ForLink.FindUntranslated), Stored(Out) {}
+
+  void run() {
+    for (const Code &In : A.Index.Codes)
+      if (mayBeEmitted(In))
+        addCode(In);
+    for (const Decl *D : A.Index.Declarations) {
+      if (const auto *Function = dyn_cast<FunctionDecl>(D);
+          Function && Function->isThisDeclarationADefinition() && isDefinedForOthers(Function))
+        Out.callee(Function);
+      if (const auto *Record = dyn_cast<CXXRecordDecl>(D);
+          Record && Record->isThisDeclarationADefinition() && !Record->isDependentContext() &&
+          !Record->isInvalidDecl())
+        addClass(Record);
+    }
+    // A body may name more functions.
+    for (size_t I = 0; I < Out.Callees.size(); ++I)
+      addBody(Out.Callees[I]);
+    for (const auto &[Changed, Path] : A.Relies.LoneWrites)
+      Out.Result.LoneWrites.push_back({Out.variable(Changed), Out.chain(Path)});
+    Out.Result.NamesInBlocks = Out.keysOf(A.SharedWithRevocable);
+    for (const std::string &Option : ownWarningOptions(A.Context.getDiagnostics()))
+      Out.Result.Warnings.push_back(Out.save(Option));
+    Made.HasBlocks |= !Out.Result.LoneWrites.empty();
+  }
+
+  /// Finds what needs no other file, such as the side effect of a callback that is stored here.
+  void checkAlone() {
+    if (!Made.HasBlocks)
+      return;
+    program::Link Alone;
+    Alone.Parts.push_back({encode().Bytes, "", 0});
+    Alone.IsOnePart = true;
+    for (const program::Finding &Each : program::check(Alone)) {
+      A.Report.warn(Each.Kind, locate(Each.Main),
+                    StringRef(Each.Main.Text).rsplit(" [").first, fixesOf(Each.Main));
+      for (const program::Message &Note : Each.Notes)
+        A.Report.note(locate(Note), Note.Text, fixesOf(Note));
+    }
+  }
+
+  const program::Encoded &encode() {
+    Out.Result.Said.clear();
+    for (const auto &[Loc, Text] : A.Report.reported())
+      Out.Result.Said.push_back({Out.location(Loc), Text});
+    Made.Bytes = program::encode(Out.Result);
+    return Made;
+  }
+
+private:
+  void addCode(const Code &In) {
+    Stored.addFlows(In);
+    // Whoever calls it, its blocks and its uses of atomic variables must be checked.
+    if (In.function() && llvm::any_of(In.nodes(), [&](const Stmt *Node) {
+          if (Out.Result.IsTranslated && (asBlock(Node) || atomicNamedBy(Node)))
+            return true;
+          const auto *Called = dyn_cast<CallExpr>(Node);
+          const FunctionDecl *Callee = Called ? Called->getDirectCallee() : nullptr;
+          return Callee && isAmong(simpleName(Callee), "atomically update") && isRuntime(Callee);
+        }))
+      Out.callee(In.function());
+    // So must what it passes to another file's blocks. An initialiser has no summary of its own.
+    if (In.lambda() && !In.enclosing()->function())
+      Out.callee(In.function());
+  }
+
+  void addClass(const CXXRecordDecl *Record) {
+    bool IsConstructed = false, IsCopied = false;
+    for (const CXXMethodDecl *Method : Record->methods()) {
+      const auto *Constructor = dyn_cast<CXXConstructorDecl>(Method);
+      IsConstructed |= Constructor && (Method->isUsed() || isDefinedForOthers(Method));
+      IsCopied |= Method->isDefaulted() && (Method->isUsed() || isDefinedForOthers(Method)) &&
+                  (Constructor ? Constructor->isCopyOrMoveConstructor()
+                               : Method->getOverloadedOperator() == OO_Equal);
+    }
+    if (IsCopied && !Record->isLambda())
+      Stored.addCopies(Record);
+    // Templates and inherited constructors are not among the methods.
+    IsConstructed |= llvm::any_of(Record->decls(), llvm::IsaPred<FunctionTemplateDecl, UsingDecl>);
+    if (!IsConstructed || !Record->isPolymorphic() || Record->isAbstract())
+      return;
+    CXXFinalOverriderMap Finals;
+    Record->getFinalOverriders(Finals);
+    llvm::SmallSetVector<std::pair<const CXXMethodDecl *, const CXXMethodDecl *>, 8> Pairs;
+    for (const auto &[Virtual, BySubobject] : Finals)
+      for (const auto &Overriders : llvm::make_second_range(BySubobject))
+        if (!Overriders.empty())
+          Pairs.insert({Virtual, Overriders.front().Method});
+    for (auto [Virtual, Final] : Pairs)
+      if (!isa<CXXDestructorDecl>(Final) && !isLibrary(Final) && !Final->isDeleted() &&
+          (Final->isDefined() || !Final->isTemplateInstantiation()))
+        Out.Result.Overrides.push_back({Out.keyOf(Virtual), Out.keyOf(Record), Out.callee(Final)});
+  }
+
+  void addBody(const FunctionDecl *Function) {
+    std::optional<ExportedBody> Body = exportBody(A, ForLink, Out, Stored, Function);
+    if (!Body)
+      return;
+    program::Function &Entry = Out.Result.Functions[Out.function(Function)];
+    Entry.Code = Out.save(program::encode(Body->Code));
+    for (const program::Call &Each : Body->Code.Calls)
+      if (Each.Callee && !llvm::is_contained(Entry.Callees, Each.Callee))
+        Entry.Callees.push_back(Each.Callee);
+    Entry.Traits |= Body->IsRoot ? Traits::IsRoot : 0U;
+    Made.HasBlocks |= Body->IsRoot;
+    // Compilers agree on the symbols of C functions and of most others, but not of all.
+    if (Entry.has(Traits::IsExported) && Made.Defines.size() < MaxDefines &&
+        !Entry.has(Traits::OwnsObject) && !Function->isTemplateInstantiation())
+      Made.Defines.push_back(Entry.Symbol.str());
+  }
+
+  SourceLocation locate(const program::Message &Said) const { return Out.find(Said.File, Said.At); }
+
+  SmallVector<FixItHint, 2> fixesOf(const program::Message &Said) const {
+    SmallVector<FixItHint, 2> Hints;
+    for (const program::Fix &Each : Said.Fixes)
+      Hints.push_back(FixItHint::CreateReplacement(
+          CharSourceRange::getCharRange(Out.find(Said.File, Each.Begin),
+                                        Out.find(Said.File, Each.End)),
+          Each.Text));
+    return Hints;
+  }
+
+  Analyser &A;
+  Origins ForLink;
+  Tables Out;
+  Callables Stored;
+  program::Encoded Made;
+};
+
+class Summariser : public ASTConsumer {
+public:
+  Summariser(CompilerInstance &Compiler, std::optional<program::Encoded> &Result)
+      : Language(Compiler), Result(Result) {}
+
+  void HandleTranslationUnit(ASTContext &Context) override {
+    if (Context.getDiagnostics().hasErrorOccurred())
+      return;
+    Reporter Silent(Context.getDiagnostics());
+    Analyser A(Context, Silent);
+    Exporter All(A, [&](const Code &In, const Frame &Facts) {
+      return findUntranslated(A, In, Facts);
+    });
+    All.run();
+    Result = All.encode();
+  }
+
+private:
+  /// Tells the user's files from the system's.
+  Unit Language;
+  std::optional<program::Encoded> &Result;
+};
+
+} // namespace
+
+program::Encoded exportTranslated(Analyser &A) {
+  Exporter All(A, nullptr);
+  All.run();
+  All.checkAlone();
+  return All.encode();
+
+}
+
+std::unique_ptr<ASTConsumer> newSummariser(CompilerInstance &Compiler,
+                                           std::optional<program::Encoded> &Result) {
+  return std::make_unique<Summariser>(Compiler, Result);
 }
 
 } // namespace stmcc

@@ -277,7 +277,7 @@ void addCalls(const Stmt *Node, const FunctionDecl *From,
 
 } // namespace
 
-Contract contractOf(const FunctionDecl *Function) {
+Contract contractOf(const FunctionDecl *Function, const Vouchers &Vouched) {
   Contract Known;
   Known.IsUsers = !isLibrary(Function);
   Known.IsSafe = isSafe(Function);
@@ -286,7 +286,15 @@ Contract contractOf(const FunctionDecl *Function) {
   else if ((!Known.IsUsers || isOfKnownLibrary(Function)) && !isRuntime(Function))
     Known.SideEffect = sideEffectOf(Function);
   Known.Is = kindOf(Function, Known);
+  if (!Vouched.empty())
+    Known.IsSafe |= Vouched.coversFunction(Function->getQualifiedNameAsString()) ||
+                    (!Known.IsUsers && Vouched.coversFile(headerOf(Function)));
   return Known;
+}
+
+bool isForeign(const FunctionDecl *Function) {
+  return (!isStandard(Function) && !Function->getBuiltinID()) ||
+         (Function->isExternC() && !simpleName(Function).starts_with("__builtin"));
 }
 
 bool endsProcess(const FunctionDecl *Function) {

@@ -7,6 +7,8 @@
 #ifndef STMCC_ANALYSIS_INDEX_CONTRACTS_H
 #define STMCC_ANALYSIS_INDEX_CONTRACTS_H
 
+#include "diagnostics/Vouchers.h"
+
 #include "clang/AST/ExprCXX.h"
 
 #include <vector>
@@ -46,13 +48,17 @@ struct Contract {
 
   Kind Is = Kind::Unseen;
   bool IsUsers = false;
-  /// `[[stm::safe]]`.
+  /// `[[stm::safe]]`, or an option that says the same.
   bool IsSafe = false;
   /// What it does that cannot be taken back, such as "does I/O".
   llvm::StringRef SideEffect;
 };
 
-Contract contractOf(const clang::FunctionDecl *Function);
+Contract contractOf(const clang::FunctionDecl *Function, const Vouchers &Vouched);
+
+/// Whether a function with no body is most likely there for its effect: it is of the C library, or
+/// of another that is not the standard one.
+bool isForeign(const clang::FunctionDecl *Function);
 
 /// Whether the function ends the process at once, so that it cannot happen twice.
 bool endsProcess(const clang::FunctionDecl *Function);

@@ -84,11 +84,11 @@ public:
       Starts = Made.Destination;
     else if (Of->Is == Kind::Loaded)
       Starts = Loaded.lookup(Of);
-    else if (Of->isMadeHere() || Of->Is == Kind::Atomic)
+    else if (Of->isMadeHere() || Of->Is == Kind::Atomic || Of->Is == Kind::Outcome)
       Starts = Make(Of);
     else if (Of->Is != Kind::Argument)
       return Theirs;
-    return Starts.map([&](const Place &Start) { return Theirs.rebased(Start); });
+    return Starts.map([&](const Place &Start) { return rebased(Theirs, Start); });
   }
 
   Places operator()(const Places &Theirs) {
@@ -196,6 +196,8 @@ Places Interpreter::invoke(const Invocation &Made) {
         index(pointerIn(Each));
   if (Known.Is == Contract::Kind::Spawn)
     How.IsVouched = Vouched.get();
+  if (isLeftToLink(Known, Made.Callee))
+    return leaveToLink({{{}, nullptr, nullptr, Made.Given, here(Made.Callee), How}, Made.Callee, Made.Destination});
   if (!IsRead)
     return applyContract(Known.Is, Made);
   if (const Code *Body = Whole.Index.codeOf(Made.Callee); Body && !Body->runs())
@@ -205,14 +207,20 @@ Places Interpreter::invoke(const Invocation &Made) {
 
 Places Interpreter::apply(const Summary &Callee, const Invocation &Made) {
   auto Make = [&](const Object *Theirs) {
-    return Theirs->Is == Kind::Atomic ? Table.atomic(Site, Theirs->Decl) : allocate(Theirs->Type);
+    return Theirs->Is == Kind::Atomic ? Table.atomic(Site, Theirs->Decl)
+    : Theirs->Is == Kind::Outcome ? Table.outcome(Site, Theirs->Decl) : allocate(Theirs->Type);
   };
   Binding Bind(Made, Make);
   // The callee took its arguments for different objects, so a store through one may change what a
   // load through another finds.
-  bool Stores = !How.Guess && !How.IsPresumed && How.On == Write::Threads::This;
+  bool Stores = !How.Guess && !How.IsPresumed && How.On == Threads::This;
   for (bool Grew = true, IsFirst = true; Grew; IsFirst = false) {
     Grew = false;
+    for (const LinkCall &Each : Callee.LinkCalls) {
+      Heap.expose(Bind(Each.Destination));
+      for (const Operand &Given : Each.Given)
+        Heap.expose(Bind(Given.Value));
+    }
     for (const Edge &Load : Callee.Loads) {
       Places Found = Heap.load(Bind(Load.From));
       Grew |= Bind.Loaded[Load.To.In].join(Found);
@@ -228,12 +236,15 @@ Places Interpreter::apply(const Summary &Callee, const Invocation &Made) {
     Grew |= Heap.Size != Before && !Callee.Loads.empty();
   }
 
-  if (How.On == Write::Threads::This)
+  if (How.On == Threads::This)
     sink().addTraits(Callee.Does);
   forgetAssigned([&](const Object *Each) {
     return Each->Is == Kind::Atomic &&
            (Callee.Does.CallsIndirectly || Callee.Does.Written.contains(Each->Decl));
   });
+  auto WrittenFor = [&](const Object *Theirs) {
+    return Theirs->isSymbolic() && Theirs->Index < Made.Given.size() ? Made.Given[Theirs->Index].Written : nullptr;
+  };
   for (Event Each : Callee.Does.Events) {
     Each.Path = through(Made.Callee, Each.Path);
     record(std::move(Each));
@@ -245,7 +256,7 @@ Places Interpreter::apply(const Summary &Callee, const Invocation &Made) {
       Write Ours = Theirs;
       Ours.To = Where;
       Ours.Path = through(Made.Callee, Theirs.Path);
-      Ours.Operand = Theirs.To.In->isSymbolic() ? Made.Given[Theirs.To.In->Index].Written : nullptr;
+      Ours.Operand = WrittenFor(Theirs.To.In);
       record(std::move(Ours));
     }
   for (const Object *Array : Callee.Indexed)
@@ -254,21 +265,27 @@ Places Interpreter::apply(const Summary &Callee, const Invocation &Made) {
     lend(Bind(Place{Given}));
   Places Result = Bind(Callee.Returned);
 
-  for (const IndirectCall &Theirs : Callee.Calls) {
-    IndirectCall Ours = Theirs;
-    Ours.Targets = Bind(Theirs.Targets);
+  auto BindCall = [&](IndirectCall &Ours) {
+    Ours.Targets = Bind(Ours.Targets);
     for (Operand &Each : Ours.Given) {
-      const Object *Only = Each.Value.size() == 1 ? Each.Value.begin()->In : nullptr;
-      Each.Written = Only && Only->isSymbolic() && Only->Index < Made.Given.size()
-                         ? Made.Given[Only->Index].Written
-                         : nullptr;
+      Each.Written = Each.Value.size() == 1 ? WrittenFor(Each.Value.begin()->In) : nullptr;
       Each.Value = Bind(Each.Value);
     }
-    Ours.Path = through(Made.Callee, Theirs.Path);
-    Ours.How = combined(How, Theirs.How);
-    if (Ours.How.On == Write::Threads::Another && Current.IsInLoop)
-      Ours.How.On = Write::Threads::Several;
-    callIndirectly(std::move(Ours), {});
+    Ours.Path = through(Made.Callee, Ours.Path);
+    Ours.How = combined(How, Ours.How);
+    if (Ours.How.On == Threads::Another && Current.IsInLoop)
+      Ours.How.On = Threads::Several;
+  };
+  for (IndirectCall Each : Callee.Calls) {
+    BindCall(Each);
+    SaveAndRestore Hidden(IsInLibrary, true);
+    callIndirectly(std::move(Each), {});
+  }
+  for (LinkCall Each : Callee.LinkCalls) {
+    BindCall(Each);
+    Each.Destination = Bind(Each.Destination);
+    Each.IsInLibrary = true;
+    leaveToLink(std::move(Each));
   }
   return Result;
 }
@@ -290,6 +307,14 @@ Places Interpreter::callIndirectly(IndirectCall Made, const Places &Destination)
       Symbolic.add(Target);
     else
       IsUnknown |= Target.In->Is == Kind::Unknown;
+  // A summary can hand a call on, but not take its result.
+  if (Whole.isForLink() && (IsUnknown || (!Symbolic.empty() && (In || Layout.holdsPointers(Made.Signature->getReturnType()))))) {
+    if (IsUnknown)
+      Symbolic.add({Table.unknown()});
+    Made.Targets = Symbolic;
+    Result.join(leaveToLink(Made, Destination));
+    return Result;
+  }
   if (IsUnknown) {
     guessTargets(Made);
     Result.join(applyOpaque(nullptr, Made.Given, Made.Signature->getReturnType(), Destination));
@@ -373,9 +398,10 @@ Places Interpreter::callVirtual(const IndirectCall &Made, const Places &Destinat
       Receivers[Overrider].add(Receiver);
     // Only the caller can tell which of a library's many classes it is.
     if (Overriders.empty())
-      (!IsUsers && Receiver.In->isSymbolic() ? Symbolic : Untyped).add(Receiver);
+      (!IsUsers && Receiver.In->isSymbolic() && !(In && Whole.isForLink()) ? Symbolic : Untyped).add(Receiver);
   }
-  if (!Untyped.empty())
+  bool IsLeft = Whole.isForLink() && !Untyped.empty() && !isa<CXXDestructorDecl>(Method);
+  if (!Untyped.empty() && !IsLeft)
     for (const FunctionDecl *Overrider : Whole.Index.withOverriders(Method))
       if (!Overrider->isPureVirtual() && (IsUsers || Overrider != Method))
         Receivers[Overrider].join(Untyped);
@@ -387,15 +413,18 @@ Places Interpreter::callVirtual(const IndirectCall &Made, const Places &Destinat
     Result.join(callTarget(Overrider, Each, Destination));
   }
   QualType Yield = Method->getReturnType();
-  if (Each.Given[0].Value = Untyped; !Untyped.empty() && IsUsers) {
+  Each.Given[0].Value = Untyped;
+  if (IsLeft)
+    Result.join(leaveToLink(Each, Destination));
+  if (!Untyped.empty() && IsUsers) {
     // Another file may have more overriders.
     SaveAndRestore Unlisted(How.IsVouched, true);
-    if (Receivers.empty() || Method->getParent()->isExternallyVisible())
+    if (!Whole.isForLink() && (Receivers.empty() || Method->getParent()->isExternallyVisible()))
       Result.join(
           applyOpaque(Method, Each.Given, Receivers.empty() ? Yield : Context.VoidTy, Destination));
   } else if (!Untyped.empty()) {
     Contract::Kind Is = Whole.contractOf(Method).Is;
-    if (Is != Contract::Kind::Signature && !(isStandard(Method) && Method->isConst()))
+    if (Is != Contract::Kind::Signature && !Whole.contractOf(Method).IsSafe && !(isStandard(Method) && Method->isConst()))
       report(Event::Kind::Unproven, {}, Method);
     Result.join(applySignature({Method, Each.Given, Destination}));
   }
@@ -423,7 +452,7 @@ Places Interpreter::defer(IndirectCall Made, const Places &Destination) {
     for (const FunctionDecl *Candidate : candidatesFor(Made, Whole.Index))
       if (const Code *Body = Whole.Index.codeOf(Candidate); Body && Body->runs())
         sink().Written.set_union(Whole.summaryOf(Candidate).Does.Written);
-    Made.How.IsInBlock |= Heap.Block && Made.How.On == Write::Threads::This;
+    Made.How.IsInBlock |= Heap.Block && Made.How.On == Threads::This;
     for (const Stmt *Around = In->blockAround(Site); Around; Around = In->blockAround(Around))
       Made.How.IsVouched |= asBlock(Around)->Options.Irrevocable;
   } else {

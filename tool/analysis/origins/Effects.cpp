@@ -94,7 +94,7 @@ private:
     if (!isStream(Made))
       return Result.Writes.push_back(std::move(Made));
     Result.Observable = true;
-    if (Made.Checked == Status::Settled || isLeftToInnerBlock(In, Made.Site, Root))
+    if (Made.Checked == Status::Settled || Made.Guess || isLeftToInnerBlock(In, Made.Site, Root))
       return;
     // A caller may know that it is a string stream.
     if (!Root && Made.To.In->isSymbolic())
@@ -156,6 +156,26 @@ Effects Frame::exportedEffects(const Code &In) const {
   return std::move(All.Result);
 }
 
+bool Frame::hasUnchecked() const {
+  auto IsUnchecked = [](const auto &Each) { return Each.Checked == Status::Unchecked; };
+  return llvm::any_of(llvm::make_second_range(BySite), [&](const Effects &Does) {
+    return llvm::any_of(Does.Writes, IsUnchecked) || llvm::any_of(Does.Events, IsUnchecked);
+  });
+}
+
+std::vector<Write> Frame::trackedWrites() const {
+  std::vector<Write> Found;
+  for (const Effects &Does : llvm::make_second_range(BySite))
+    for (const Write &Made : Does.Writes)
+      for (const Place &Referent : Referents.lookup(Made.To.In))
+        if (Referent.In->isSymbolic()) {
+          Write &Tracked = Found.emplace_back(Made);
+          Tracked.To = Referent;
+          Tracked.IsTracked = true;
+        }
+  return Found;
+}
+
 const ParmVarDecl *parameterOf(const Code &In, const Object *Argument) {
   return Argument->Is == Kind::Argument && Argument->Index > 0
              ? In.function()->getParamDecl(Argument->Index - 1)
@@ -169,7 +189,7 @@ bool isOutput(const ParmVarDecl *Parameter) {
 
 const LambdaCapture *captureReferringTo(const Code &In, const Object *Target) {
   const auto *Field = dyn_cast_or_null<FieldDecl>(Target->Decl);
-  if (!In.lambda() || Target->Is != Kind::Loaded || Target->Depth != 1 || !Field ||
+  if (!In.lambda() || Target->Is != Kind::Loaded || Target->Depth != 1 || Target->Index != 0 || !Field ||
       Field->getParent() != In.lambda()->getLambdaClass() || !Field->getType()->isReferenceType() ||
       Field->getLocation().isInvalid())
     return nullptr;

@@ -25,41 +25,18 @@ struct Occurrence {
   /// The node of the code that was asked about.
   const clang::Stmt *Site = nullptr;
   Chain Path;
-  /// It happens only if an indirect call reaches this function, which has the right type.
-  const clang::FunctionDecl *Guess = nullptr;
-};
-
-/// What a callee's block has done about a write or an event in it.
-enum class Status : std::uint8_t {
-  /// It is in no such block.
-  Open,
-  /// The block made an indirect call, and so could not know.
-  Unchecked,
-  /// The block restores the object, but only the caller knows whether it is shared.
-  Borrowed,
-  /// It has been reported there, or vouched for.
-  Settled,
 };
 
 struct Write : Occurrence {
-  enum class Kind : std::uint8_t {
-    Certain,
-    /// Code that cannot be seen was given the means.
-    Possible,
-    /// Input or output, unless the stream turns out to be a string stream.
-    StreamInput,
-    StreamOutput,
-    /// The object is destroyed or freed at once, or given to a smart pointer that will do so.
-    Release,
-    /// The object is a memory resource, and hands out or takes back memory.
-    Allocation,
-  };
-  enum class Threads : std::uint8_t { This, Another, Several };
+  using Kind = WriteKind;
 
   Place To;
   Kind How = Kind::Certain;
   Status Checked = Status::Open;
   Threads On = Threads::This;
+  /// It happens only if an indirect call reaches this function, which has the right type. Plans
+  /// allow for that, and the link finds out.
+  const clang::FunctionDecl *Guess = nullptr;
   /// The assigned lvalue or the argument that leads to the object.
   const clang::Expr *Operand = nullptr;
   /// The outermost lambda on the way that has captured the object by reference.
@@ -77,20 +54,7 @@ struct Write : Occurrence {
 };
 
 struct Event : Occurrence {
-  enum class Kind : std::uint8_t {
-    SideEffect,
-    /// Neither known to be harmless nor known to be wrong.
-    Unproven,
-    /// A call of the user's function in another file, or an indirect call.
-    OpaqueCall,
-    /// A certain write to an atomic variable.
-    AtomicWrite,
-    /// A `retry` that no alternative within the code answers.
-    Retry,
-    AnsweredRetry,
-    /// An irrevocable block, `cancel` or `abort` that unwinds to a block around the code.
-    Unwind,
-  };
+  using Kind = EventKind;
 
   Kind Is = Kind::SideEffect;
   Status Checked = Status::Open;
@@ -98,6 +62,8 @@ struct Event : Occurrence {
   llvm::StringRef What;
   /// The function whose body is missing.
   const clang::FunctionDecl *Unseen = nullptr;
+  /// It would not happen if the file were translated.
+  bool NeedsTranslation = false;
 };
 
 struct Effects {

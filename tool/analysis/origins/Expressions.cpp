@@ -378,7 +378,7 @@ Places Interpreter::evaluateAccess(const Expr *Name, const ValueDecl *Variable) 
     sink().Touched.insert(Variable);
   const Object *Value = Table.atomic(In && !In->has(Name) ? Site : Name, Variable);
   if (isa<DeclRefExpr>(Name) && isAtomicReference(Variable))
-    Referents[Value].join(variable(Variable));
+    Facts.Referents[Value].join(variable(Variable));
   return Value;
 }
 

@@ -42,6 +42,7 @@ Summary Interpreter::run(const Summary &Earlier) {
       Heap.copy(Table.unknown(), Where, Declared->getType());
   }
   runDestructors();
+  reportUntranslated();
   return summarise(Earlier.IsWidened);
 }
 
@@ -65,6 +66,7 @@ void Interpreter::solve(const Graph &Flow) {
     Facts.Assumed.clear();
     Own = {};
     Deferred.clear();
+    Facts.LinkCalls.clear();
     Destructions.clear();
     size_t Size = Heap.Size;
     Changed = false;
@@ -188,7 +190,7 @@ void Interpreter::leaveWith(const Expr *Value) {
   if (Type->isRecordType())
     construct(Yielded = Table.result(Type), Value);
   else if (Yielded = evaluate(Value); isPointerValue(Type))
-    Returned.join(Yielded);
+    Facts.Returned.join(Yielded);
   if (In && Layout.holdsPointers(Type))
     Facts.Returns[Value].join(Yielded);
 }

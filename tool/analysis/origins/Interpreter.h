@@ -112,6 +112,12 @@ private:
   void guessTargets(const IndirectCall &Made);
   Places defer(IndirectCall Made, const Places &Destination);
 
+  // Linkage.cpp: what is left to the link, if the analysis is for that.
+  bool isLeftToLink(const Contract &Known, const clang::FunctionDecl *Callee);
+  Places leaveToLink(LinkCall Made);
+  Places leaveToLink(const IndirectCall &Made, const Places &Destination);
+  void reportUntranslated();
+
   // Signatures.cpp: callees that are known only by their types.
   Places applySignature(const Invocation &Made);
   /// A function of the user's that cannot be seen; \p Callee is null for an indirect call.
@@ -172,6 +178,8 @@ private:
   const Object *Dying = nullptr;
   /// The expression may or may not run, so an assignment does not replace the old value.
   bool IsConditional = false;
+  /// The indirect call that is being resolved is a callee's.
+  bool IsInLibrary = false;
   /// Effects go to Frame::Assumed.
   bool IsAssuming = false;
   llvm::SmallVector<const clang::FunctionDecl *, 2> Resolving;
@@ -188,12 +196,9 @@ private:
   };
   /// The effects of code that is not the user's.
   Effects Own;
-  Places Returned;
   std::vector<IndirectCall> Deferred;
   std::vector<Doomed> Destructions;
   llvm::SmallDenseMap<const clang::OpaqueValueExpr *, Places, 2> Opaque;
-  /// What each access of an `atomic T&` may really be.
-  llvm::SmallDenseMap<const Object *, Places, 2> Referents;
 };
 
 } // namespace stmcc

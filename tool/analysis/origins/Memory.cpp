@@ -21,35 +21,6 @@ bool areSiblings(const FieldDecl *A, const FieldDecl *B) {
   return A && B && A != B && A->getParent() == B->getParent();
 }
 
-bool isTable(Zone Is) { return Is == Zone::TableOfNodes || Is == Zone::TableOfElements; }
-
-/// Whether \p Field lies outside the payload that \p Part is in, as a node's links do.
-bool isOutside(const Place &Field, const Place &Part) {
-  return Field.Slot && !Field.Member && !Field.IsAnySlot && Field.Within == Zone::Inherited &&
-         Part.Within == Zone::Payload;
-}
-
-bool mayOverlap(const Place &A, const Place &B) {
-  if (A.IsAnySlot || B.IsAnySlot)
-    return !areSiblings(A.Member, B.Member);
-  // A container's table and its elements are both arrays of pointers, but not the same one.
-  if ((isTable(A.Within) && B.Within == Zone::Payload) ||
-      (isTable(B.Within) && A.Within == Zone::Payload))
-    return false;
-  return A.Slot == B.Slot && (A.Member == B.Member || !A.Member || !B.Member);
-}
-
-/// \p Part of an object at \p From, when that object has moved to \p To.
-Place moved(const Place &Part, const Place &From, Place To) {
-  To.Slot = Part.Slot;
-  To.IsAnySlot = Part.IsAnySlot;
-  if (Part.Member && Part.Member != From.Member)
-    To.Member = Part.Member;
-  if (Part.Within != Zone::Inherited && To.Within != Zone::Closed)
-    To.Within = Part.Within;
-  return To;
-}
-
 /// False if \p Value also has pointers to data.
 bool listFunctions(const APValue &Value, SmallVectorImpl<const FunctionDecl *> &Found) {
   bool OnlyFunctions = true;
@@ -148,7 +119,7 @@ void Memory::loadInto(Places &Found, const Place &From,
                       llvm::SmallPtrSetImpl<const Object *> &Seen) {
   if (isFollowed(From.In)) {
     Found.join(variable(From.In));
-    return;
+    return loadInitial(Found, {From.In});
   }
   std::optional<Place> Owned = Layout.ownedBy(From);
   if (Owned)
@@ -158,7 +129,7 @@ void Memory::loadInto(Places &Found, const Place &From,
   auto *Stored = From.In->isMadeHere() || From.In->isSymbolic() ? Edges.find(From.In) : Edges.end();
   for (const Edge &Each : Stored == Edges.end() ? ArrayRef<Edge>() : Stored->second) {
     if (Each.points()) {
-      if (mayOverlap(Each.From, From))
+      if (mayOverlap(Each.From, From, areSiblings))
         Found.add(Each.To);
     } else if (!Owned && !areSiblings(Each.From.Member, From.Member) &&
                !isOutside(From, Each.From) && Seen.insert(Each.To.In).second) {
@@ -168,10 +139,10 @@ void Memory::loadInto(Places &Found, const Place &From,
 }
 
 void Memory::loadInitial(Places &Found, const Place &From) {
-  if (From.In->isMadeHere() || From.In->Is == Kind::Function)
+  if ((From.In->isMadeHere() && !Exposed.contains(From.In)) || From.In->Is == Kind::Function)
     return;
   Place Target{Table.unknown()};
-  if (From.In->isSymbolic()) {
+  if (From.In->isSymbolic() || From.In->isMadeHere()) {
     Target.In = Table.loaded(From.In, From.Slot, From.Member);
     if (llvm::none_of(Loads, [&](const Edge &E) { return E.To.In == Target.In && E.From == From; }))
       Loads.push_back({From, Target});
@@ -286,7 +257,7 @@ void Memory::absorbOne(Place Into, const Place &From, Edge::Kind How) {
       Absorbing.clear();
   }
   // Those copies are all there is to a local, but a node may still be filled in.
-  if (!From.In->isMadeHere() || From.In->Is == Kind::Allocated)
+  if (!From.In->isMadeHere() || From.In->Is == Kind::Allocated || Exposed.contains(From.In))
     Link(Into, From, How);
 }
 
@@ -340,6 +311,16 @@ void Memory::renew(const Object *Made, llvm::function_ref<bool(const Object *)> 
       if (Edge Each = Stored[I];
           Each.To.In == Made && Each.points() && !isFollowed(Holder) && Outlives(Holder))
         addEdge(Each.From, Aged(Each.To));
+}
+
+void Memory::expose(const Places &Given) {
+  ObjectSet Reached;
+  for (const Place &Each : Given)
+    Reached.insert(Each.In);
+  addReachable(Reached);
+  for (const Object *Each : Reached)
+    if (Each->isMadeHere() && (Each->Type.isNull() || Layout.holdsPointers(Each->Type)))
+      Size += Exposed.insert(Each).second;
 }
 
 State Memory::everything() const {

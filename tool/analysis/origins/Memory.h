@@ -16,13 +16,7 @@
 namespace stmcc {
 
 struct Edge {
-  enum class Kind : std::uint8_t {
-    Points,
-    /// From holds all the pointers that To does, as after a copy.
-    Absorbs,
-    /// The same, and To has become a part of From, as a node does of its list.
-    Owns,
-  };
+  using Kind = EdgeKind;
 
   Place From, To;
   Kind Is = Kind::Points;
@@ -74,6 +68,9 @@ public:
 
   /// \p Made is allocated anew, so the holders that \p Outlives accepts have an earlier one.
   void renew(const Object *Made, llvm::function_ref<bool(const Object *)> Outlives);
+  /// A call that is left to the link can reach \p Given, and may store anything there. From now on,
+  /// loading from those objects also yields a Loaded one.
+  void expose(const Places &Given);
   /// A state that is right at every point of the function.
   State everything() const;
   /// Adds the objects that those in \p Found lead to, through objects that the function made.
@@ -106,6 +103,7 @@ private:
   Ownership &Layout;
   llvm::SmallDenseSet<std::pair<const Object *, const Object *>> Absorbing;
   unsigned AbsorbingDepth = 0;
+  llvm::SmallPtrSet<const Object *, 4> Exposed;
 };
 
 } // namespace stmcc

@@ -115,11 +115,7 @@ Places Interpreter::applyContract(Contract::Kind Is, const Invocation &Made) {
   case Contract::Kind::Elsewhere:
     return applyOpaque(Made.Callee, Made.Given, Made.Callee->getReturnType(), Made.Destination);
   case Contract::Kind::Unseen: {
-    // What the user calls from another library is most likely there for its effect.
-    bool IsForeign =
-        (!isStandard(Made.Callee) && !Made.Callee->getBuiltinID()) ||
-        (Made.Callee->isExternC() && !simpleName(Made.Callee).starts_with("__builtin"));
-    if (In && Via.size() <= 1 && IsForeign)
+    if (In && Via.size() <= 1 && isForeign(Made.Callee))
       report(Event::Kind::SideEffect, "may have side effects", Made.Callee);
     else
       report(Event::Kind::Unproven, {}, Made.Callee);
@@ -334,7 +330,7 @@ void Interpreter::applySpawn(const Invocation &Made) {
     Given.push_back(Copy);
   }
   Heap.absorb(Made.Destination, Table.unknown());
-  SaveAndRestore Elsewhere(How.On, std::max(How.On, Write::Threads::Another));
+  SaveAndRestore Elsewhere(How.On, std::max(How.On, Threads::Another));
   run(Given[0], Operands(Given.begin() + 1, Given.end()));
 }
 

@@ -8,10 +8,18 @@ using namespace clang;
 
 namespace stmcc {
 
+Origins::Origins(const Program &Index)
+    : OwnTable(std::make_unique<Objects>()), Index(Index), Table(*OwnTable),
+      Vouched(Index.Context.getDiagnostics().getDiagnosticOptions().Warnings) {}
+
+Origins::Origins(Origins &ForFile, UntranslatedFinder FindUntranslated)
+    : Index(ForFile.Index), Table(ForFile.Table), Layout(ForFile.Layout),
+      FindUntranslated(std::move(FindUntranslated)), Vouched(ForFile.Vouched) {}
+
 Contract Origins::contractOf(const FunctionDecl *Function) {
   auto [Found, IsNew] = Contracts.try_emplace(Function);
   if (IsNew)
-    Found->second = stmcc::contractOf(Function);
+    Found->second = stmcc::contractOf(Function, Vouched);
   return Found->second;
 }
 

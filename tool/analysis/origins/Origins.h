@@ -9,6 +9,7 @@
 //   Memory       the pointers that a function has stored
 //   Graph        the control flow
 //   Interpreter  statements and the fixed point; Expressions, Calls and Contracts do the rest
+//   Linkage      the calls that are left to the link
 //   Summarise    from the interpreter's state to a Summary
 //   Effects      what a part of a function does
 //   Flow         what happens to one object
@@ -24,6 +25,7 @@
 #include "analysis/index/Program.h"
 #include "analysis/origins/Flow.h"
 #include "analysis/origins/Summary.h"
+#include "diagnostics/Vouchers.h"
 
 #include <map>
 #include <memory>
@@ -32,7 +34,15 @@ namespace stmcc {
 
 class Origins {
 public:
-  explicit Origins(const Program &Index) : Index(Index) {}
+  /// What a function does that only a translation would make follow the transaction.
+  using UntranslatedFinder = std::function<std::vector<Event>(const Code &, const Frame &)>;
+
+  explicit Origins(const Program &Index);
+  /// An analysis for the link, with the objects of \p ForFile. Where that one assumes the worst of
+  /// a call that it cannot follow, this one assumes nothing, and records a LinkCall.
+  Origins(Origins &ForFile, UntranslatedFinder FindUntranslated);
+
+  bool isForLink() const { return !OwnTable; }
 
   const Frame &frameOf(const Code &In);
   /// \p Function must have a body. In a recursion, this is what is known so far.
@@ -59,9 +69,15 @@ public:
   /// See stmcc::reachedFrom.
   const Reached &reachedFrom(const clang::FunctionDecl *Function);
 
+private:
+  std::unique_ptr<Objects> OwnTable;
+
+public:
   const Program &Index;
-  Objects Table;
+  Objects &Table;
   Ownership Layout;
+  /// Empty if the file is translated.
+  const UntranslatedFinder FindUntranslated;
 
 private:
   /// Recursive functions are analysed together, again and again, until their summaries settle.
@@ -83,6 +99,7 @@ private:
   unsigned Depth = 0, LeastDepthNeeded = ~0U;
   bool CycleChanged = false;
 
+  Vouchers Vouched;
   llvm::DenseMap<const clang::FunctionDecl *, Contract> Contracts;
   std::map<const clang::FunctionDecl *, Reached> Reaches;
   std::map<const Code *, FlowIndex> FlowIndices;

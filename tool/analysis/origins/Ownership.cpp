@@ -273,23 +273,10 @@ Place Ownership::base(Place Whole, const CXXRecordDecl *Derived) {
 }
 
 std::optional<Place> Ownership::ownedBy(Place Pointer) {
-  if (Pointer.Within <= Zone::Payload || (Pointer.IsAnySlot && Pointer.Within != Zone::Closed))
-    return std::nullopt;
-  if (Pointer.Slot) {
-    const Role &Is = roleOf(Pointer.Slot);
-    if (!Is.CanOwn)
-      return std::nullopt;
-    if (Pointer.Within != Zone::Closed)
-      Pointer.Within = Is.Beyond;
-  } else if (Pointer.Within == Zone::Representation) {
-    return std::nullopt;
-  } else if (Pointer.Within != Zone::Closed) {
-    Pointer.Within = Pointer.Within == Zone::TableOfNodes ? Zone::Representation : Zone::Payload;
-  }
-  Pointer.Slot = nullptr;
-  Pointer.IsAnySlot = false;
-  Pointer.IsElement = true;
-  return Pointer;
+  if (Pointer.Within > Zone::Payload &&
+      enterOwned(Pointer, Pointer.Slot ? &roleOf(Pointer.Slot) : nullptr))
+    return Pointer;
+  return std::nullopt;
 }
 
 bool Ownership::hidesPointers(const CXXRecordDecl *Record) {

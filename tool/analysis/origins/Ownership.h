@@ -38,14 +38,14 @@ public:
   /// Such a one is listed with a field of our own, after the closure's real ones.
   const Captures &capturesOf(const clang::CXXRecordDecl *Closure);
 
-private:
   struct Role {
     const clang::FieldDecl *Slot = nullptr;
     bool IsMember = false, IsElement = false, CanOwn = false;
     Zone Within = Zone::Inherited, Beyond = Zone::Payload;
   };
-
   const Role &roleOf(const clang::FieldDecl *Field);
+
+private:
   bool isOwner(const clang::CXXRecordDecl *Record);
   Zone zoneOfOwner(const clang::CXXRecordDecl *Record);
   Zone zoneOf(const clang::FieldDecl *Field);

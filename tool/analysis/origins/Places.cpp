@@ -9,6 +9,7 @@ using Kind = Object::Kind;
 
 /// Deeper objects that end in the same field share one Object, which loses precision only.
 constexpr unsigned MaxDepth = 3;
+constexpr unsigned MaxArguments = 1 << 16;
 
 QualType canonical(QualType Type) {
   return Type.isNull() ? Type : Type.getCanonicalType().getUnqualifiedType();
@@ -19,9 +20,12 @@ QualType canonical(QualType Type) {
 const Object *Objects::intern(const Object &Wanted, const void *First, const void *Second) {
   unsigned Numbers = static_cast<unsigned>(Wanted.Is) | Wanted.Depth << 4 | Wanted.Index << 8;
   const Object *&Found = Known[{Numbers, First, Second}];
-  if (!Found)
-    Found = &All.emplace_back(Wanted);
-  return Found;
+  if (Found)
+    return Found;
+  Object &Added = All.emplace_back(Wanted);
+  if (Wanted.Is != Kind::Argument && Wanted.Is != Kind::Loaded)
+    Added.Index = MaxArguments + All.size();
+  return Found = &Added;
 }
 
 const Object *Objects::variable(const VarDecl *Variable) {
@@ -53,6 +57,10 @@ const Object *Objects::loaded(const Object *From, const FieldDecl *Slot, const F
                 Slot, Member);
 }
 
+const Object *Objects::outcome(const Stmt *Site, const ValueDecl *Callee) {
+  return intern({Kind::Outcome, Callee, Site}, Site, Callee);
+}
+
 const Object *Objects::atomic(const Stmt *Site, const ValueDecl *Variable) {
   return intern({Kind::Atomic, Variable, Site, Variable->getType().getNonReferenceType()}, Site,
                 Variable);
@@ -60,19 +68,6 @@ const Object *Objects::atomic(const Stmt *Site, const ValueDecl *Variable) {
 
 const Object *Objects::function(const FunctionDecl *Function) {
   return intern({Kind::Function, Function}, Function->getCanonicalDecl(), nullptr);
-}
-
-Place Place::rebased(Place Start) const {
-  if (Slot)
-    Start.Slot = Slot;
-  if (Member)
-    Start.Member = Member;
-  if (Within != Zone::Inherited && Start.Within != Zone::Closed)
-    Start.Within = Within;
-  Start.IsAnySlot = IsAnySlot || (Start.IsAnySlot && !Slot);
-  Start.IsElement |= IsElement;
-  Start.IsPresumed |= IsPresumed;
-  return Start;
 }
 
 bool Places::add(const Place &More) {

@@ -3,6 +3,8 @@
 #ifndef STMCC_ANALYSIS_ORIGINS_PLACES_H
 #define STMCC_ANALYSIS_ORIGINS_PLACES_H
 
+#include "program/Terms.h"
+
 #include "clang/AST/Decl.h"
 #include "clang/AST/Stmt.h"
 #include "llvm/ADT/DenseMap.h"
@@ -26,6 +28,8 @@ struct Object {
     Argument,
     /// What the function reached from that argument, by following Depth pointers.
     Loaded,
+    /// What the calls of Decl at Site yield, if they are left to the link.
+    Outcome,
     Global,
     /// The value of an atomic variable, as the access at Site sees it.
     Atomic,
@@ -40,12 +44,13 @@ struct Object {
   const clang::Stmt *Site = nullptr;
   /// Null if it is not known.
   clang::QualType Type = {};
+  /// Every object but an Argument or a Loaded has an Index of its own, which no argument has.
   unsigned Index = 0, Depth = 0;
 
   /// The function made it, and so knows all that it holds.
   bool isMadeHere() const { return Is <= Kind::Result; }
   /// Each caller has its own answer to what it is.
-  bool isSymbolic() const { return Is == Kind::Argument || Is == Kind::Loaded; }
+  bool isSymbolic() const { return Is >= Kind::Argument && Is <= Kind::Outcome; }
 };
 
 /// Makes each object once, so that objects compare by address.
@@ -60,6 +65,7 @@ public:
   /// There are finitely many for each argument, as the depth is capped.
   const Object *loaded(const Object *From, const clang::FieldDecl *Slot,
                        const clang::FieldDecl *Member);
+  const Object *outcome(const clang::Stmt *Site, const clang::ValueDecl *Callee);
   const Object *atomic(const clang::Stmt *Site, const clang::ValueDecl *Variable);
   const Object *function(const clang::FunctionDecl *Function);
   const Object *unknown() const { return &Anything; }
@@ -70,21 +76,6 @@ private:
   Object Anything;
   std::deque<Object> All;
   llvm::DenseMap<std::tuple<unsigned, const void *, const void *>, const Object *> Known;
-};
-
-/// What the pointers at a place mean. See Ownership.h.
-enum class Zone : std::uint8_t {
-  /// As at the start of the object.
-  Inherited,
-  /// They lead to other objects.
-  Payload,
-  /// The pointer fields lead to more of the same object.
-  Representation,
-  /// An array of pointers to more of the representation, or to owned elements.
-  TableOfNodes,
-  TableOfElements,
-  /// They all lead to more of the same object, as in a container of numbers.
-  Closed,
 };
 
 /// An object or a part of it.
@@ -109,9 +100,6 @@ struct Place {
            Within == Other.Within && IsAnySlot == Other.IsAnySlot && IsElement == Other.IsElement &&
            IsEarlier == Other.IsEarlier && IsPresumed == Other.IsPresumed;
   }
-
-  /// This place, given that its object starts at \p Start.
-  Place rebased(Place Start) const;
 };
 
 /// The value of an expression: where a glvalue or a class object may be, or where a pointer may

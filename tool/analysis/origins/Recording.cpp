@@ -98,21 +98,21 @@ void Interpreter::record(Write Made) {
     Made.Checked = Status::Unchecked;
     Made.IsUnsaved = true;
   }
-  if (How.On != Write::Threads::This) {
+  if (How.On != Threads::This) {
     if (Made.Checked != Status::Borrowed && Made.Checked != Status::Unchecked)
       return;
     Made.On = std::max(Made.On, How.On);
   }
   // Each round of a loop starts another thread, but has its own locals.
-  if (Made.On == Write::Threads::Another && Current.IsInLoop &&
+  if (Made.On == Threads::Another && Current.IsInLoop &&
       !(In && isMadeIn(*In, In->loopAround(Site), Made.To)))
-    Made.On = Write::Threads::Several;
+    Made.On = Threads::Several;
   if (How.IsVouched)
     Made.Checked = Status::Settled;
   if (How.Guess)
     Made.Guess = How.Guess;
   if (Target->Is == Kind::Global && !IsStream && isLibrary(Target->Decl)) {
-    if (Made.Checked != Status::Settled && Made.How != Write::Kind::Possible) {
+    if (Made.Checked != Status::Settled && Made.How != Write::Kind::Possible && !Made.Guess) {
       Event Changes;
       static_cast<Occurrence &>(Changes) = Made;
       Changes.Is = Event::Kind::Unproven;
@@ -144,7 +144,7 @@ void Interpreter::record(Write Made) {
 
 void Interpreter::recordAtomicWrite(const Write &Made) {
   sink().Written.insert(Made.To.In->Decl);
-  if (Made.How == Write::Kind::Possible)
+  if (Made.How == Write::Kind::Possible || Made.Guess)
     return;
   Event Changes;
   static_cast<Occurrence &>(Changes) = Made;
@@ -164,21 +164,18 @@ void Interpreter::report(Event::Kind Is, StringRef What, const FunctionDecl *Cal
 
 void Interpreter::record(Event Happens) {
   bool IsHazard = Happens.Is <= Event::Kind::Unproven;
-  if (How.On != Write::Threads::This && Happens.Checked != Status::Unchecked && !How.IsInBlock)
+  if (How.On != Threads::This && Happens.Checked != Status::Unchecked && !How.IsInBlock)
     return;
   Effects &Does = sink();
   Does.Observable |= IsHazard;
-  if (How.Guess)
-    Happens.Guess = How.Guess;
-  if (How.IsPresumed || (Happens.Is <= Event::Kind::OpaqueCall && How.IsVouched) ||
-      (!IsHazard && (Happens.Guess || How.IsApart)))
+  if (How.IsPresumed || How.Guess || (Happens.Is <= Event::Kind::OpaqueCall && How.IsVouched) ||
+      (!IsHazard && How.IsApart))
     return;
   if (How.IsInBlock && IsHazard)
     Happens.Checked = Status::Unchecked;
   Happens.Site = Site;
   if (llvm::none_of(Does.Events, [&](const Event &Each) {
-        return Each.Is == Happens.Is && Each.Checked == Happens.Checked &&
-               Each.Guess == Happens.Guess;
+        return Each.Is == Happens.Is && Each.Checked == Happens.Checked;
       }))
     Does.Events.push_back(std::move(Happens));
 }

@@ -255,7 +255,7 @@ Places Interpreter::applySignature(const Invocation &Made) {
 
 Places Interpreter::applyOpaque(const FunctionDecl *Callee, const Operands &Given, QualType Yield,
                                 const Places &Destination) {
-  if (How.On != Write::Threads::This)
+  if (How.On != Threads::This)
     return {};
   sink().Unknown = true;
   sink().CallsIndirectly |= !Callee;

@@ -38,6 +38,12 @@ public:
     return Found;
   }
 
+  void addCall(IndirectCall &Made) {
+    Made.Targets = exported(Made.Targets);
+    for (Operand &Given : Made.Given)
+      Given = {exported(Given.Value), Given.Type};
+  }
+
   void addStores() {
     for (size_t I = 0; I < Visible.size(); ++I)
       if (const auto *Stored = Heap.Edges.find(Visible[I]); Stored != Heap.Edges.end())
@@ -71,7 +77,7 @@ private:
     if (!Seen.insert(Where.In).second)
       return;
     for (const Place &Owner : Owned->second)
-      settle(Where.rebased(Owner), Found, Seen);
+      settle(rebased(Where, Owner), Found, Seen);
   }
 
   void addStore(Edge Stored) {
@@ -104,7 +110,8 @@ bool isBorrowed(const Code &In, const Write &Made) {
           (Parameter && (Parameter->getType()->isReferenceType() || isOutput(Parameter))));
 }
 
-/// Whether \p Made is to an element that an argument or a copied capture selects.
+} // namespace
+
 bool isSelectedPerCall(const Code &In, const Write &Made) {
   return Made.Operand && anyNode(Made.Operand, [&](const Stmt *Node) {
            const auto *Element = dyn_cast<ArraySubscriptExpr>(Node);
@@ -121,6 +128,8 @@ bool isSelectedPerCall(const Code &In, const Write &Made) {
                           : isa<ParmVarDecl>(Name->getDecl());
          });
 }
+
+namespace {
 
 /// Notes what the user's function \p In has done about the write, for its callers.
 void settleStatus(const Code &In, Write &Made) {
@@ -141,7 +150,7 @@ void settleStatus(const Code &In, Write &Made) {
 }
 
 /// Beyond this, applying a summary at each call would take too long.
-constexpr size_t MaxStores = 200, MaxCalls = 24;
+constexpr size_t MaxStores = 200, MaxCalls = 24, MaxLinkCalls = 64;
 
 /// All that the function could store to may now hold anything, and a block that calls it is told.
 void widen(Summary &Result, const Object *Unknown, const Chain &Path) {
@@ -153,6 +162,7 @@ void widen(Summary &Result, const Object *Unknown, const Chain &Path) {
         Result.Returned.has(Each.From.In))
       Holders.insert(Each.From.In);
   Result.Stores.clear();
+  Result.LinkCalls.clear();
   for (const Object *Holder : Holders)
     Result.Stores.push_back({{Holder}, Anything, Edge::Kind::Absorbs});
   for (const IndirectCall &Each : std::exchange(Result.Calls, {}))
@@ -182,17 +192,20 @@ size_t Summary::size() const {
                 Does.CallsIndirectly + Does.Observable + Does.MayDiscard + Does.Allocates +
                 Does.RunsIrrevocably + Loads.size() + Stores.size() + Returned.size() +
                 Indexed.size() + Lent.size();
-  for (const IndirectCall &Each : Calls) {
+  auto AddCall = [&](const IndirectCall &Each) {
     Size += 1 + Each.Targets.size();
     for (const Operand &Given : Each.Given)
       Size += Given.Value.size();
-  }
-  return IsWidened ? Size + (size_t{1} << 32) : Size;
+  };
+  llvm::for_each(Calls, AddCall);
+  llvm::for_each(LinkCalls, AddCall);
+  return Size + (size_t{IsWidened} << 32) + (size_t{IsOpen} << 33);
 }
 
 Summary Interpreter::summarise(bool WasWidened) {
   Summary Result;
-  if (!Function)
+  Result.IsOpen = In && !Facts.LinkCalls.empty();
+  if (!Function || Result.IsOpen)
     return Result;
   Effects All = In ? Facts.exportedEffects(*In) : std::move(Own);
   Result.Does.addTraits(All);
@@ -201,15 +214,7 @@ Summary Interpreter::summarise(bool WasWidened) {
            Function->getParamDecl(Given->Index - 1)->getType()->isRecordType();
   };
 
-  // An `atomic T&` may refer to a plain object, which only the caller can know.
-  for (const auto &[Where, Does] : Facts.BySite)
-    for (const Write &Made : Does.Writes)
-      for (const Place &Referent : Referents.lookup(Made.To.In))
-        if (Referent.In->isSymbolic()) {
-          Write &Tracked = All.Writes.emplace_back(Made);
-          Tracked.To = Referent;
-          Tracked.IsTracked = true;
-        }
+  llvm::append_range(All.Writes, Facts.trackedWrites());
 
   Exporter Export(Heap, Table.unknown(), Result);
   std::set<std::tuple<const Object *, const FieldDecl *, const void *, const void *, unsigned>>
@@ -238,21 +243,23 @@ Summary Interpreter::summarise(bool WasWidened) {
   for (Event &Each : All.Events)
     if (Each.Is != Event::Kind::AnsweredRetry && !(In && Each.Checked == Status::Unchecked) &&
         llvm::none_of(Result.Does.Events, [&](const Event &Known) {
-          return Known.Is == Each.Is && Known.Guess == Each.Guess && Known.Checked == Each.Checked;
+          return Known.Is == Each.Is && Known.Checked == Each.Checked;
         }))
       Result.Does.Events.push_back(std::move(Each));
 
-  Result.Returned = Export.exported(Returned);
-  for (IndirectCall &Each : Result.Calls = std::move(Deferred)) {
-    Each.Targets = Export.exported(Each.Targets);
-    for (Operand &Given : Each.Given)
-      Given = {Export.exported(Given.Value), Given.Type};
+  Result.Returned = Export.exported(Facts.Returned);
+  for (IndirectCall &Each : Result.Calls = std::move(Deferred))
+    Export.addCall(Each);
+  for (LinkCall &Each : Result.LinkCalls = std::move(Facts.LinkCalls)) {
+    Export.addCall(Each);
+    Each.Destination = Export.exported(Each.Destination);
   }
   for (const Object *Holder : llvm::make_first_range(Heap.Edges))
     if (Holder->Is == Kind::Result || (!Holder->isMadeHere() && !IsCopy(Holder)))
       Export.Visible.insert(Holder);
   Export.addStores();
-  if (Result.Stores.size() > MaxStores || Result.Calls.size() > MaxCalls || WasWidened) {
+  if (Result.Stores.size() > MaxStores || Result.Calls.size() > MaxCalls ||
+ Result.LinkCalls.size() > MaxLinkCalls || WasWidened) {
     Current = {Function->getBody()};
     moveTo(Current.Node);
     widen(Result, Table.unknown(), here());

@@ -23,7 +23,7 @@ using Operands = llvm::SmallVector<Operand, 3>;
 
 /// The circumstances of a call, which decide what its effects mean to the caller.
 struct Manner {
-  /// See Occurrence::Guess.
+  /// See Write::Guess.
   const clang::FunctionDecl *Guess = nullptr;
   /// An `[[stm::safe]]` function makes it, or it cannot happen twice.
   bool IsVouched = false;
@@ -33,7 +33,7 @@ struct Manner {
   bool IsInBlock = false;
   /// It is no part of the attempt: it undoes one, or initialises a static variable.
   bool IsApart = false;
-  Write::Threads On = Write::Threads::This;
+  Threads On = Threads::This;
 
   auto key() const { return std::tie(Guess, IsVouched, IsPresumed, IsInBlock, IsApart, On); }
 };
@@ -50,6 +50,19 @@ struct IndirectCall {
   Manner How;
 };
 
+/// A call that the link will follow: of a function in another file or one that leads there, or of a
+/// target that is not known.
+struct LinkCall : IndirectCall {
+  /// Null for an indirect or virtual call.
+  const clang::FunctionDecl *Callee = nullptr;
+  Places Destination = {};
+  const Object *Outcome = nullptr;
+  const clang::Stmt *Site = nullptr;
+  bool IsInLoop = false;
+  /// The node at Site calls a library, which makes this call.
+  bool IsInLibrary = false;
+};
+
 /// In terms of the function's Argument and Loaded objects. Whatever it made itself stands for an
 /// object that is new to the caller.
 struct Summary {
@@ -59,6 +72,8 @@ struct Summary {
   Places Returned;
   /// The calls that only a caller can resolve.
   std::vector<IndirectCall> Calls;
+  /// Only a library's function hands these on. See IsOpen.
+  std::vector<LinkCall> LinkCalls;
   /// The arguments that it uses as arrays.
   ObjectSet Indexed;
   /// The arguments that it gives to code that cannot be seen.
@@ -66,6 +81,9 @@ struct Summary {
 
   /// It had so many stores or calls that they were given up for a warning.
   bool IsWidened = false;
+  /// It is the user's and has a LinkCall. Nothing else is filled in: the link is given its Frame,
+  /// and calls of it are left to the link too.
+  bool IsOpen = false;
 
   /// Grows with what the summary says.
   size_t size() const;
@@ -80,6 +98,10 @@ struct Frame {
   Effects effectsAt(const Code &In, const clang::Stmt *Node) const;
   /// What callers need to know.
   Effects exportedEffects(const Code &In) const;
+  /// Whether a callee runs something of the function's in a block.
+  bool hasUnchecked() const;
+  /// An `atomic T&` may refer to a plain object, which only the caller can know.
+  std::vector<Write> trackedWrites() const;
 
   Memory Heap;
   llvm::DenseMap<const clang::Expr *, Places> Values;
@@ -88,6 +110,10 @@ struct Frame {
   llvm::MapVector<const clang::Stmt *, Effects> Assumed;
   /// The operand of each `return`, with what it yields.
   llvm::MapVector<const clang::Expr *, Places> Returns;
+  Places Returned;
+  std::vector<LinkCall> LinkCalls;
+  /// What each access of an `atomic T&` may really be.
+  llvm::SmallDenseMap<const Object *, Places, 2> Referents;
   ObjectSet Indexed;
   /// The objects that code which cannot be seen is given, each with the first such call.
   llvm::MapVector<const Object *, const clang::Stmt *> Lent;
@@ -101,6 +127,8 @@ const clang::ParmVarDecl *parameterOf(const Code &In, const Object *Argument);
 bool isOutput(const clang::ParmVarDecl *Parameter);
 /// The capture of the lambda \p In that refers to \p Target, if one does.
 const clang::LambdaCapture *captureReferringTo(const Code &In, const Object *Target);
+/// Whether \p Made is to an element that an argument or a copied capture selects.
+bool isSelectedPerCall(const Code &In, const Write &Made);
 /// Whether the object of \p Where comes into being within \p Root, or with no \p Root in \p In.
 bool isMadeIn(const Code &In, const clang::Stmt *Root, const Place &Where);
 

@@ -23,6 +23,7 @@ void planClosure(Analyser &A, const Write &Made) {
       Each.Checked = Status::Settled;
 
   BlockPlan Saves;
+  A.Relies.SavesCaptures.try_emplace(&Lambda, true);
   planRestoration(A, Lambda, Whole, Does, Saves);
   if (Saves.SavedAtChange.empty() && Saves.SavedObjects.empty())
     return;

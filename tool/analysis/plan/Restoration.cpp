@@ -54,7 +54,7 @@ public:
   void run() {
     llvm::MapVector<const Object *, Changes> ByObject;
     for (const Write &Made : Does.Writes) {
-      if (Made.On != Write::Threads::This || isDeferredMove(Made))
+      if (Made.On != Threads::This || isDeferredMove(Made))
         continue;
       if (Made.How >= Write::Kind::Release) {
         warn(Made);
@@ -119,8 +119,8 @@ private:
       return;
     }
     const ValueDecl *Root = variableOf(In, Changed);
-    if (isLentOnTrust(Changed, Root, Holds, All))
-      return;
+    if (isLeftToLink(Changed, Root, Holds, All))
+      return noteOutcome(All, false);
     Plan.HandsBack |= llvm::any_of(All, [&](const Change &Each) {
       return Each.Targets.empty() ? !Root || mayHoldHandle(Root->getType())
                                   : mayHoldHandle(Each.Targets[0].Type);
@@ -130,6 +130,7 @@ private:
     bool IsTrimmed = saveEntries(All) || saveLengths(All);
     bool Restored =
         IsTrimmed || saveParts(Root, All) || (Root && !HasAtomics && saveWhole(Root, All));
+    noteOutcome(All, Restored);
     bool CopiesObjects = !IsTrimmed && llvm::any_of(All, [](const Change &Each) {
       return Each.Targets.empty() || !Each.Targets[0].Type->isScalarType();
     });
@@ -151,9 +152,17 @@ private:
     }
   }
 
+  void noteOutcome(const Changes &All, bool Restored) {
+    if (isForClosure())
+      A.Relies.SavesCaptures[&In] &= Restored;
+    else if (Restored)
+      for (const Change &Each : All)
+        A.Relies.Restored[Each.Made->Site].insert(Each.Made->To.In);
+  }
+
   /// An object that other threads may be reading must not be written back on mere suspicion. Only
-  /// a callee that cannot be seen might change it, and such a callee is trusted.
-  bool isLentOnTrust(const Object *Changed, const ValueDecl *Root, Tenure Holds,
+  /// a callee that cannot be seen might change it, and the link reports one that does.
+  bool isLeftToLink(const Object *Changed, const ValueDecl *Root, Tenure Holds,
                      const Changes &All) const {
     if (llvm::any_of(All, [&](const Change &Each) {
           return Each.Made->How != Write::Kind::Possible || Each.Made->Captor || isForClosure() ||

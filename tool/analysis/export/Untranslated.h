@@ -1,0 +1,16 @@
+// A file with no keyword is compiled as it is, so its memory does not follow a transaction.
+
+#ifndef STMCC_ANALYSIS_EXPORT_UNTRANSLATED_H
+#define STMCC_ANALYSIS_EXPORT_UNTRANSLATED_H
+
+#include "analysis/Passes.h"
+
+namespace stmcc {
+
+/// The allocations and deallocations of \p In that a translation would change, apart from those of
+/// memory that never leaves it.
+std::vector<Event> findUntranslated(Analyser &A, const Code &In, const Frame &Facts);
+
+} // namespace stmcc
+
+#endif

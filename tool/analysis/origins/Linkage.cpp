@@ -1,0 +1,78 @@
+// The calls that an analysis for the link records instead of following them.
+
+#include "analysis/index/Types.h"
+#include "analysis/origins/Interpreter.h"
+
+using namespace clang;
+
+namespace stmcc {
+namespace {
+
+QualType yieldOf(const LinkCall &Made) {
+  return Made.Callee ? Made.Callee->getReturnType() : Made.Signature->getReturnType();
+}
+
+bool isSameCall(const LinkCall &A, const LinkCall &B) {
+  return A.Callee == B.Callee && A.Method == B.Method && A.Signature == B.Signature &&
+         A.How.key() == B.How.key() && A.Given.size() == B.Given.size() && A.Outcome == B.Outcome;
+}
+
+} // namespace
+
+bool Interpreter::isLeftToLink(const Contract &Known, const FunctionDecl *Callee) {
+  if (!Whole.isForLink())
+    return false;
+  if (Known.Is == Contract::Kind::Body)
+    return Whole.Index.codeOf(Callee) && Whole.Index.codeOf(Callee)->runs() &&
+           Whole.summaryOf(Callee).IsOpen;
+  // A library that stmcc has built has summaries, wherever its headers are.
+  return Known.Is == Contract::Kind::Elsewhere ||
+         (Known.Is == Contract::Kind::Unseen && isForeign(Callee));
+}
+
+Places Interpreter::leaveToLink(const IndirectCall &Made, const Places &Destination) {
+  LinkCall Left{Made, nullptr, Destination};
+  Left.IsInLibrary = IsInLibrary;
+  return leaveToLink(std::move(Left));
+}
+
+Places Interpreter::leaveToLink(LinkCall Made) {
+  if (Made.How.IsPresumed)
+    return {};
+  Heap.expose(Made.Destination);
+  for (const Operand &Each : Made.Given)
+    Heap.expose(Each.Value);
+  forgetAssigned([](const Object *Each) { return Each->Is == Object::Kind::Atomic; });
+  if (QualType Yield = yieldOf(Made); Yield->isPointerType() || Yield->isReferenceType())
+    Made.Outcome = Table.outcome(Site, Made.Callee ? Made.Callee : Made.Method);
+  Places Result = Made.Outcome ? Places(Made.Outcome) : Places();
+  Made.Site = Site;
+  Made.IsInLoop = Current.IsInLoop;
+
+  // The user's calls keep their own places. All of a library's have the place of the user's call.
+  for (LinkCall &Known : llvm::reverse(Facts.LinkCalls)) {
+    if (In && Known.Site != Site)
+      break;
+    if (isSameCall(Known, Made)) {
+      Known.Targets.join(Made.Targets);
+      Known.Destination.join(Made.Destination);
+      for (auto [Old, New] : llvm::zip(Known.Given, Made.Given))
+        Old.Value.join(New.Value);
+      return Result;
+    }
+  }
+  Facts.LinkCalls.push_back(std::move(Made));
+  return Result;
+}
+
+void Interpreter::reportUntranslated() {
+  if (!In || !Whole.FindUntranslated)
+    return;
+  for (Event &Each : Whole.FindUntranslated(*In, Facts)) {
+    moveTo(Each.Site);
+    Each.Path = here();
+    record(std::move(Each));
+  }
+}
+
+} // namespace stmcc

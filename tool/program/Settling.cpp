@@ -1,0 +1,287 @@
+// Decides whether an effect is a fault of this function, is harmless, or is for its callers to
+// judge. The rules are those of analysis/check and of analysis/plan/Restoration.cpp, and only what
+// the compilation of one file could not know becomes a fault.
+
+#include "program/Composer.h"
+
+namespace stmcc::program {
+namespace {
+
+using Kind = Object::Kind;
+
+/// Of what is wrong whoever calls the function, a few are enough.
+constexpr size_t MaxShared = 32;
+
+bool isStream(WriteKind How) {
+  return How == WriteKind::StreamInput || How == WriteKind::StreamOutput;
+}
+
+bool isOwn(const Object &Changed) { return Changed.isMadeHere() || Changed.has(Object::IsCopy); }
+
+} // namespace
+
+const Site &Composer::siteOf(SiteId At) const {
+  static const Site Plain;
+  return At ? Own.Sites[At] : Plain;
+}
+
+void Composer::settle(Write Made) {
+  const Object Changed = Memory.Objects[Made.To.In];
+  const Site &Where = siteOf(Made.At);
+  if (Changed.Is == Kind::Atomic)
+    return settleAtomic(Made);
+  if (Changed.Is == Kind::Function || Changed.Is == Kind::Result ||
+      Changed.has(Object::IsConstant) || (Made.IsTracked && Changed.Is == Kind::Global) ||
+      (Changed.has(Object::IsFresh) && Made.Checked != Status::Open))
+    return;
+  // The vouch of a function does not let it change a committed value, so that much is handed on.
+  if (Made.Checked == Status::Settled) {
+    if (Changed.isSymbolic() && !isOwn(Changed))
+      handOn(std::move(Made));
+    return;
+  }
+  if (isOwn(Changed) && (Where.Block ? Changed.Block == Where.Block && !Made.To.IsEarlier
+                                     : Made.Checked == Status::Open))
+    return;
+  // A part of a value comes back with the value.
+  if ((Made.How == WriteKind::Release && Made.To.IsElement) ||
+      (isStream(Made.How) && (Made.To.Member ? Program.Fields[Made.To.Member].IsStringStream
+                                             : Changed.has(Object::IsStringStream))))
+    Made.How = WriteKind::Certain;
+  if (const Field *Slot = Changed.Slot ? &Program.Fields[Changed.Slot] : nullptr;
+      Slot && Slot->IsCapture && Slot->IsReference && Changed.Index == 0 && Changed.Depth == 1 &&
+      Entry.has(Function::IsLambda)) {
+    Made.IsCaptured = true;
+    Made.IsSaved |= Entry.has(Function::SavesCaptures);
+    Made.Named = Made.Named ? Made.Named : Slot->Declared;
+  }
+
+  if (isStream(Made.How))
+    settleStream(Made);
+  else if (Where.Block || Made.Checked != Status::Open)
+    settleInBlock(std::move(Made));
+  else
+    handOn(std::move(Made));
+}
+
+/// The block is the function's own, or a callee's that has left the write to it.
+void Composer::settleInBlock(Write Made) {
+  const Object Changed = Memory.Objects[Made.To.In];
+  const Site &Where = siteOf(Made.At);
+  if (Where.IsIrrevocable)
+    return Made.How == WriteKind::Certain ? report(Fault::Kind::LoneWrite, Made) : void();
+  if (Made.How != WriteKind::Certain)
+    return report(Fault::Kind::Unprotected, Made);
+
+  auto Publisher = Published.find(Made.To.In.Number);
+  if (Publisher != Published.end() &&
+      (!Where.Block || Made.To.IsEarlier ||
+       (Publisher->second.first < Where.Order && Publisher->second.second != Where.Block))) {
+    Made.IsNews = true;
+    return Where.Block || Publisher->second.first < CurrentOrder
+               ? report(Fault::Kind::Unprotected, Made)
+               : void();
+  }
+  bool IsKept = Made.IsSaved || (Where.Block ? llvm::is_contained(Where.Restored, Made.To.In)
+                                             : Made.Checked == Status::Borrowed);
+  bool IsPrivate = isOwn(Changed) || (Changed.Is == Kind::Argument && Changed.Index == 0 &&
+                                      Entry.Traits & (Function::OwnsObject | Function::IsLambda));
+  bool IsLent = Changed.isSymbolic() &&
+                (Made.IsCaptured || Changed.has(Object::IsBorrowable) || (!Where.Block && IsKept));
+  if (!IsKept)
+    return report(IsPrivate || IsLent ? Fault::Kind::Unrestored : Fault::Kind::Unprotected, Made);
+  if (isOwn(Changed) ? isContested(Made) : !IsPrivate && !IsLent)
+    return report(Fault::Kind::Unprotected, Made);
+  if (IsLent && !isOwn(Changed)) {
+    Made.Checked = Status::Borrowed;
+    handOn(std::move(Made));
+  }
+}
+
+/// Whether several threads write this part of a local.
+bool Composer::isContested(const Write &Made) {
+  if (Made.On == Threads::This || Made.IsPerThread || (Made.To.IsElement && !Made.IsCaptured) ||
+      Memory.Objects[Made.To.In].has(Object::IsPerThread))
+    return false;
+  auto [First, IsNew] =
+      ThreadWrites.try_emplace({Made.To.In.Number, Made.To.Member.Number}, CurrentOrder);
+  return Made.On == Threads::Several || First->second != CurrentOrder;
+}
+
+void Composer::settleAtomic(const Write &Made) {
+  if (Made.IsTracked || isStream(Made.How) || Made.How == WriteKind::Allocation)
+    return;
+  if (Memory.Objects[Made.To.In].has(Object::IsView))
+    report(Fault::Kind::ChangesView, Made);
+  Event Changes;
+  static_cast<Occurrence &>(Changes) = Made;
+  Changes.Checked = Status::Open;
+  Changes.Is = EventKind::AtomicWrite;
+  settle(std::move(Changes));
+}
+
+void Composer::settleStream(const Write &Made) {
+  // A caller may know that it is a string stream.
+  if (!siteOf(Made.At).Block && Made.Checked == Status::Open &&
+      Memory.Objects[Made.To.In].isSymbolic())
+    return handOn(Made);
+  Event Output;
+  static_cast<Occurrence &>(Output) = Made;
+  Output.What = Made.How == WriteKind::StreamInput ? "reads from a stream" : "writes to a stream";
+  settle(std::move(Output));
+}
+
+void Composer::handOn(Write Made) {
+  std::vector<Write> &Known = Result.Summary.Writes;
+  Made.At = {};
+  Made.To.Slot = {};
+  Made.To.Within = Zone::Inherited;
+  Made.To.IsAnySlot = Made.To.IsNews = false;
+  auto Identify = [](const Write &Each) {
+    return std::tuple(Each.To.key(), Each.How, Each.Checked, Each.On, Each.IsCaptured, Each.IsSaved,
+                      Each.IsTracked, Each.IsPerThread, Each.IsNews);
+  };
+  auto IsShared = [&](const Write &Each) {
+    return !Memory.Objects[Each.To.In].isSymbolic() && Each.IsNews == Made.IsNews;
+  };
+  if (llvm::none_of(Known, [&](const Write &Each) { return Identify(Each) == Identify(Made); }) &&
+      !(IsShared(Made) && static_cast<size_t>(llvm::count_if(Known, IsShared)) >= MaxShared))
+    Known.push_back(std::move(Made));
+}
+
+void Composer::report(Fault::Kind Is, const Write &Made) {
+  if (!Made.IsNews)
+    return;
+  const Object &Changed = Memory.Objects[Made.To.In];
+  const Field *Member = Made.To.Member ? &Program.Fields[Made.To.Member] : nullptr;
+  bool IsWhole = Is == Fault::Kind::ChangesView ||
+                 (Is == Fault::Kind::Unrestored && Changed.Declared) ||
+                 (Changed.has(Object::IsWhole) && !Made.To.IsElement);
+  Fault Found{Is, Made.Path.flattened()};
+  Found.Subject = Member && !Member->IsCapture && !IsWhole ? Member->Declared
+                  : Changed.Declared                       ? Changed.Declared
+                  : Made.Named || !Member                  ? Made.Named
+                                                           : Member->Declared;
+  Found.How = Made.How;
+  Found.IsPresumed = Made.To.IsPresumed;
+  Found.IsInCallee = !siteOf(Made.At).Block;
+  // A lambda in a file with no keyword saves nothing.
+  if (Is == Fault::Kind::Unrestored && Made.IsCaptured && !IsTranslated)
+    Found.Happens.Untranslated = Program.sourceOf(Composed);
+  Result.Faults.push_back(std::move(Found));
+}
+
+void Composer::settle(Event Happens) {
+  const Site &Where = siteOf(Happens.At);
+  bool IsUnchecked = Happens.Checked == Status::Unchecked;
+  if (Happens.Is <= EventKind::Unproven) {
+    if ((IsUnchecked || Where.Repetition == Site::Runs::Repeatedly) && Happens.IsNews) {
+      Fault Found{Fault::Kind::Hazard, Happens.Path.flattened(), {}, Happens};
+      Found.IsInCallee = IsUnchecked;
+      if (!IsUnchecked)
+        std::tie(Found.Begin, Found.End) = std::tie(Where.Begin, Where.End);
+      Result.Faults.push_back(std::move(Found));
+    }
+    if (IsUnchecked || Where.Repetition != Site::Runs::AsItsCaller)
+      return;
+  } else if (Happens.Is == EventKind::AtomicWrite) {
+    if (Where.IsReadOnly && Happens.IsNews)
+      Result.Faults.push_back({Fault::Kind::WritesInReadOnly, Happens.Path.flattened()});
+  } else {
+    if (Where.Block && !(Where.IsIrrevocable && Happens.Is == EventKind::Unwind))
+      checkUnwinding(Happens, 0);
+    else if (IsUnchecked && !Happens.Path.Steps.empty())
+      checkUnwinding(Happens, Happens.Path.Steps.size() - 1);
+    if (Happens.Is == EventKind::Retry && Where.AnswersRetry)
+      return;
+    Happens.PassesNoexcept |= Entry.has(Function::IsNoexcept);
+  }
+
+  Happens.At = {};
+  Happens.Checked = Status::Open;
+  auto Identify = [&](const Event &Each) {
+    return std::tuple(Each.Is, Each.IsNews, Each.PassesNoexcept, Each.Untranslated.Number,
+                      Each.Unseen ? Program.Functions[Each.Unseen].Identity : Key::None);
+  };
+  std::vector<Event> &Known = Result.Summary.Events;
+  if (llvm::none_of(Known, [&](const Event &Each) { return Identify(Each) == Identify(Happens); }) &&
+      (Known.size() < MaxShared || !(Happens.Unseen || Happens.Untranslated)))
+    Known.push_back(std::move(Happens));
+}
+
+/// The block calls the function of \p FirstStep.
+void Composer::checkUnwinding(const Event &Happens, size_t FirstStep) {
+  llvm::SmallVector<Step, 1> Path = Happens.IsNews ? Happens.Path.flattened() : decltype(Path)();
+  for (size_t I = Path.size(); I-- > FirstStep + 1;)
+    if (FunctionId Passed = Path[I - 1].Callee;
+        Passed && Program.Functions[Passed].has(Function::IsNoexcept)) {
+      Fault Found{Fault::Kind::Noexcept, {Path.begin() + I - 1, Path.end()}, {}, Happens};
+      Found.Begin = Path.front().At;
+      return Result.Faults.push_back(std::move(Found));
+    }
+}
+
+void Composer::checkViews(const Body &Theirs, const Call &Made) {
+  for (const View &Each : siteOf(Made.At).Views)
+    if (Each.Of && (Made.IsNews || Theirs.HasNews) &&
+        llvm::is_contained(Each.IsOwnCopy ? Theirs.Rewound : Theirs.Written,
+                           Program.Variables[Each.Of].Identity)) {
+      Fault Found{Each.IsOwnCopy ? Fault::Kind::DanglingView : Fault::Kind::StaleView,
+                  Made.Path.Steps, Each.Of};
+      Found.Begin = Each.At;
+      Result.Faults.push_back(std::move(Found));
+    }
+}
+
+void Composer::notePublished(const Call &Made) {
+  llvm::SetVector<unsigned> Reached;
+  for (ObjectId Holder{1}; Holder.Number <= Memory.Objects.size(); ++Holder.Number)
+    if (!isOwn(Memory.Objects[Holder]))
+      for (const Edge &Each : Memory.edgesOf(Holder))
+        if (Each.points() && Each.To.IsNews)
+          Reached.insert(Each.To.In.Number);
+  Memory.addReachable(Reached);
+  for (unsigned Each : Reached)
+    if (Memory.Objects[{Each}].Is == Kind::Allocated)
+      Published.try_emplace(Each, Made.Order, siteOf(Made.At).Block);
+}
+
+void Composer::checkEscapes() {
+  for (ObjectId Each{1}; Each.Number <= Own.Objects.size(); ++Each.Number)
+    if (Own.Objects[Each].Is == Kind::Atomic && Own.Objects[Each].Declared &&
+        Borrowers.contains(Each.Number))
+      checkEscape(Each);
+}
+
+void Composer::checkEscape(ObjectId Access) {
+  const Object &Value = Own.Objects[Access];
+  auto Report = [&](Location Kept) {
+    Fault Found{Fault::Kind::Escape, Borrowers.lookup(Access.Number)->Path.Steps, Value.Declared};
+    Found.Begin = Value.At;
+    Found.End = Kept;
+    Result.Faults.push_back(std::move(Found));
+  };
+  llvm::SmallSetVector<unsigned, 4> Holders;
+  auto Holds = [&](const Place &Target) {
+    return Target.In == Access ? Target.IsNews : Holders.contains(Target.In.Number);
+  };
+  for (size_t Before = ~size_t{0}; std::exchange(Before, Holders.size()) != Holders.size();)
+    for (ObjectId Id{1}; Id.Number <= Memory.Objects.size(); ++Id.Number) {
+      if (Id == Access || llvm::none_of(Memory.edgesOf(Id), [&](const Edge &Each) {
+            return Holds(Each.To) && (Each.points() || Each.To.In != Access);
+          }))
+        continue;
+      const Object &Holder = Memory.Objects[Id];
+      if (!isOwn(Holder))
+        return Report({});
+      bool Outlives = Holder.Is == Kind::Result ||
+                      (Holder.Declared && (!Value.Block || Holder.Block != Value.Block));
+      if (Outlives && !Value.has(Object::IsFollowed))
+        return Report(Holder.Declared ? Program.Variables[Holder.Declared].At : Entry.At);
+      Holders.insert(Id.Number);
+    }
+  if (!Value.has(Object::IsFollowed) && llvm::any_of(Result.Summary.Returned, Holds))
+    Report(Entry.At);
+}
+
+} // namespace stmcc::program

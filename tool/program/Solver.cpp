@@ -1,0 +1,141 @@
+#include "program/Solver.h"
+
+#include <set>
+
+namespace stmcc::program {
+namespace {
+
+/// Whether only the callers can tell if the function's blocks are right.
+bool dependsOnCallers(const Body &Summary) {
+  return llvm::any_of(Summary.Writes,
+                      [](const Write &Each) { return Each.Checked == Status::Borrowed; }) ||
+         llvm::any_of(Summary.Calls, [](const Call &Each) { return Each.IsInBlock; });
+}
+
+class Solver {
+public:
+  explicit Solver(Context &Link)
+      : Link(Link), Program(Link.Program), NodeOf(Program.Functions.size() + 1) {}
+
+  std::vector<Fault> run() {
+    for (FunctionId Each{1}; Each.Number <= Program.Functions.size(); ++Each.Number)
+      if (Program.Functions[Each].has(Function::IsRoot) && Program.definitionOf(Each) == Each)
+        discover(Each);
+    // Sweeps from callees to callers, so that only a recursion or an indirect call needs another.
+    for (unsigned Last = 0; !Stale.empty();) {
+      auto Next = Stale.upper_bound(Last);
+      Last = Next == Stale.end() ? *Stale.begin() : *Next;
+      Stale.erase(Last);
+      compose(Last);
+    }
+    return faults();
+  }
+
+private:
+  struct Node {
+    FunctionId Of;
+    const Body *Summary;
+    std::vector<Fault> Faults = {};
+    llvm::SmallVector<FunctionId, 0> CalledInBlocks = {};
+    llvm::SmallSetVector<unsigned, 2> Callers = {}, Callees = {};
+  };
+
+  /// Numbers \p Root and its direct callees, callees first. A chain of calls may be very long.
+  unsigned discover(FunctionId Root) {
+    constexpr unsigned Entered = ~0U;
+    llvm::SmallVector<std::pair<FunctionId, size_t>> Stack;
+    auto Enter = [&](FunctionId Each) {
+      if (Each && NodeOf[Each.Number] == 0) {
+        NodeOf[Each.Number] = Entered;
+        Stack.emplace_back(Each, 0);
+      }
+    };
+    Enter(Root);
+    while (!Stack.empty()) {
+      FunctionId Top = Stack.back().first;
+      if (const auto &Callees = Program.Functions[Top].Callees;
+          Stack.back().second < Callees.size()) {
+        Enter(Program.definitionOf(Callees[Stack.back().second++]));
+        continue;
+      }
+      Nodes.push_back({Top, &Nothing});
+      Stale.insert(NodeOf[Top.Number] = Nodes.size());
+      Stack.pop_back();
+    }
+    return NodeOf[Root.Number];
+  }
+
+  void compose(unsigned Number) {
+    Node &Current = Nodes[Number - 1];
+    auto SummaryOf = [&](FunctionId Callee) -> const Body & {
+      unsigned Theirs = discover(Callee);
+      Nodes[Theirs - 1].Callers.insert(Number);
+      Current.Callees.insert(Theirs);
+      return *Nodes[Theirs - 1].Summary;
+    };
+    Composition Found = Composer(Link, Current.Of, SummaryOf).run();
+    Current.Faults = std::move(Found.Faults);
+    Current.CalledInBlocks = std::move(Found.CalledInBlocks);
+    // Only a larger summary is taken, so that a cycle always settles.
+    if (sizeOf(Found.Summary) <= sizeOf(*Current.Summary))
+      return;
+    bool WasDependent = dependsOnCallers(*Current.Summary);
+    Current.Summary = &Summaries.emplace_back(std::move(Found.Summary));
+    Stale.insert(Current.Callers.begin(), Current.Callers.end());
+    if (!WasDependent && dependsOnCallers(*Current.Summary))
+      for (FunctionId Caller : Link.Calls.callersOf(Current.Of))
+        discover(Caller);
+  }
+
+  /// The plain data that revocable blocks name, in any callee.
+  llvm::DenseSet<Key> namesInBlocks() {
+    llvm::DenseSet<Key> Names;
+    for (const Unit &Part : Program.Units)
+      Names.insert(Part.NamesInBlocks.begin(), Part.NamesInBlocks.end());
+    llvm::SetVector<unsigned> Reached;
+    for (const Node &Each : Nodes)
+      for (FunctionId Callee : Each.CalledInBlocks)
+        Reached.insert(NodeOf[Callee.Number]);
+    for (size_t I = 0; I < Reached.size(); ++I) {
+      const Node &Next = Nodes[Reached[I] - 1];
+      Reached.insert(Next.Callees.begin(), Next.Callees.end());
+      Names.insert(Program.bodyOf(Next.Of).Names.begin(), Program.bodyOf(Next.Of).Names.end());
+    }
+    return Names;
+  }
+
+  std::vector<Fault> faults() {
+    std::vector<Fault> All;
+    for (unsigned Number : NodeOf)
+      if (Number != 0)
+        llvm::append_range(All, Nodes[Number - 1].Faults);
+    for (const Unit &Part : Program.Units)
+      for (const LoneWrite &Each : Part.LoneWrites)
+        All.push_back({Fault::Kind::LoneWrite, Each.Path.Steps, Each.Changed});
+    auto IsLone = [](const Fault &Each) { return Each.Is == Fault::Kind::LoneWrite; };
+    if (llvm::any_of(All, IsLone)) {
+      llvm::DenseSet<Key> Names = namesInBlocks();
+      llvm::erase_if(All, [&](const Fault &Each) {
+        return IsLone(Each) &&
+               !(Each.Subject && Names.contains(Program.Variables[Each.Subject].Identity));
+      });
+    }
+    return All;
+  }
+
+  Context &Link;
+  Whole &Program;
+  const Body Nothing{};
+  /// By FunctionId: its position among the Nodes, from 1.
+  std::vector<unsigned> NodeOf;
+  std::deque<Node> Nodes;
+  std::set<unsigned> Stale;
+  /// The older ones stay, since chains lead into them.
+  std::deque<Body> Summaries;
+};
+
+} // namespace
+
+std::vector<Fault> findFaults(Context &Link) { return Solver(Link).run(); }
+
+} // namespace stmcc::program

@@ -1,0 +1,139 @@
+// The words in which both the analysis of one file and that of a whole program speak.
+
+#ifndef STMCC_PROGRAM_TERMS_H
+#define STMCC_PROGRAM_TERMS_H
+
+#include <cstdint>
+
+namespace stmcc {
+
+/// What the pointers at a place mean. See analysis/origins/Ownership.h.
+enum class Zone : std::uint8_t {
+  /// As at the start of the object.
+  Inherited,
+  /// They lead to other objects.
+  Payload,
+  /// The pointer fields lead to more of the same object.
+  Representation,
+  /// An array of pointers to more of the representation, or to owned elements.
+  TableOfNodes,
+  TableOfElements,
+  /// They all lead to more of the same object, as in a container of numbers.
+  Closed,
+};
+
+enum class EdgeKind : std::uint8_t {
+  Points,
+  /// From holds all the pointers that To does, as after a copy.
+  Absorbs,
+  /// The same, and To has become a part of From, as a node does of its list.
+  Owns,
+};
+
+/// What a callee's block has done about a write or an event in it.
+enum class Status : std::uint8_t {
+  /// It is in no such block.
+  Open,
+  /// The block made an indirect call, and so could not know.
+  Unchecked,
+  /// The block restores the object, but only the caller knows whether it is shared.
+  Borrowed,
+  /// It has been reported there, or vouched for.
+  Settled,
+};
+
+enum class WriteKind : std::uint8_t {
+  Certain,
+  /// Code that cannot be seen was given the means.
+  Possible,
+  /// Input or output, unless the stream turns out to be a string stream.
+  StreamInput,
+  StreamOutput,
+  /// The object is destroyed or freed at once, or given to a smart pointer that will do so.
+  Release,
+  /// The object is a memory resource, and hands out or takes back memory.
+  Allocation,
+};
+
+enum class Threads : std::uint8_t { This, Another, Several };
+
+enum class EventKind : std::uint8_t {
+  SideEffect,
+  /// Neither known to be harmless nor known to be wrong.
+  Unproven,
+  /// A call of the user's function in another file, or an indirect call.
+  OpaqueCall,
+  /// A certain write to an atomic variable.
+  AtomicWrite,
+  /// A `retry` that no alternative within the code answers.
+  Retry,
+  AnsweredRetry,
+  /// An irrevocable block, `cancel` or `abort` that unwinds to a block around the code.
+  Unwind,
+};
+
+// The rules of the abstract memory, for a Place of either analysis. Its Slot and Member are fields
+// or nothing, and `areSiblings` tells whether two are different fields of one class.
+
+inline bool isTable(Zone Is) { return Is == Zone::TableOfNodes || Is == Zone::TableOfElements; }
+
+/// Whether \p Field lies outside the payload that \p Part is in, as a node's links do.
+template <class Place> bool isOutside(const Place &Field, const Place &Part) {
+  return Field.Slot && !Field.Member && !Field.IsAnySlot && Field.Within == Zone::Inherited &&
+         Part.Within == Zone::Payload;
+}
+
+template <class Place, class Test>
+bool mayOverlap(const Place &A, const Place &B, Test AreSiblings) {
+  if (A.IsAnySlot || B.IsAnySlot)
+    return !AreSiblings(A.Member, B.Member);
+  // A container's table and its elements are both arrays of pointers, but not the same one.
+  if ((isTable(A.Within) && B.Within == Zone::Payload) ||
+      (isTable(B.Within) && A.Within == Zone::Payload))
+    return false;
+  return A.Slot == B.Slot && (A.Member == B.Member || !A.Member || !B.Member);
+}
+
+/// \p Part of an object at \p From, when that object has moved to \p To.
+template <class Place> Place moved(const Place &Part, const Place &From, Place To) {
+  To.Slot = Part.Slot;
+  To.IsAnySlot = Part.IsAnySlot;
+  if (Part.Member && Part.Member != From.Member)
+    To.Member = Part.Member;
+  if (Part.Within != Zone::Inherited && To.Within != Zone::Closed)
+    To.Within = Part.Within;
+  return To;
+}
+
+/// \p Part, given that its object starts at \p Start.
+template <class Place> Place rebased(const Place &Part, Place Start) {
+  if (Part.Slot)
+    Start.Slot = Part.Slot;
+  if (Part.Member)
+    Start.Member = Part.Member;
+  if (Part.Within != Zone::Inherited && Start.Within != Zone::Closed)
+    Start.Within = Part.Within;
+  Start.IsAnySlot = Part.IsAnySlot || (Start.IsAnySlot && !Part.Slot);
+  Start.IsElement |= Part.IsElement;
+  Start.IsPresumed |= Part.IsPresumed;
+  return Start;
+}
+
+/// Moves \p Pointer on to its target if it owns that. \p Slot describes its field, if it has one.
+template <class Place, class Role> bool enterOwned(Place &Pointer, const Role *Slot) {
+  if (Pointer.Within <= Zone::Payload || (Pointer.IsAnySlot && Pointer.Within != Zone::Closed) ||
+      (Slot ? !Slot->CanOwn : Pointer.Within == Zone::Representation))
+    return false;
+  if (Pointer.Within != Zone::Closed)
+    Pointer.Within = Slot                                   ? Slot->Beyond
+                     : Pointer.Within == Zone::TableOfNodes ? Zone::Representation
+                                                            : Zone::Payload;
+  Pointer.Slot = {};
+  Pointer.IsAnySlot = false;
+  Pointer.IsElement = true;
+  return true;
+}
+
+} // namespace stmcc
+
+#endif

@@ -87,11 +87,12 @@ llvm::Expected<BackEnd> BackEnd::find(llvm::StringRef Requested) {
   return BackEnd(std::move(Command));
 }
 
-llvm::Expected<int> BackEnd::run(const Words &Arguments, Workspace &Space) const {
+llvm::Expected<int> BackEnd::run(const Words &Arguments, Workspace &Space,
+                                 const SummaryOrder *Order) const {
   Words Whole = Command;
   append(Whole, Arguments);
   if (MatchesFrontEnd && linkedClangCanRun(Whole))
-    return Space.run([&] { return runLinkedClang(Whole); });
+    return Space.run([&] { return runLinkedClang(Whole, Order); });
 
   if (!llvm::sys::commandLineFitsWithinSystemLimits(Whole.front(), pointersTo(Whole))) {
     llvm::Expected<std::string> File = Space.write("arguments", responseFileOf(Arguments));

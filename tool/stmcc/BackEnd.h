@@ -8,6 +8,8 @@
 
 namespace stmcc {
 
+struct SummaryOrder;
+
 class BackEnd {
 public:
   /// Finds the compiler that \p Requested names, or else STMCC_CXX, or else the matching Clang.
@@ -19,8 +21,9 @@ public:
   /// Whether it is the Clang that the front end is made of, and so accepts the same options.
   bool matchesFrontEnd() const { return MatchesFrontEnd; }
 
-  /// Runs it and gives its exit status.
-  llvm::Expected<int> run(const Words &Arguments, Workspace &Space) const;
+  /// Runs it and gives its exit status. \p Order is filled only by the Clang that stmcc is made of.
+  llvm::Expected<int> run(const Words &Arguments, Workspace &Space,
+                          const SummaryOrder *Order = nullptr) const;
 
 private:
   explicit BackEnd(Words Command);

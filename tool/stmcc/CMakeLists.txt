@@ -6,8 +6,10 @@ stmcc_add_library(stmcc_driver
   Installation.cpp
   KeywordScan.cpp
   LinkedClang.cpp
+  Linking.cpp
+  Summary.cpp
   Workspace.cpp
-  DEPENDS stmcc_diagnostics stmcc_syntax stmcc_lowering)
+  DEPENDS stmcc_diagnostics stmcc_syntax stmcc_analysis stmcc_lowering stmcc_link)
 set_source_files_properties(Installation.cpp PROPERTIES COMPILE_DEFINITIONS
   "STMCC_VERSION=\"${PROJECT_VERSION}\";STMCC_CLANG=\"${STMCC_CLANG}\"")
 

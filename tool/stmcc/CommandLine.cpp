@@ -59,6 +59,11 @@ bool joinForcedInclude(Argument &Previous, const Argument &Next) {
   return true;
 }
 
+/// Whether \p Word is an option of GCC's whose value Clang's table would take for an input.
+bool isGccOptionWithValue(llvm::StringRef Word) {
+  return llvm::is_contained({"-aux-info", "-dumpbase", "-dumpbase-ext", "-wrapper"}, Word);
+}
+
 types::ID typeOf(const Argument &Input) {
   if (Input.Use != Role::Input)
     return types::TY_INVALID;
@@ -86,6 +91,12 @@ bool Argument::isCxxText() const {
 
 bool Argument::isHeader() const {
   return llvm::is_contained({types::TY_CHeader, types::TY_CXXHeader}, typeOf(*this));
+}
+
+bool Argument::isSource() const {
+  const types::ID Type = typeOf(*this);
+  return Type == types::TY_PP_Asm || Type == types::TY_Asm ||
+         (Type != types::TY_INVALID && types::isDerivedFromC(Type) && !isHeader());
 }
 
 unsigned CommandLine::takeOwnOption(llvm::ArrayRef<const char *> Rest) {
@@ -120,6 +131,16 @@ llvm::Expected<CommandLine> CommandLine::parse(llvm::ArrayRef<const char *> Argu
   for (unsigned Index = 0; Index < Expanded.size();) {
     if (unsigned Taken = Result.takeOwnOption(llvm::ArrayRef(Expanded).drop_front(Index))) {
       Index += Taken;
+      continue;
+    }
+
+    if (isGccOptionWithValue(Expanded[Index]) && Index + 1 < Expanded.size()) {
+      Result.Arguments.push_back({Role::BackEndOnly,
+                                  optionNamed(options::OPT_UNKNOWN),
+                                  {Expanded[Index], Expanded[Index + 1]},
+                                  Expanded[Index + 1],
+                                  ""});
+      Index += 2;
       continue;
     }
 

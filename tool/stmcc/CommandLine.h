@@ -47,6 +47,8 @@ struct Argument {
   bool isCxxText() const;
   /// Whether this is an input that becomes a precompiled header, and so is not linked.
   bool isHeader() const;
+  /// Whether this is an input that must be compiled or assembled before it can be linked.
+  bool isSource() const;
 };
 
 /// The last thing that a command asks for.

@@ -1,8 +1,11 @@
 #include "stmcc/Driver.h"
 
+#include "link/Module.h"
 #include "stmcc/FrontEnd.h"
 #include "stmcc/Installation.h"
 #include "stmcc/KeywordScan.h"
+#include "stmcc/Linking.h"
+#include "stmcc/Summary.h"
 #include "stmcc/Workspace.h"
 
 #include "clang/Frontend/CompilerInvocation.h"
@@ -31,10 +34,17 @@ struct InputFile {
   /// The text of an input that can be read only once.
   std::optional<std::string> Piped = std::nullopt;
   std::string Translation = {};
-  /// Stands for the input in the link.
+  /// How to parse it, if it is not translated and its object is to have a summary.
+  std::shared_ptr<clang::CompilerInvocation> ToSummarise = nullptr;
+  /// Its summary, as it goes into the object.
+  std::string Record = {};
+  /// A temporary object, which stands for the input in the link or is bound for the standard
+  /// output.
   std::string Object = {};
+  /// Its object must be known, to give it a summary or to read its symbols.
+  bool IsTracked = false;
 
-  bool needsOwnCommand() const { return Needs != Need::Nothing || Piped; }
+  bool needsOwnCommand() const { return Needs != Need::Nothing || Piped || IsTracked; }
 };
 
 bool isPipe(llvm::StringRef Path) {
@@ -63,17 +73,6 @@ Words spellInput(llvm::StringRef Language, llvm::StringRef Path) {
   return {"-x", Language.empty() ? "none" : Language.str(), Path.str()};
 }
 
-/// Why transactions cannot work in this dialect, or nothing.
-std::string obstacleIn(const clang::LangOptions &Language, llvm::StringRef Path) {
-  const std::string Start =
-      "'" + (Path == "-" ? "<stdin>" : Path.str()) + "' uses transactions, which need ";
-  if (!Language.CPlusPlus17)
-    return Start + "C++17 or later; compile it with -std=c++17";
-  if (!Language.CXXExceptions)
-    return Start + "exceptions; compile it without -fno-exceptions";
-  return "";
-}
-
 class Driver {
 public:
   Driver(const CommandLine &Command, const BackEnd &Compiler)
@@ -91,12 +90,20 @@ private:
   llvm::Expected<int> emitCpp() const;
   llvm::Expected<int> writeResult(llvm::StringRef Text) const;
 
+  bool makesObjectOf(const Argument &Input) const;
+  std::string objectOf(const InputFile &Source) const;
   llvm::Expected<int> compile(InputFile &Source, Workspace &Space) const;
+  llvm::Expected<int> runBackEnd(const InputFile &Source, Workspace &Space,
+                                 const SummaryOrder *Order) const;
+  llvm::Error summariseApart(const InputFile &Source, Workspace &Space,
+                             const SummaryOrder &Order) const;
   Words optionsFor(const InputFile &Source) const;
   Words outputOptionsFor(const InputFile &Source) const;
   llvm::Expected<int> compileInTwoSteps(const InputFile &Source, const std::string &File,
                                         Workspace &Space) const;
+  Words dependencyOptionsFor(const InputFile &Source) const;
   Words remainingCommand() const;
+  Words linkedFiles() const;
   Words runtimeOptions() const;
 
   const CommandLine &Command;
@@ -139,6 +146,8 @@ llvm::Expected<int> Driver::run() {
   if (Aim == Goal::Link ? Status != 0 || StopsAfterChecking : AllDone)
     return Status;
   llvm::Expected<int> Finished = Compiler.run(remainingCommand(), Space);
+  if (Finished && *Finished == 0 && Aim == Goal::Link && !Command.has(OPT__HASH_HASH_HASH))
+    return finishLink(Command, linkedFiles());
   return Finished ? std::max(Status, *Finished) : std::move(Finished);
 }
 
@@ -161,9 +170,12 @@ llvm::Error Driver::checkOutput() const {
 
 llvm::Error Driver::prepare(InputFile &Source) {
   Argument &Input = Source.Input;
-  if (!Input.isCxxText())
+  if (!Input.isCxxText()) {
+    Source.IsTracked = Aim == Goal::Link && Input.isSource();
     return llvm::Error::success();
-  Input.Language = Input.isHeader() ? "c++-header" : "c++";
+  }
+  const std::string GivenLanguage =
+      std::exchange(Input.Language, Input.isHeader() ? "c++-header" : "c++");
 
   if (isPipe(Input.Value)) {
     if (llvm::Error Failure = readFile(Input.Value).moveInto(Source.Piped))
@@ -174,20 +186,24 @@ llvm::Error Driver::prepare(InputFile &Source) {
     return Source.Piped ? replaceStandardInput(*Source.Piped) : llvm::Error::success();
   };
 
-  std::shared_ptr<clang::CompilerInvocation> Invocation = makeInvocation(Command, Input, Compiler);
+  std::shared_ptr<clang::CompilerInvocation> Invocation = makeInvocation(
+      Command, Input, Compiler.matchesFrontEnd() ? WrittenFor::ThisClang : WrittenFor::AnyCompiler);
   if (!Invocation)
     return llvm::Error::success();
   if (llvm::Error Failure = Rewind())
     return Failure;
   Source.Needs = scanForKeywords(*Invocation);
 
-  // The back end would name a temporary object as the target of the dependencies.
-  const bool LinksWithDependencies =
-      Aim == Goal::Link && !Invocation->getDependencyOutputOpts().OutputFile.empty();
-  if (Source.Needs == Need::Library && (LinksWithDependencies || Aim == Goal::EmitCpp))
+  if (Source.Needs == Need::Library && Aim == Goal::EmitCpp)
     Source.Needs = Need::Translation;
-  if (Source.Needs == Need::Nothing)
+  Source.IsTracked = makesObjectOf(Input);
+  if (Source.IsTracked && Source.Needs != Need::Translation)
+    Source.ToSummarise = Invocation;
+  if (Source.Needs == Need::Nothing) {
+    if (!Source.Piped)
+      Input.Language = GivenLanguage;
     return llvm::Error::success();
+  }
   Source.Obstacle = obstacleIn(Invocation->getLangOpts(), Input.Value);
   if (Source.Needs == Need::Library)
     return llvm::Error::success();
@@ -197,9 +213,12 @@ llvm::Error Driver::prepare(InputFile &Source) {
   StopsAfterChecking = Aim == Goal::Check || Invocation->getDiagnosticOpts().VerifyDiagnostics;
   if (llvm::Error Failure = Rewind())
     return Failure;
-  std::optional<std::string> Translation = translate(std::move(Invocation), Command);
-  Source.Failed = !Translation;
-  Source.Translation = std::move(Translation).value_or("");
+  std::optional<Translation> Result = translate(std::move(Invocation), Command);
+  Source.Failed = !Result;
+  if (Result) {
+    Source.Translation = std::move(Result->Text);
+    Source.Record = link::encode(Result->Summary);
+  }
   return llvm::Error::success();
 }
 
@@ -230,7 +249,8 @@ Words Driver::optionsFor(const InputFile &Source) const {
   const bool Translated = Source.Needs == Need::Translation;
   Words Line = Translated ? Command.words({Role::Common, Role::BackEndOnly})
                           : Command.words({Role::Common, Role::BackEndOnly, Role::ReadsOriginal});
-  append(Line, languageOptions());
+  if (Source.Input.isCxxText())
+    append(Line, languageOptions());
   if (Source.Needs == Need::Library && Source.Obstacle.empty())
     append(Line, {"-include", "stm/stm.h"});
   // Older versions of Clang default to C++14.
@@ -249,28 +269,109 @@ Words Driver::outputOptionsFor(const InputFile &Source) const {
   if (Source.Input.isHeader() && Aim != Goal::Preprocess && (Output.empty() || Aim == Goal::Link))
     return {"-o", Source.Input.Value + (Compiler.isClang() ? ".pch" : ".gch")};
   if (Aim != Goal::Link)
-    return Command.words({Role::Output});
+    return Source.Object.empty() ? Command.words({Role::Output}) : Words{"-o", Source.Object};
 
   Words Line = {"-c", "-o", Source.Object};
+  append(Line, dependencyOptionsFor(Source));
   // Coverage notes and the like get the names that they have when one command does it all.
   if (Command.has(OPT_coverage, OPT_ftest_coverage, OPT_fprofile_arcs, OPT_gsplit_dwarf,
-                  OPT_gsplit_dwarf_EQ, OPT_ftime_trace, OPT_save_temps_EQ) &&
+                  OPT_gsplit_dwarf_EQ, OPT_ftime_trace, OPT_save_temps_EQ, OPT_fstack_usage) &&
       !Command.has(OPT_dumpdir))
     append(Line, {"-dumpdir", (Output.empty() ? "a" : Output) + "-"});
   return Line;
 }
 
-/// The back end must take a translation for the original file. Were a temporary name to reach its
-/// output, that would differ from one run to the next, and ccache would look for the file.
+/// In a link, the back end would name the dependency file and its target after a temporary object.
+Words Driver::dependencyOptionsFor(const InputFile &Source) const {
+  if (Source.Needs == Need::Translation || !Command.has(OPT_MD, OPT_MMD))
+    return {};
+  const std::string Output = Command.output().empty()
+                                 ? (path::stem(Source.Input.Value) + ".o").str()
+                                 : Command.output().str();
+  llvm::SmallString<128> File(Output);
+  path::replace_extension(File, "d");
+  Words Line;
+  if (!Command.has(OPT_MF))
+    append(Line, {"-MF", File.str().str()});
+  if (!Command.has(OPT_MT, OPT_MQ))
+    append(Line, {"-MQ", Output});
+  return Line;
+}
+
+/// Whether the command leaves, or links, an object of \p Input.
+bool Driver::makesObjectOf(const Argument &Input) const {
+  if (Input.isHeader() || (Aim != Goal::Link && Aim != Goal::Compile) ||
+      Command.has(OPT_S, OPT__precompile, OPT__analyze, OPT_emit_ast))
+    return false;
+  const llvm::StringRef Output = Command.output();
+  return Aim == Goal::Link || !fs::exists(Output) || fs::is_regular_file(Output);
+}
+
+std::string Driver::objectOf(const InputFile &Source) const {
+  if (!Source.Object.empty())
+    return Source.Object;
+  if (!Command.output().empty())
+    return Command.output().str();
+  return (path::stem(Source.Input.Value) + (Command.has(OPT_emit_llvm) ? ".bc" : ".o")).str();
+}
+
 llvm::Expected<int> Driver::compile(InputFile &Source, Workspace &Space) const {
-  const Argument &Input = Source.Input;
-  const bool Translated = Source.Needs == Need::Translation;
-  if (Translated && StopsAfterChecking)
+  if (Source.Needs == Need::Translation && StopsAfterChecking)
     return 0;
-  if (Aim == Goal::Link && !Input.isHeader())
-    if (llvm::Error Failure = Space.reserve(path::stem(Input.Value) + ".o").moveInto(Source.Object))
+  const bool IsPrinted = Source.IsTracked && Aim == Goal::Compile && Command.output() == "-";
+  if (IsPrinted || (Aim == Goal::Link && !Source.Input.isHeader()))
+    if (llvm::Error Failure =
+            Space.reserve(path::stem(Source.Input.Value) + ".o").moveInto(Source.Object))
       return Failure;
 
+  const SummaryOrder Order{Command, {}};
+  llvm::Expected<int> Status = runBackEnd(Source, Space, Source.ToSummarise ? &Order : nullptr);
+  if (!Status || *Status != 0 || !Source.IsTracked)
+    return Status;
+  if (Source.ToSummarise) {
+    if (!Order.Reply.receive())
+      if (llvm::Error Failure = summariseApart(Source, Space, Order))
+        return Failure;
+    Source.Record = Order.Reply.receive().value_or("");
+  }
+
+  const std::string Object = objectOf(Source);
+  if (!Source.Record.empty())
+    if (llvm::Error Failure = link::storeRecords(Object, Source.Record)) {
+      removeOutput(Object);
+      return Failure;
+    }
+  if (!IsPrinted)
+    return 0;
+  llvm::Expected<std::string> Bytes = readFile(Object);
+  return Bytes ? writeResult(*Bytes) : Bytes.takeError();
+}
+
+/// For a back end whose own parse is out of reach.
+llvm::Error Driver::summariseApart(const InputFile &Source, Workspace &Space,
+                                   const SummaryOrder &Order) const {
+  if (Source.Piped)
+    if (llvm::Error Failure = replaceStandardInput(*Source.Piped))
+      return Failure;
+  if (Source.Needs == Need::Library && Source.Obstacle.empty())
+    includeLibrary(*Source.ToSummarise);
+  const auto Summarise = [&] {
+    clang::IgnoringDiagConsumer Silence;
+    if (const auto Summary = summarise(Source.ToSummarise, Command, Silence))
+      Order.Reply.send(link::encode(*Summary));
+    return 0;
+  };
+  // However that ends, the object is good.
+  llvm::consumeError(Space.run(Summarise).takeError());
+  return llvm::Error::success();
+}
+
+/// The back end must take a translation for the original file. Were a temporary name to reach its
+/// output, that would differ from one run to the next, and ccache would look for the file.
+llvm::Expected<int> Driver::runBackEnd(const InputFile &Source, Workspace &Space,
+                                       const SummaryOrder *Order) const {
+  const Argument &Input = Source.Input;
+  const bool Translated = Source.Needs == Need::Translation;
   Words Line = optionsFor(Source);
   append(Line, outputOptionsFor(Source));
   std::string Path = Input.Value;
@@ -288,8 +389,8 @@ llvm::Expected<int> Driver::compile(InputFile &Source, Workspace &Space) const {
     else
       return compileInTwoSteps(Source, File, Space);
   }
-  append(Line, spellInput(Input.Language, Path));
-  return Compiler.run(Line, Space);
+  append(Line, Input.Language.empty() ? Words{Path} : spellInput(Input.Language, Path));
+  return Compiler.run(Line, Space, Order);
 }
 
 /// GCC cannot be told to read one file in place of another, but it believes the line markers of
@@ -352,6 +453,13 @@ Words Driver::remainingCommand() const {
   if (Aim == Goal::Link)
     append(Line, runtimeOptions());
   return Line;
+}
+
+Words Driver::linkedFiles() const {
+  Words Files;
+  for (const InputFile &Source : Inputs)
+    Files.push_back(Source.needsOwnCommand() ? Source.Object : Source.Input.Value);
+  return Files;
 }
 
 Words Driver::runtimeOptions() const {

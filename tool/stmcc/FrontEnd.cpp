@@ -1,6 +1,5 @@
 #include "stmcc/FrontEnd.h"
 
-#include "lowering/Translate.h"
 #include "stmcc/Installation.h"
 
 #include "clang/Frontend/CompilerInstance.h"
@@ -33,17 +32,32 @@ void readPrecompiledHeaderAsText(PreprocessorOptions &Options, DiagnosticsEngine
     Options.Includes.insert(Options.Includes.begin(), Header);
 }
 
+class ObservedAction : public WrapperFrontendAction {
+public:
+  ObservedAction(std::unique_ptr<FrontendAction> Action, AstObserver Observe)
+      : WrapperFrontendAction(std::move(Action)), Observe(Observe) {}
+
+private:
+  void ExecuteAction() override {
+    WrapperFrontendAction::ExecuteAction();
+    if (!getCompilerInstance().getDiagnostics().hasErrorOccurred())
+      Observe(getCompilerInstance().getASTContext());
+  }
+
+  AstObserver Observe;
+};
+
 } // namespace
 
 Words languageOptions() { return {"-D__STMCC__=1", "-isystem", installation::includeDirectory()}; }
 
 std::shared_ptr<CompilerInvocation> makeInvocation(const CommandLine &Command,
-                                                   const Argument &Input, const BackEnd &Compiler) {
+                                                   const Argument &Input, WrittenFor Compiler) {
   // Clang finds its built-in headers and the C++ library from the path of the program.
   Words Line = {installation::clang(), "--driver-mode=g++"};
   append(Line, Command.words({Role::Common, Role::ReadsOriginal, Role::Output}));
   append(Line, languageOptions());
-  if (!Compiler.matchesFrontEnd())
+  if (Compiler == WrittenFor::AnyCompiler)
     Line.push_back("-Wno-unknown-warning-option");
   append(Line, {"-x", Input.Language, Input.Value});
 
@@ -55,7 +69,7 @@ std::shared_ptr<CompilerInvocation> makeInvocation(const CommandLine &Command,
                                                       new IgnoringDiagConsumer);
   Options.Diags->setIgnoreAllWarnings(true);
   // Another compiler may have options, or values for them, that Clang rejects.
-  Options.RecoverOnError = !Compiler.matchesFrontEnd();
+  Options.RecoverOnError = Compiler == WrittenFor::AnyCompiler;
   std::shared_ptr<CompilerInvocation> Invocation = createInvocation(Pointers, Options);
   if (!Invocation || (!Options.RecoverOnError && Options.Diags->hasErrorOccurred()))
     return nullptr;
@@ -68,20 +82,53 @@ std::shared_ptr<CompilerInvocation> makeInvocation(const CommandLine &Command,
   return Invocation;
 }
 
-std::optional<std::string> translate(std::shared_ptr<CompilerInvocation> Invocation,
-                                     const CommandLine &Command) {
+std::string obstacleIn(const LangOptions &Language, llvm::StringRef Path) {
+  const std::string Start =
+      "'" + (Path == "-" ? "<stdin>" : Path.str()) + "' uses transactions, which need ";
+  if (!Language.CPlusPlus17)
+    return Start + "C++17 or later; compile it with -std=c++17";
+  if (!Language.CXXExceptions)
+    return Start + "exceptions; compile it without -fno-exceptions";
+  return "";
+}
+
+void includeLibrary(CompilerInvocation &Invocation) {
+  Invocation.getPreprocessorOpts().Includes.emplace_back("stm/stm.h");
+}
+
+void dropSideOutputs(CompilerInvocation &Invocation) {
+  Invocation.getDependencyOutputOpts() = DependencyOutputOptions();
+  Invocation.getDiagnosticOpts().DiagnosticLogFile.clear();
+  Invocation.getDiagnosticOpts().DiagnosticSerializationFile.clear();
+  Invocation.getFrontendOpts().StatsFile.clear();
+  Invocation.getFrontendOpts().ShowStats = false;
+  Invocation.getCodeGenOpts().TimePasses = false;
+}
+
+void addStmWarnings(const CommandLine &Command, DiagnosticOptions &Options) {
+  for (const Argument &Given : Command.Arguments)
+    if (Given.Use == Role::StmWarning)
+      Options.Warnings.push_back(Given.Value);
+}
+
+std::unique_ptr<FrontendAction> observed(std::unique_ptr<FrontendAction> Action,
+                                         AstObserver Observe) {
+  if (!Observe)
+    return Action;
+  return std::make_unique<ObservedAction>(std::move(Action), Observe);
+}
+
+std::optional<Translation> translate(std::shared_ptr<CompilerInvocation> Invocation,
+                                     const CommandLine &Command, AstObserver Observe) {
   CompilerInstance Compiler;
   Compiler.setInvocation(std::move(Invocation));
   Compiler.createDiagnostics();
-  // Only now, or Clang would call them unknown.
-  for (const Argument &Given : Command.Arguments)
-    if (Given.Use == Role::StmWarning)
-      Compiler.getDiagnosticOpts().Warnings.push_back(Given.Value);
+  addStmWarnings(Command, Compiler.getDiagnosticOpts());
 
   Translation Result;
-  if (!Compiler.ExecuteAction(*newTranslateAction(Result)))
+  if (!Compiler.ExecuteAction(*observed(newTranslateAction(Result), Observe)))
     return std::nullopt;
-  return Result.Text;
+  return Result;
 }
 
 } // namespace stmcc

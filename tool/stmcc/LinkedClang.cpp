@@ -1,12 +1,18 @@
 #include "stmcc/LinkedClang.h"
 
+#include "link/Record.h"
+#include "stmcc/Summary.h"
+
 #include "clang/Basic/DiagnosticFrontend.h"
 #include "clang/Driver/Compilation.h"
 #include "clang/Driver/Driver.h"
 #include "clang/Frontend/CompilerInstance.h"
+#include "clang/Frontend/FrontendAction.h"
 #include "clang/Frontend/TextDiagnosticPrinter.h"
 #include "clang/Frontend/Utils.h"
 #include "clang/FrontendTool/Utils.h"
+#include "llvm/Support/BuryPointer.h"
+#include "llvm/Support/CommandLine.h"
 #include "llvm/Support/FileSystem.h"
 #include "llvm/Support/Program.h"
 #include "llvm/Support/TargetSelect.h"
@@ -28,8 +34,35 @@ IntrusiveRefCntPtr<DiagnosticsEngine> commandLineDiagnostics(ArrayRef<const char
   return Engine;
 }
 
+bool writesObject(const FrontendOptions &Options) {
+  return (Options.ProgramAction == frontend::EmitObj ||
+          Options.ProgramAction == frontend::EmitBC) &&
+         !Options.ShowHelp && !Options.ShowVersion;
+}
+
+/// ExecuteCompilerInvocation, which has no place for a second consumer of the AST.
+bool compileAndSummarise(CompilerInstance &Compiler, const SummaryOrder &Order) {
+  Compiler.LoadRequestedPlugins();
+  if (Words Line = Compiler.getFrontendOpts().LLVMArgs; !Line.empty()) {
+    Line.insert(Line.begin(), "clang (LLVM option parsing)");
+    llvm::cl::ParseCommandLineOptions(Line.size(), pointersTo(Line).data());
+  }
+  if (Compiler.getDiagnostics().hasErrorOccurred())
+    return false;
+  std::unique_ptr<FrontendAction> Action = CreateFrontendAction(Compiler);
+  if (!Action)
+    return false;
+
+  std::optional<program::Encoded> Summary;
+  Action = withSummariser(std::move(Action), Compiler, Order.Command, Summary);
+  const bool Succeeded = Compiler.ExecuteAction(*Action);
+  llvm::BuryPointer(std::move(Action));
+  Order.Reply.send(Summary ? link::encode(*Summary) : "");
+  return Succeeded;
+}
+
 /// The `clang -cc1` that the driver calls when a command has just one job.
-int runJob(SmallVectorImpl<const char *> &Arguments) {
+int runJob(SmallVectorImpl<const char *> &Arguments, const SummaryOrder *Order) {
   if (StringRef(Arguments[1]) != "-cc1") {
     const std::vector<StringRef> Command(Arguments.begin(), Arguments.end());
     return llvm::sys::ExecuteAndWait(Arguments[0], Command);
@@ -51,6 +84,11 @@ int runJob(SmallVectorImpl<const char *> &Arguments) {
         static_cast<DiagnosticsEngine *>(Engine)->Report(diag::err_fe_error_backend) << Message;
       },
       &Compiler.getDiagnostics());
+  if (Order && writesObject(Compiler.getFrontendOpts()))
+    return compileAndSummarise(Compiler, *Order) ? 0 : 1;
+  // An object that this job does not write must not get a summary from some other parse.
+  if (Order)
+    Order->Reply.send("");
   return ExecuteCompilerInvocation(&Compiler) ? 0 : 1;
 }
 
@@ -70,7 +108,7 @@ bool linkedClangCanRun(const Words &Command) {
   });
 }
 
-int runLinkedClang(const Words &Command) {
+int runLinkedClang(const Words &Command, const SummaryOrder *Order) {
   std::vector<const char *> Arguments = pointersTo(Command);
   const IntrusiveRefCntPtr<DiagnosticsEngine> Engine = commandLineDiagnostics(Arguments);
 
@@ -79,7 +117,8 @@ int runLinkedClang(const Words &Command) {
   driver::Driver Clang(Program, llvm::sys::getDefaultTargetTriple(), *Engine);
   Clang.setTargetAndMode(driver::ParsedClangName("clang++", "--driver-mode=g++"));
   Arguments.insert(Arguments.begin() + 1, "--driver-mode=g++");
-  Clang.CC1Main = runJob;
+  const auto RunJob = [&](SmallVectorImpl<const char *> &Job) { return runJob(Job, Order); };
+  Clang.CC1Main = RunJob;
 
   const std::unique_ptr<driver::Compilation> Jobs(Clang.BuildCompilation(Arguments));
   if (!Jobs || Jobs->containsError())

@@ -8,12 +8,14 @@
 
 namespace stmcc {
 
+struct SummaryOrder;
+
 /// False if \p Command or the environment asks for something that only the real program does.
 bool linkedClangCanRun(const Words &Command);
 
 /// Does what running \p Command would, and gives its exit status. It changes LLVM's global state,
-/// so call it in a child process.
-int runLinkedClang(const Words &Command);
+/// so call it in a child process. \p Order, which may be null, is filled if the command is one job.
+int runLinkedClang(const Words &Command, const SummaryOrder *Order);
 
 } // namespace stmcc
 

@@ -36,6 +36,12 @@ Warnings, which follow -Wno-NAME, -Werror, -Werror=NAME and -w:
   -Wstm-escape       An atomic variable is bound to a plain reference or pointer
   -Wstm-noexcept     A retry would have to leave a noexcept function
   -Wstm-opaque-call  A block calls a function whose body is unseen (off by default)
+  -Wstm-unproven     A block calls code that cannot be checked (not made an error by
+                     a plain -Werror)
+
+A link checks the blocks against all the program's files. To vouch for code:
+  -Wstm-safe=GLOB          Functions with matching names are safe in a block
+  -Wstm-safe-library=NAME  So is all of this library or object
 
 Environment:
   STMCC_CXX         The back-end compiler, such as g++; by default clang++ 19

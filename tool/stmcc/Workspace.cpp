@@ -131,6 +131,29 @@ llvm::Expected<int> Workspace::run(llvm::function_ref<int()> Work) {
                                  strsignal(WTERMSIG(Status)));
 }
 
+Mailbox::Mailbox() : File(memfd_create("mailbox", MFD_CLOEXEC)) {}
+
+Mailbox::~Mailbox() { close(File); }
+
+void Mailbox::send(llvm::StringRef Message) const {
+  if (File == -1)
+    return;
+  llvm::raw_fd_ostream Stream(File, /*shouldClose=*/false);
+  Stream << Message.size() << ':';
+  std::ignore = writeAll(Stream, Message);
+}
+
+std::optional<std::string> Mailbox::receive() const {
+  llvm::SmallString<0> Contents;
+  if (lseek(File, 0, SEEK_SET) == -1 ||
+      llvm::errorToBool(llvm::sys::fs::readNativeFileToEOF(File, Contents)))
+    return std::nullopt;
+  const auto [Size, Message] = Contents.str().split(':');
+  if (Size != std::to_string(Message.size()))
+    return std::nullopt;
+  return Message.str();
+}
+
 llvm::Error replaceStandardInput(llvm::StringRef Text) {
   const int File = memfd_create("stdin", 0);
   if (File == -1)

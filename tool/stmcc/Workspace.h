@@ -8,6 +8,7 @@
 #include "llvm/ADT/SmallString.h"
 #include "llvm/Support/Error.h"
 #include <csignal>
+#include <optional>
 #include <string>
 #include <utility>
 #include <vector>
@@ -41,6 +42,23 @@ private:
   llvm::SmallString<128> Root;
   unsigned Reserved = 0;
   std::vector<std::pair<int, struct sigaction>> ReplacedActions;
+};
+
+/// Carries one message from a child process to the process that forked it. It needs no cleaning up.
+class Mailbox {
+public:
+  Mailbox();
+  ~Mailbox();
+  Mailbox(const Mailbox &) = delete;
+  Mailbox &operator=(const Mailbox &) = delete;
+
+  void send(llvm::StringRef Message) const;
+
+  /// Nothing if no whole message was sent.
+  std::optional<std::string> receive() const;
+
+private:
+  int File;
 };
 
 /// Makes \p Text the standard input of this process and of its children. It needs no cleaning up.

@@ -15,7 +15,7 @@ struct Module {
 
   void visitSymbols(SymbolVisitor Visit) const;
 
-  /// The file that it is, or is a member of.
+  /// The file that it is, or is a member of. With no Contents, the directory of its compilation.
   std::string Path;
   /// For messages, such as "main.o" or "lib/libx.a(y.o)".
   std::string Name;

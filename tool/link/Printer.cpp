@@ -15,14 +15,21 @@ namespace {
 namespace fs = llvm::sys::fs;
 namespace path = llvm::sys::path;
 
-/// Where the compiler may have meant by \p File when it made \p Input, the likeliest first.
-std::vector<std::string> placesOf(StringRef File, StringRef Input) {
+StringRef directoryOf(const Module &Input) {
+  if (Input.Contents.empty())
+    return Input.Path;
+  return path::has_parent_path(Input.Path) ? path::parent_path(Input.Path) : ".";
+}
+
+/// What the compiler may have meant by \p File when it wrote to \p Output, the likeliest first.
+std::vector<std::string> placesOf(StringRef File, StringRef Output) {
   std::vector<std::string> Places = {File.str()};
   SmallString<128> Absolute, Here;
-  if (path::is_absolute(File) || fs::real_path(Input, Absolute) || fs::current_path(Here))
+  if (path::is_absolute(File) || fs::real_path(Output, Absolute) || fs::current_path(Here))
     return Places;
   Here += '/';
-  for (StringRef Directory = Absolute; !(Directory = path::parent_path(Directory)).empty();) {
+  for (StringRef Directory = Absolute; !Directory.empty();
+       Directory = path::parent_path(Directory)) {
     SmallString<128> Place(Directory);
     path::append(Place, File);
     path::remove_dots(Place, /*remove_dot_dot=*/true);
@@ -87,12 +94,11 @@ Printer::~Printer() = default;
 
 const Printer::Source &Printer::sourceOf(const program::Message &Said, const Module &Owner) {
   std::unique_ptr<Source> &Known =
-      Sources[llvm::formatv("{0} {1} {2}", Said.FileHash, Said.File, path::parent_path(Owner.Path))
-                  .str()];
+      Sources[llvm::formatv("{0} {1} {2}", Said.FileHash, Said.File, directoryOf(Owner)).str()];
   if (Known)
     return *Known;
   Known = std::make_unique<Source>();
-  for (const std::string &Place : placesOf(Said.File, Owner.Path)) {
+  for (const std::string &Place : placesOf(Said.File, directoryOf(Owner))) {
     if (!fs::is_regular_file(Place))
       continue;
     auto Buffer = llvm::MemoryBuffer::getFile(Place);

@@ -1,6 +1,7 @@
 stmcc_add_library(stmcc_driver
   BackEnd.cpp
   CommandLine.cpp
+  Compile.cpp
   Driver.cpp
   FrontEnd.cpp
   Installation.cpp

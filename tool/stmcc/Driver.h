@@ -3,7 +3,7 @@
 //   CommandLine   what was asked, and which argument is whose
 //   KeywordScan   which inputs need translating
 //   FrontEnd      their translation, all in memory
-//   Driver        the back end's commands: one for each source, then the rest together
+//   Driver        the back end's commands: Compile makes one for each source, then comes the rest
 //   BackEnd       runs them, in a Workspace that holds the temporary files
 //   Summary       what an input that is not translated tells the link; it goes into the object
 //   Linking       the check of the whole program, once the linker has succeeded

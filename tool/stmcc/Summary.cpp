@@ -163,7 +163,8 @@ std::optional<program::Encoded> summarise(std::shared_ptr<CompilerInvocation> In
 
   std::optional<program::Encoded> Result;
   surviveCrash(Compiler, Result, [&] {
-    if (!Compiler.ExecuteAction(*observed(std::make_unique<Summarise>(Result), Observe)))
+    Compiler.ExecuteAction(*observed(std::make_unique<Summarise>(Result), Observe));
+    if (Compiler.getDiagnostics().hasErrorOccurred())
       Result.reset();
   });
   return Result;

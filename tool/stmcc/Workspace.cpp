@@ -131,24 +131,26 @@ llvm::Expected<int> Workspace::run(llvm::function_ref<int()> Work) {
                                  strsignal(WTERMSIG(Status)));
 }
 
-Mailbox::Mailbox() : File(memfd_create("mailbox", MFD_CLOEXEC)) {}
+MemoryFile::MemoryFile() : Descriptor(memfd_create("stmcc", MFD_CLOEXEC)) {}
 
-Mailbox::~Mailbox() { close(File); }
+MemoryFile::~MemoryFile() { close(Descriptor); }
+
+std::string MemoryFile::read() const {
+  llvm::SmallString<0> Contents;
+  if (lseek(Descriptor, 0, SEEK_SET) != -1)
+    llvm::consumeError(llvm::sys::fs::readNativeFileToEOF(Descriptor, Contents));
+  return Contents.str().str();
+}
 
 void Mailbox::send(llvm::StringRef Message) const {
-  if (File == -1)
-    return;
-  llvm::raw_fd_ostream Stream(File, /*shouldClose=*/false);
-  Stream << Message.size() << ':';
-  std::ignore = writeAll(Stream, Message);
+  llvm::raw_fd_ostream Stream(File.descriptor(), /*shouldClose=*/false);
+  if (File.descriptor() != -1)
+    std::ignore = writeAll(Stream, std::to_string(Message.size()) + ":" + Message.str());
 }
 
 std::optional<std::string> Mailbox::receive() const {
-  llvm::SmallString<0> Contents;
-  if (lseek(File, 0, SEEK_SET) == -1 ||
-      llvm::errorToBool(llvm::sys::fs::readNativeFileToEOF(File, Contents)))
-    return std::nullopt;
-  const auto [Size, Message] = Contents.str().split(':');
+  const std::string Contents = File.read();
+  const auto [Size, Message] = llvm::StringRef(Contents).split(':');
   if (Size != std::to_string(Message.size()))
     return std::nullopt;
   return Message.str();

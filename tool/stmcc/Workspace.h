@@ -44,21 +44,32 @@ private:
   std::vector<std::pair<int, struct sigaction>> ReplacedActions;
 };
 
-/// Carries one message from a child process to the process that forked it. It needs no cleaning up.
+/// A file with no name, which forked processes share. It needs no cleaning up.
+class MemoryFile {
+public:
+  MemoryFile();
+  ~MemoryFile();
+  MemoryFile(const MemoryFile &) = delete;
+  MemoryFile &operator=(const MemoryFile &) = delete;
+
+  /// -1 if the file could not be made, in which case it stays empty.
+  int descriptor() const { return Descriptor; }
+  std::string read() const;
+
+private:
+  int Descriptor;
+};
+
+/// Carries one message from a child process to the process that forked it.
 class Mailbox {
 public:
-  Mailbox();
-  ~Mailbox();
-  Mailbox(const Mailbox &) = delete;
-  Mailbox &operator=(const Mailbox &) = delete;
-
   void send(llvm::StringRef Message) const;
 
   /// Nothing if no whole message was sent.
   std::optional<std::string> receive() const;
 
 private:
-  int File;
+  MemoryFile File;
 };
 
 /// Makes \p Text the standard input of this process and of its children. It needs no cleaning up.

@@ -1,9 +1,12 @@
 #!/usr/bin/env python3
-"""Measures what stmcc adds to a compilation at -O2, and how that grows with the size of a file.
+"""Measures what stmcc adds to a compilation at -O2 and to a link, and how that grows with size.
 
 Times are CPU seconds, medians of interleaved runs. A file with keywords is compared with the back
 end alone in two ways: on the file's translation, which shows the cost of the front end, and on the
 same program written with a mutex, which also counts the runtime's headers and the generated code.
+
+For a link, stmcc's figure is what it adds after the linker: it is run with a back end that does
+nothing. The back end's figure is the link itself.
 """
 
 import argparse
@@ -18,6 +21,8 @@ import tempfile
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Optional
+
+from many_objects import Project
 
 ROOT = Path(__file__).resolve().parents[2]
 FLAGS = ["-std=c++20", "-O2"]
@@ -86,7 +91,8 @@ def cpu_seconds(command: list[str]) -> float:
 class Bench:
     def __init__(self, stmcc: Path, directory: Path) -> None:
         self.stmcc = [str(stmcc), *FLAGS]
-        runtime = stmcc.resolve().parent.parent / "lib" / "stmcc" / "include"
+        self.libraries = stmcc.resolve().parent.parent / "lib"
+        runtime = self.libraries / "stmcc" / "include"
         back_end = shlex.split(os.environ.get("STMCC_CXX") or "clang++-19")
         self.back_end = [*back_end, *FLAGS, "-w", "-isystem", str(runtime)]
         self.directory = directory
@@ -103,6 +109,18 @@ class Bench:
     def without_keywords(self, name: str, text: str, runs: int) -> Result:
         source = self.save("plain.cpp", text)
         return Result(name, *self.medians([[*self.stmcc, source], [*self.back_end, source]], runs))
+
+    def with_gcc(self, name: str, text: str, runs: int) -> Result:
+        source = self.save("plain.cpp", text)
+        commands = [[*self.stmcc, "--backend=g++", source], ["g++", *FLAGS, source]]
+        return Result(name, *self.medians(commands, runs))
+
+    def link(self, name: str, objects: list[Path], runs: int) -> Result:
+        listing = self.save("objects.rsp", "".join(f'"{path}"\n' for path in objects))
+        arguments = [f"@{listing}", "-o", str(self.directory / "program")]
+        linker = cpu_seconds([*self.back_end, *arguments, "-L", str(self.libraries), "-lstm"])
+        check = [*self.stmcc, "--backend=true", "-Werror=stm", *arguments]
+        return Result(name, statistics.median(cpu_seconds(check) for _ in range(runs)), linker)
 
     def with_keywords(self, blocks: int, runs: int) -> Result:
         text = program(blocks, transactional=True)
@@ -138,9 +156,17 @@ def main() -> int:
         tiny = '#include <cstdio>\nint main() { std::puts("hello"); }\n'
         report(bench.without_keywords("no keyword, <cstdio> only", tiny, 3 * runs))
         report(bench.without_keywords("no keyword", program(5, transactional=False), runs))
+        report(bench.with_gcc("no keyword, g++", program(5, transactional=False), runs))
         report(bench.with_keywords(5, runs))
         for blocks in (50,) if options.quick else (50, 500, 5000):
             report(bench.with_keywords(blocks, 3 if blocks < 500 else 1))
+
+        sizes = (100,) if options.quick else (1000, 10000)
+        project = Project(options.stmcc, Path(directory) / "project", max(sizes))
+        for size in sizes:
+            report(bench.link(f"link, {size} objects", project.with_blocks(size), runs))
+        plain = project.without_blocks(sizes[0])
+        report(bench.link(f"link, {sizes[0]} objects, no block", plain, runs))
 
     if options.json:
         options.json.write_text(json.dumps([asdict(result) for result in results], indent=2) + "\n")

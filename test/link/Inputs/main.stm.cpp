@@ -1,0 +1,4 @@
+void audit();
+int main() {
+  atomic { audit(); }
+}

@@ -131,6 +131,31 @@ llvm::Expected<int> Workspace::run(llvm::function_ref<int()> Work) {
                                  strsignal(WTERMSIG(Status)));
 }
 
+MemoryFile::MemoryFile() : Descriptor(memfd_create("stmcc", MFD_CLOEXEC)) {}
+
+MemoryFile::~MemoryFile() { close(Descriptor); }
+
+std::string MemoryFile::read() const {
+  llvm::SmallString<0> Contents;
+  if (lseek(Descriptor, 0, SEEK_SET) != -1)
+    llvm::consumeError(llvm::sys::fs::readNativeFileToEOF(Descriptor, Contents));
+  return Contents.str().str();
+}
+
+void Mailbox::send(llvm::StringRef Message) const {
+  llvm::raw_fd_ostream Stream(File.descriptor(), /*shouldClose=*/false);
+  if (File.descriptor() != -1)
+    std::ignore = writeAll(Stream, std::to_string(Message.size()) + ":" + Message.str());
+}
+
+std::optional<std::string> Mailbox::receive() const {
+  const std::string Contents = File.read();
+  const auto [Size, Message] = llvm::StringRef(Contents).split(':');
+  if (Size != std::to_string(Message.size()))
+    return std::nullopt;
+  return Message.str();
+}
+
 llvm::Error replaceStandardInput(llvm::StringRef Text) {
   const int File = memfd_create("stdin", 0);
   if (File == -1)

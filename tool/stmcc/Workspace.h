@@ -8,6 +8,7 @@
 #include "llvm/ADT/SmallString.h"
 #include "llvm/Support/Error.h"
 #include <csignal>
+#include <optional>
 #include <string>
 #include <utility>
 #include <vector>
@@ -41,6 +42,34 @@ private:
   llvm::SmallString<128> Root;
   unsigned Reserved = 0;
   std::vector<std::pair<int, struct sigaction>> ReplacedActions;
+};
+
+/// A file with no name, which forked processes share. It needs no cleaning up.
+class MemoryFile {
+public:
+  MemoryFile();
+  ~MemoryFile();
+  MemoryFile(const MemoryFile &) = delete;
+  MemoryFile &operator=(const MemoryFile &) = delete;
+
+  /// -1 if the file could not be made, in which case it stays empty.
+  int descriptor() const { return Descriptor; }
+  std::string read() const;
+
+private:
+  int Descriptor;
+};
+
+/// Carries one message from a child process to the process that forked it.
+class Mailbox {
+public:
+  void send(llvm::StringRef Message) const;
+
+  /// Nothing if no whole message was sent.
+  std::optional<std::string> receive() const;
+
+private:
+  MemoryFile File;
 };
 
 /// Makes \p Text the standard input of this process and of its children. It needs no cleaning up.

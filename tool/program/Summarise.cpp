@@ -55,7 +55,7 @@ public:
           }
     }
     // Most then find what they load from already bound.
-    llvm::stable_sort(Summary.Loads, [&](const Edge &A, const Edge &B) {
+    llvm::sort(Summary.Loads, [&](const Edge &A, const Edge &B) {
       return Summary.Objects[A.From.In].Depth < Summary.Objects[B.From.In].Depth;
     });
   }

@@ -261,8 +261,8 @@ void planLoans(Analyser &A, const Code &In);
 void planHandlers(Analyser &A, const Code &In);
 // Control.cpp: `catch (...)`, `[[stm::io]]`, and the arguments of `stm::lock` and its like.
 void planControl(Analyser &A, const Code &In);
-// Export.cpp: the summary of a file that has been planned. It also reports what the check of a whole
-// program finds in this part alone.
+// Export.cpp: the summary of a file that has been planned. It also reports what the check of a
+// whole program finds in this part alone.
 program::Encoded exportTranslated(Analyser &A);
 
 } // namespace stmcc

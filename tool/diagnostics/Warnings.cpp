@@ -95,8 +95,8 @@ StringRef warningName(Warning Kind) { return describe(Kind).Name; }
 
 bool isStmWarningOption(StringRef Option) {
   return Vouchers::isOption(Option) || llvm::any_of(Descriptions, [&](const Description &Entry) {
-    return isInGroup(Entry.Kind, Switch(Option).Group);
-  });
+           return isInGroup(Entry.Kind, Switch(Option).Group);
+         });
 }
 
 unsigned pragmasAt(const DiagnosticsEngine &Engine, SourceLocation Loc) {

@@ -246,9 +246,8 @@ void Composer::applyCalls(const Body &Theirs, Binding &Bind, FunctionId Callee, 
   const Function &Named = Program.Functions[Callee];
   for (Call Ours : Theirs.Calls) {
     Bind.bind(Ours);
-    Ours.Sources = Ours.Sources.empty() && Ours.IsInLibrary
-                       ? Made.Sources
-                       : boundCells(Ours.Sources, Named, Made);
+    Ours.Sources = Ours.Sources.empty() && Ours.IsInLibrary ? Made.Sources
+                                                            : boundCells(Ours.Sources, Named, Made);
     for (Operand &Each : Ours.Given)
       Each.Holds = boundCells(Each.Holds, Named, Made);
     if (Ours.Receiver == Key::This)
@@ -270,7 +269,8 @@ void Composer::applyCalls(const Body &Theirs, Binding &Bind, FunctionId Callee, 
 size_t sizeOf(const Body &Summary) {
   size_t Size = Summary.Loads.size() + Summary.Stores.size() + Summary.Returned.size() +
                 Summary.Writes.size() + Summary.Events.size() + Summary.Written.size() +
-                Summary.Rewound.size() + Summary.UsesTransaction + Summary.IsVouched + Summary.HasNews + (size_t{Summary.IsWidened} << 32);
+                Summary.Rewound.size() + Summary.UsesTransaction + Summary.IsVouched +
+                Summary.HasNews + (size_t{Summary.IsWidened} << 32);
   for (const Call &Each : Summary.Calls) {
     Size += 1 + Each.Targets.size() + Each.Sources.size();
     for (const Operand &Given : Each.Given)

@@ -1,5 +1,5 @@
-// Applies the summaries of a function's callees to it. That yields the function's own summary, which
-// has the form of a Body, and the faults that show there.
+// Applies the summaries of a function's callees to it. That yields the function's own summary,
+// which has the form of a Body, and the faults that show there.
 
 #ifndef STMCC_PROGRAM_COMPOSER_H
 #define STMCC_PROGRAM_COMPOSER_H
@@ -45,8 +45,8 @@ struct Fault {
   bool IsPresumed = false;
   /// The block is a callee's, which was given something to run or to change.
   bool IsInCallee = false;
-  /// The statement to defer; for Noexcept, the call in the block; for a view or an escape, where the
-  /// reference is taken or kept.
+  /// The statement to defer; for Noexcept, the call in the block; for a view or an escape, where
+  /// the reference is taken or kept.
   Location Begin = {}, End = {};
 };
 

@@ -1,7 +1,8 @@
 // Finds the functions that a call reaches.
 //
-// Where the origin analysis knows the object or the callable, that decides. Where it is an argument,
-// the call is handed to the callers. Otherwise the call graph answers for the whole program.
+// Where the origin analysis knows the object or the callable, that decides. Where it is an
+// argument, the call is handed to the callers. Otherwise the call graph answers for the whole
+// program.
 
 #include "program/Composer.h"
 
@@ -119,7 +120,16 @@ Places Composer::callIndirectly(const Call &Made) {
   }
   for (const Place &Holder : Made.Is == Call::Kind::Wrapper ? Made.Given[0].Value : Places())
     IsStored |= Published.contains(Holder.In.Number);
-  if (IsStored || (!Symbolic.empty() && !mayDefer(Made, Symbolic))) {
+  // The caller knows whose member this is.
+  bool IsOwned =
+      Entry.has(Function::IsMember) && !Entry.has(Function::IsLambda) && !Made.IsInBlock &&
+      !siteOf(Made.At).Block &&
+      llvm::any_of(Made.Sources, [](const Cell &Each) { return Each.Owner == Key::This; });
+  if (IsStored && IsOwned && mayDefer(Made, {})) {
+    Call Later = Made;
+    Later.Targets = {{Memory.unknown()}};
+    defer(std::move(Later));
+  } else if (IsStored || (!Symbolic.empty() && !mayDefer(Made, Symbolic))) {
     join(Yielded, callByFlow(Made));
   } else if (!Symbolic.empty()) {
     Call Later = Made;
@@ -164,7 +174,8 @@ Places Composer::callByFlow(Call Made) {
   // Code that cannot be seen may also have filled a field.
   if (IsOpen || (Targets.empty() && !Made.Sources.empty() && Link.Linked.HasUnseenInputs &&
                  !Link.Linked.IsLibrary && Link.Vouched.empty()))
-    join(Yielded, callUnseen({}, Made, "calls a pointer that may lead to code that cannot be seen"));
+    join(Yielded,
+         callUnseen({}, Made, "calls a pointer that may lead to code that cannot be seen"));
   return Yielded;
 }
 
@@ -236,8 +247,9 @@ Places Composer::presumeResult(const Call &Made) {
 
 bool Composer::mayDefer(const Call &Made, const Places &Symbolic) const {
   if (Made.Outcome || Made.IsByFlow || Result.Summary.Calls.size() >= MaxDeferred ||
-      llvm::any_of(Made.Destination,
-                   [&](const Place &Each) { return Memory.Objects[Each.In].has(Object::HoldsPointers); }))
+      llvm::any_of(Made.Destination, [&](const Place &Each) {
+        return Memory.Objects[Each.In].has(Object::HoldsPointers);
+      }))
     return false;
   const Site &Where = siteOf(Made.At);
   if (!Where.Block && !Made.IsInBlock)
@@ -247,7 +259,8 @@ bool Composer::mayDefer(const Call &Made, const Places &Symbolic) const {
   return Made.Is != Call::Kind::Virtual && !Where.IsReadOnly && Where.Views.empty() &&
          !Link.Calls.isCallable(Composed) && !Link.Calls.callersOf(Composed).empty() &&
          llvm::all_of(Symbolic, [&](const Place &Each) {
-           return Memory.Objects[Each.In].Index > 0 || Entry.has(Function::IsLambda) || Entry.has(Function::IsLibrary);
+           return Memory.Objects[Each.In].Index > 0 || Entry.has(Function::IsLambda) ||
+                  Entry.has(Function::IsLibrary);
          });
 }
 

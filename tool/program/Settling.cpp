@@ -204,7 +204,8 @@ void Composer::settle(Event Happens) {
                       Each.Unseen ? Program.Functions[Each.Unseen].Identity : Key::None);
   };
   std::vector<Event> &Known = Result.Summary.Events;
-  if (llvm::none_of(Known, [&](const Event &Each) { return Identify(Each) == Identify(Happens); }) &&
+  if (llvm::none_of(Known,
+                    [&](const Event &Each) { return Identify(Each) == Identify(Happens); }) &&
       (Known.size() < MaxShared || !(Happens.Unseen || Happens.Untranslated)))
     Known.push_back(std::move(Happens));
 }

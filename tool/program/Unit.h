@@ -278,7 +278,9 @@ struct Cell {
   /// The variable or field that is the object around it; This also for a local; or None for any.
   Key Owner = Key::None;
 
-  bool operator==(const Cell &Other) const { return Identity == Other.Identity && Owner == Other.Owner; }
+  bool operator==(const Cell &Other) const {
+    return Identity == Other.Identity && Owner == Other.Owner;
+  }
   auto fields() { return std::tie(Identity, Owner); }
 };
 using Cells = llvm::SmallVector<Cell, 0>;
@@ -324,8 +326,8 @@ struct Call {
   bool IsInLibrary = false;
   /// It initialises a static variable, and takes part in the transaction that reaches it.
   bool InitialisesStatic = false;
-  /// Set by the link: see Occurrence::IsNews; whether the call graph has chosen a function on the way;
-  /// and the function that makes the call.
+  /// Set by the link: see Occurrence::IsNews; whether the call graph has chosen a function on the
+  /// way; and the function that makes the call.
   bool IsNews = false, IsByFlow = false;
   FunctionId Maker;
 

@@ -39,8 +39,9 @@ public:
       note(front(), "take it by a reference that is not const, or make that part 'atomic'");
       break;
     case Kind::StaleView:
-      warn(Warning::Unproven, callee() + " may change " + variable() +
-                                  " while a reference into it is in use, which would not show that");
+      warn(Warning::Unproven,
+           callee() + " may change " + variable() +
+               " while a reference into it is in use, which would not show that");
       note(Found.Begin, "it is taken here; keep an index or a key instead");
       break;
     case Kind::DanglingView:
@@ -131,10 +132,11 @@ private:
     std::string Input = Link.unseenDefiner(Unseen.Symbol);
     if (Input.empty() && !Unseen.TypeInfo.empty())
       Input = Link.unseenUser(Unseen.TypeInfo);
-    std::string Advice = ("if it may run again, vouch for it with '-Wstm-safe=" + Unseen.Name + "'").str();
+    std::string Advice =
+        ("if it may run again, vouch for it with '-Wstm-safe=" + Unseen.Name + "'").str();
     if (!Input.empty())
-      Advice = "'" + Input + "' was not built by stmcc; " + Advice + ", or for all of that with '-Wstm-safe-library=" +
-               libraryName(Input).str() + "'";
+      Advice = "'" + Input + "' was not built by stmcc; " + Advice +
+               ", or for all of that with '-Wstm-safe-library=" + libraryName(Input).str() + "'";
     note(front(), Advice);
   }
 
@@ -247,7 +249,8 @@ private:
     if (Passed.NoexceptBegin.In && Passed.NoexceptEnd.In)
       Fixes.push_back({positionOf(Passed.NoexceptBegin), positionOf(Passed.NoexceptEnd), ""});
     note(Passed.At,
-         IsRetry ? "let it throw, or answer the 'retry' with an 'orelse' inside it" : "let it throw",
+         IsRetry ? "let it throw, or answer the 'retry' with an 'orelse' inside it"
+                 : "let it throw",
          std::move(Fixes));
   }
 
@@ -255,9 +258,10 @@ private:
     warn(Warning::Escape, Found.Begin,
          "this reference or pointer into atomic variable " + variable() +
              " would escape, and outlive the value that it refers to");
-    note(Found.End.In ? Found.End : front(),
-         (Found.End.In ? callee() + " hands it back, and it is kept here" : callee() + " keeps it") +
-             "; keep a copy of the value, or refer to the variable with 'atomic T &'");
+    note(
+        Found.End.In ? Found.End : front(),
+        (Found.End.In ? callee() + " hands it back, and it is kept here" : callee() + " keeps it") +
+            "; keep a copy of the value, or refer to the variable with 'atomic T &'");
   }
 
   const Context &Link;

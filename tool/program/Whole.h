@@ -14,7 +14,8 @@ namespace stmcc::program {
 
 class Whole {
 public:
-  /// False if \p Bytes are no summary; the unit then counts as an empty one. They must outlive this.
+  /// False if \p Bytes are no summary; the unit then counts as an empty one. They must outlive
+  /// this.
   bool add(llvm::StringRef Bytes);
 
   /// The entry that has the code of \p Named: its own unit's if that has it, so that each unit is

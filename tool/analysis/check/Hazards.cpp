@@ -89,7 +89,9 @@ bool isNoexcept(const FunctionDecl *Function) {
 SourceRange removableNoexcept(const FunctionDecl *Function) {
   SourceRange Specifier = Function->getExceptionSpecSourceRange();
   return Specifier.isValid() && Specifier.getBegin().isFileID() && Function->isFirstDecl() &&
-      !isa<CXXDestructorDecl>(Function) ? Specifier : SourceRange();
+                 !isa<CXXDestructorDecl>(Function)
+             ? Specifier
+             : SourceRange();
 }
 
 bool mayRunAgain(const Code &In, const Block &Marked, const Effects &Does) {

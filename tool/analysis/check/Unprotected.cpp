@@ -43,7 +43,8 @@ void suggestAtomic(Analyser &A, const ValueDecl *Changed) {
   SmallVector<FixItHint, 1> Fix;
   if (SourceLocation Start = specifierPlace(Changed); Start.isValid())
     Fix.push_back(FixItHint::CreateInsertion(Start, "atomic "));
-  A.Report.note(Changed->getLocation(), "declare it 'atomic', or change it in 'stm::after_commit'", Fix);
+  A.Report.note(Changed->getLocation(), "declare it 'atomic', or change it in 'stm::after_commit'",
+                Fix);
 }
 
 /// A lambda of \p In's that a callee runs is best reported in its own text.
@@ -102,7 +103,8 @@ bool isMisplaced(Analyser &A, const Code &In, const Write &Made) {
 SourceLocation specifierPlace(const ValueDecl *Changed) {
   const auto *Declared = dyn_cast<DeclaratorDecl>(Changed);
   return Declared && Declared->getInnerLocStart().isFileID() && isCopyable(Declared->getType())
-             ? Declared->getInnerLocStart() : SourceLocation();
+             ? Declared->getInnerLocStart()
+             : SourceLocation();
 }
 
 bool isBestAtomicAsWhole(const ValueDecl *Global) {
@@ -136,8 +138,10 @@ void warnAboutWrite(Analyser &A, const Code &In, const Write &Made) {
     return A.Report.note(Loc, "use 'delete' in the block, or free it in 'stm::after_commit'");
   }
   std::string Name = Changed ? "'" + displayName(Changed) + "'" : "plain data";
-  A.Report.warn(Warning::Unprotected, Loc, Subject + " writes to " + Name +
-   ", which outlives the block and is not atomic, so the write is neither isolated nor sure to happen once");
+  A.Report.warn(Warning::Unprotected, Loc,
+                Subject + " writes to " + Name +
+                    ", which outlives the block and is not atomic, so the write is neither "
+                    "isolated nor sure to happen once");
   A.explain(Made.Path, "the write is here");
   suggestAtomic(A, Changed);
 }

@@ -110,7 +110,8 @@ private:
     // The file has dealt with its own objects, unless another file has published one.
     bool IsDealtWith = Target->isMadeHere() && !(IsInBlock && Target->Is == Kind::Allocated) &&
                        !(IsLeft && !Out.Result.IsTranslated);
-    if (Made.How == Write::Kind::Possible || (Made.Checked == Status::Settled && !Target->isSymbolic()) || IsDealtWith ||
+    if (Made.How == Write::Kind::Possible ||
+        (Made.Checked == Status::Settled && !Target->isSymbolic()) || IsDealtWith ||
         Target->Is == Kind::Atomic)
       return;
     program::Write Added;
@@ -123,8 +124,9 @@ private:
     Added.IsSaved = Made.Captor && A.Relies.SavesCaptures.lookup(A.Index.codeOf(Made.Captor));
     Added.IsTracked = Made.IsTracked;
     Added.IsPerThread = Made.IsPerThread || (Open && isSelectedPerCall(*In, Made));
-    if (!SeenWrites.insert({Added.To.key(), Added.At.Number, Added.How, Added.Checked, Added.On,
-                            Added.IsCaptured, Added.IsSaved, Added.IsTracked, Added.IsPerThread})
+    if (!SeenWrites
+             .insert({Added.To.key(), Added.At.Number, Added.How, Added.Checked, Added.On,
+                      Added.IsCaptured, Added.IsSaved, Added.IsTracked, Added.IsPerThread})
              .second)
       return;
     Added.Path = Out.chain(Made.Path);
@@ -148,7 +150,7 @@ private:
     Added.What = Happens.What;
     Added.Unseen = Out.function(Happens.Unseen);
     if (Happens.NeedsTranslation)
- Added.Untranslated = {1};
+      Added.Untranslated = {1};
     IsRoot |= Happens.Checked == Status::Unchecked;
     Code.Events.push_back(std::move(Added));
   }
@@ -216,13 +218,11 @@ private:
 
   /// Only what the calls, the callers or the checks can reach.
   void addMemory(const Memory &Heap) {
-    bool HasAccess = llvm::any_of(Objects, [](const auto &Each) {
-      return Each.first->Is == Kind::Atomic;
-    });
+    bool HasAccess =
+        llvm::any_of(Objects, [](const auto &Each) { return Each.first->Is == Kind::Atomic; });
     for (const auto &[Holder, Edges] : Heap.Edges)
       if (Holder->Is == Kind::Result || !Holder->isMadeHere() ||
-          (HasAccess && Holder->Is == Kind::Local &&
-           llvm::any_of(Edges, [](const Edge &Each) {
+          (HasAccess && Holder->Is == Kind::Local && llvm::any_of(Edges, [](const Edge &Each) {
              return Each.To.In->isSymbolic() || !Each.points();
            })))
         object(Holder);
@@ -397,7 +397,8 @@ std::optional<ExportedBody> exportBody(Analyser &A, Origins &ForLink, Tables &Ou
   if (Known.Is != Contract::Kind::Body || !Known.SideEffect.empty()) {
     Writer.addSummary(summaryOfContract(Known));
   } else if (const Summary &Found = ForLink.summaryOf(Function);
-             Found.IsOpen || (In && !Out.Result.IsTranslated && ForLink.frameOf(*In).hasUnchecked())) {
+             Found.IsOpen ||
+             (In && !Out.Result.IsTranslated && ForLink.frameOf(*In).hasUnchecked())) {
     Writer.addFrame(ForLink.frameOf(*In));
   } else {
     Writer.addSummary(Found);

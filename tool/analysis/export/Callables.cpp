@@ -99,7 +99,7 @@ Key Callables::ownerInitialisedBy(const Code &In, const Expr *Value) {
 Key Callables::receiverOf(const Code &In, const Call &Called) {
   return Called.isConstructor() ? ownerInitialisedBy(In, Called.Node)
          : Called.Object && !isLambdaCallOperator(Called.Callee) ? ownerOf(Called.Object)
-                                : Key::None;
+                                                                 : Key::None;
 }
 
 Cell Callables::cellOf(const ValueDecl *Declared, Key Owner) {
@@ -113,9 +113,8 @@ Cell Callables::cellOf(const ValueDecl *Declared, Key Owner) {
 
 Cell Callables::cellOf(const FunctionDecl *Function, unsigned Index, Key Owner) {
   Key Identity = program::cellOf(Out.keyOf(Function), Index);
-  bool ComesFromOutside =
-      Index == 0 ? !Function->isDefined() && Function->isExternallyVisible()
-                 : isDefinedForOthers(Function);
+  bool ComesFromOutside = Index == 0 ? !Function->isDefined() && Function->isExternallyVisible()
+                                     : isDefinedForOthers(Function);
   if (ComesFromOutside && Gated.insert(Identity).second)
     Out.Result.Gates.push_back({Out.symbolOf(Function), Identity});
   return {Identity, Owner};
@@ -158,8 +157,8 @@ void Callables::addFunctionObjects(QualType Type, bool InAlgorithm, Cells &Found
   for (const FunctionDecl *Operator : callOperatorsOf(Record))
     if (!Operator->isDeleted() && (Operator->isUsed() || !Operator->isTemplateInstantiation()) &&
         !(InAlgorithm && llvm::any_of(Operator->parameters(), [&](const ParmVarDecl *Each) {
-          return holds(Each->getType());
-        })))
+            return holds(Each->getType());
+          })))
       Found.push_back(valueOf(Operator));
 }
 
@@ -190,7 +189,7 @@ Cells Callables::cellsOf(const Code &In, const Expr *E) {
   if (const Expr *Inner = wrappedBy(E))
     return cellsOf(In, Inner);
   const auto *Member = dyn_cast<MemberExpr>(E);
-  if (const ValueDecl *Named = Member ? Member->getMemberDecl()
+  if (const ValueDecl *Named = Member                ? Member->getMemberDecl()
                                : isa<DeclRefExpr>(E) ? cast<DeclRefExpr>(E)->getDecl()
                                                      : nullptr) {
     if (const auto *Function = dyn_cast<FunctionDecl>(Named))
@@ -280,7 +279,8 @@ void Callables::addAggregate(const Code &In, const Expr *List) {
       bind(In, Value, cellOf(Field, ownerInitialisedBy(In, List)), Field->getType());
   };
   if (const auto *Braces = dyn_cast<InitListExpr>(List)) {
-    for (auto [Field, Value] : Braces->isTransparent() ? decltype(fieldsOf(Braces))() : fieldsOf(Braces))
+    for (auto [Field, Value] :
+         Braces->isTransparent() ? decltype(fieldsOf(Braces))() : fieldsOf(Braces))
       Initialise(Field, Value);
     return;
   }
@@ -302,8 +302,8 @@ void Callables::addLibraryCall(const Code &In, const Call &Called) {
     if (QualType Type = Called.parameterType(Index);
         Called.Name == "swap" || Called.Name == "splice" ||
         (!Called.Object && !Called.isConstructor() && isAlias(Type) &&
-         (!Type->isReferenceType() || (Index == 0 && Called.Arguments.size() > 1 &&
-                                       !Called.Name.starts_with("bind")))))
+         (!Type->isReferenceType() ||
+          (Index == 0 && Called.Arguments.size() > 1 && !Called.Name.starts_with("bind")))))
       Changed.append(cellsOf(In, Argument));
   flow(givenToLibrary(In, Called), Changed);
 
@@ -387,7 +387,8 @@ void Callables::addCopies(const CXXRecordDecl *Record) {
           Known.insert({Any.Identity, Key::None, Any.Identity, Key::None}).second)
         Out.Result.Flows.push_back({Any, Any});
   for (const CXXBaseSpecifier &Base : Record->bases())
-    if (const CXXRecordDecl *Inherited = recordOf(Base.getType()); Inherited && !isLibrary(Inherited))
+    if (const CXXRecordDecl *Inherited = recordOf(Base.getType());
+        Inherited && !isLibrary(Inherited))
       addCopies(Inherited);
 }
 

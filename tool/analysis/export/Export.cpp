@@ -27,8 +27,8 @@ constexpr size_t MaxDefines = 4;
 bool mayBeEmitted(const Code &In) {
   if (In.enclosing())
     return In.runs() && mayBeEmitted(*In.enclosing());
-  return In.runs() && (!In.function() || In.function()->isUsed() ||
-                       isDefinedForOthers(In.function()));
+  return In.runs() &&
+         (!In.function() || In.function()->isUsed() || isDefinedForOthers(In.function()));
 }
 
 class Exporter {
@@ -69,8 +69,8 @@ public:
     Alone.Parts.push_back({encode().Bytes, "", 0});
     Alone.IsOnePart = true;
     for (const program::Finding &Each : program::check(Alone)) {
-      A.Report.warn(Each.Kind, locate(Each.Main),
-                    StringRef(Each.Main.Text).rsplit(" [").first, fixesOf(Each.Main));
+      A.Report.warn(Each.Kind, locate(Each.Main), StringRef(Each.Main.Text).rsplit(" [").first,
+                    fixesOf(Each.Main));
       for (const program::Message &Note : Each.Notes)
         A.Report.note(locate(Note), Note.Text, fixesOf(Note));
     }
@@ -175,9 +175,8 @@ public:
       return;
     Reporter Silent(Context.getDiagnostics());
     Analyser A(Context, Silent);
-    Exporter All(A, [&](const Code &In, const Frame &Facts) {
-      return findUntranslated(A, In, Facts);
-    });
+    Exporter All(
+        A, [&](const Code &In, const Frame &Facts) { return findUntranslated(A, In, Facts); });
     All.run();
     Result = All.encode();
   }
@@ -195,7 +194,6 @@ program::Encoded exportTranslated(Analyser &A) {
   All.run();
   All.checkAlone();
   return All.encode();
-
 }
 
 std::unique_ptr<ASTConsumer> newSummariser(CompilerInstance &Compiler,

@@ -197,7 +197,9 @@ Places Interpreter::invoke(const Invocation &Made) {
   if (Known.Is == Contract::Kind::Spawn)
     How.IsVouched = Vouched.get();
   if (isLeftToLink(Known, Made.Callee))
-    return leaveToLink({{{}, nullptr, nullptr, Made.Given, here(Made.Callee), How}, Made.Callee, Made.Destination});
+    return leaveToLink({{{}, nullptr, nullptr, Made.Given, here(Made.Callee), How},
+                        Made.Callee,
+                        Made.Destination});
   if (!IsRead)
     return applyContract(Known.Is, Made);
   if (const Code *Body = Whole.Index.codeOf(Made.Callee); Body && !Body->runs())
@@ -207,8 +209,9 @@ Places Interpreter::invoke(const Invocation &Made) {
 
 Places Interpreter::apply(const Summary &Callee, const Invocation &Made) {
   auto Make = [&](const Object *Theirs) {
-    return Theirs->Is == Kind::Atomic ? Table.atomic(Site, Theirs->Decl)
-    : Theirs->Is == Kind::Outcome ? Table.outcome(Site, Theirs->Decl) : allocate(Theirs->Type);
+    return Theirs->Is == Kind::Atomic    ? Table.atomic(Site, Theirs->Decl)
+           : Theirs->Is == Kind::Outcome ? Table.outcome(Site, Theirs->Decl)
+                                         : allocate(Theirs->Type);
   };
   Binding Bind(Made, Make);
   // The callee took its arguments for different objects, so a store through one may change what a
@@ -243,7 +246,9 @@ Places Interpreter::apply(const Summary &Callee, const Invocation &Made) {
            (Callee.Does.CallsIndirectly || Callee.Does.Written.contains(Each->Decl));
   });
   auto WrittenFor = [&](const Object *Theirs) {
-    return Theirs->isSymbolic() && Theirs->Index < Made.Given.size() ? Made.Given[Theirs->Index].Written : nullptr;
+    return Theirs->isSymbolic() && Theirs->Index < Made.Given.size()
+               ? Made.Given[Theirs->Index].Written
+               : nullptr;
   };
   for (Event Each : Callee.Does.Events) {
     Each.Path = through(Made.Callee, Each.Path);
@@ -308,7 +313,9 @@ Places Interpreter::callIndirectly(IndirectCall Made, const Places &Destination)
     else
       IsUnknown |= Target.In->Is == Kind::Unknown;
   // A summary can hand a call on, but not take its result.
-  if (Whole.isForLink() && (IsUnknown || (!Symbolic.empty() && (In || Layout.holdsPointers(Made.Signature->getReturnType()))))) {
+  if (Whole.isForLink() &&
+      (IsUnknown ||
+       (!Symbolic.empty() && (In || Layout.holdsPointers(Made.Signature->getReturnType()))))) {
     if (IsUnknown)
       Symbolic.add({Table.unknown()});
     Made.Targets = Symbolic;
@@ -398,7 +405,8 @@ Places Interpreter::callVirtual(const IndirectCall &Made, const Places &Destinat
       Receivers[Overrider].add(Receiver);
     // Only the caller can tell which of a library's many classes it is.
     if (Overriders.empty())
-      (!IsUsers && Receiver.In->isSymbolic() && !(In && Whole.isForLink()) ? Symbolic : Untyped).add(Receiver);
+      (!IsUsers && Receiver.In->isSymbolic() && !(In && Whole.isForLink()) ? Symbolic : Untyped)
+          .add(Receiver);
   }
   bool IsLeft = Whole.isForLink() && !Untyped.empty() && !isa<CXXDestructorDecl>(Method);
   if (!Untyped.empty() && !IsLeft)
@@ -424,7 +432,8 @@ Places Interpreter::callVirtual(const IndirectCall &Made, const Places &Destinat
           applyOpaque(Method, Each.Given, Receivers.empty() ? Yield : Context.VoidTy, Destination));
   } else if (!Untyped.empty()) {
     Contract::Kind Is = Whole.contractOf(Method).Is;
-    if (Is != Contract::Kind::Signature && !Whole.contractOf(Method).IsSafe && !(isStandard(Method) && Method->isConst()))
+    if (Is != Contract::Kind::Signature && !Whole.contractOf(Method).IsSafe &&
+        !(isStandard(Method) && Method->isConst()))
       report(Event::Kind::Unproven, {}, Method);
     Result.join(applySignature({Method, Each.Given, Destination}));
   }

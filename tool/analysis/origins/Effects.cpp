@@ -189,9 +189,9 @@ bool isOutput(const ParmVarDecl *Parameter) {
 
 const LambdaCapture *captureReferringTo(const Code &In, const Object *Target) {
   const auto *Field = dyn_cast_or_null<FieldDecl>(Target->Decl);
-  if (!In.lambda() || Target->Is != Kind::Loaded || Target->Depth != 1 || Target->Index != 0 || !Field ||
-      Field->getParent() != In.lambda()->getLambdaClass() || !Field->getType()->isReferenceType() ||
-      Field->getLocation().isInvalid())
+  if (!In.lambda() || Target->Is != Kind::Loaded || Target->Depth != 1 || Target->Index != 0 ||
+      !Field || Field->getParent() != In.lambda()->getLambdaClass() ||
+      !Field->getType()->isReferenceType() || Field->getLocation().isInvalid())
     return nullptr;
   return In.lambda()->capture_begin() + Field->getFieldIndex();
 }

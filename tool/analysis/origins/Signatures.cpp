@@ -347,8 +347,9 @@ Places Interpreter::run(const Operand &Callable, std::optional<Operands> Argumen
   Places Result;
   for (const FunctionDecl *Operator :
        callOperatorsOf(Type->isRecordType() ? recordOf(Type) : nullptr))
-    if ((Operator->isUsed() || !Operator->isTemplateInstantiation()) && !Operator->isDeleted() &&
-        (!Arguments || Operator->getNumParams() >= Arguments->size()))
+    if ((Operator->isUsed() || !Operator->isTemplateInstantiation() ||
+         standardName(Type) == "function") &&
+        !Operator->isDeleted() && (!Arguments || Operator->getNumParams() >= Arguments->size()))
       Result.join(invokeWithConversions(
           {Operator,
            Fill(Operator->getType()->castAs<FunctionProtoType>()->getParamTypes(),

@@ -259,7 +259,7 @@ Summary Interpreter::summarise(bool WasWidened) {
       Export.Visible.insert(Holder);
   Export.addStores();
   if (Result.Stores.size() > MaxStores || Result.Calls.size() > MaxCalls ||
- Result.LinkCalls.size() > MaxLinkCalls || WasWidened) {
+      Result.LinkCalls.size() > MaxLinkCalls || WasWidened) {
     Current = {Function->getBody()};
     moveTo(Current.Node);
     widen(Result, Table.unknown(), here());

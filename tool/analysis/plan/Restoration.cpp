@@ -163,7 +163,7 @@ private:
   /// An object that other threads may be reading must not be written back on mere suspicion. Only
   /// a callee that cannot be seen might change it, and the link reports one that does.
   bool isLeftToLink(const Object *Changed, const ValueDecl *Root, Tenure Holds,
-                     const Changes &All) const {
+                    const Changes &All) const {
     if (llvm::any_of(All, [&](const Change &Each) {
           return Each.Made->How != Write::Kind::Possible || Each.Made->Captor || isForClosure() ||
                  (!Each.Targets.empty() && Each.Targets[0].Type->isScalarType());

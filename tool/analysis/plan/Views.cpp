@@ -136,13 +136,15 @@ private:
                   "it is called in one here; put the function's own body in a block");
   }
 
-  /// The view stays one because no call that can be seen writes the variable. The link asks the rest.
+  /// The view stays one because no call that can be seen writes the variable. The link asks the
+  /// rest.
   void noteCallsMeanwhile(const Use &Viewed) {
     for (const Stmt *Node : lifetimeOf(Viewed))
       if (std::optional<Call> Called = asCall(Node);
           Called && (!Viewed.Fate->AliasMentions.empty() ||
                      llvm::any_of(Called->Arguments, [&](const Expr *Argument) {
-                       return isHandle(Argument->getType()) && Viewed.Fate->Reached.contains(Argument);
+                       return isHandle(Argument->getType()) &&
+                              Viewed.Fate->Reached.contains(Argument);
                      })))
         A.Relies.Views[Node].push_back({Viewed.Name, /*IsOwnCopy=*/false});
   }

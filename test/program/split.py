@@ -15,7 +15,7 @@ import sys
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
-FLAGS = ["-std=c++20", "-fno-caret-diagnostics", "-fdiagnostics-parseable-fixits"]
+FLAGS = ["-std=c++20", "-fdiagnostics-parseable-fixits"]
 
 
 def write(case: str, directory: Path) -> list[str]:
@@ -42,7 +42,7 @@ def build(compiler: list[str], directory: Path, names: list[str]) -> list[str]:
     done = subprocess.run([*compiler, *FLAGS, *names, "-o", "program"], cwd=directory, text=True,
                           capture_output=True, timeout=300)
     lines = [re.sub(r'^(fix-it:")?\./', r"\1", line) for line in done.stderr.splitlines()
-             if not re.match(r"In file included|\d+ warnings? generated", line)]
+             if not re.match(r"In file included|\d+ warnings? generated| +\d* \|", line)]
     return sorted(filter(None, re.split(r"(?m)^(?=.*(?:warning|error): )",
                                         "".join(line + "\n" for line in lines))))
 

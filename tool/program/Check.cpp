@@ -3,6 +3,8 @@
 #include "program/Solver.h"
 #include "program/Verdicts.h"
 
+#include "llvm/Support/Path.h"
+
 #include <set>
 
 namespace stmcc::program {
@@ -29,11 +31,11 @@ public:
   explicit Editor(const Context &Link) : Link(Link), Program(Link.Program) {
     for (const Unit &Part : Program.Units)
       for (const Remark &Each : Part.Said)
-        if (auto [Text, Option] = Each.Text.rsplit("-W"); Each.At.In)
-          Given.insert(topicOf(Each.At, Option.rtrim(']'), Text.rsplit(" [").first));
+        if (Each.At.In)
+          SaidBefore.emplace(placeOf(Each.At), Each.Text);
   }
 
-  void add(Fault Found, std::vector<Finding> &Into) {
+  void add(Fault Found) {
     if (!tidyPath(Found.Path) || (Found.Is == Fault::Kind::Noexcept && Found.Path.size() < 2))
       return;
     bool WasChecked = isWithinLibrary(Found);
@@ -42,39 +44,58 @@ public:
       return Program.Units[Program.unitOf(Each.At.In)].IsTranslated;
     });
     startInLambda(Found);
-    auto [Said, At] = verdictOn(Link, Found);
-    const Unit &Part = Program.Units[Said.Main.Part];
+    auto [Said, At, Cure] = verdictOn(Link, Found);
     if (IsLibraryOnly)
       Said.Kind = Warning::Unproven;
-
+    const Unit &Part = Program.Units[Said.Main.Part];
     std::vector<std::string> Options(Part.Warnings.begin(), Part.Warnings.end());
     llvm::append_range(Options, Link.Linked.Warnings);
     Level Severity = warningLevel(Options, At.Pragmas, Said.Kind);
     if (Severity == Level::Ignored)
       return;
-    // One warning is enough for each function that cannot be seen, and for each file to translate.
-    const Event &Happens = Found.Happens;
-    bool IsNew = Happens.Unseen && Happens.Is == EventKind::Unproven
-                     ? Unseen.insert(Program.Functions[Happens.Unseen].Identity).second &&
-                           !Given.count(topicOf(At, warningName(Said.Kind), ""))
-                 : Happens.Untranslated
-                     ? Untranslated.insert({Happens.Untranslated.Number, Said.Kind}).second
-                     : Given.insert(topicOf(At, warningName(Said.Kind), Said.Main.Text)).second;
-    if (!IsNew || WasChecked)
+
+    // One warning is enough for each function that cannot be seen.
+    FunctionId Unseen = Found.Happens.Is == EventKind::Unproven ? Found.Happens.Unseen : FunctionId();
+    Key Function = Unseen ? Program.Functions[Unseen].Identity : Key::None;
+    if ((Unseen && !Reported.insert(Function).second) || WasChecked || wasSaid(At, Said, Found))
       return;
-    Said.IsError = Severity == Level::Error;
-    Said.Main.Text += optionSuffix(Said.Kind, Severity);
-    Into.push_back(std::move(Said));
+    // So is one for all that a call does to an object. It lists the cures that no other has.
+    auto [Earlier, IsFirst] = Topics.try_emplace({placeOf(At), Said.Kind, Found.Object, Function}, Findings.size());
+    bool IsNewCure = Cure && Cures.insert({Cure->FileHash, Cure->At.Line, Cure->At.Column}).second;
+    if (IsFirst) {
+      Said.IsError = Severity == Level::Error;
+      Said.Main.Text += optionSuffix(Said.Kind, Severity);
+      Findings.push_back(std::move(Said));
+    } else if (IsNewCure) {
+      Findings[Earlier->second].Notes.push_back(std::move(*Cure));
+    }
+  }
+
+  /// In the order of the source.
+  std::vector<Finding> finish() {
+    std::multimap<std::tuple<unsigned, std::string, unsigned, unsigned>, Finding *> ByPlace;
+    for (Finding &Each : Findings)
+      ByPlace.emplace(std::tuple(Each.Main.Part, Each.Main.File, Each.Main.At.Line, Each.Main.At.Column), &Each);
+    std::vector<Finding> Sorted;
+    for (Finding *Each : llvm::make_second_range(ByPlace))
+      Sorted.push_back(std::move(*Each));
+    return Sorted;
   }
 
 private:
-  using Topic = std::tuple<llvm::StringRef, unsigned, unsigned, std::string>;
+  /// Each unit may have its own name for a header, but has the same text.
+  using Point = std::tuple<std::uint64_t, llvm::StringRef, unsigned, unsigned>;
+  Point placeOf(Location At) const {
+    const File &In = Program.Files[At.In];
+    return {In.Hash, llvm::sys::path::filename(In.Path), At.Line, At.Column};
+  }
 
-  /// One warning of each kind is enough for a call, but each variable needs its own.
-  Topic topicOf(Location At, llvm::StringRef Option, llvm::StringRef Text) const {
-    llvm::StringRef Variable =
-        Option == warningName(Warning::Unprotected) ? Text.split(" writes to ").second : "";
-    return {Program.Files[At.In].Path, At.Line, At.Column, (Option + Variable).str()};
+  /// Whether a compilation has given this warning, or for a write one about the same variable.
+  bool wasSaid(Location At, const Finding &Said, const Fault &Found) const {
+    std::string Name = Found.Subject ? ("'" + Program.Variables[Found.Subject].Name + "'").str() : "";
+    return llvm::any_of(llvm::make_range(SaidBefore.equal_range(placeOf(At))), [&](const auto &Each) {
+      return Each.second.contains(warningName(Said.Kind)) && Each.second.contains(Name);
+    });
   }
 
   /// Whether the link of a shared library has been able to find it.
@@ -101,9 +122,11 @@ private:
 
   const Context &Link;
   const Whole &Program;
-  std::set<Topic> Given;
-  llvm::DenseSet<Key> Unseen;
-  std::set<std::pair<unsigned, Warning>> Untranslated;
+  std::multimap<Point, llvm::StringRef> SaidBefore;
+  std::vector<Finding> Findings;
+  std::map<std::tuple<Point, Warning, unsigned, Key>, size_t> Topics;
+  std::set<std::tuple<std::uint64_t, unsigned, unsigned>> Cures;
+  llvm::DenseSet<Key> Reported;
 };
 
 } // namespace
@@ -130,7 +153,8 @@ std::vector<Finding> check(const Link &Linked) {
   Context Link{Program, Calls, Linked, Vouchers(Options), std::move(Viewed)};
   Editor Chooser(Link);
   for (Fault &Each : findFaults(Link))
-    Chooser.add(std::move(Each), Findings);
+    Chooser.add(std::move(Each));
+  llvm::append_range(Findings, Chooser.finish());
   return Findings;
 }
 

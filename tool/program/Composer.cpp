@@ -270,7 +270,7 @@ size_t sizeOf(const Body &Summary) {
   size_t Size = Summary.Loads.size() + Summary.Stores.size() + Summary.Returned.size() +
                 Summary.Writes.size() + Summary.Events.size() + Summary.Written.size() +
                 Summary.Rewound.size() + Summary.UsesTransaction + Summary.IsVouched +
-                Summary.HasNews + (size_t{Summary.IsWidened} << 32);
+                Summary.HasNews + (size_t{Summary.Shape} << 32);
   for (const Call &Each : Summary.Calls) {
     Size += 1 + Each.Targets.size() + Each.Sources.size();
     for (const Operand &Given : Each.Given)

@@ -40,6 +40,8 @@ struct Fault {
   llvm::SmallVector<Step, 1> Path;
   /// The variable that it is about.
   VariableId Subject = {};
+  /// Tells apart the objects that one call changes.
+  unsigned Object = 0;
   Event Happens = {};
   WriteKind How = WriteKind::Certain;
   bool IsPresumed = false;

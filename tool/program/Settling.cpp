@@ -162,6 +162,7 @@ void Composer::report(Fault::Kind Is, const Write &Made) {
                   : Changed.Declared                       ? Changed.Declared
                   : Made.Named || !Member                  ? Made.Named
                                                            : Member->Declared;
+  Found.Object = Changed.Is == Kind::Loaded ? Memory.Objects.size() + Changed.Index : Made.To.In.Number;
   Found.How = Made.How;
   Found.IsPresumed = Made.To.IsPresumed;
   Found.IsInCallee = !siteOf(Made.At).Block;
@@ -176,7 +177,7 @@ void Composer::settle(Event Happens) {
   bool IsUnchecked = Happens.Checked == Status::Unchecked;
   if (Happens.Is <= EventKind::Unproven) {
     if ((IsUnchecked || Where.Repetition == Site::Runs::Repeatedly) && Happens.IsNews) {
-      Fault Found{Fault::Kind::Hazard, Happens.Path.flattened(), {}, Happens};
+      Fault Found{Fault::Kind::Hazard, Happens.Path.flattened(), {}, 0, Happens};
       Found.IsInCallee = IsUnchecked;
       if (!IsUnchecked)
         std::tie(Found.Begin, Found.End) = std::tie(Where.Begin, Where.End);
@@ -216,7 +217,7 @@ void Composer::checkUnwinding(const Event &Happens, size_t FirstStep) {
   for (size_t I = Path.size(); I-- > FirstStep + 1;)
     if (FunctionId Passed = Path[I - 1].Callee;
         Passed && Program.Functions[Passed].has(Function::IsNoexcept)) {
-      Fault Found{Fault::Kind::Noexcept, {Path.begin() + I - 1, Path.end()}, {}, Happens};
+      Fault Found{Fault::Kind::Noexcept, {Path.begin() + I - 1, Path.end()}, {}, 0, Happens};
       Found.Begin = Path.front().At;
       return Result.Faults.push_back(std::move(Found));
     }

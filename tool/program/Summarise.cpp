@@ -9,9 +9,6 @@ namespace {
 
 using Kind = Object::Kind;
 
-/// Beyond this, applying a summary at each call would take too long.
-constexpr size_t MaxStores = 200;
-
 /// Copies the objects and edges that a caller can reach.
 class Exporter {
 public:
@@ -99,6 +96,33 @@ private:
   llvm::MapVector<unsigned, ObjectId> Visible;
 };
 
+/// See MaxStores. What a lambda has captured stays apart.
+void fold(Body &Summary, const Whole &Program) {
+  llvm::SmallDenseMap<unsigned, ObjectId> ByArgument;
+  auto Folded = [&](ObjectId Id) {
+    const Object &Of = Summary.Objects[Id];
+    return Of.Is != Kind::Loaded || (Of.Slot && Program.Fields[Of.Slot].IsCapture)
+               ? Id : ByArgument.try_emplace(Of.Index, Id).first->second;
+  };
+  auto FoldAll = [&](Places &Value) {
+    for (Place Each : std::exchange(Value, {})) {
+      Each.In = Folded(Each.In);
+      add(Value, Each);
+    }
+  };
+  foldEdges(Summary.Loads, Folded);
+  foldEdges(Summary.Stores, Folded);
+  FoldAll(Summary.Returned);
+  for (Write &Each : Summary.Writes)
+    Each.To.In = Folded(Each.To.In);
+  for (Call &Each : Summary.Calls) {
+    FoldAll(Each.Targets);
+    for (Operand &Given : Each.Given)
+      FoldAll(Given.Value);
+  }
+  Summary.Shape = Body::Folded;
+}
+
 } // namespace
 
 void Composer::summarise() {
@@ -118,6 +142,8 @@ void Composer::summarise() {
         (Holder.Is == Kind::Result || (!Holder.isMadeHere() && !Holder.has(Object::IsCopy))))
       Export.exported(Id);
   Export.addEdges();
+  if (Summary.Stores.size() > MaxStores)
+ fold(Summary, Program);
   if (Summary.Stores.size() <= MaxStores)
     return;
 
@@ -128,7 +154,7 @@ void Composer::summarise() {
   for (const Edge &Each : std::exchange(Summary.Stores, {}))
     if (Summary.Objects[Each.From.In].Is <= Kind::Argument && Holders.insert(Each.From.In.Number))
       Summary.Stores.push_back({{Each.From.In}, Anything, EdgeKind::Absorbs});
-  Summary.IsWidened = true;
+  Summary.Shape = Body::Widened;
   settle(overflow());
 }
 

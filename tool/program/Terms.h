@@ -3,6 +3,7 @@
 #ifndef STMCC_PROGRAM_TERMS_H
 #define STMCC_PROGRAM_TERMS_H
 
+#include <algorithm>
 #include <cstdint>
 
 namespace stmcc {
@@ -132,6 +133,23 @@ template <class Place, class Role> bool enterOwned(Place &Pointer, const Role *S
   Pointer.IsAnySlot = false;
   Pointer.IsElement = true;
   return true;
+}
+
+/// Beyond this many, applying a summary's stores at each call would take too long. Code that relinks
+/// a tree soon has more, as every node that it reaches may come to point to every other. So all that
+/// a summary loads from one argument is first folded into one object, and only then is it given up.
+inline constexpr unsigned MaxStores = 200;
+
+/// Applies \p Fold to the object of each place of the edges, and keeps those that then differ.
+template <class Edges, class Function> void foldEdges(Edges &All, Function Fold) {
+  Edges Kept;
+  for (auto Each : All) {
+    Each.From.In = Fold(Each.From.In);
+    Each.To.In = Fold(Each.To.In);
+    if ((Each.points() || Each.From.In != Each.To.In) && std::find(Kept.begin(), Kept.end(), Each) == Kept.end())
+      Kept.push_back(Each);
+  }
+  All = std::move(Kept);
 }
 
 } // namespace stmcc

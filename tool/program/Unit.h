@@ -354,8 +354,9 @@ struct Body {
   bool UsesTransaction = false;
   /// `[[stm::safe]]`.
   bool IsVouched = false;
-  /// Set by the link: it has a call that is news, or so many stores that they were given up.
-  bool HasNews = false, IsWidened = false;
+  /// Set by the link: it has a call that is news, and see MaxStores.
+  bool HasNews = false;
+  enum : std::uint8_t { Exact, Folded, Widened } Shape = Exact;
 
   auto fields() {
     return std::tie(Objects, Sites, Loads, Stores, Returned, Writes, Events, Calls, Written,

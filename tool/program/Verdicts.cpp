@@ -124,6 +124,7 @@ private:
     Location Top{Found.Happens.Untranslated, 1, 1};
     note(Top, "this file has no keyword, so it is not translated; add '#include <stm/translate.h>'",
          {insertion(Top, "#include <stm/translate.h>\n")});
+    Result.Cure = Result.Said.Notes.back();
     return true;
   }
 
@@ -190,7 +191,9 @@ private:
     std::vector<Fix> Fixes;
     if (Changed.Specifier.In && Changed.Specifier.In == Changed.At.In)
       Fixes.push_back(insertion(Changed.Specifier, "atomic "));
-    note(Changed.At, "declare it 'atomic', or change it in 'stm::after_commit'", std::move(Fixes));
+    note(Changed.At, "declare it 'atomic', or change it in 'stm::after_commit'", Fixes);
+    if (Changed.At.In)
+      Result.Cure = message(Changed.At, "it also writes to " + variable() + "; declare that 'atomic' too", Fixes);
   }
 
   void unprotected() {

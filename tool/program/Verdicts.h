@@ -11,6 +11,8 @@ struct Verdict {
   /// It is not yet an error, and has no option in its text.
   Finding Said;
   Location At;
+  /// The note that has the cure, if it is an edit that may mend other faults too.
+  std::optional<Message> Cure;
 };
 
 /// \p Found must have a path.

@@ -43,7 +43,7 @@ Summary Interpreter::run(const Summary &Earlier) {
   }
   runDestructors();
   reportUntranslated();
-  return summarise(Earlier.IsWidened);
+  return summarise(Earlier);
 }
 
 void Interpreter::enter() {

@@ -153,7 +153,7 @@ private:
   void release(const Places &Freed, const clang::Expr *Operand);
 
   // Summarise.cpp
-  Summary summarise(bool WasWidened);
+  Summary summarise(const Summary &Earlier);
 
   Origins &Whole;
   Objects &Table;

@@ -57,6 +57,10 @@ const Object *Objects::loaded(const Object *From, const FieldDecl *Slot, const F
                 Slot, Member);
 }
 
+const Object *Objects::deepest(const Object *Loaded) {
+  return intern({Kind::Loaded, nullptr, nullptr, {}, Loaded->Index, MaxDepth}, nullptr, nullptr);
+}
+
 const Object *Objects::outcome(const Stmt *Site, const ValueDecl *Callee) {
   return intern({Kind::Outcome, Callee, Site}, Site, Callee);
 }

@@ -65,6 +65,8 @@ public:
   /// There are finitely many for each argument, as the depth is capped.
   const Object *loaded(const Object *From, const clang::FieldDecl *Slot,
                        const clang::FieldDecl *Member);
+  /// One Loaded object that can stand for all of the same argument as \p Loaded.
+  const Object *deepest(const Object *Loaded);
   const Object *outcome(const clang::Stmt *Site, const clang::ValueDecl *Callee);
   const Object *atomic(const clang::Stmt *Site, const clang::ValueDecl *Variable);
   const Object *function(const clang::FunctionDecl *Function);

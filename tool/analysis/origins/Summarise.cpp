@@ -149,8 +149,39 @@ void settleStatus(const Code &In, Write &Made) {
   Made.Checked = IsLeftToCaller ? Status::Borrowed : Status::Settled;
 }
 
-/// Beyond this, applying a summary at each call would take too long.
-constexpr size_t MaxStores = 200, MaxCalls = 24, MaxLinkCalls = 64;
+/// The like of MaxStores.
+constexpr size_t MaxCalls = 24, MaxLinkCalls = 64;
+
+/// See MaxStores. What a lambda has captured stays apart.
+void fold(Summary &Result, Objects &Table) {
+  auto Folded = [&](const Object *Of) {
+    const auto *Slot = Of->Is == Kind::Loaded ? cast_or_null<FieldDecl>(Of->Decl) : nullptr;
+    return Of->Is != Kind::Loaded || (Slot && cast<CXXRecordDecl>(Slot->getParent())->isLambda())
+               ? Of : Table.deepest(Of);
+  };
+  auto FoldAll = [&](Places &Value) {
+    Value = Value.map([&](Place Each) {
+      Each.In = Folded(Each.In);
+      return Each;
+    });
+  };
+  auto FoldCall = [&](IndirectCall &Made) {
+    FoldAll(Made.Targets);
+    for (Operand &Given : Made.Given)
+      FoldAll(Given.Value);
+  };
+  foldEdges(Result.Loads, Folded);
+  foldEdges(Result.Stores, Folded);
+  FoldAll(Result.Returned);
+  for (Write &Made : Result.Does.Writes)
+    Made.To.In = Folded(Made.To.In);
+  llvm::for_each(Result.Calls, FoldCall);
+  for (LinkCall &Made : Result.LinkCalls) {
+    FoldCall(Made);
+    FoldAll(Made.Destination);
+  }
+  Result.Shape = Summary::Folded;
+}
 
 /// All that the function could store to may now hold anything, and a block that calls it is told.
 void widen(Summary &Result, const Object *Unknown, const Chain &Path) {
@@ -175,7 +206,8 @@ void widen(Summary &Result, const Object *Unknown, const Chain &Path) {
           Doubt.How = Write::Kind::Possible;
           Doubt.Path = Path;
         }
-  Result.IsWidened = Result.Does.Unknown = true;
+  Result.Shape = Summary::Widened;
+  Result.Does.Unknown = true;
   if (!Result.Does.has(Event::Kind::Unproven)) {
     Event &Doubt = Result.Does.Events.emplace_back();
     Doubt.Is = Event::Kind::Unproven;
@@ -199,10 +231,10 @@ size_t Summary::size() const {
   };
   llvm::for_each(Calls, AddCall);
   llvm::for_each(LinkCalls, AddCall);
-  return Size + (size_t{IsWidened} << 32) + (size_t{IsOpen} << 33);
+  return Size + (size_t{Shape} << 32) + (size_t{IsOpen} << 34);
 }
 
-Summary Interpreter::summarise(bool WasWidened) {
+Summary Interpreter::summarise(const Summary &Earlier) {
   Summary Result;
   Result.IsOpen = In && !Facts.LinkCalls.empty();
   if (!Function || Result.IsOpen)
@@ -258,17 +290,15 @@ Summary Interpreter::summarise(bool WasWidened) {
     if (Holder->Is == Kind::Result || (!Holder->isMadeHere() && !IsCopy(Holder)))
       Export.Visible.insert(Holder);
   Export.addStores();
+  Export.addLoads();
+  if (Result.Stores.size() > MaxStores || Earlier.Shape != Summary::Exact)
+    fold(Result, Table);
   if (Result.Stores.size() > MaxStores || Result.Calls.size() > MaxCalls ||
-      Result.LinkCalls.size() > MaxLinkCalls || WasWidened) {
+      Result.LinkCalls.size() > MaxLinkCalls || Earlier.Shape == Summary::Widened) {
     Current = {Function->getBody()};
     moveTo(Current.Node);
     widen(Result, Table.unknown(), here());
-    Export.Visible.clear();
-    for (const Write &Made : Result.Does.Writes)
-      Export.Visible.insert(Made.To.In);
-    Export.exported(Result.Returned);
   }
-  Export.addLoads();
   for (const Object *Array : Facts.Indexed)
     if (Array->Is == Kind::Argument)
       Result.Indexed.insert(Array);

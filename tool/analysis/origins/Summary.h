@@ -79,8 +79,8 @@ struct Summary {
   /// The arguments that it gives to code that cannot be seen.
   ObjectSet Lent;
 
-  /// It had so many stores or calls that they were given up for a warning.
-  bool IsWidened = false;
+  /// See MaxStores. A widened one had so many stores or calls that they were given up for a warning.
+  enum : std::uint8_t { Exact, Folded, Widened } Shape = Exact;
   /// It is the user's and has a LinkCall. Nothing else is filled in: the link is given its Frame,
   /// and calls of it are left to the link too.
   bool IsOpen = false;

@@ -37,7 +37,7 @@ void through_pointers() {
     guest(1)->visits = 1;                      // expected-warning {{'Guest::visits', which outlives}}
     lobby[1]->visits = 1;                      // expected-warning {{'Guest::visits', which outlives}}
     shown->visits = 1;                         // expected-warning {{'Guest::visits', which outlives}}
-    elsewhere()->visits = 1;                   // expected-warning {{comes from code that cannot be seen}}
+    elsewhere()->visits = 1;                   // The link finds out whose that is.
     hidden->visits = 1;
     auto &slot = guests[2];
     slot = std::make_shared<Guest>();
@@ -110,7 +110,7 @@ void callbacks() {
   observer = [](int) { std::puts("seen"); };
   each_long([](long) { std::puts("never in a block"); });
   atomic {
-    observer(1);                               // expected-warning {{may reach code that does I/O}}
+    observer(1);                               // expected-warning {{the lambda does I/O}}
     quiet_observer(1);
     each_number([](int) {});
     each_number([](int) { ++made; });          // expected-warning {{'each_number' writes to 'made'}}

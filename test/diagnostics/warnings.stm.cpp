@@ -99,7 +99,7 @@ void hidden_calls(const Tally &left, const Tally &right, Shape &given) {
     shape.grow();
     given.grow();                              // expected-warning {{'Circle::radius'}}
     pointer();                                 // expected-warning {{'count' writes to 'total'}}
-    stored();                                  // expected-warning {{target of a call is not known}} expected-warning {{may reach code that writes to 'total'}}
+    stored();                                  // expected-warning {{target of a call is not known}}
     auto copy = nodes;
     std::reverse(copy.begin(), copy.end());
     for (auto &node : copy) node->visits++;    // expected-warning {{'Node::visits'}}

@@ -63,7 +63,7 @@ def check(compiler: list[str], root: Path, title: str, case: str) -> str:
     if not said:
         for chaos in "01":
             if subprocess.run([directory / "program"], env={**os.environ, "STM_CHAOS": chaos},
-                              timeout=60).returncode:
+                              stdout=subprocess.DEVNULL, timeout=60).returncode:
                 return f"the program fails with STM_CHAOS={chaos}"
     elif "(differs)" not in title and said != (alone := build(compiler, directory, ["one.cpp"])):
         return f"several files get\n{''.join(said)}but one file gets\n{''.join(alone)}"

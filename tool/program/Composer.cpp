@@ -185,6 +185,8 @@ Places Composer::apply(FunctionId Callee, const Call &Made) {
   const Site &Where = siteOf(Made.At);
   if ((Made.IsInBlock || (Where.Block && !Where.IsIrrevocable)) && !Made.IsVouched)
     Result.CalledInBlocks.push_back(Callee);
+  if (Program.unitOf(Callee) != Program.unitOf(Composed) && returnsAtomic(Theirs))
+    Result.Faults.push_back({Fault::Kind::Returns, Made.Path.Steps});
   Call Actual = Made;
   Actual.IsVouched |= Theirs.IsVouched;
   Binding Bind(*this, Theirs, &Actual);
@@ -264,6 +266,12 @@ void Composer::applyCalls(const Body &Theirs, Binding &Bind, FunctionId Callee, 
     Ours.IsByFlow = Made.IsByFlow;
     dispatch(Ours);
   }
+}
+
+bool returnsAtomic(const Body &Summary) {
+  return llvm::any_of(Summary.Returned, [&](const Place &Each) {
+    return Summary.Objects[Each.In].Is == Kind::Atomic;
+  });
 }
 
 size_t sizeOf(const Body &Summary) {

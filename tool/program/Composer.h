@@ -34,6 +34,11 @@ struct Fault {
     Noexcept,
     /// A reference into an atomic value is kept.
     Escape,
+    /// The callee returns one, and has been compiled for the callers in its own file.
+    Returns,
+    /// See program::Rival and program::Copy.
+    Rival,
+    Copy,
   };
 
   Kind Is;
@@ -149,6 +154,7 @@ private:
   llvm::DenseMap<std::pair<unsigned, unsigned>, unsigned> ThreadWrites;
 };
 
+bool returnsAtomic(const Body &Summary);
 /// Grows with what \p Summary says.
 size_t sizeOf(const Body &Summary);
 

@@ -7,7 +7,7 @@ namespace {
 
 /// Whether only the callers can tell if the function's blocks are right.
 bool dependsOnCallers(const Body &Summary) {
-  return llvm::any_of(Summary.Writes,
+  return returnsAtomic(Summary) || llvm::any_of(Summary.Writes,
                       [](const Write &Each) { return Each.Checked == Status::Borrowed; }) ||
          llvm::any_of(Summary.Calls, [](const Call &Each) { return Each.IsInBlock; });
 }
@@ -21,6 +21,10 @@ public:
     for (FunctionId Each{1}; Each.Number <= Program.Functions.size(); ++Each.Number)
       if (Program.Functions[Each].has(Function::IsRoot) && Program.definitionOf(Each) == Each)
         discover(Each);
+    for (const Unit &Part : Program.Units)
+      for (const Copy &Each : Part.Copies)
+        if (FunctionId Defined = Program.definitionOf(Each.By))
+          discover(Defined);
     // Sweeps from callees to callers, so that only a recursion or an indirect call needs another.
     for (unsigned Last = 0; !Stale.empty();) {
       auto Next = Stale.upper_bound(Last);
@@ -109,18 +113,41 @@ private:
     for (unsigned Number : NodeOf)
       if (Number != 0)
         llvm::append_range(All, Nodes[Number - 1].Faults);
-    for (const Unit &Part : Program.Units)
+    llvm::DenseSet<Key> Names = namesInBlocks();
+    bool PrecedesTranslation = false;
+    for (const Unit &Part : llvm::reverse(Program.Units)) {
       for (const LoneWrite &Each : Part.LoneWrites)
         All.push_back({Fault::Kind::LoneWrite, Each.Path.Steps, Each.Changed});
-    auto IsLone = [](const Fault &Each) { return Each.Is == Fault::Kind::LoneWrite; };
-    if (llvm::any_of(All, IsLone)) {
-      llvm::DenseSet<Key> Names = namesInBlocks();
-      llvm::erase_if(All, [&](const Fault &Each) {
-        return IsLone(Each) &&
-               !(Each.Subject && Names.contains(Program.Variables[Each.Subject].Identity));
-      });
+      for (const Copy &Each : Part.Copies)
+        addCopy(Each, All);
+      // A linker keeps the first copy.
+      for (const Rival &Each : Part.Rivals)
+        if (PrecedesTranslation && Each.Inline && Names.contains(Program.Functions[Each.Inline].Identity))
+          All.push_back({Fault::Kind::Rival, {{Each.At, Each.Inline}}});
+      PrecedesTranslation |= Part.IsTranslated;
     }
+    llvm::erase_if(All, [&](const Fault &Each) {
+      return Each.Is == Fault::Kind::LoneWrite &&
+             !(Each.Subject && Names.contains(Program.Variables[Each.Subject].Identity));
+    });
     return All;
+  }
+
+  void addCopy(const Copy &Made, std::vector<Fault> &Into) const {
+    FunctionId Defined = Program.definitionOf(Made.By);
+    const Body &Does = Defined ? *Nodes[NodeOf[Defined.Number] - 1].Summary : Nothing;
+    auto Add = [&](const Occurrence &Where, llvm::StringRef What) {
+      Fault Found{Fault::Kind::Copy, Chain{{{Made.At, Defined}}, &Where.Path}.flattened(), Made.Of};
+      Found.Happens.What = What;
+      if (!Does.IsVouched)
+        Into.push_back(std::move(Found));
+    };
+    for (const Event &Each : Does.Events)
+      if (Each.Is == EventKind::SideEffect && !Each.Untranslated)
+        return Add(Each, Each.What);
+    for (const Write &Each : Does.Writes)
+      if (Does.Objects[Each.To.In].Is == Object::Kind::Global && Each.How == WriteKind::Certain)
+        return Add(Each, "writes to plain data");
   }
 
   Context &Link;

@@ -73,6 +73,10 @@ enum class EventKind : std::uint8_t {
   Unwind,
 };
 
+/// The advice for a write to data that has no declaration, such as an array from `malloc`.
+inline constexpr const char *NoDeclarationAdvice =
+    "what the pointer leads to has no declaration to mark; give it a struct with an 'atomic' field";
+
 // The rules of the abstract memory, for a Place of either analysis. Its Slot and Member are fields
 // or nothing, and `areSiblings` tells whether two are different fields of one class.
 

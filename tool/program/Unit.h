@@ -348,7 +348,8 @@ struct Body {
   std::vector<Call> Calls;
   /// Atomic variables: those that it writes, and those that an inner block of its may put back.
   std::vector<Key> Written, Rewound;
-  /// The plain fields and static variables that it names.
+  /// The plain fields and static variables that it names, and the inline functions with translated
+  /// memory that it runs.
   std::vector<Key> Names;
   /// It uses an atomic variable, or allocates through the transaction.
   bool UsesTransaction = false;
@@ -448,6 +449,25 @@ struct LoneWrite {
   auto fields() { return std::tie(Changed, Path); }
 };
 
+/// An inline function whose memory this unit leaves untranslated. The linker may take this copy for
+/// the calls of a unit that has translated its own.
+struct Rival {
+  FunctionId Inline;
+  Location At;
+
+  auto fields() { return std::tie(Inline, At); }
+};
+
+/// A block copies and destroys the variable where the program would not, with a function from
+/// another unit.
+struct Copy {
+  VariableId Of;
+  Location At;
+  FunctionId By;
+
+  auto fields() { return std::tie(Of, At, By); }
+};
+
 struct Unit {
   /// The first is the source file.
   List<File, Table::Files> Files;
@@ -462,6 +482,8 @@ struct Unit {
   /// The atomic variables of all Views.
   std::vector<Key> Viewed;
   std::vector<LoneWrite> LoneWrites;
+  std::vector<Rival> Rivals;
+  std::vector<Copy> Copies;
   /// Like Body::Names, for what the unit can see of its revocable blocks.
   std::vector<Key> NamesInBlocks;
   std::vector<Remark> Said;
@@ -471,7 +493,7 @@ struct Unit {
 
   auto fields() {
     return std::tie(Files, Variables, Fields, Functions, Overrides, Callables, Flows, Gates, Viewed,
-                    LoneWrites, NamesInBlocks, Said, Warnings, IsTranslated);
+                    LoneWrites, Rivals, Copies, NamesInBlocks, Said, Warnings, IsTranslated);
   }
 };
 

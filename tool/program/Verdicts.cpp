@@ -61,6 +61,17 @@ public:
     case Kind::Escape:
       escape();
       break;
+    case Kind::Returns:
+      warn(Warning::Escape, callee() + " returns a reference or pointer into an atomic variable, which only the blocks of its own file can use");
+      note(Program.Functions[Path.front().Callee].At, "let it return a copy");
+      break;
+    case Kind::Rival:
+      rival();
+      break;
+    case Kind::Copy:
+      warn(Warning::Unproven, "each attempt to change " + variable() + " makes and destroys a copy, and " + callee() + " " + Found.Happens.What);
+      note(Path[Path.size() > 1].At, "it happens here; if that does no harm, mark the function '[[stm::safe]]'");
+      break;
     }
     return std::move(Result);
   }
@@ -119,13 +130,16 @@ private:
 
   /// True if the fault has that cure.
   bool suggestTranslation() {
-    if (!Found.Happens.Untranslated)
-      return false;
-    Location Top{Found.Happens.Untranslated, 1, 1};
+    if (Found.Happens.Untranslated)
+      suggestTranslating(Found.Happens.Untranslated);
+    return static_cast<bool>(Found.Happens.Untranslated);
+  }
+
+  void suggestTranslating(FileId Source) {
+    Location Top{Source, 1, 1};
     note(Top, "this file has no keyword, so it is not translated; add '#include <stm/translate.h>'",
          {insertion(Top, "#include <stm/translate.h>\n")});
     Result.Cure = Result.Said.Notes.back();
-    return true;
   }
 
   void suggestVouching() {
@@ -143,7 +157,8 @@ private:
 
   void sideEffect() {
     const Event &Effect = Found.Happens;
-    warn(Warning::SideEffect,
+    // Such a function refuses to run, so the program may be relying on that.
+    warn(Effect.What.contains("stm::io") ? Warning::Unproven : Warning::SideEffect,
          subject() + " " + Effect.What + ", and this block may run more than once");
     FunctionId Last = Path.back().Callee;
     explain((hasPlainName(Last) ? describe(Last) : "it") + " " + Effect.What + " here");
@@ -186,7 +201,7 @@ private:
 
   void suggestAtomic() {
     if (!Found.Subject)
-      return;
+      return Found.Is == Fault::Kind::Unrestored ? void() : note(Path.back().At, NoDeclarationAdvice);
     const Variable &Changed = Program.Variables[Found.Subject];
     std::vector<Fix> Fixes;
     if (Changed.Specifier.In && Changed.Specifier.In == Changed.At.In)
@@ -255,6 +270,13 @@ private:
          IsRetry ? "let it throw, or answer the 'retry' with an 'orelse' inside it"
                  : "let it throw",
          std::move(Fixes));
+  }
+
+  void rival() {
+    llvm::StringRef Source = Program.Files[Program.sourceOf(Path.front().Callee)].Path;
+    warn(Warning::Unproven, "a block calls " + callee() + ", but the linker may give it the copy from '" + Source +
+      "', where this does not follow the transaction");
+    suggestTranslating(front().In);
   }
 
   void escape() {

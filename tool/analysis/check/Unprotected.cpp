@@ -143,6 +143,8 @@ void warnAboutWrite(Analyser &A, const Code &In, const Write &Made) {
                     ", which outlives the block and is not atomic, so the write is neither "
                     "isolated nor sure to happen once");
   A.explain(Made.Path, "the write is here");
+  if (!Changed)
+    A.Report.note(Made.Path.back().Loc, NoDeclarationAdvice);
   suggestAtomic(A, Changed);
 }
 

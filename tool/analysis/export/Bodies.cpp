@@ -403,6 +403,8 @@ std::optional<ExportedBody> exportBody(Analyser &A, Origins &ForLink, Tables &Ou
   } else {
     Writer.addSummary(Found);
   }
+  Writer.IsRoot |= isDefinedForOthers(Function) && llvm::any_of(Writer.Code.Returned, [&](const program::Place &Each) {
+ return Writer.Code.Objects[Each.In].Is == Portable::Kind::Atomic; });
   Writer.Code.IsVouched = Known.IsSafe && Known.SideEffect.empty();
   return ExportedBody{std::move(Writer.Code), Writer.IsRoot};
 }

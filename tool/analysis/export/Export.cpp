@@ -33,9 +33,11 @@ bool mayBeEmitted(const Code &In) {
 
 class Exporter {
 public:
-  Exporter(Analyser &A, Origins::UntranslatedFinder FindUntranslated)
-      : A(A), ForLink(A.Origin, std::move(FindUntranslated)),
-        Out(A, ForLink.Layout, !ForLink.FindUntranslated), Stored(Out) {}
+  enum class File : std::uint8_t { Translated, Plain };
+
+  Exporter(Analyser &A, File Is)
+      : A(A), ForLink(A.Origin, Is == File::Plain ? untranslatedFinder() : nullptr),
+        Out(A, ForLink.Layout, Is == File::Translated), Stored(Out) {}
 
   void run() {
     for (const Code &In : A.Index.Codes)
@@ -50,20 +52,24 @@ public:
           !Record->isInvalidDecl())
         addClass(Record);
     }
+    for (const auto &[Copied, Loc, Method] : A.Relies.Copies)
+      Out.Result.Copies.push_back({Out.variable(Copied), Out.location(Loc), Out.callee(Method)});
     // A body may name more functions.
     for (size_t I = 0; I < Out.Callees.size(); ++I)
       addBody(Out.Callees[I]);
     for (const auto &[Changed, Path] : A.Relies.LoneWrites)
       Out.Result.LoneWrites.push_back({Out.variable(Changed), Out.chain(Path)});
+    for (auto [Function, Loc] : Rivals)
+      Out.Result.Rivals.push_back({Out.function(Function), Out.location(Loc)});
     Out.Result.NamesInBlocks = Out.keysOf(A.SharedWithRevocable);
     for (const std::string &Option : ownWarningOptions(A.Context.getDiagnostics()))
       Out.Result.Warnings.push_back(Out.save(Option));
-    Made.HasBlocks |= !Out.Result.LoneWrites.empty();
+    Made.HasBlocks = HasRoots || !A.Result.Blocks.empty() || !Out.Result.Copies.empty();
   }
 
   /// Finds what needs no other file, such as the side effect of a callback that is stored here.
   void checkAlone() {
-    if (!Made.HasBlocks)
+    if (!HasRoots)
       return;
     program::Link Alone;
     Alone.Parts.push_back({encode().Bytes, "", 0});
@@ -85,6 +91,16 @@ public:
   }
 
 private:
+  Origins::UntranslatedFinder untranslatedFinder() {
+    return [this](const Code &In, const Frame &Facts) {
+      std::vector<Event> Found = findUntranslated(A, In, Facts);
+      if (const FunctionDecl *Function = In.function(); !Found.empty() && Function && !In.lambda() &&
+          Function->isExternallyVisible() && !isDefinedForOthers(Function))
+        Rivals.insert({Function, Found.front().Site->getBeginLoc()});
+      return Found;
+    };
+  }
+
   void addCode(const Code &In) {
     Stored.addFlows(In);
     // Whoever calls it, its blocks and its uses of atomic variables must be checked.
@@ -139,7 +155,7 @@ private:
       if (Each.Callee && !llvm::is_contained(Entry.Callees, Each.Callee))
         Entry.Callees.push_back(Each.Callee);
     Entry.Traits |= Body->IsRoot ? Traits::IsRoot : 0U;
-    Made.HasBlocks |= Body->IsRoot;
+    HasRoots |= Body->IsRoot;
     // Compilers agree on the symbols of C functions and of most others, but not of all.
     if (Entry.has(Traits::IsExported) && Made.Defines.size() < MaxDefines &&
         !Entry.has(Traits::OwnsObject) && !Function->isTemplateInstantiation())
@@ -162,6 +178,8 @@ private:
   Origins ForLink;
   Tables Out;
   Callables Stored;
+  llvm::MapVector<const FunctionDecl *, SourceLocation> Rivals;
+  bool HasRoots = false;
   program::Encoded Made;
 };
 
@@ -175,8 +193,7 @@ public:
       return;
     Reporter Silent(Context.getDiagnostics());
     Analyser A(Context, Silent);
-    Exporter All(
-        A, [&](const Code &In, const Frame &Facts) { return findUntranslated(A, In, Facts); });
+    Exporter All(A, Exporter::File::Plain);
     All.run();
     Result = All.encode();
   }
@@ -190,7 +207,7 @@ private:
 } // namespace
 
 program::Encoded exportTranslated(Analyser &A) {
-  Exporter All(A, nullptr);
+  Exporter All(A, Exporter::File::Translated);
   All.run();
   All.checkAlone();
   return All.encode();

@@ -73,7 +73,8 @@ struct Effects {
   llvm::SmallSetVector<const clang::ValueDecl *, 2> Touched, Written;
   /// Those that an inner block writes which may be discarded while the code goes on.
   llvm::SmallPtrSet<const clang::ValueDecl *, 2> Rewound;
-  /// The plain fields and static variables that it names.
+  /// The plain fields and static variables that it names, and the inline functions with translated
+  /// memory that it runs.
   llvm::SmallPtrSet<const clang::ValueDecl *, 2> PlainNames;
 
   /// Some code that runs cannot be seen, or uses transactions in ways that the sets do not show.

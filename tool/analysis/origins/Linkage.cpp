@@ -66,8 +66,16 @@ Places Interpreter::leaveToLink(LinkCall Made) {
 }
 
 void Interpreter::reportUntranslated() {
-  if (!In || !Whole.FindUntranslated)
+  if (!In)
     return;
+  if (!Whole.FindUntranslated) {
+    // Another file may have an untranslated copy of it.
+    if (Function && Function->isExternallyVisible() && (Function->isInlined() || Function->isTemplateInstantiation()))
+      for (Effects &Does : llvm::make_second_range(Facts.BySite))
+        if (Does.Allocates)
+          Does.PlainNames.insert(Function);
+    return;
+  }
   for (Event &Each : Whole.FindUntranslated(*In, Facts)) {
     moveTo(Each.Site);
     Each.Path = here();

@@ -54,6 +54,7 @@ stmcc_add_library(stmcc_analysis
   export/Bodies.cpp
   export/Callables.cpp
   export/Export.cpp
+  export/Outline.cpp
   export/Tables.cpp
   export/Untranslated.cpp
   DEPENDS stmcc_diagnostics stmcc_program stmcc_syntax)

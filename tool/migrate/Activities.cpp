@@ -31,7 +31,7 @@ class Recorder {
 public:
   Recorder(Surveyor &S, const Code &In, Nodes Part)
       : S(S), In(In), Included(Part.begin(), Part.end()) {
-    Result.Function = S.codeKey(In);
+    Result.Function = S.Calls.keyOf(In.owner());
     for (const Stmt *Node : Part)
       visit(Node);
   }
@@ -146,11 +146,12 @@ private:
 
   Invocation invocation(const FunctionDecl *Callee, SourceLocation Loc) const {
     const auto *Destructor = dyn_cast<CXXDestructorDecl>(Callee);
-    return {S.functionKey(Callee),
+    return {S.Calls.keyOf(Callee),
             describe(Callee),
             S.place(Loc),
             {},
-            Destructor && Destructor->isVirtual()};
+            Destructor && Destructor->isVirtual() ? Invocation::Kind::Virtual
+                                                  : Invocation::Kind::Direct};
   }
 
   void addBookkeeping(QualType Type, SourceLocation Loc, unsigned PointersLeft) {
@@ -193,7 +194,7 @@ private:
   void visitCall(const Call &Called) {
     SourceLocation Loc = Called.Node->getExprLoc();
     if (Called.isIndirect())
-      return hazard(Loc, "this calls code that is chosen at run time, and may have side effects");
+      return visitIndirectCall(Called);
     if (isIo(Called.Callee))
       hazard(Loc, describe(Called.Callee) + " is marked 'stm::io'");
     if (Called.isLibrary())
@@ -203,9 +204,18 @@ private:
     Invocation Made = invocation(Called.Callee, Loc);
     Made.Arguments = argumentsOf(S, In, Called);
     const CXXMethodDecl *Method = Called.method();
-    Made.IsVirtual = Method && Method->isVirtual() &&
-                     !Method->getDevirtualizedMethod(Called.Object, /*IsAppleKext=*/false);
+    if (Method && Method->isVirtual() &&
+        !Method->getDevirtualizedMethod(Called.Object, /*IsAppleKext=*/false))
+      Made.How = Invocation::Kind::Virtual;
+    else
+      Made.How = Invocation::Kind::Direct;
     Result.Calls.push_back(std::move(Made));
+  }
+
+  void visitIndirectCall(const Call &Called) {
+    Result.Calls.push_back({FunctionKey::None, "a callback", S.place(Called.Node->getExprLoc()),
+                            argumentsOf(S, In, Called), Invocation::Kind::Indirect,
+                            S.Calls.sourcesOf(In, Called)});
   }
 
   /// A defaulted copy, assignment or comparison reads every field.

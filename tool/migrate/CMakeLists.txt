@@ -1,11 +1,11 @@
 stmcc_add_library(stmcc_migration
   Activities.cpp
-  CallGraph.cpp
   Demands.cpp
   Diff.cpp
   Edits.cpp
   Facts.cpp
   Instantiation.cpp
+  Linking.cpp
   Migration.cpp
   Origins.cpp
   Parsing.cpp
@@ -14,6 +14,8 @@ stmcc_add_library(stmcc_migration
   Regions.cpp
   Rewriting.cpp
   Survey.cpp
+  Targets.cpp
+  Tracing.cpp
   Variables.cpp
   Waits.cpp
   DEPENDS stmcc_analysis stmcc_driver)

@@ -7,12 +7,12 @@ namespace {
 
 class Inspector {
 public:
-  Inspector(const CallGraph &Calls, const Facts &Known) : Calls(Calls), Known(Known) {}
+  Inspector(const Tracer &Traces, const Facts &Known) : Traces(Traces), Known(Known) {}
 
   Demands run(const Transaction &Subject) {
-    Reach Code = Calls.reach(Subject.Body);
+    Reach Code = Traces.reach(Subject.Body);
     Result.Of = &Subject;
-    Result.Contacts = Calls.contacts(Code);
+    Result.Contacts = Traces.contacts(Code);
     if (Subject.Mutexes.empty())
       return std::move(Result);
 
@@ -59,7 +59,7 @@ private:
   void inspectBookkeeping(const Invocation &Made) {
     Activity Caller;
     Caller.Calls = {Made};
-    Reach Code = Calls.reach(Caller);
+    Reach Code = Traces.reach(Caller);
     auto Refuse = [&](const Place &Where, const char *Text) {
       refuse({Made.Where,
               "a block would run " + Made.Name + " later or more often than this does",
@@ -80,8 +80,8 @@ private:
 
   void inspectWait(const Wait &Waiting) {
     for (const Activity *Start : {&Waiting.Before, &Waiting.Condition}) {
-      Reach Code = Calls.reach(*Start);
-      std::vector<Contact> Contacts = Calls.contacts(Code);
+      Reach Code = Traces.reach(*Start);
+      std::vector<Contact> Contacts = Traces.contacts(Code);
       for (const Contact &Made : Contacts)
         if (isSharedWrite(Made) || (Made.How == Touch::Kind::Write && !Made.Object.Path.empty()))
           refuse({Made.Where,
@@ -102,16 +102,16 @@ private:
     }
   }
 
-  const CallGraph &Calls;
+  const Tracer &Traces;
   const Facts &Known;
-  std::set<Key> Inspected;
+  std::set<FunctionKey> Inspected;
   Demands Result{};
 };
 
 } // namespace
 
-Demands demandsOf(const Transaction &Subject, const CallGraph &Calls, const Facts &Known) {
-  return Inspector(Calls, Known).run(Subject);
+Demands demandsOf(const Transaction &Subject, const Tracer &Traces, const Facts &Known) {
+  return Inspector(Traces, Known).run(Subject);
 }
 
 } // namespace stmcc::migrate

@@ -3,7 +3,7 @@
 #ifndef STMCC_MIGRATE_DEMANDS_H
 #define STMCC_MIGRATE_DEMANDS_H
 
-#include "migrate/CallGraph.h"
+#include "migrate/Tracing.h"
 
 namespace stmcc::migrate {
 
@@ -18,7 +18,7 @@ struct Demands {
   std::optional<Reason> Obstacle;
 };
 
-Demands demandsOf(const Transaction &Subject, const CallGraph &Calls, const Facts &Known);
+Demands demandsOf(const Transaction &Subject, const Tracer &Traces, const Facts &Known);
 
 /// Whether another thread could tell that this happened.
 inline bool isSharedWrite(const Contact &Made) {

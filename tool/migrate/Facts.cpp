@@ -15,10 +15,11 @@ void Facts::add(const Facts &Other) {
   auto Join = [&](auto... Parts) {
     ((this->*Parts).insert((Other.*Parts).begin(), (Other.*Parts).end()), ...);
   };
-  Join(&Facts::Functions, &Facts::Overrides, &Facts::Vouched, &Facts::CalledUnseen,
-       &Facts::Transactions, &Facts::Variables, &Facts::ForeignGuards, &Facts::Defined,
-       &Facts::Declared, &Facts::Declarations, &Facts::Objections, &Facts::Pairings,
-       &Facts::Removals, &Facts::IfUnused, &Facts::Mentions, &Facts::OpenNames, &Facts::Examined);
+  Join(&Facts::Functions, &Facts::Vouched, &Facts::Transactions, &Facts::Variables,
+       &Facts::ForeignGuards, &Facts::Defined, &Facts::Declared, &Facts::Declarations,
+       &Facts::Objections, &Facts::Pairings, &Facts::Removals, &Facts::IfUnused, &Facts::Mentions,
+       &Facts::OpenNames, &Facts::Examined);
+  llvm::append_range(Outlines, Other.Outlines);
   HasMain |= Other.HasMain;
   for (const auto &[Name, Theirs] : Other.Variables)
     Variables[Name].IsExposed |= Theirs.IsExposed;

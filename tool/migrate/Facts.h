@@ -5,15 +5,18 @@
 #define STMCC_MIGRATE_FACTS_H
 
 #include "migrate/Edits.h"
+#include "program/Unit.h"
 
 #include <optional>
 #include <set>
 
 namespace stmcc::migrate {
 
-/// Names a variable, field or function in the same way in every translation unit. All
+/// Names a variable or field in the same way in every translation unit. All
 /// instantiations of a template's variable have one key, since they have one declaration.
 using Key = std::string;
+/// Names a function or an initialiser as the call graph does.
+using FunctionKey = program::Key;
 
 /// Why something must stay as it is.
 struct Reason {
@@ -38,7 +41,7 @@ struct Origin {
     Argument,
   };
   Kind Root = Kind::Shared;
-  Key Function;
+  FunctionKey Function = FunctionKey::None;
   /// 0 is `this`, and 1 the first parameter.
   unsigned Index = 0;
   /// The variables and fields that contain the object, outermost first.
@@ -46,7 +49,7 @@ struct Origin {
   /// The object is the last of Path itself or an element of that array, not some other part.
   bool IsWhole = true;
 
-  static Origin of(Kind Root) { return {Root, "", 0, {}}; }
+  static Origin of(Kind Root) { return {Root, FunctionKey::None, 0, {}}; }
   bool operator==(const Origin &Other) const {
     return std::tie(Root, Function, Index, Path) ==
            std::tie(Other.Root, Other.Function, Other.Index, Other.Path);
@@ -63,17 +66,21 @@ struct Touch {
 };
 
 struct Invocation {
-  Key Callee;
+  enum class Kind { Direct, Virtual, Indirect };
+  /// None for an indirect call.
+  FunctionKey Callee;
   std::string Name;
   Place Where;
   /// Indexed like Origin::Index. Those that are missing are private.
   std::vector<Origin> Arguments;
-  bool IsVirtual = false;
+  Kind How = Kind::Direct;
+  /// Where an indirect call takes its callable from.
+  program::Cells Sources = {};
 };
 
 /// What some code does by itself, leaving out its callees.
 struct Activity {
-  Key Function;
+  FunctionKey Function = FunctionKey::None;
   std::vector<Touch> Touches;
   std::vector<Invocation> Calls;
   /// Copy constructors, destructors and the like, which a transaction would run at other times or
@@ -92,6 +99,8 @@ struct Function {
   Activity Body;
   /// Indexed like Origin::Index; empty for a parameter that cannot be an `atomic T&`.
   std::vector<Key> References;
+  /// It is a call operator that can write to its object, which a `std::function` would hide.
+  bool MayChangeItself = false;
 };
 
 struct Wait {
@@ -144,17 +153,15 @@ struct Declaration {
 };
 
 struct Facts {
-  std::map<Key, Function> Functions;
-  /// Each virtual function with each of its overriders.
-  std::set<std::pair<Key, Key>> Overrides;
+  std::map<FunctionKey, Function> Functions;
+  /// What the call graph is made from: one for each unit, in order.
+  std::vector<std::string> Outlines;
   /// Functions that need no body: pure virtual, defaulted or `[[stm::safe]]`.
-  std::set<Key> Vouched;
-  /// Functions that are called in ways that cannot be followed.
-  std::set<Key> CalledUnseen;
+  std::set<FunctionKey> Vouched;
   bool HasMain = false;
 
   /// By place and function, since a template has one for each instantiation.
-  std::map<std::pair<Place, Key>, Transaction> Transactions;
+  std::map<std::pair<Place, FunctionKey>, Transaction> Transactions;
 
   /// The guards whose mutexes are not known.
   std::set<Place> ForeignGuards;

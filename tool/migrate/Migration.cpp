@@ -1,6 +1,6 @@
 #include "migrate/Migration.h"
 
-#include "migrate/Parsing.h"
+#include "migrate/Linking.h"
 #include "migrate/Rewriting.h"
 
 #include "llvm/ADT/STLExtras.h"
@@ -10,13 +10,14 @@
 namespace stmcc::migrate {
 namespace {
 
-/// One unused variable can leave another unused.
+/// One unused variable can leave another unused, and one translated file can call for another.
 constexpr unsigned MaxTidyings = 4;
 
 /// One version of the program. Units that an edit does not reach share their reading.
 struct Version {
   Texts Files;
   std::vector<std::shared_ptr<const Reading>> Units;
+  std::vector<Problem> LinkProblems;
 
   Facts facts() const {
     Facts All;
@@ -53,6 +54,7 @@ public:
     // until nothing changes is also what leaves nothing for a second run.
     for (bool IsFirst = true; improve(IsFirst) && !Asked.Cursor;)
       IsFirst = false;
+    translateCallees();
     removeIncludes();
     for (const auto &[Path, Text] : Current.Files)
       if (Text != Result.Before[Path])
@@ -70,7 +72,8 @@ private:
   void readOriginal() {
     std::vector<clang::tooling::CompileCommand> Readable;
     for (auto [Index, Command] : llvm::enumerate(Commands)) {
-      auto Unit = std::make_shared<const Reading>(read(Command, Asked.Unsaved));
+      auto Unit =
+          std::make_shared<const Reading>(read(Command, Asked.Unsaved, Current.Units.size()));
       Current.Files.insert(Unit->Files.begin(), Unit->Files.end());
       if (!Unit->Errors.empty()) {
         llvm::append_range(Result.Errors, Unit->Errors);
@@ -88,6 +91,7 @@ private:
       Current.Units.push_back(std::move(Unit));
     }
     Commands = std::move(Readable);
+    Current.LinkProblems = checkLink(Current.Units);
     Result.Before = Current.Files;
     for (const std::string &Path : llvm::make_first_range(Current.Files))
       if (Asked.Cursor && Path != Asked.Cursor->File)
@@ -95,7 +99,7 @@ private:
   }
 
   Scope scope() const {
-    Scope Made{{}, !Asked.Cursor, Frozen, Asked.IsWholeProject};
+    Scope Made{{}, !Asked.Cursor, Frozen, Asked.IsWholeProject, !Result.Errors.empty()};
     for (const auto &Unit : llvm::ArrayRef(Current.Units).take_front(NamedUnits)) {
       const Facts &Known = Unit->Known;
       auto Want = [&](const Place &Where) {
@@ -131,20 +135,25 @@ private:
       if (Text != Result.Before.at(Path))
         Replaced[Path] = Text;
     Made.Problems.clear();
-    for (auto [Command, Old, Unit] : llvm::zip(Commands, Current.Units, Made.Edited.Units)) {
+    for (auto [Position, Command, Old, Unit] :
+         llvm::enumerate(Commands, Current.Units, Made.Edited.Units)) {
       if (llvm::any_of(Touched,
                        [&Unit = Old](const auto &Path) { return Unit->Files.count(Path); }))
-        Unit = std::make_shared<const Reading>(read(Command, Replaced));
-      if (Unit != Old)
-        addNewProblems(*Old, *Unit, Made);
+        Unit = std::make_shared<const Reading>(read(Command, Replaced, Position));
+      if (Unit == Old)
+        continue;
+      for (const Reason &Error : Unit->Errors)
+        Made.Problems.push_back({Error});
+      addNewProblems(Old->Problems, Unit->Problems, Made);
     }
+    if (!Touched.empty())
+      Made.Edited.LinkProblems = checkLink(Made.Edited.Units);
+    addNewProblems(Current.LinkProblems, Made.Edited.LinkProblems, Made);
   }
 
   /// An old problem may have moved with its text, so one that matches by its words alone will do.
-  static void addNewProblems(const Reading &Old, const Reading &New, Trial &Made) {
-    for (const Reason &Error : New.Errors)
-      Made.Problems.push_back({Error});
-    std::vector<Problem> Unmatched = Old.Problems, Fresh = New.Problems;
+  static void addNewProblems(std::vector<Problem> Unmatched, std::vector<Problem> Fresh,
+                             Trial &Made) {
     for (bool Exactly : {true, false})
       llvm::erase_if(Fresh, [&](const Problem &Now) {
         auto Same = llvm::find_if(Unmatched, [&](const Problem &Then) {
@@ -158,7 +167,14 @@ private:
     llvm::append_range(Made.Problems, Fresh);
   }
 
-  /// Applies \p Changes, and then clears away what only served the locks.
+  void addFixes(const Problem &Found, std::set<Edit> &Into) const {
+    for (const Edit &Fix : Found.Fixes)
+      if (!Frozen.count(Fix.Begin.File))
+        Into.insert(Fix);
+  }
+
+  /// Applies \p Changes, clears away what only served the locks, and has the files translated
+  /// that the link asks for.
   Trial attempt(Edits Changes) const {
     Trial Made{Current, {}, {}};
     revise(Made, std::move(Changes));
@@ -167,11 +183,10 @@ private:
       std::set<Edit> Tidying;
       for (const Problem &Found : Made.Problems) {
         auto Fix = Known.IfUnused.find(Found.Where);
-        if (!Found.IsAboutDisuse || Frozen.count(Found.Where.File))
-          continue;
         if (!Found.Fixes.empty())
-          Tidying.insert(Found.Fixes.begin(), Found.Fixes.end());
-        else if (Fix != Known.IfUnused.end())
+          addFixes(Found, Tidying);
+        else if (Found.IsAboutDisuse && !Frozen.count(Found.Where.File) &&
+                 Fix != Known.IfUnused.end())
           Tidying.insert(Fix->second);
       }
       if (Tidying.empty())
@@ -303,6 +318,18 @@ private:
                  Why.Text;
       Reports.emplace_back(Kept.Name, std::move(Why));
     }
+  }
+
+  /// For the blocks that the user wrote, whose problems are not new.
+  void translateCallees() {
+    std::set<Edit> Changes;
+    for (const Problem &Found : Current.LinkProblems)
+      if (!Asked.Cursor &&
+          llvm::any_of(llvm::ArrayRef(Current.Units).take_front(NamedUnits),
+                       [&](const auto &Unit) { return Unit->Files.count(Found.Where.File); }))
+        addFixes(Found, Changes);
+    if (Trial Made = attempt({Changes.begin(), Changes.end()}); Made.Problems.empty())
+      Current = std::move(Made.Edited);
   }
 
   void removeIncludes() {

@@ -1,12 +1,13 @@
 // Turns locks into transactions, and infers what must be atomic. It all happens in memory:
 //
 //   Parsing    reads each translation unit, and has Survey reduce it to Facts
-//   CallGraph  joins the units, so that Demands can sum up each block and region with its callees
+//   Targets    asks the compiler's call graph of those units where each call leads
+//   Tracing    finds the data that code touches, so that Demands can sum up each block and region
 //   Plan       chooses the mutexes that go and the variables that become atomic
 //   Rewriting  turns that into Edits
 //
-// The edited units are then read again with the compiler's own checks. Whatever draws a new error
-// or warning is banned, and the plan is made anew.
+// The edited units are then read again with the compiler's own checks, and Linking adds those of
+// the link. Whatever draws a new error or warning is banned, and the plan is made anew.
 
 #ifndef STMCC_MIGRATE_MIGRATION_H
 #define STMCC_MIGRATE_MIGRATION_H

@@ -34,6 +34,14 @@ bool runsThreads(QualType T) {
          });
 }
 
+/// Whether the target of a `std::function` with this \p Parameter may take the argument in a form
+/// that stands for another object, as a pointer does in place of a reference to it.
+bool mayBeConverted(QualType Parameter) {
+  QualType Value = Parameter.getNonReferenceType();
+  return standardName(Value) == "reference_wrapper" ||
+         (Parameter->isReferenceType() && isPointerLike(Value));
+}
+
 /// The outermost block, or braces with a guard, that \p Node runs under.
 const Stmt *transactionAround(const Code &In, const Stmt *Node) {
   const Stmt *Found = In.outermostBlockAround(Node);
@@ -192,7 +200,7 @@ private:
         return own();
       if (!Parameter && isa<CXXConstructorDecl>(In.owner()))
         return wasGivenAway(Whole) ? Origin::of(Origin::Kind::Lent) : own();
-      return {Origin::Kind::Argument, S.codeKey(In), Whole->Index, {}};
+      return {Origin::Kind::Argument, S.Calls.keyOf(In.owner()), Whole->Index, {}};
     case Kind::Loaded:
       return loaded(Whole);
     case Kind::Allocated:
@@ -233,7 +241,7 @@ private:
     const ParmVarDecl *Parameter = parameterOf(In, S.Analysis.Table.argument(Whole->Index));
     if (Parameter && Whole->Depth == 1 && Parameter->getType()->isRecordType() &&
         isPointerLike(Parameter->getType()))
-      return {Origin::Kind::Argument, S.codeKey(In), Whole->Index, {}};
+      return {Origin::Kind::Argument, S.Calls.keyOf(In.owner()), Whole->Index, {}};
     const auto *Field = dyn_cast_or_null<FieldDecl>(Whole->Decl);
     if (!In.lambda() || Whole->Depth != 1 || !Field ||
         Field->getParent() != In.lambda()->getLambdaClass() || Field->getLocation().isInvalid())
@@ -272,7 +280,13 @@ std::vector<Origin> argumentsOf(Surveyor &S, const Code &In, const Call &Called)
     All[0] = Called.Object->getType()->isPointerType() ? Names.target(Called.Object)
                                                        : Names.object(Called.Object);
   for (auto [Index, Argument] : llvm::enumerate(Called.Arguments))
-    All.push_back(Names.argument(Argument, Called.parameterType(Index)));
+    All.push_back(Called.isIndirect() && Called.Callee &&
+                          mayBeConverted(Called.parameterType(Index))
+                      ? shared()
+                      : Names.argument(Argument, Called.parameterType(Index)));
+  // Whoever stored a function object may still have it.
+  if (Called.isIndirect())
+    All[0] = shared();
   return All;
 }
 

@@ -1,10 +1,12 @@
 #include "migrate/Parsing.h"
 
 #include "analysis/Analysis.h"
+#include "analysis/export/Export.h"
 #include "diagnostics/Reporter.h"
 #include "migrate/Instantiation.h"
 #include "migrate/Survey.h"
 #include "stmcc/Installation.h"
+#include "stmcc/KeywordScan.h"
 #include "syntax/Language.h"
 
 #include "clang/Basic/DiagnosticSema.h"
@@ -70,7 +72,8 @@ private:
 
 class ReadAction : public ASTFrontendAction {
 public:
-  ReadAction(Reading &Result, Collector &Diagnostics) : Result(Result), Diagnostics(Diagnostics) {}
+  ReadAction(Reading &Result, Collector &Diagnostics, Need Needed, unsigned Position)
+      : Result(Result), Diagnostics(Diagnostics), Needed(Needed), Position(Position) {}
 
   std::unique_ptr<ASTConsumer> CreateASTConsumer(CompilerInstance &Compiler, StringRef) override {
     installLanguage(Compiler);
@@ -87,8 +90,11 @@ public:
     Diagnostics.Parsed = true;
     instantiateUnusedMembers(Compiler.getSema());
     Reporter Report(Compiler.getDiagnostics());
-    check(Compiler.getASTContext(), Report);
-    Result.Known = survey(Compiler.getASTContext(), Skipped);
+    ASTContext &Context = Compiler.getASTContext();
+    Result.Summary = analyse(Context, Report).Summary;
+    Result.Known = survey(Context, Skipped, Position);
+    if (Needed != Need::Translation)
+      Result.Summary = exportUntranslated(Context);
   }
 
 private:
@@ -104,6 +110,8 @@ private:
 
   Reading &Result;
   Collector &Diagnostics;
+  Need Needed;
+  unsigned Position;
   std::vector<SourceRange> Skipped;
 };
 
@@ -124,7 +132,7 @@ std::vector<std::string> argumentsFor(const tooling::CompileCommand &Command) {
 
 } // namespace
 
-Reading read(const tooling::CompileCommand &Command, const Texts &Replaced) {
+Reading read(const tooling::CompileCommand &Command, const Texts &Replaced, unsigned Position) {
   Reading Result;
   IntrusiveRefCntPtr<llvm::vfs::FileSystem> Disk = llvm::vfs::createPhysicalFileSystem();
   if (std::error_code Failure = Disk->setCurrentWorkingDirectory(Command.Directory)) {
@@ -154,9 +162,15 @@ Reading read(const tooling::CompileCommand &Command, const Texts &Replaced) {
   Frontend.AddPluginActions.clear();
   // A precompiled header would hide its declarations' text. CMake also passes it to -include.
   Invocation->getPreprocessorOpts().ImplicitPCHInclude.clear();
+  // The scan and the parse share these.
+  std::vector<std::unique_ptr<llvm::MemoryBuffer>> Buffers;
+  Invocation->getPreprocessorOpts().RetainRemappedFileBuffers = true;
   for (const auto &[Path, Text] : Replaced)
     Invocation->getPreprocessorOpts().addRemappedFile(
-        Path, llvm::MemoryBuffer::getMemBufferCopy(Text, Path).release());
+        Path, Buffers.emplace_back(llvm::MemoryBuffer::getMemBufferCopy(Text, Path)).get());
+  CompilerInvocation ForScan(*Invocation);
+  ForScan.getFileSystemOpts().WorkingDir = *Disk->getCurrentWorkingDirectory();
+  Need Needed = scanForKeywords(ForScan);
 
   Collector Diagnostics(Result);
   {
@@ -164,7 +178,7 @@ Reading read(const tooling::CompileCommand &Command, const Texts &Replaced) {
     Compiler.setInvocation(std::move(Invocation));
     Compiler.createDiagnostics(&Diagnostics, /*ShouldOwnClient=*/false);
     Compiler.createFileManager(Disk);
-    ReadAction Action(Result, Diagnostics);
+    ReadAction Action(Result, Diagnostics, Needed, Position);
     Compiler.ExecuteAction(Action);
   }
   if (!Diagnostics.Parsed && Result.Errors.empty())

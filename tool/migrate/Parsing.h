@@ -4,6 +4,7 @@
 #define STMCC_MIGRATE_PARSING_H
 
 #include "migrate/Facts.h"
+#include "program/Check.h"
 
 #include "clang/Tooling/CompilationDatabase.h"
 
@@ -13,6 +14,7 @@ namespace stmcc::migrate {
 struct Problem : Reason {
   /// It only says that something is not used.
   bool IsAboutDisuse = false;
+  /// A cure that changes no behaviour.
   Edits Fixes = {};
 };
 
@@ -21,11 +23,15 @@ struct Reading {
   std::vector<Reason> Errors;
   std::vector<Problem> Problems;
   Facts Known;
+  /// What stmcc would leave for the link.
+  program::Encoded Summary;
   /// The user's files that the unit consists of.
   Texts Files;
 };
 
-Reading read(const clang::tooling::CompileCommand &Command, const Texts &Replaced);
+/// \p Position is that of the unit among those whose facts are joined.
+Reading read(const clang::tooling::CompileCommand &Command, const Texts &Replaced,
+             unsigned Position);
 
 } // namespace stmcc::migrate
 

@@ -218,11 +218,13 @@ private:
 } // namespace
 
 Planner::Planner(const Facts &Known, const Scope &Asked)
-    : Known(Known), Asked(Asked), Calls(Known),
+    : Known(Known), Asked(Asked), Calls(Known, Asked.HasUnreadUnits),
       Partial(!Asked.IsWholeProject && (Calls.hasGaps() || !Known.HasMain)),
-      Writes(Calls.allWrites()), Objections(Known.Objections.begin(), Known.Objections.end()) {
+      Objections(Known.Objections.begin(), Known.Objections.end()) {
+  Tracer Traces(Known, Calls);
+  Writes = Traces.allWrites();
   for (const Transaction &Subject : llvm::make_second_range(Known.Transactions)) {
-    All.push_back(demandsOf(Subject, Calls, Known));
+    All.push_back(demandsOf(Subject, Traces, Known));
     if (Asked.Wanted.count(Subject.Begin))
       Wanted.insert(Subject.Mutexes.begin(), Subject.Mutexes.end());
   }

@@ -17,6 +17,8 @@ struct Scope {
   std::map<std::string, std::string> Frozen;
   /// Every translation unit has been read, as far as a compilation database can tell.
   bool IsWholeProject = false;
+  /// Some unit does not parse.
+  bool HasUnreadUnits = false;
 };
 
 struct Plan {
@@ -53,7 +55,7 @@ private:
 
   const Facts &Known;
   const Scope &Asked;
-  CallGraph Calls;
+  Targets Calls;
   bool Partial;
   std::vector<Demands> All;
   std::vector<Contact> Writes;

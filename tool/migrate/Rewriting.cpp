@@ -94,4 +94,19 @@ Edits unusedIncludes(const FileText &File) {
   return Changes;
 }
 
+Edit requestTranslation(const FileText &File) {
+  constexpr llvm::StringLiteral ByteOrderMark = "\xEF\xBB\xBF";
+  unsigned At = File.slice(0, File.size()).starts_with(ByteOrderMark) ? ByteOrderMark.size() : 0;
+  int Depth = 0;
+  for (Word Hash = File.wordAt(At); Hash.Kind == clang::tok::hash;
+       Hash = File.wordAt(File.nextLine(Hash.Begin))) {
+    llvm::StringRef Directive = File.spelling(File.wordAt(Hash.End));
+    Depth += Directive.starts_with("if");
+    Depth -= Directive == "endif";
+    if (Depth == 0 && Directive == "include")
+      At = File.nextLine(Hash.Begin);
+  }
+  return File.insert(At, (TranslationRequest + File.newline(At)).str());
+}
+
 } // namespace stmcc::migrate

@@ -6,7 +6,6 @@
 #include "syntax/Markers.h"
 
 #include "clang/AST/ASTLambda.h"
-#include "clang/Index/USRGeneration.h"
 #include "clang/Lex/Lexer.h"
 #include "llvm/ADT/Sequence.h"
 
@@ -17,6 +16,15 @@ namespace {
 
 Key keyAt(const Place &Where, const Twine &Name) {
   return (Where.File + ":" + Twine(Where.Offset) + ":" + Name).str();
+}
+
+/// The same for all declarations of \p D, which may be a template.
+Key signatureOf(const Surveyor &S, const FunctionDecl *D) {
+  if (!D->hasExternalFormalLinkage() || isLambdaCallOperator(D))
+    return keyAt(S.place(D->getCanonicalDecl()->getLocation()), D->getNameAsString());
+  return D->isExternC()
+             ? D->getNameAsString()
+             : D->getQualifiedNameAsString() + " " + D->getType().getCanonicalType().getAsString();
 }
 
 void surveySkippedText(Surveyor &S, ArrayRef<SourceRange> Skipped) {
@@ -50,28 +58,36 @@ void surveyNames(Surveyor &S) {
 void surveyFunctionDeclarations(Surveyor &S) {
   for (const Decl *D : S.Index.Declarations) {
     const auto *Declared = dyn_cast<FunctionDecl>(D);
-    if (!Declared || Declared->isTemplated())
+    if (!Declared || Declared->isTemplated() || isa<CXXDeductionGuideDecl>(Declared))
       continue;
     S.Result.HasMain |= Declared->isMain();
     if (Declared->isPureVirtual() || Declared->isDefaulted() || isSafe(Declared))
-      S.Result.Vouched.insert(S.functionKey(Declared));
-    for (const FunctionDecl *Overrider : llvm::drop_begin(S.Index.withOverriders(Declared)))
-      S.Result.Overrides.emplace(S.functionKey(Declared), S.functionKey(Overrider));
+      S.Result.Vouched.insert(S.Calls.keyOf(Declared));
   }
 }
 
-void surveyFunctionPointers(Surveyor &S, const Code &In) {
-  if (In.lambda() && !runsInPlace(S, In))
-    S.Result.CalledUnseen.insert(S.codeKey(In));
+/// A library's function has no body to survey, but its contract says what a callback would do.
+void surveyLibraryCallbacks(Surveyor &S, const Code &In) {
   for (const Stmt *Node : In.nodes()) {
-    const auto *Name = dyn_cast<DeclRefExpr>(Node);
-    const auto *Named = Name ? dyn_cast<FunctionDecl>(Name->getDecl()) : nullptr;
-    if (!Named || isLibrary(Named))
+    const FunctionDecl *Named = functionUsedAsValue(In, Node);
+    if (!Named || !isLibrary(Named))
       continue;
-    const auto *Caller = dyn_cast_or_null<CallExpr>(In.writtenParent(Name));
-    if (!Caller || Caller->getCallee()->IgnoreParenImpCasts() != Name)
-      S.Result.CalledUnseen.insert(S.functionKey(Named));
+    StringRef Effect = S.Analysis.contractOf(Named).SideEffect;
+    if (Effect.empty())
+      continue;
+    Function Callback;
+    Callback.Body.Function = S.Calls.keyOf(Named);
+    Callback.Body.Hazards.push_back(
+        {S.place(Node->getBeginLoc()),
+         describe(Named) + " " + Effect.str() + ", and a block may run more than once"});
+    S.Result.Functions.emplace(Callback.Body.Function, Callback);
   }
+}
+
+bool mayChangeItself(const FunctionDecl *Function) {
+  const auto *Method = dyn_cast<CXXMethodDecl>(Function);
+  return Method && Method->getOverloadedOperator() == OO_Call && !Method->getParent()->isEmpty() &&
+         (!Method->isConst() || Method->getParent()->hasMutableFields());
 }
 
 void addTransaction(Surveyor &S, Transaction Found) {
@@ -100,14 +116,22 @@ void surveyCode(Surveyor &S, const Code &In) {
       addTransaction(S, std::move(Written));
     }
   surveyOtherUses(S, In);
-  surveyFunctionPointers(S, In);
+  surveyLibraryCallbacks(S, In);
+  if (!runsInPlace(S, In))
+    S.Calls.addCallable(In.function());
 
   Function Whole{activityOf(S, In, In.nodes()), {""}};
-  if (In.function())
+  FunctionKey Caller = Whole.Body.Function;
+  for (const Invocation &Made : Whole.Body.Calls)
+    if (Made.How != Invocation::Kind::Indirect)
+      S.Calls.addCall(Caller, Made.Callee);
+  if (In.function()) {
+    Whole.MayChangeItself = mayChangeItself(In.function());
     for (const ParmVarDecl *Parameter : In.function()->parameters())
       Whole.References.push_back(
           Parameter->getType()->isLValueReferenceType() ? S.variableKey(Parameter) : "");
-  S.Result.Functions.emplace(S.codeKey(In), std::move(Whole));
+  }
+  S.Result.Functions.emplace(Caller, std::move(Whole));
 }
 
 } // namespace
@@ -148,7 +172,7 @@ Key Surveyor::variableKey(const ValueDecl *D) const {
   const auto *Parameter = dyn_cast<ParmVarDecl>(D);
   if (const auto *Owner = Parameter ? dyn_cast<FunctionDecl>(D->getDeclContext()) : nullptr) {
     const FunctionDecl *Pattern = Owner->getTemplateInstantiationPattern();
-    return functionKey(Pattern ? Pattern : Owner) + "#" +
+    return signatureOf(*this, Pattern ? Pattern : Owner) + "#" +
            std::to_string(Parameter->getFunctionScopeIndex());
   }
   if (const auto *Named = dyn_cast<VarDecl>(D)) {
@@ -158,24 +182,6 @@ Key Surveyor::variableKey(const ValueDecl *D) const {
       return D->getQualifiedNameAsString();
   }
   return keyAt(place(D->getLocation()), simpleName(D));
-}
-
-Key Surveyor::functionKey(const FunctionDecl *D) const {
-  D = D->getCanonicalDecl();
-  SmallString<128> Symbol;
-  bool Failed = index::generateUSRForDecl(D, Symbol);
-  if (!Failed && D->hasExternalFormalLinkage() && !isLambdaCallOperator(D) && !D->isMain())
-    return Symbol.str().str();
-  // A USR does not tell one closure type from another.
-  std::string Name;
-  llvm::raw_string_ostream Out(Name);
-  D->getNameForDiagnostic(Out, Context.getPrintingPolicy(), /*Qualified=*/true);
-  return keyAt(place(D->getLocation()), Symbol + Name);
-}
-
-Key Surveyor::codeKey(const Code &In) const {
-  return In.function() ? functionKey(In.function())
-                       : "=" + variableKey(cast<ValueDecl>(In.owner()));
 }
 
 bool Surveyor::isPure(const Code &In, const Expr *E) {
@@ -196,8 +202,10 @@ void Surveyor::object(const Key &Subject, SourceLocation Loc, const Twine &Text)
   Result.Objections.emplace(Subject, Reason{place(Loc), Text.str()});
 }
 
-Facts survey(ASTContext &Context, ArrayRef<SourceRange> Skipped) {
-  Surveyor S(Context);
+Facts survey(ASTContext &Context, ArrayRef<SourceRange> Skipped, unsigned Position) {
+  Reporter Silent(Context.getDiagnostics());
+  Analyser A(Context, Silent);
+  Surveyor S(A, Position);
   surveySkippedText(S, Skipped);
   surveyDeclarations(S);
   surveyFunctionDeclarations(S);
@@ -205,6 +213,7 @@ Facts survey(ASTContext &Context, ArrayRef<SourceRange> Skipped) {
   for (const Code &In : S.Index.Codes)
     if (In.runs())
       surveyCode(S, In);
+  S.Result.Outlines = {S.Calls.finish()};
   return std::move(S.Result);
 }
 

@@ -3,13 +3,15 @@
 #ifndef STMCC_MIGRATE_SURVEY_H
 #define STMCC_MIGRATE_SURVEY_H
 
-#include "analysis/origins/Origins.h"
+#include "analysis/export/Outline.h"
 #include "migrate/Facts.h"
 
 namespace stmcc::migrate {
 
-/// \p Skipped is the text that the preprocessor left out.
-Facts survey(clang::ASTContext &Context, llvm::ArrayRef<clang::SourceRange> Skipped);
+/// \p Skipped is the text that the preprocessor left out. \p Position is that of the unit among
+/// those whose facts are joined.
+Facts survey(clang::ASTContext &Context, llvm::ArrayRef<clang::SourceRange> Skipped,
+             unsigned Position);
 
 /// The real path of the file that holds \p Loc, or the macro call that produced it.
 Place placeOf(const clang::SourceManager &Sources, clang::SourceLocation Loc);
@@ -22,8 +24,9 @@ using Nodes = llvm::ArrayRef<const clang::Stmt *>;
 
 /// What the parts of the survey share.
 struct Surveyor {
-  explicit Surveyor(clang::ASTContext &Context)
-      : Context(Context), Sources(Context.getSourceManager()), Index(Context), Analysis(Index) {}
+  Surveyor(Analyser &A, unsigned Position)
+      : Context(A.Context), Sources(Context.getSourceManager()), Index(A.Index), Analysis(A.Origin),
+        Calls(A, Position) {}
 
   Place place(clang::SourceLocation Loc) const { return placeOf(Sources, Loc); }
   FileText file(clang::SourceLocation Loc) const;
@@ -33,8 +36,6 @@ struct Surveyor {
   std::optional<Extent> statementExtent(const clang::Stmt *Statement) const;
 
   Key variableKey(const clang::ValueDecl *D) const;
-  Key functionKey(const clang::FunctionDecl *D) const;
-  Key codeKey(const Code &In) const;
 
   /// Whether \p E can be dropped, or evaluated again, without anyone noticing.
   bool isPure(const Code &In, const clang::Expr *E);
@@ -42,8 +43,9 @@ struct Surveyor {
 
   clang::ASTContext &Context;
   const clang::SourceManager &Sources;
-  Program Index;
-  Origins Analysis;
+  Program &Index;
+  Origins &Analysis;
+  Outline Calls;
   std::vector<Place> SkippedText;
   Facts Result;
 

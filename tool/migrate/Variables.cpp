@@ -145,7 +145,7 @@ void addMembers(Surveyor &S, const CXXRecordDecl *Record, std::vector<Invocation
     if (Method->isUserProvided() && !Method->isTemplated() && !Method->isTemplateInstantiation() &&
         !(Copies && Method->getAccess() == AS_private))
       Members.push_back(
-          {S.functionKey(Method), describe(Method), S.place(Method->getLocation()), {}});
+          {S.Calls.keyOf(Method), describe(Method), S.place(Method->getLocation()), {}});
   }
 }
 

@@ -57,8 +57,7 @@ public:
   void get(Key &Value) {
     llvm::StringRef Raw = take(number() ? sizeof Value : 0);
     std::uint64_t Hash = Raw.empty() ? 0 : llvm::support::endian::read64le(Raw.data());
-    // Adding keeps the cells of a function where cellOf finds them.
-    Value = Key(Hash % 2 ? Hash + 2 * Numbers.Salt : Hash);
+    Value = salted(Key(Hash), Numbers.Salt);
   }
 
   void get(llvm::StringRef &Text) { Text = take(number()); }

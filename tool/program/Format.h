@@ -24,6 +24,16 @@ struct Numbering {
   std::uint64_t Salt = 0;
 };
 
+/// The Numbering::Salt of the unit at \p Position. A unit counts its own keys in far fewer bits.
+inline std::uint64_t saltOf(unsigned Position) { return std::uint64_t{Position} << 43; }
+
+inline bool belongsToOneUnit(Key Name) { return static_cast<std::uint64_t>(Name) % 2 != 0; }
+
+/// What \p Name is in the whole program. Adding keeps a function's cells where cellOf finds them.
+inline Key salted(Key Name, std::uint64_t Salt) {
+  return belongsToOneUnit(Name) ? Key(static_cast<std::uint64_t>(Name) + 2 * Salt) : Name;
+}
+
 /// False if the bytes are not well formed. The strings of the result point into them. Decoding a
 /// unit fills in the counts that its bodies need.
 bool decode(llvm::StringRef Bytes, Numbering &Numbers, Unit &Result);

@@ -11,13 +11,11 @@ template <class T> void moveAll(std::vector<T> &From, std::vector<T> &To) {
 } // namespace
 
 bool Whole::add(llvm::StringRef Bytes) {
-  // A unit counts its own keys in far fewer bits than this.
-  constexpr unsigned SaltShift = 43;
   unsigned Index = Units.size();
   Numbering &Numbers = Numberings.emplace_back();
   Numbers.Before = {unsigned(Files.size()), unsigned(Variables.size()), unsigned(Fields.size()),
                     unsigned(Functions.size())};
-  Numbers.Salt = std::uint64_t{Index} << SaltShift;
+  Numbers.Salt = saltOf(Index);
   Unit &Added = Units.emplace_back();
   if (!decode(Bytes, Numbers, Added)) {
     Added = Unit();

@@ -41,6 +41,12 @@ bool isAlias(QualType Type) {
              : isSmartPointer(Type) || (isHandle(Type) && grantsWriting(Type));
 }
 
+bool isAdaptor(QualType Type) {
+  const CXXRecordDecl *Record = recordOf(Type);
+  return Record && isLibrary(Record) && !standardName(Type).ends_with("function") &&
+         !callOperatorsOf(Record).empty();
+}
+
 SmallVector<const Expr *> operandsOf(const Call &Called) {
   SmallVector<const Expr *> All(Called.Arguments);
   if (Called.Object)
@@ -167,6 +173,8 @@ Cells Callables::givenToLibrary(const Code &In, const Call &Called) {
   for (const Expr *Each : operandsOf(Called)) {
     Found.append(cellsOf(In, Each));
     addFunctionObjects(Each->getType(), !Called.Object && !Called.isConstructor(), Found);
+    if (!SeesThroughAdaptors && isAdaptor(Each->getType()))
+      Found.push_back({Key::Unseen, Key::None});
   }
   return Found;
 }

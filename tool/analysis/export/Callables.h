@@ -27,6 +27,9 @@ public:
   /// See program::Cell::Owner.
   program::Key receiverOf(const Code &In, const Call &Called);
 
+  /// If not, a library's function object, such as the result of `std::bind`, may be anything.
+  bool SeesThroughAdaptors = true;
+
 private:
   bool holds(clang::QualType Type);
   program::Key ownerOf(const clang::Expr *Object);

@@ -171,14 +171,8 @@ public:
       : Language(Compiler), Result(Result) {}
 
   void HandleTranslationUnit(ASTContext &Context) override {
-    if (Context.getDiagnostics().hasErrorOccurred())
-      return;
-    Reporter Silent(Context.getDiagnostics());
-    Analyser A(Context, Silent);
-    Exporter All(
-        A, [&](const Code &In, const Frame &Facts) { return findUntranslated(A, In, Facts); });
-    All.run();
-    Result = All.encode();
+    if (!Context.getDiagnostics().hasErrorOccurred())
+      Result = exportUntranslated(Context);
   }
 
 private:
@@ -193,6 +187,15 @@ program::Encoded exportTranslated(Analyser &A) {
   Exporter All(A, nullptr);
   All.run();
   All.checkAlone();
+  return All.encode();
+}
+
+program::Encoded exportUntranslated(ASTContext &Context) {
+  Reporter Silent(Context.getDiagnostics());
+  Analyser A(Context, Silent);
+  Exporter All(A,
+               [&](const Code &In, const Frame &Facts) { return findUntranslated(A, In, Facts); });
+  All.run();
   return All.encode();
 }
 

@@ -9,10 +9,14 @@
 
 namespace clang {
 class ASTConsumer;
+class ASTContext;
 class CompilerInstance;
 } // namespace clang
 
 namespace stmcc {
+
+/// The summary of a file that is not translated. It adds declarations to the AST.
+program::Encoded exportUntranslated(clang::ASTContext &Context);
 
 /// For a file that is not translated. Call it from CreateASTConsumer. The consumer says nothing,
 /// and fills \p Result unless there is an error. It adds declarations to the AST, so in a compiler

@@ -1,10 +1,10 @@
-// Follows calls across translation units: down to what code reaches, and up to what its arguments
-// are.
+// Finds the data that some code touches, with all that it calls, by tracing each argument back to
+// the object that was passed.
 
-#ifndef STMCC_MIGRATE_CALLGRAPH_H
-#define STMCC_MIGRATE_CALLGRAPH_H
+#ifndef STMCC_MIGRATE_TRACING_H
+#define STMCC_MIGRATE_TRACING_H
 
-#include "migrate/Facts.h"
+#include "migrate/Targets.h"
 
 #include "llvm/ADT/MapVector.h"
 
@@ -14,7 +14,7 @@ namespace stmcc::migrate {
 struct Reach {
   /// Each activity with the call in the first that leads to it, which for the first is null.
   llvm::MapVector<const Activity *, const Invocation *> Parts;
-  /// The calls of functions whose bodies are nowhere in view.
+  /// The calls that may do more than Parts shows.
   std::vector<Reason> Unseen;
 
   /// \p Why, which arises in \p Part, with a note on how control gets there.
@@ -29,33 +29,32 @@ struct Contact : Touch {
   std::vector<Key> Through;
 };
 
-class CallGraph {
+class Tracer {
 public:
-  explicit CallGraph(const Facts &Known);
+  Tracer(const Facts &Known, const Targets &Calls) : Known(Known), Calls(Calls) {}
 
   Reach reach(const Activity &Start) const;
   /// What \p Code touches, apart from private data.
   std::vector<Contact> contacts(const Reach &Code) const;
   /// Every write in the program to something that is not private.
   std::vector<Contact> allWrites() const;
-  /// Whether some function is called and has no body in view.
-  bool hasGaps() const;
 
 private:
   struct Source {
     Origin Object;
     std::vector<Key> Through;
   };
-  using Sources = std::map<std::tuple<Key, unsigned, bool>, std::vector<Source>>;
+  using Sources = std::map<std::tuple<FunctionKey, unsigned, bool>, std::vector<Source>>;
 
-  std::vector<Key> targetsOf(const Invocation &Made) const;
+  /// The calls in \p Part that may reach \p Callee.
+  std::vector<const Invocation *> callsOf(FunctionKey Callee, const Activity &Part) const;
   std::vector<Source> trace(const Origin &Argument, const Reach *Within) const;
   void resolve(const Activity &Part, const Touch &Made, const Reach *Within, Sources &Cache,
                std::vector<Contact> &Into) const;
   bool isInTransaction(const Place &Where) const;
 
   const Facts &Known;
-  std::multimap<Key, std::pair<const Activity *, const Invocation *>> Callers;
+  const Targets &Calls;
 };
 
 } // namespace stmcc::migrate

@@ -1,4 +1,4 @@
-#include "migrate/CallGraph.h"
+#include "migrate/Tracing.h"
 
 #include "llvm/ADT/STLExtras.h"
 
@@ -21,53 +21,39 @@ Reason Reach::explain(const Activity *Part, Reason Why) const {
   return Why;
 }
 
-CallGraph::CallGraph(const Facts &Known) : Known(Known) {
-  for (const Function &Caller : llvm::make_second_range(Known.Functions))
-    for (const Invocation &Made : Caller.Body.Calls)
-      for (const Key &Target : targetsOf(Made))
-        Callers.emplace(Target, std::pair(&Caller.Body, &Made));
+std::vector<const Invocation *> Tracer::callsOf(FunctionKey Callee, const Activity &Part) const {
+  std::vector<const Invocation *> Found;
+  for (const Invocation &Made : Part.Calls)
+    if (llvm::is_contained(Calls.of(Made), Callee))
+      Found.push_back(&Made);
+  return Found;
 }
 
-std::vector<Key> CallGraph::targetsOf(const Invocation &Made) const {
-  std::vector<Key> Targets{Made.Callee};
-  for (auto Pair = Known.Overrides.lower_bound({Made.Callee, ""});
-       Made.IsVirtual && Pair != Known.Overrides.end() && Pair->first == Made.Callee; ++Pair)
-    Targets.push_back(Pair->second);
-  return Targets;
-}
-
-bool CallGraph::hasGaps() const {
-  return llvm::any_of(llvm::make_first_range(Callers), [&](const Key &Callee) {
-    return !Known.Functions.count(Callee) && !Known.Vouched.count(Callee);
-  });
-}
-
-bool CallGraph::isInTransaction(const Place &Where) const {
+bool Tracer::isInTransaction(const Place &Where) const {
   return llvm::any_of(llvm::make_second_range(Known.Transactions), [&](const Transaction &Other) {
     return Other.Mutexes.empty() && Other.contains(Where);
   });
 }
 
-Reach CallGraph::reach(const Activity &Start) const {
+Reach Tracer::reach(const Activity &Start) const {
   Reach Found;
   Found.Parts[&Start] = nullptr;
   for (size_t I = 0; I < Found.Parts.size(); ++I) {
     auto [Part, First] = Found.Parts.begin()[I];
-    for (const Invocation &Made : Part->Calls)
-      for (const Key &Target : targetsOf(Made)) {
+    for (const Invocation &Made : Part->Calls) {
+      for (FunctionKey Target : Calls.of(Made))
         if (auto Callee = Known.Functions.find(Target); Callee != Known.Functions.end())
           Found.Parts.insert({&Callee->second.Body, First ? First : &Made});
-        else if (!Known.Vouched.count(Target))
-          Found.Unseen.push_back(Found.explain(
-              Part, {Made.Where, "the body of " + Made.Name + " is in none of the files read"}));
-      }
+      if (std::optional<std::string> Doubt = Calls.doubtAbout(Made))
+        Found.Unseen.push_back(Found.explain(Part, {Made.Where, *Doubt}));
+    }
   }
   return Found;
 }
 
 /// Within the transaction only its own calls count. Where the trail leaves it, fields are taken to
 /// be shared, and a bare reference is followed to every caller.
-std::vector<CallGraph::Source> CallGraph::trace(const Origin &Argument, const Reach *Within) const {
+std::vector<Tracer::Source> Tracer::trace(const Origin &Argument, const Reach *Within) const {
   struct Lead : Source {
     bool Inside;
   };
@@ -75,7 +61,7 @@ std::vector<CallGraph::Source> CallGraph::trace(const Origin &Argument, const Re
   std::vector<Lead> Leads{{{Argument, {}}, Within != nullptr}};
   Leads[0].Object.Path.clear();
   Leads[0].Object.IsWhole = true;
-  std::set<std::tuple<Key, unsigned, std::vector<Key>, bool>> Seen;
+  std::set<std::tuple<FunctionKey, unsigned, std::vector<Key>, bool>> Seen;
   std::vector<Source> Found;
   while (!Leads.empty()) {
     Lead Next = std::move(Leads.back());
@@ -97,9 +83,8 @@ std::vector<CallGraph::Source> CallGraph::trace(const Origin &Argument, const Re
 
     if (Next.Inside && Within->Parts.count(&Callee->second.Body)) {
       for (const Activity *Part : llvm::make_first_range(Within->Parts))
-        for (const Invocation &Made : Part->Calls)
-          if (llvm::is_contained(targetsOf(Made), Object.Function))
-            Follow(Made, /*Inside=*/true);
+        for (const Invocation *Made : callsOf(Object.Function, *Part))
+          Follow(*Made, /*Inside=*/true);
       if (Object.Function != Within->Parts.front().first->Function)
         continue;
     }
@@ -109,19 +94,20 @@ std::vector<CallGraph::Source> CallGraph::trace(const Origin &Argument, const Re
     }
     if (Within)
       Next.Through.push_back(Callee->second.References[Object.Index]);
-    auto Calls = llvm::make_range(Callers.equal_range(Object.Function));
+    std::set<FunctionKey> Callers = Calls.callersOf(Object.Function);
     // With no caller in view, a bare reference is taken for an output of the caller's own.
-    if (Known.CalledUnseen.count(Object.Function) || (Calls.empty() && !Within))
+    if (Calls.isCallable(Object.Function) || (Callers.empty() && !Within))
       Share();
-    for (const auto &[Caller, Made] : llvm::make_second_range(Calls))
-      if (!Within || !isInTransaction(Made->Where))
-        Follow(*Made, /*Inside=*/false);
+    for (FunctionKey Caller : Callers)
+      for (const Invocation *Made : callsOf(Object.Function, Known.Functions.at(Caller).Body))
+        if (!Within || !isInTransaction(Made->Where))
+          Follow(*Made, /*Inside=*/false);
   }
   return Found;
 }
 
-void CallGraph::resolve(const Activity &Part, const Touch &Made, const Reach *Within,
-                        Sources &Cache, std::vector<Contact> &Into) const {
+void Tracer::resolve(const Activity &Part, const Touch &Made, const Reach *Within, Sources &Cache,
+                     std::vector<Contact> &Into) const {
   const Origin &Object = Made.Object;
   if (Object.Root != Origin::Kind::Argument)
     return Into.push_back({Made, &Part, {}});
@@ -133,7 +119,7 @@ void CallGraph::resolve(const Activity &Part, const Touch &Made, const Reach *Wi
       Into.push_back({{Made.How, Object.within(From.Object), Made.Where}, &Part, From.Through});
 }
 
-std::vector<Contact> CallGraph::contacts(const Reach &Code) const {
+std::vector<Contact> Tracer::contacts(const Reach &Code) const {
   Sources Cache;
   std::vector<Contact> Found;
   for (const Activity *Part : llvm::make_first_range(Code.Parts))
@@ -142,7 +128,7 @@ std::vector<Contact> CallGraph::contacts(const Reach &Code) const {
   return Found;
 }
 
-std::vector<Contact> CallGraph::allWrites() const {
+std::vector<Contact> Tracer::allWrites() const {
   Sources Cache;
   std::vector<Contact> Found;
   for (const Function &Writer : llvm::make_second_range(Known.Functions))

@@ -105,8 +105,6 @@ Composer::Composer(Context &Link, FunctionId Composed,
       IsTranslated(Program.Units[Program.unitOf(Composed)].IsTranslated) {}
 
 Composition Composer::run() {
-  // Beyond this, the function is reported instead.
-  constexpr size_t MaxEdges = 4000;
   Binding Bind(*this, Own, nullptr);
   // Places only gather, so the last pass finds all that the earlier ones did.
   for (size_t Before = ~size_t{0};
@@ -160,7 +158,7 @@ void Composer::applyOwnBody(Binding &Bind) {
       settle(std::move(Ours));
     }
   for (Event Each : Own.Events) {
-    Each.IsNews = !IsTranslated && Each.Checked == Status::Unchecked;
+    Each.IsNews = (!IsTranslated && Each.Checked == Status::Unchecked) || (Each.At && Each.What == TooManyPointers);
     settle(std::move(Each));
   }
 }

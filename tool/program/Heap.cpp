@@ -110,7 +110,7 @@ Place Heap::loadInitial(const Place &From) {
 
 void Heap::addEdge(const Edge &Added) {
   llvm::SmallVector<Edge, 1> &Known = Edges[Added.From.In.Number - 1];
-  if (!llvm::is_contained(Known, Added)) {
+  if (Size < MaxEdges && !llvm::is_contained(Known, Added)) {
     Known.push_back(Added);
     ++Size;
   }

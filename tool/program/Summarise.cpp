@@ -20,10 +20,10 @@ public:
   }
 
   ObjectId exported(ObjectId Id) {
-    ObjectId &Known = Visible[Id.Number];
-    if (!Known)
-      Known = Summary.Objects.add(Memory.Objects[Id]);
-    return Known;
+    ObjectId &Copy = Visible[Id.Number];
+    if (!Copy)
+      Copy = Summary.Objects.add(Memory.Objects[Id]);
+    return Copy;
   }
 
   /// The same places as the caller will know them: a node is a part of its container.
@@ -86,13 +86,14 @@ private:
     for (const Place &From : exported(Places{Stored.From}))
       for (const Place &To : Targets)
         if (Edge Added{From, To, Stored.Is};
-            (Added.points() || From.In != To.In) && !llvm::is_contained(Summary.Stores, Added))
+            (Added.points() || From.In != To.In) && Known.insert(Added))
           Summary.Stores.push_back(Added);
   }
 
   const Heap &Memory;
   Body &Summary;
   llvm::DenseMap<unsigned, Places> Owners;
+  EdgeSet<Edge> Known;
   llvm::MapVector<unsigned, ObjectId> Visible;
 };
 
@@ -142,7 +143,7 @@ void Composer::summarise() {
         (Holder.Is == Kind::Result || (!Holder.isMadeHere() && !Holder.has(Object::IsCopy))))
       Export.exported(Id);
   Export.addEdges();
-  if (Summary.Stores.size() > MaxStores)
+  if (Summary.Stores.size() > MaxUsersStores)
  fold(Summary, Program);
   if (Summary.Stores.size() <= MaxStores)
     return;
@@ -161,7 +162,7 @@ void Composer::summarise() {
 Event Composer::overflow() const {
   Event Doubt;
   Doubt.Is = EventKind::Unproven;
-  Doubt.What = "moves more pointers around than the compiler can follow";
+  Doubt.What = TooManyPointers;
   Doubt.Path.Steps = {{Entry.At, {}}};
   Doubt.IsNews = true;
   return Doubt;

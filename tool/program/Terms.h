@@ -3,7 +3,9 @@
 #ifndef STMCC_PROGRAM_TERMS_H
 #define STMCC_PROGRAM_TERMS_H
 
-#include <algorithm>
+#include "llvm/ADT/DenseMap.h"
+#include "llvm/ADT/SmallVector.h"
+
 #include <cstdint>
 
 namespace stmcc {
@@ -139,18 +141,46 @@ template <class Place, class Role> bool enterOwned(Place &Pointer, const Role *S
   return true;
 }
 
+/// Finds repeated edges quickly.
+template <class Edge> class EdgeSet {
+public:
+  /// False if it was there.
+  bool insert(const Edge &Added) {
+    auto &Known = ByObjects[{numberOf(Added.From.In), numberOf(Added.To.In)}];
+    if (llvm::is_contained(Known, Added))
+      return false;
+    Known.push_back(Added);
+    return true;
+  }
+
+private:
+  template <class Id> static std::uintptr_t numberOf(Id Object) { return Object.Number; }
+  template <class T> static std::uintptr_t numberOf(const T *Object) {
+    return reinterpret_cast<std::uintptr_t>(Object);
+  }
+
+  llvm::DenseMap<std::pair<std::uintptr_t, std::uintptr_t>, llvm::SmallVector<Edge, 1>> ByObjects;
+};
+
+inline constexpr const char *TooManyPointers = "moves more pointers around than the compiler can follow";
+
 /// Beyond this many, applying a summary's stores at each call would take too long. Code that relinks
 /// a tree soon has more, as every node that it reaches may come to point to every other. So all that
 /// a summary loads from one argument is first folded into one object, and only then is it given up.
 inline constexpr unsigned MaxStores = 200;
+/// The user's own code is folded sooner, as it is analysed whether or not a block calls it.
+inline constexpr unsigned MaxUsersStores = 48;
+/// An analysis for the link gives up a function with more edges, and reports its callers' blocks.
+inline constexpr unsigned MaxEdges = 4000;
 
 /// Applies \p Fold to the object of each place of the edges, and keeps those that then differ.
 template <class Edges, class Function> void foldEdges(Edges &All, Function Fold) {
   Edges Kept;
+  EdgeSet<typename Edges::value_type> Seen;
   for (auto Each : All) {
     Each.From.In = Fold(Each.From.In);
     Each.To.In = Fold(Each.To.In);
-    if ((Each.points() || Each.From.In != Each.To.In) && std::find(Kept.begin(), Kept.end(), Each) == Kept.end())
+    if ((Each.points() || Each.From.In != Each.To.In) && Seen.insert(Each))
       Kept.push_back(Each);
   }
   All = std::move(Kept);

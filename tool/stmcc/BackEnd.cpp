@@ -91,8 +91,12 @@ llvm::Expected<int> BackEnd::run(const Words &Arguments, Workspace &Space,
                                  const SummaryOrder *Order) const {
   Words Whole = Command;
   append(Whole, Arguments);
-  if (MatchesFrontEnd && linkedClangCanRun(Whole))
-    return Space.run([&] { return runLinkedClang(Whole, Order); });
+  if (MatchesFrontEnd && linkedClangCanRun(Whole)) {
+    const auto Run = [&] { return runLinkedClang(Whole, Order); };
+    const bool IsLast = Order && llvm::count_if(Order->Command.Arguments, [](const Argument &Given) {
+      return Given.Use == Role::Input; }) == 1;
+    return IsLast ? Space.runLast(Run) : Space.run(Run);
+  }
 
   if (!llvm::sys::commandLineFitsWithinSystemLimits(Whole.front(), pointersTo(Whole))) {
     llvm::Expected<std::string> File = Space.write("arguments", responseFileOf(Arguments));

@@ -131,6 +131,13 @@ llvm::Expected<int> Workspace::run(llvm::function_ref<int()> Work) {
                                  strsignal(WTERMSIG(Status)));
 }
 
+llvm::Expected<int> Workspace::runLast(llvm::function_ref<int()> Work) {
+  if (!Root.empty())
+    return run(Work);
+  restoreSignals();
+  return Interruption ? 1 : Work();
+}
+
 MemoryFile::MemoryFile() : Descriptor(memfd_create("stmcc", MFD_CLOEXEC)) {}
 
 MemoryFile::~MemoryFile() { close(Descriptor); }

@@ -34,6 +34,10 @@ public:
   /// Calls \p Work in a child process, and gives what it returns.
   llvm::Expected<int> run(llvm::function_ref<int()> Work);
 
+  /// The same for the last thing that a run does with LLVM's global state. If there is nothing to
+  /// clean up, that saves the child, which costs a tenth of compiling a small file.
+  llvm::Expected<int> runLast(llvm::function_ref<int()> Work);
+
 private:
   llvm::Error createRoot();
   void restoreSignals() const;

@@ -41,6 +41,22 @@ bool isAlias(QualType Type) {
              : isSmartPointer(Type) || (isHandle(Type) && grantsWriting(Type));
 }
 
+bool isAdaptor(QualType Type) {
+  const CXXRecordDecl *Record = recordOf(Type);
+  return Record && isLibrary(Record) && !standardName(Type).ends_with("function") &&
+         !callOperatorsOf(Record).empty();
+}
+
+/// A forwarding reference is there to be read, unless it comes first, as in `std::exchange`.
+bool isOutputOf(const Call &Called, unsigned Index) {
+  if (Called.Name == "swap" || Called.Name == "splice")
+    return true;
+  QualType Type = Called.parameterType(Index);
+  return !Called.Object && !Called.isConstructor() && isAlias(Type) &&
+         (!Type->isReferenceType() || (Index == 0 && Called.Arguments.size() > 1 && !Called.Name.starts_with("bind") &&
+            !Called.Name.starts_with("make_") && Called.Name != "invoke"));
+}
+
 SmallVector<const Expr *> operandsOf(const Call &Called) {
   SmallVector<const Expr *> All(Called.Arguments);
   if (Called.Object)
@@ -149,7 +165,8 @@ void Callables::addFunctionObjects(QualType Type, bool InAlgorithm, Cells &Found
   if (!Record)
     return;
   if (isLibrary(Record)) {
-    if (!callOperatorsOf(Record).empty())
+    // A pair or a binder takes the object along; a container has none but its comparator.
+    if (!callOperatorsOf(Record).empty() || isAmong(standardName(Type), "pair tuple optional initializer_list"))
       for (QualType Argument : typeArguments(Type.getNonReferenceType()))
         addFunctionObjects(Argument, InAlgorithm, Found);
     return;
@@ -166,7 +183,9 @@ Cells Callables::givenToLibrary(const Code &In, const Call &Called) {
   Cells Found;
   for (const Expr *Each : operandsOf(Called)) {
     Found.append(cellsOf(In, Each));
-    addFunctionObjects(Each->getType(), !Called.Object && !Called.isConstructor(), Found);
+    addFunctionObjects(Each->getType(), isAlgorithm(Called) || Called.Name.contains("erase_if"), Found);
+    if (!SeesThroughAdaptors && isAdaptor(Each->getType()))
+      Found.push_back({Key::Unseen, Key::None});
   }
   return Found;
 }
@@ -291,58 +310,57 @@ void Callables::addAggregate(const Code &In, const Expr *List) {
     Initialise(Field, Value);
 }
 
+/// A library puts what it is given into the holders that it may change.
 void Callables::addLibraryCall(const Code &In, const Call &Called) {
-  SmallVector<const Expr *> Operands = operandsOf(Called);
-  if (llvm::none_of(Operands, [&](const Expr *Each) { return holds(Each->getType()); }))
-    return;
   Cells Changed;
   if (Called.Object && Called.method() && !Called.method()->isConst())
     Changed = cellsOf(In, Called.Object);
   for (auto [Index, Argument] : llvm::enumerate(Called.Arguments))
-    if (QualType Type = Called.parameterType(Index);
-        Called.Name == "swap" || Called.Name == "splice" ||
-        (!Called.Object && !Called.isConstructor() && isAlias(Type) &&
-         (!Type->isReferenceType() ||
-          (Index == 0 && Called.Arguments.size() > 1 && !Called.Name.starts_with("bind")))))
+    if (holds(Argument->getType()) && isOutputOf(Called, Index))
       Changed.append(cellsOf(In, Argument));
-  flow(givenToLibrary(In, Called), Changed);
+  addHandedOn(Called, Changed);
+  if (!Changed.empty())
+    flow(givenToLibrary(In, Called), Changed);
+  if (Called.Name.ends_with("memcpy") || Called.Name.ends_with("memmove")) {
+    const Expr *Source = Called.Arguments[1]->IgnoreParenCasts();
+    flow(holds(Source->getType()) ? cellsOf(In, Source) : Cells{{Key::Unseen, Key::None}},
+         cellsOf(In, Called.Arguments[0]->IgnoreParenCasts()));
+  }
+}
 
-  // It may hand them to the functions that it is given.
-  Cells Held = cellsOfOperands(In, Called.Node);
-  for (const Expr *Argument : Called.Arguments)
-    for (const FunctionDecl *Function : functionsBehind(Argument))
-      for (auto [Index, Parameter] : llvm::enumerate(Function->parameters()))
-        if (!isLibrary(Function) && holds(Parameter->getType()))
-          flow(Held, {cellOf(Function, Index + 1, Key::None)});
+/// The parameters and fields of the user's that a library may pass its operands to: those of the
+/// functions that it is given, and of what it constructs, as `make_shared` and `emplace` do.
+void Callables::addHandedOn(const Call &Called, Cells &Found) {
+  auto AddParameters = [&](const FunctionDecl *Function) {
+    for (auto [Index, Parameter] : llvm::enumerate(Function->parameters()))
+      if (holds(Parameter->getType()) && !isLibrary(Function))
+        Found.push_back(cellOf(Function, Index + 1, Key::None));
+  };
+  bool HasCallable = false;
+  for (const Expr *Argument : Called.Arguments) {
+    HasCallable |= holds(Argument->getType());
+    for (const FunctionDecl *Function : functionsBehind(Argument)) {
+      HasCallable = true;
+      AddParameters(Function);
+    }
+  }
+  if (!HasCallable || !(Called.Name.starts_with("make_") || Called.Name.contains("emplace") ||
+                        isAmong(Called.Name, "construct_at allocate_shared")))
+    return;
+  Reached Inside = reachedFrom(Called.Callee);
+  llvm::for_each(Inside.Users, AddParameters);
+  for (QualType Built : llvm::make_second_range(Inside.Builders))
+    if (const CXXRecordDecl *Record = recordOf(Built);
+        Record && Record->isAggregate() && !isContainer(Record))
+      for (const FieldDecl *Field : Record->fields())
+        if (holds(Field->getType()))
+          Found.push_back(cellOf(Field, Key::None));
 }
 
 void Callables::addCall(const Code &In, const Call &Called) {
   bool IsIndirect = Called.isIndirect();
-  if (!IsIndirect && isByLibrary(Called)) {
-    addLibraryCall(In, Called);
-    // It may construct the user's object from them, as `make_shared` and `emplace` do.
-    for (const Expr *Argument : Called.Arguments)
-      if (Cells Given = holds(Argument->getType()) || isa<LambdaExpr>(asWritten(Argument)) ||
-                                !functionsBehind(Argument).empty()
-                            ? givenToLibrary(In, Called)
-                            : Cells();
-          !Given.empty() && (Called.Name.starts_with("make_") || Called.Name.contains("emplace") ||
-                             Called.Name == "construct_at" || Called.Name == "allocate_shared")) {
-        Reached Inside = reachedFrom(Called.Callee);
-        for (const FunctionDecl *Used : Inside.Users)
-          for (auto [Index, Parameter] : llvm::enumerate(Used->parameters()))
-            if (holds(Parameter->getType()))
-              flow(Given, {cellOf(Used, Index + 1, Key::None)});
-        for (QualType Built : llvm::make_second_range(Inside.Builders))
-          if (const CXXRecordDecl *Record = recordOf(Built);
-              Record && Record->isAggregate() && !isContainer(Record))
-            for (const FieldDecl *Field : Record->fields())
-              if (holds(Field->getType()))
-                flow(Given, {cellOf(Field, Key::None)});
-        break;
-      }
-    return;
-  }
+  if (!IsIndirect && isByLibrary(Called))
+    return addLibraryCall(In, Called);
   for (auto [Index, Argument] : llvm::enumerate(Called.Arguments))
     if (QualType Type = Called.parameterType(Index); holds(Type))
       bind(In, Argument,

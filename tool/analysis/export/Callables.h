@@ -27,6 +27,9 @@ public:
   /// See program::Cell::Owner.
   program::Key receiverOf(const Code &In, const Call &Called);
 
+  /// If not, a library's function object, such as the result of `std::bind`, may be anything.
+  bool SeesThroughAdaptors = true;
+
 private:
   bool holds(clang::QualType Type);
   program::Key ownerOf(const clang::Expr *Object);
@@ -45,6 +48,7 @@ private:
   void addSignature(const clang::FunctionDecl *Function);
   void addAggregate(const Code &In, const clang::Expr *List);
   void addCall(const Code &In, const Call &Called);
+  void addHandedOn(const Call &Called, program::Cells &Found);
   void addLibraryCall(const Code &In, const Call &Called);
 
   Tables &Out;

@@ -189,13 +189,8 @@ public:
       : Language(Compiler), Result(Result) {}
 
   void HandleTranslationUnit(ASTContext &Context) override {
-    if (Context.getDiagnostics().hasErrorOccurred())
-      return;
-    Reporter Silent(Context.getDiagnostics());
-    Analyser A(Context, Silent);
-    Exporter All(A, Exporter::File::Plain);
-    All.run();
-    Result = All.encode();
+    if (!Context.getDiagnostics().hasErrorOccurred())
+      Result = exportUntranslated(Context);
   }
 
 private:
@@ -210,6 +205,14 @@ program::Encoded exportTranslated(Analyser &A) {
   Exporter All(A, Exporter::File::Translated);
   All.run();
   All.checkAlone();
+  return All.encode();
+}
+
+program::Encoded exportUntranslated(ASTContext &Context) {
+  Reporter Silent(Context.getDiagnostics());
+  Analyser A(Context, Silent);
+  Exporter All(A, Exporter::File::Plain);
+  All.run();
   return All.encode();
 }
 

@@ -26,6 +26,7 @@ bool mayMatterWhenDestroyed(QualType Type) {
 
 Summary Interpreter::run(const Summary &Earlier) {
   Heap.TracksSharing = In != nullptr;
+  Heap.IsBounded = Whole.isForLink();
   if (Function) {
     solve(Graph(Function, In ? Graph::DeadCode::Keep : Graph::DeadCode::Drop));
   } else if (!In->nodes().empty()) {
@@ -43,6 +44,7 @@ Summary Interpreter::run(const Summary &Earlier) {
   }
   runDestructors();
   reportUntranslated();
+  reportOverflow();
   return summarise(Earlier);
 }
 

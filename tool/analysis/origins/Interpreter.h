@@ -117,6 +117,7 @@ private:
   Places leaveToLink(LinkCall Made);
   Places leaveToLink(const IndirectCall &Made, const Places &Destination);
   void reportUntranslated();
+  void reportOverflow();
 
   // Signatures.cpp: callees that are known only by their types.
   Places applySignature(const Invocation &Made);

@@ -65,6 +65,17 @@ Places Interpreter::leaveToLink(LinkCall Made) {
   return Result;
 }
 
+void Interpreter::reportOverflow() {
+  if (!Heap.isFull() || !Function)
+    return;
+  moveTo(Function->getBody());
+  report(Event::Kind::Unproven, TooManyPointers);
+  for (const LinkCall &Each : Facts.LinkCalls) {
+    moveTo(Each.Site);
+    report(Event::Kind::Unproven, TooManyPointers);
+  }
+}
+
 void Interpreter::reportUntranslated() {
   if (!In)
     return;

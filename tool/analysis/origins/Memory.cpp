@@ -161,7 +161,7 @@ void Memory::loadInitial(Places &Found, const Place &From) {
 
 void Memory::addEdge(const Place &From, const Place &To, Edge::Kind How) {
   SmallVector<Edge, 1> &Known = Edges[From.In];
-  if (Edge Added{From, To, How, Site}; !llvm::is_contained(Known, Added)) {
+  if (Edge Added{From, To, How, Site}; !isFull() && !llvm::is_contained(Known, Added)) {
     Known.push_back(Added);
     ++Size;
   }

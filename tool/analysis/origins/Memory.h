@@ -76,7 +76,11 @@ public:
   /// Adds the objects that those in \p Found lead to, through objects that the function made.
   void addReachable(ObjectSet &Found) const;
 
+  /// It has dropped edges. See MaxEdges.
+  bool isFull() const { return IsBounded && Size >= MaxEdges; }
+
   State Now;
+  bool IsBounded = false;
   /// Only the user's own blocks ask what has been published.
   bool TracksSharing = false;
   /// The statement that runs, and the outermost block around it.

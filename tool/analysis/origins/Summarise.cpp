@@ -92,7 +92,7 @@ private:
     for (const Place &From : exported(Stored.From))
       for (const Place &To : Targets)
         if (Edge Added{From, To, Stored.Is};
-            (Added.points() || From.In != To.In) && !llvm::is_contained(Result.Stores, Added))
+            (Added.points() || From.In != To.In) && Known.insert(Added))
           Result.Stores.push_back(Added);
   }
 
@@ -100,6 +100,7 @@ private:
   const Object *Unknown;
   Summary &Result;
   llvm::DenseMap<const Object *, Places> Owners;
+  EdgeSet<Edge> Known;
 };
 
 /// Whether a block of \p In puts back what it changes at \p Where, which is a caller's.
@@ -211,7 +212,7 @@ void widen(Summary &Result, const Object *Unknown, const Chain &Path) {
   if (!Result.Does.has(Event::Kind::Unproven)) {
     Event &Doubt = Result.Does.Events.emplace_back();
     Doubt.Is = Event::Kind::Unproven;
-    Doubt.What = "moves more pointers around than the compiler can follow";
+    Doubt.What = TooManyPointers;
     Doubt.Path = Path;
   }
 }
@@ -291,7 +292,7 @@ Summary Interpreter::summarise(const Summary &Earlier) {
       Export.Visible.insert(Holder);
   Export.addStores();
   Export.addLoads();
-  if (Result.Stores.size() > MaxStores || Earlier.Shape != Summary::Exact)
+  if (Result.Stores.size() > (In && Whole.isForLink() ? MaxUsersStores : MaxStores) || Earlier.Shape != Summary::Exact)
     fold(Result, Table);
   if (Result.Stores.size() > MaxStores || Result.Calls.size() > MaxCalls ||
       Result.LinkCalls.size() > MaxLinkCalls || Earlier.Shape == Summary::Widened) {

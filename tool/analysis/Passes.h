@@ -67,7 +67,9 @@ struct Reliance {
   llvm::DenseMap<const clang::Stmt *, llvm::SmallVector<OpenView, 1>> Views;
   /// The variables that are copied where the program would not, each with a copy constructor or
   /// destructor that may lead to another file.
-  std::vector<std::tuple<const clang::ValueDecl *, clang::SourceLocation, const clang::FunctionDecl *>> Copies;
+  std::vector<
+      std::tuple<const clang::ValueDecl *, clang::SourceLocation, const clang::FunctionDecl *>>
+      Copies;
   /// The writes of irrevocable blocks to plain data that no other block here uses.
   std::vector<std::pair<const clang::ValueDecl *, Chain>> LoneWrites;
 };

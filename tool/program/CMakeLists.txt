@@ -5,6 +5,7 @@ stmcc_add_library(stmcc_program
   Dispatch.cpp
   Format.cpp
   Heap.cpp
+  Retention.cpp
   Settling.cpp
   Solver.cpp
   Summarise.cpp

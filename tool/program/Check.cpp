@@ -55,12 +55,14 @@ public:
       return;
 
     // One warning is enough for each function that cannot be seen.
-    FunctionId Unseen = Found.Happens.Is == EventKind::Unproven ? Found.Happens.Unseen : FunctionId();
+    FunctionId Unseen =
+        Found.Happens.Is == EventKind::Unproven ? Found.Happens.Unseen : FunctionId();
     Key Function = Unseen ? Program.Functions[Unseen].Identity : Key::None;
     if ((Unseen && !Reported.insert(Function).second) || WasChecked || wasSaid(At, Said, Found))
       return;
     // So is one for all that a call does to an object. It lists the cures that no other has.
-    auto [Earlier, IsFirst] = Topics.try_emplace({placeOf(At), Said.Kind, Found.Object, Function}, Findings.size());
+    auto [Earlier, IsFirst] =
+        Topics.try_emplace({placeOf(At), Said.Kind, Found.Object, Function}, Findings.size());
     bool IsNewCure = Cure && Cures.insert({Cure->FileHash, Cure->At.Line, Cure->At.Column}).second;
     if (IsFirst) {
       Said.IsError = Severity == Level::Error;
@@ -75,7 +77,9 @@ public:
   std::vector<Finding> finish() {
     std::multimap<std::tuple<unsigned, std::string, unsigned, unsigned>, Finding *> ByPlace;
     for (Finding &Each : Findings)
-      ByPlace.emplace(std::tuple(Each.Main.Part, Each.Main.File, Each.Main.At.Line, Each.Main.At.Column), &Each);
+      ByPlace.emplace(
+          std::tuple(Each.Main.Part, Each.Main.File, Each.Main.At.Line, Each.Main.At.Column),
+          &Each);
     std::vector<Finding> Sorted;
     for (Finding *Each : llvm::make_second_range(ByPlace))
       Sorted.push_back(std::move(*Each));
@@ -92,10 +96,12 @@ private:
 
   /// Whether a compilation has given this warning, or for a write one about the same variable.
   bool wasSaid(Location At, const Finding &Said, const Fault &Found) const {
-    std::string Name = Found.Subject ? ("'" + Program.Variables[Found.Subject].Name + "'").str() : "";
-    return llvm::any_of(llvm::make_range(SaidBefore.equal_range(placeOf(At))), [&](const auto &Each) {
-      return Each.second.contains(warningName(Said.Kind)) && Each.second.contains(Name);
-    });
+    std::string Name =
+        Found.Subject ? ("'" + Program.Variables[Found.Subject].Name + "'").str() : "";
+    return llvm::any_of(
+        llvm::make_range(SaidBefore.equal_range(placeOf(At))), [&](const auto &Each) {
+          return Each.second.contains(warningName(Said.Kind)) && Each.second.contains(Name);
+        });
   }
 
   /// Whether the link of a shared library has been able to find it.

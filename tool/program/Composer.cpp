@@ -111,7 +111,7 @@ Composition Composer::run() {
        std::exchange(Before, Memory.Size + Bind.Gains) != Memory.Size + Bind.Gains &&
        Memory.Size < MaxEdges;) {
     Result = {};
-    ThreadWrites.clear();
+    Writers.clear();
     applyOwnBody(Bind);
   }
   if (Memory.Size >= MaxEdges)
@@ -119,6 +119,7 @@ Composition Composer::run() {
       settle(Doubt);
   Result.Summary.Returned = Bind(Own.Returned);
   checkEscapes();
+  checkStoredLambdas();
   summarise();
   return std::move(Result);
 }
@@ -158,7 +159,8 @@ void Composer::applyOwnBody(Binding &Bind) {
       settle(std::move(Ours));
     }
   for (Event Each : Own.Events) {
-    Each.IsNews = (!IsTranslated && Each.Checked == Status::Unchecked) || (Each.At && Each.What == TooManyPointers);
+    Each.IsNews = (!IsTranslated && Each.Checked == Status::Unchecked) ||
+                  (Each.At && Each.What == TooManyPointers);
     settle(std::move(Each));
   }
 }
@@ -185,6 +187,8 @@ Places Composer::apply(FunctionId Callee, const Call &Made) {
     Result.CalledInBlocks.push_back(Callee);
   if (Program.unitOf(Callee) != Program.unitOf(Composed) && returnsAtomic(Theirs))
     Result.Faults.push_back({Fault::Kind::Returns, Made.Path.Steps});
+  if (Made.On != Threads::This)
+    Spawned.insert(Callee.Number);
   Call Actual = Made;
   Actual.IsVouched |= Theirs.IsVouched;
   Binding Bind(*this, Theirs, &Actual);
@@ -219,8 +223,12 @@ void Composer::applyEffects(const Body &Theirs, Binding &Bind, const Call &Made)
     settle(std::move(Undone));
   }
   for (const Event &Each : Theirs.Events) {
-    bool IsHazard = Each.Is <= EventKind::Unproven;
-    if (Event Ours = Each; Continue(Ours, Each) && !(IsHazard ? Made.IsVouched : Made.IsApart))
+    Event Ours = Each;
+    if (Made.IsInDeleter && Each.Is == EventKind::Retry) {
+      Ours.Is = EventKind::Unproven;
+      Ours.What = WaitsInDeleter;
+    }
+    if (Continue(Ours, Each) && !(Ours.Is <= EventKind::Unproven ? Made.IsVouched : Made.IsApart))
       settle(std::move(Ours));
   }
   for (const Write &Each : Theirs.Writes) {
@@ -259,6 +267,7 @@ void Composer::applyCalls(const Body &Theirs, Binding &Bind, FunctionId Callee, 
     Ours.IsVouched |= Made.IsVouched;
     Ours.IsInBlock |= Made.IsInBlock;
     Ours.IsApart |= Made.IsApart;
+    Ours.IsInDeleter |= Made.IsInDeleter;
     Ours.IsInLoop = Made.IsInLoop;
     Ours.IsNews |= Made.IsNews;
     Ours.IsByFlow = Made.IsByFlow;

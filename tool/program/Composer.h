@@ -34,6 +34,8 @@ struct Fault {
     Noexcept,
     /// A reference into an atomic value is kept.
     Escape,
+    /// A block writes a capture of a lambda that any thread may come to run.
+    StoredLambda,
     /// The callee returns one, and has been compiled for the callers in its own file.
     Returns,
     /// See program::Rival and program::Copy.
@@ -119,13 +121,16 @@ private:
   void settleStream(const Write &Made);
   void settle(Event Happens);
   void checkUnwinding(const Event &Happens, size_t FirstStep);
-  void checkViews(const Body &Theirs, const Call &Made);
-  void checkEscapes();
-  void checkEscape(ObjectId Access);
-  void notePublished(const Call &Made);
   bool isContested(const Write &Made);
   void report(Fault::Kind Is, const Write &Made);
   void handOn(Write Made);
+
+  // Retention.cpp: references and objects that a callee keeps, or changes behind them.
+  void checkViews(const Body &Theirs, const Call &Made);
+  void notePublished(const Call &Made);
+  void checkEscapes();
+  void checkEscape(ObjectId Access);
+  void checkStoredLambdas();
 
   // Summarise.cpp
   void summarise();
@@ -150,8 +155,11 @@ private:
   llvm::DenseMap<unsigned, std::pair<unsigned, unsigned>> Published;
   /// The first call that is given each atomic value.
   llvm::DenseMap<unsigned, const Call *> Borrowers;
-  /// The Order of the first call whose thread writes each part of a local.
-  llvm::DenseMap<std::pair<unsigned, unsigned>, unsigned> ThreadWrites;
+  /// For each part of a local, the Order of the first call whose block writes it, and whether any
+  /// does so on another thread.
+  llvm::DenseMap<std::pair<unsigned, unsigned>, std::pair<unsigned, bool>> Writers;
+  /// The functions that it is seen to run on other threads.
+  llvm::SmallDenseSet<unsigned> Spawned;
 };
 
 bool returnsAtomic(const Body &Summary);

@@ -16,8 +16,6 @@ bool isStream(WriteKind How) {
   return How == WriteKind::StreamInput || How == WriteKind::StreamOutput;
 }
 
-bool isOwn(const Object &Changed) { return Changed.isMadeHere() || Changed.has(Object::IsCopy); }
-
 } // namespace
 
 const Site &Composer::siteOf(SiteId At) const {
@@ -36,12 +34,12 @@ void Composer::settle(Write Made) {
     return;
   // The vouch of a function does not let it change a committed value, so that much is handed on.
   if (Made.Checked == Status::Settled) {
-    if (Changed.isSymbolic() && !isOwn(Changed))
+    if (Changed.isSymbolic() && !Changed.isOwn())
       handOn(std::move(Made));
     return;
   }
-  if (isOwn(Changed) && (Where.Block ? Changed.Block == Where.Block && !Made.To.IsEarlier
-                                     : Made.Checked == Status::Open))
+  if (Changed.isOwn() && (Where.Block ? Changed.Block == Where.Block && !Made.To.IsEarlier
+                                      : Made.Checked == Status::Open))
     return;
   // A part of a value comes back with the value.
   if ((Made.How == WriteKind::Release && Made.To.IsElement) ||
@@ -84,28 +82,30 @@ void Composer::settleInBlock(Write Made) {
   }
   bool IsKept = Made.IsSaved || (Where.Block ? llvm::is_contained(Where.Restored, Made.To.In)
                                              : Made.Checked == Status::Borrowed);
-  bool IsPrivate = isOwn(Changed) || (Changed.Is == Kind::Argument && Changed.Index == 0 &&
-                                      Entry.Traits & (Function::OwnsObject | Function::IsLambda));
+  bool IsPrivate = Changed.isOwn() || (Changed.Is == Kind::Argument && Changed.Index == 0 &&
+                                       Entry.Traits & (Function::OwnsObject | Function::IsLambda));
   bool IsLent = Changed.isSymbolic() &&
                 (Made.IsCaptured || Changed.has(Object::IsBorrowable) || (!Where.Block && IsKept));
   if (!IsKept)
     return report(IsPrivate || IsLent ? Fault::Kind::Unrestored : Fault::Kind::Unprotected, Made);
-  if (isOwn(Changed) ? isContested(Made) : !IsPrivate && !IsLent)
+  if (Changed.isOwn() ? isContested(Made) : !IsPrivate && !IsLent)
     return report(Fault::Kind::Unprotected, Made);
-  if (IsLent && !isOwn(Changed)) {
+  if (IsLent && !Changed.isOwn()) {
     Made.Checked = Status::Borrowed;
     handOn(std::move(Made));
   }
 }
 
-/// Whether several threads write this part of a local.
+/// Whether several threads write this part of a local, its maker included.
 bool Composer::isContested(const Write &Made) {
-  if (Made.On == Threads::This || Made.IsPerThread || (Made.To.IsElement && !Made.IsCaptured) ||
+  if (Made.IsPerThread || (Made.To.IsElement && !Made.IsCaptured) || siteOf(Made.At).Block ||
       Memory.Objects[Made.To.In].has(Object::IsPerThread))
     return false;
-  auto [First, IsNew] =
-      ThreadWrites.try_emplace({Made.To.In.Number, Made.To.Member.Number}, CurrentOrder);
-  return Made.On == Threads::Several || First->second != CurrentOrder;
+  auto &[Order, IsThreaded] =
+      Writers.try_emplace({Made.To.In.Number, Made.To.Member.Number}, CurrentOrder, false)
+          .first->second;
+  IsThreaded |= Made.On != Threads::This;
+  return Made.On == Threads::Several || (IsThreaded && Order != CurrentOrder);
 }
 
 void Composer::settleAtomic(const Write &Made) {
@@ -155,14 +155,15 @@ void Composer::report(Fault::Kind Is, const Write &Made) {
   const Object &Changed = Memory.Objects[Made.To.In];
   const Field *Member = Made.To.Member ? &Program.Fields[Made.To.Member] : nullptr;
   bool IsWhole = Is == Fault::Kind::ChangesView ||
-                 (Is == Fault::Kind::Unrestored && Changed.Declared) ||
+                 (Is == Fault::Kind::Unrestored && Changed.isOwn() && Changed.Declared) ||
                  (Changed.has(Object::IsWhole) && !Made.To.IsElement);
   Fault Found{Is, Made.Path.flattened()};
   Found.Subject = Member && !Member->IsCapture && !IsWhole ? Member->Declared
                   : Changed.Declared                       ? Changed.Declared
                   : Made.Named || !Member                  ? Made.Named
                                                            : Member->Declared;
-  Found.Object = Changed.Is == Kind::Loaded ? Memory.Objects.size() + Changed.Index : Made.To.In.Number;
+  Found.Object =
+      Changed.Is == Kind::Loaded ? Memory.Objects.size() + Changed.Index : Made.To.In.Number;
   Found.How = Made.How;
   Found.IsPresumed = Made.To.IsPresumed;
   Found.IsInCallee = !siteOf(Made.At).Block;
@@ -221,69 +222,6 @@ void Composer::checkUnwinding(const Event &Happens, size_t FirstStep) {
       Found.Begin = Path.front().At;
       return Result.Faults.push_back(std::move(Found));
     }
-}
-
-void Composer::checkViews(const Body &Theirs, const Call &Made) {
-  for (const View &Each : siteOf(Made.At).Views)
-    if (Each.Of && (Made.IsNews || Theirs.HasNews) &&
-        llvm::is_contained(Each.IsOwnCopy ? Theirs.Rewound : Theirs.Written,
-                           Program.Variables[Each.Of].Identity)) {
-      Fault Found{Each.IsOwnCopy ? Fault::Kind::DanglingView : Fault::Kind::StaleView,
-                  Made.Path.Steps, Each.Of};
-      Found.Begin = Each.At;
-      Result.Faults.push_back(std::move(Found));
-    }
-}
-
-void Composer::notePublished(const Call &Made) {
-  llvm::SetVector<unsigned> Reached;
-  for (ObjectId Holder{1}; Holder.Number <= Memory.Objects.size(); ++Holder.Number)
-    if (!isOwn(Memory.Objects[Holder]))
-      for (const Edge &Each : Memory.edgesOf(Holder))
-        if (Each.points() && Each.To.IsNews)
-          Reached.insert(Each.To.In.Number);
-  Memory.addReachable(Reached);
-  for (unsigned Each : Reached)
-    if (Memory.Objects[{Each}].Is == Kind::Allocated)
-      Published.try_emplace(Each, Made.Order, siteOf(Made.At).Block);
-}
-
-void Composer::checkEscapes() {
-  for (ObjectId Each{1}; Each.Number <= Own.Objects.size(); ++Each.Number)
-    if (Own.Objects[Each].Is == Kind::Atomic && Own.Objects[Each].Declared &&
-        Borrowers.contains(Each.Number))
-      checkEscape(Each);
-}
-
-void Composer::checkEscape(ObjectId Access) {
-  const Object &Value = Own.Objects[Access];
-  auto Report = [&](Location Kept) {
-    Fault Found{Fault::Kind::Escape, Borrowers.lookup(Access.Number)->Path.Steps, Value.Declared};
-    Found.Begin = Value.At;
-    Found.End = Kept;
-    Result.Faults.push_back(std::move(Found));
-  };
-  llvm::SmallSetVector<unsigned, 4> Holders;
-  auto Holds = [&](const Place &Target) {
-    return Target.In == Access ? Target.IsNews : Holders.contains(Target.In.Number);
-  };
-  for (size_t Before = ~size_t{0}; std::exchange(Before, Holders.size()) != Holders.size();)
-    for (ObjectId Id{1}; Id.Number <= Memory.Objects.size(); ++Id.Number) {
-      if (Id == Access || llvm::none_of(Memory.edgesOf(Id), [&](const Edge &Each) {
-            return Holds(Each.To) && (Each.points() || Each.To.In != Access);
-          }))
-        continue;
-      const Object &Holder = Memory.Objects[Id];
-      if (!isOwn(Holder))
-        return Report({});
-      bool Outlives = Holder.Is == Kind::Result ||
-                      (Holder.Declared && (!Value.Block || Holder.Block != Value.Block));
-      if (Outlives && !Value.has(Object::IsFollowed))
-        return Report(Holder.Declared ? Program.Variables[Holder.Declared].At : Entry.At);
-      Holders.insert(Id.Number);
-    }
-  if (!Value.has(Object::IsFollowed) && llvm::any_of(Result.Summary.Returned, Holds))
-    Report(Entry.At);
 }
 
 } // namespace stmcc::program

@@ -7,7 +7,8 @@ namespace {
 
 /// Whether only the callers can tell if the function's blocks are right.
 bool dependsOnCallers(const Body &Summary) {
-  return returnsAtomic(Summary) || llvm::any_of(Summary.Writes,
+  return returnsAtomic(Summary) ||
+         llvm::any_of(Summary.Writes,
                       [](const Write &Each) { return Each.Checked == Status::Borrowed; }) ||
          llvm::any_of(Summary.Calls, [](const Call &Each) { return Each.IsInBlock; });
 }
@@ -18,9 +19,7 @@ public:
       : Link(Link), Program(Link.Program), NodeOf(Program.Functions.size() + 1) {}
 
   std::vector<Fault> run() {
-    for (FunctionId Each{1}; Each.Number <= Program.Functions.size(); ++Each.Number)
-      if (Program.Functions[Each].has(Function::IsRoot) && Program.definitionOf(Each) == Each)
-        discover(Each);
+    discoverAll(Function::IsRoot);
     for (const Unit &Part : Program.Units)
       for (const Copy &Each : Part.Copies)
         if (FunctionId Defined = Program.definitionOf(Each.By))
@@ -89,6 +88,19 @@ private:
     if (!WasDependent && dependsOnCallers(*Current.Summary))
       for (FunctionId Caller : Link.Calls.callersOf(Current.Of))
         discover(Caller);
+    if (Link.Calls.isCallable(Current.Of) &&
+        llvm::any_of(Current.Summary->Writes,
+                     [](const Write &Each) {
+                       return Each.Checked == Status::Borrowed && !Each.IsCaptured;
+                     }) &&
+        !std::exchange(HasIndirectLenders, true))
+      discoverAll(Function::LendsIndirectly);
+  }
+
+  void discoverAll(Function::Trait Wanted) {
+    for (FunctionId Each{1}; Each.Number <= Program.Functions.size(); ++Each.Number)
+      if (Program.Functions[Each].has(Wanted) && Program.definitionOf(Each) == Each)
+        discover(Each);
   }
 
   /// The plain data that revocable blocks name, in any callee.
@@ -122,7 +134,8 @@ private:
         addCopy(Each, All);
       // A linker keeps the first copy.
       for (const Rival &Each : Part.Rivals)
-        if (PrecedesTranslation && Each.Inline && Names.contains(Program.Functions[Each.Inline].Identity))
+        if (PrecedesTranslation && Each.Inline &&
+            Names.contains(Program.Functions[Each.Inline].Identity))
           All.push_back({Fault::Kind::Rival, {{Each.At, Each.Inline}}});
       PrecedesTranslation |= Part.IsTranslated;
     }
@@ -157,6 +170,7 @@ private:
   std::vector<unsigned> NodeOf;
   std::deque<Node> Nodes;
   std::set<unsigned> Stale;
+  bool HasIndirectLenders = false;
   /// The older ones stay, since chains lead into them.
   std::deque<Body> Summaries;
 };

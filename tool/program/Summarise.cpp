@@ -103,7 +103,8 @@ void fold(Body &Summary, const Whole &Program) {
   auto Folded = [&](ObjectId Id) {
     const Object &Of = Summary.Objects[Id];
     return Of.Is != Kind::Loaded || (Of.Slot && Program.Fields[Of.Slot].IsCapture)
-               ? Id : ByArgument.try_emplace(Of.Index, Id).first->second;
+               ? Id
+               : ByArgument.try_emplace(Of.Index, Id).first->second;
   };
   auto FoldAll = [&](Places &Value) {
     for (Place Each : std::exchange(Value, {})) {
@@ -139,12 +140,11 @@ void Composer::summarise() {
   }
   for (ObjectId Id{1}; Id.Number <= Memory.Objects.size(); ++Id.Number)
     if (const Object &Holder = Memory.Objects[Id];
-        !Memory.edgesOf(Id).empty() &&
-        (Holder.Is == Kind::Result || (!Holder.isMadeHere() && !Holder.has(Object::IsCopy))))
+        !Memory.edgesOf(Id).empty() && (Holder.Is == Kind::Result || !Holder.isOwn()))
       Export.exported(Id);
   Export.addEdges();
   if (Summary.Stores.size() > MaxUsersStores)
- fold(Summary, Program);
+    fold(Summary, Program);
   if (Summary.Stores.size() <= MaxStores)
     return;
 

@@ -79,6 +79,8 @@ enum class EventKind : std::uint8_t {
 inline constexpr const char *NoDeclarationAdvice =
     "what the pointer leads to has no declaration to mark; give it a struct with an 'atomic' field";
 
+inline constexpr const char *WaitsInDeleter = "may wait in a deleter, which would end the program";
+
 // The rules of the abstract memory, for a Place of either analysis. Its Slot and Member are fields
 // or nothing, and `areSiblings` tells whether two are different fields of one class.
 
@@ -162,11 +164,13 @@ private:
   llvm::DenseMap<std::pair<std::uintptr_t, std::uintptr_t>, llvm::SmallVector<Edge, 1>> ByObjects;
 };
 
-inline constexpr const char *TooManyPointers = "moves more pointers around than the compiler can follow";
+inline constexpr const char *TooManyPointers =
+    "moves more pointers around than the compiler can follow";
 
-/// Beyond this many, applying a summary's stores at each call would take too long. Code that relinks
-/// a tree soon has more, as every node that it reaches may come to point to every other. So all that
-/// a summary loads from one argument is first folded into one object, and only then is it given up.
+/// Beyond this many, applying a summary's stores at each call would take too long. Code that
+/// relinks a tree soon has more, as every node that it reaches may come to point to every other. So
+/// all that a summary loads from one argument is first folded into one object, and only then is it
+/// given up.
 inline constexpr unsigned MaxStores = 200;
 /// The user's own code is folded sooner, as it is analysed whether or not a block calls it.
 inline constexpr unsigned MaxUsersStores = 48;

@@ -147,6 +147,7 @@ struct Object {
 
   bool has(Trait Wanted) const { return (Traits & Wanted) != 0; }
   bool isMadeHere() const { return Is <= Kind::Result; }
+  bool isOwn() const { return isMadeHere() || has(IsCopy); }
   bool isSymbolic() const { return Is == Kind::Argument || Is == Kind::Loaded; }
   auto fields() { return std::tie(Is, Traits, Index, Block, Type, Declared, Function, At); }
 };
@@ -321,7 +322,7 @@ struct Call {
   /// Among the function's nodes.
   unsigned Order = 0;
   Threads On = Threads::This;
-  bool IsVouched = false, IsInBlock = false, IsApart = false, IsInLoop = false;
+  bool IsVouched = false, IsInBlock = false, IsApart = false, IsInDeleter = false, IsInLoop = false;
   /// A library makes it, so Sources are those of the call of the library.
   bool IsInLibrary = false;
   /// It initialises a static variable, and takes part in the transaction that reaches it.
@@ -333,7 +334,7 @@ struct Call {
 
   auto fields() {
     return std::tie(Is, Callee, Targets, Sources, Given, Receiver, Destination, Outcome, At, Path,
-                    Order, On, IsVouched, IsInBlock, IsApart, IsInLoop, IsInLibrary,
+                    Order, On, IsVouched, IsInBlock, IsApart, IsInDeleter, IsInLoop, IsInLibrary,
                     InitialisesStatic);
   }
 };
@@ -383,6 +384,8 @@ struct Function {
     /// A lambda that saves all it changes through its captures.
     SavesCaptures = 512,
     IsVirtual = 1024,
+    /// It hands an object to a call through a pointer or a `std::function`.
+    LendsIndirectly = 2048,
   };
 
   Key Identity = Key::None;
@@ -398,7 +401,8 @@ struct Function {
   /// Its `noexcept`, if that can be removed.
   Location NoexceptBegin, NoexceptEnd;
   llvm::SmallVector<Passing, 4> Parameters;
-  /// Of its direct and virtual calls, so that the callers are known without decoding each Body.
+  /// Of its direct and virtual calls, and the lambdas that it hands on, so that the callers are
+  /// known without decoding each Body.
   llvm::SmallVector<FunctionId, 0> Callees;
   /// An encoded Body; empty if the unit has none for it.
   llvm::StringRef Code;

@@ -61,16 +61,26 @@ public:
     case Kind::Escape:
       escape();
       break;
+    case Kind::StoredLambda:
+      warn(Warning::Unproven,
+           "this writes to " + variable() +
+               ", which is not atomic, in a lambda that is kept where several threads may run it");
+      suggestAtomic();
+      break;
     case Kind::Returns:
-      warn(Warning::Escape, callee() + " returns a reference or pointer into an atomic variable, which only the blocks of its own file can use");
+      warn(Warning::Escape, callee() + " returns a reference or pointer into an atomic variable, "
+                                       "which only the blocks of its own file can use");
       note(Program.Functions[Path.front().Callee].At, "let it return a copy");
       break;
     case Kind::Rival:
       rival();
       break;
     case Kind::Copy:
-      warn(Warning::Unproven, "each attempt to change " + variable() + " makes and destroys a copy, and " + callee() + " " + Found.Happens.What);
-      note(Path[Path.size() > 1].At, "it happens here; if that does no harm, mark the function '[[stm::safe]]'");
+      warn(Warning::Unproven, "each attempt to change " + variable() +
+                                  " makes and destroys a copy, and " + callee() + " " +
+                                  Found.Happens.What);
+      note(Path[Path.size() > 1].At,
+           "it happens here; if that does no harm, mark the function '[[stm::safe]]'");
       break;
     }
     return std::move(Result);
@@ -201,14 +211,16 @@ private:
 
   void suggestAtomic() {
     if (!Found.Subject)
-      return Found.Is == Fault::Kind::Unrestored ? void() : note(Path.back().At, NoDeclarationAdvice);
+      return Found.Is == Fault::Kind::Unrestored ? void()
+                                                 : note(Path.back().At, NoDeclarationAdvice);
     const Variable &Changed = Program.Variables[Found.Subject];
     std::vector<Fix> Fixes;
     if (Changed.Specifier.In && Changed.Specifier.In == Changed.At.In)
       Fixes.push_back(insertion(Changed.Specifier, "atomic "));
     note(Changed.At, "declare it 'atomic', or change it in 'stm::after_commit'", Fixes);
     if (Changed.At.In)
-      Result.Cure = message(Changed.At, "it also writes to " + variable() + "; declare that 'atomic' too", Fixes);
+      Result.Cure = message(
+          Changed.At, "it also writes to " + variable() + "; declare that 'atomic' too", Fixes);
   }
 
   void unprotected() {
@@ -274,8 +286,9 @@ private:
 
   void rival() {
     llvm::StringRef Source = Program.Files[Program.sourceOf(Path.front().Callee)].Path;
-    warn(Warning::Unproven, "a block calls " + callee() + ", but the linker may give it the copy from '" + Source +
-      "', where this does not follow the transaction");
+    warn(Warning::Unproven, "a block calls " + callee() +
+                                ", but the linker may give it the copy from '" + Source +
+                                "', where this does not follow the transaction");
     suggestTranslating(front().In);
   }
 

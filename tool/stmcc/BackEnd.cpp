@@ -2,6 +2,7 @@
 
 #include "stmcc/Installation.h"
 #include "stmcc/LinkedClang.h"
+#include "stmcc/Summary.h"
 #include "llvm/ADT/StringExtras.h"
 #include "llvm/Support/Errno.h"
 #include "llvm/Support/FileSystem.h"
@@ -93,8 +94,10 @@ llvm::Expected<int> BackEnd::run(const Words &Arguments, Workspace &Space,
   append(Whole, Arguments);
   if (MatchesFrontEnd && linkedClangCanRun(Whole)) {
     const auto Run = [&] { return runLinkedClang(Whole, Order); };
-    const bool IsLast = Order && llvm::count_if(Order->Command.Arguments, [](const Argument &Given) {
-      return Given.Use == Role::Input; }) == 1;
+    const bool IsLast =
+        Order && llvm::count_if(Order->Command.Arguments, [](const Argument &Given) {
+                   return Given.Use == Role::Input;
+                 }) == 1;
     return IsLast ? Space.runLast(Run) : Space.run(Run);
   }
 

@@ -14,7 +14,8 @@ struct SummaryOrder;
 bool linkedClangCanRun(const Words &Command);
 
 /// Does what running \p Command would, and gives its exit status. It changes LLVM's global state,
-/// so a process can call it only once. \p Order, which may be null, is filled if the command is one job.
+/// so a process can call it only once. \p Order, which may be null, is filled if the command is one
+/// job.
 int runLinkedClang(const Words &Command, const SummaryOrder *Order);
 
 } // namespace stmcc

@@ -174,8 +174,12 @@ void checkCopies(Analyser &A, SourceLocation Loc, const ValueDecl *Copied) {
       if (!(isa<CXXDestructorDecl>(Method) || (Constructor && Constructor->isCopyConstructor())) ||
           A.Origin.contractOf(Method).IsSafe)
         continue;
-      if (Method->isUserProvided() && (Body ? Body->runs() && A.Origin.summaryOf(Method).Does.Unknown : !Method->isTemplateInstantiation()) &&
-          llvm::none_of(A.Relies.Copies, [&](const auto &Each) { return std::get<0>(Each) == Copied && std::get<2>(Each) == Method; }))
+      if (Method->isUserProvided() &&
+          (Body ? Body->runs() && A.Origin.summaryOf(Method).Does.Unknown
+                : !Method->isTemplateInstantiation()) &&
+          llvm::none_of(A.Relies.Copies, [&](const auto &Each) {
+            return std::get<0>(Each) == Copied && std::get<2>(Each) == Method;
+          }))
         A.Relies.Copies.emplace_back(Copied, Loc, Method);
       if (!Body || !Body->runs())
         continue;

@@ -180,6 +180,7 @@ private:
     Added.IsVouched = Made.How.IsVouched;
     Added.IsInBlock = Made.How.IsInBlock;
     Added.IsApart = Made.How.IsApart;
+    Added.IsInDeleter = Made.How.IsInDeleter;
     Added.IsInLoop = Made.IsInLoop;
     Added.IsInLibrary = Made.IsInLibrary || !Open;
     if (Open)
@@ -321,7 +322,8 @@ private:
     } else if (Of->Is == Kind::Argument) {
       Added.Index = Of->Index;
       if (const ParmVarDecl *Parameter =
-              Of->Index > 0 ? Function->getParamDecl(Of->Index - 1) : nullptr) {
+              Of->Index > 0 ? (In ? In->function() : Function)->getParamDecl(Of->Index - 1)
+                            : nullptr) {
         Note(Parameter->getType()->isRecordType(), Portable::IsCopy);
         Note(Parameter->getType()->isReferenceType() || isOutput(Parameter),
              Portable::IsBorrowable);
@@ -403,8 +405,10 @@ std::optional<ExportedBody> exportBody(Analyser &A, Origins &ForLink, Tables &Ou
   } else {
     Writer.addSummary(Found);
   }
-  Writer.IsRoot |= isDefinedForOthers(Function) && llvm::any_of(Writer.Code.Returned, [&](const program::Place &Each) {
- return Writer.Code.Objects[Each.In].Is == Portable::Kind::Atomic; });
+  Writer.IsRoot |= isDefinedForOthers(Function) &&
+                   llvm::any_of(Writer.Code.Returned, [&](const program::Place &Each) {
+                     return Writer.Code.Objects[Each.In].Is == Portable::Kind::Atomic;
+                   });
   Writer.Code.IsVouched = Known.IsSafe && Known.SideEffect.empty();
   return ExportedBody{std::move(Writer.Code), Writer.IsRoot};
 }

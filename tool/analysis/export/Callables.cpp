@@ -53,8 +53,9 @@ bool isOutputOf(const Call &Called, unsigned Index) {
     return true;
   QualType Type = Called.parameterType(Index);
   return !Called.Object && !Called.isConstructor() && isAlias(Type) &&
-         (!Type->isReferenceType() || (Index == 0 && Called.Arguments.size() > 1 && !Called.Name.starts_with("bind") &&
-            !Called.Name.starts_with("make_") && Called.Name != "invoke"));
+         (!Type->isReferenceType() ||
+          (Index == 0 && Called.Arguments.size() > 1 && !Called.Name.starts_with("bind") &&
+           !Called.Name.starts_with("make_") && Called.Name != "invoke"));
 }
 
 SmallVector<const Expr *> operandsOf(const Call &Called) {
@@ -166,7 +167,8 @@ void Callables::addFunctionObjects(QualType Type, bool InAlgorithm, Cells &Found
     return;
   if (isLibrary(Record)) {
     // A pair or a binder takes the object along; a container has none but its comparator.
-    if (!callOperatorsOf(Record).empty() || isAmong(standardName(Type), "pair tuple optional initializer_list"))
+    if (!callOperatorsOf(Record).empty() ||
+        isAmong(standardName(Type), "pair tuple optional initializer_list"))
       for (QualType Argument : typeArguments(Type.getNonReferenceType()))
         addFunctionObjects(Argument, InAlgorithm, Found);
     return;
@@ -183,7 +185,8 @@ Cells Callables::givenToLibrary(const Code &In, const Call &Called) {
   Cells Found;
   for (const Expr *Each : operandsOf(Called)) {
     Found.append(cellsOf(In, Each));
-    addFunctionObjects(Each->getType(), isAlgorithm(Called) || Called.Name.contains("erase_if"), Found);
+    addFunctionObjects(Each->getType(), isAlgorithm(Called) || Called.Name.contains("erase_if"),
+                       Found);
     if (!SeesThroughAdaptors && isAdaptor(Each->getType()))
       Found.push_back({Key::Unseen, Key::None});
   }
@@ -318,9 +321,16 @@ void Callables::addLibraryCall(const Code &In, const Call &Called) {
   for (auto [Index, Argument] : llvm::enumerate(Called.Arguments))
     if (holds(Argument->getType()) && isOutputOf(Called, Index))
       Changed.append(cellsOf(In, Argument));
-  addHandedOn(Called, Changed);
   if (!Changed.empty())
     flow(givenToLibrary(In, Called), Changed);
+  if (Cells Receivers = handedOnTo(Called); !Receivers.empty()) {
+    Cells Given = givenToLibrary(In, Called);
+    // What a thread runs is not one of its own arguments.
+    if (Called.Arguments.size() > 1 && (Called.isConstructor() || isAmong(Called.Name, "async bind invoke")))
+      for (const FunctionDecl *Runs : functionsBehind(Called.Arguments[0]))
+        llvm::erase(Given, Cell{Out.keyOf(Runs), Key::None});
+    flow(Given, Receivers);
+  }
   if (Called.Name.ends_with("memcpy") || Called.Name.ends_with("memmove")) {
     const Expr *Source = Called.Arguments[1]->IgnoreParenCasts();
     flow(holds(Source->getType()) ? cellsOf(In, Source) : Cells{{Key::Unseen, Key::None}},
@@ -330,7 +340,8 @@ void Callables::addLibraryCall(const Code &In, const Call &Called) {
 
 /// The parameters and fields of the user's that a library may pass its operands to: those of the
 /// functions that it is given, and of what it constructs, as `make_shared` and `emplace` do.
-void Callables::addHandedOn(const Call &Called, Cells &Found) {
+Cells Callables::handedOnTo(const Call &Called) {
+  Cells Found;
   auto AddParameters = [&](const FunctionDecl *Function) {
     for (auto [Index, Parameter] : llvm::enumerate(Function->parameters()))
       if (holds(Parameter->getType()) && !isLibrary(Function))
@@ -346,7 +357,7 @@ void Callables::addHandedOn(const Call &Called, Cells &Found) {
   }
   if (!HasCallable || !(Called.Name.starts_with("make_") || Called.Name.contains("emplace") ||
                         isAmong(Called.Name, "construct_at allocate_shared")))
-    return;
+    return Found;
   Reached Inside = reachedFrom(Called.Callee);
   llvm::for_each(Inside.Users, AddParameters);
   for (QualType Built : llvm::make_second_range(Inside.Builders))
@@ -355,6 +366,7 @@ void Callables::addHandedOn(const Call &Called, Cells &Found) {
       for (const FieldDecl *Field : Record->fields())
         if (holds(Field->getType()))
           Found.push_back(cellOf(Field, Key::None));
+  return Found;
 }
 
 void Callables::addCall(const Code &In, const Call &Called) {

@@ -48,7 +48,7 @@ private:
   void addSignature(const clang::FunctionDecl *Function);
   void addAggregate(const Code &In, const clang::Expr *List);
   void addCall(const Code &In, const Call &Called);
-  void addHandedOn(const Call &Called, program::Cells &Found);
+  program::Cells handedOnTo(const Call &Called);
   void addLibraryCall(const Code &In, const Call &Called);
 
   Tables &Out;

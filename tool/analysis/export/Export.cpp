@@ -94,8 +94,9 @@ private:
   Origins::UntranslatedFinder untranslatedFinder() {
     return [this](const Code &In, const Frame &Facts) {
       std::vector<Event> Found = findUntranslated(A, In, Facts);
-      if (const FunctionDecl *Function = In.function(); !Found.empty() && Function && !In.lambda() &&
-          Function->isExternallyVisible() && !isDefinedForOthers(Function))
+      if (const FunctionDecl *Function = In.function();
+          !Found.empty() && Function && !In.lambda() && Function->isExternallyVisible() &&
+          !isDefinedForOthers(Function))
         Rivals.insert({Function, Found.front().Site->getBeginLoc()});
       return Found;
     };
@@ -154,6 +155,14 @@ private:
     for (const program::Call &Each : Body->Code.Calls)
       if (Each.Callee && !llvm::is_contained(Entry.Callees, Each.Callee))
         Entry.Callees.push_back(Each.Callee);
+    for (const program::Object &Each : Body->Code.Objects)
+      if (Each.Function && Out.Result.Functions[Each.Function].has(Traits::IsLambda))
+        Entry.Callees.push_back(Each.Function);
+    for (const program::Call &Each : Body->Code.Calls)
+      if (!Each.Callee &&
+          llvm::any_of(llvm::drop_begin(Each.Given),
+                       [](const program::Operand &Given) { return !Given.Value.empty(); }))
+        Entry.Traits |= Traits::LendsIndirectly;
     Entry.Traits |= Body->IsRoot ? Traits::IsRoot : 0U;
     HasRoots |= Body->IsRoot;
     // Compilers agree on the symbols of C functions and of most others, but not of all.

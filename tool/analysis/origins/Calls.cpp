@@ -111,6 +111,7 @@ Manner combined(Manner Outer, const Manner &Inner) {
   Outer.IsPresumed |= Inner.IsPresumed;
   Outer.IsInBlock |= Inner.IsInBlock;
   Outer.IsApart |= Inner.IsApart;
+  Outer.IsInDeleter |= Inner.IsInDeleter;
   Outer.On = std::max(Outer.On, Inner.On);
   return Outer;
 }

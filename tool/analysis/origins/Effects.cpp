@@ -94,7 +94,8 @@ private:
     if (!isStream(Made))
       return Result.Writes.push_back(std::move(Made));
     Result.Observable = true;
-    if (Made.Checked == Status::Settled || Made.Guess || isLeftToInnerBlock(In, Made.Site, Root))
+    if (Made.Checked == Status::Settled || Made.Guess || Made.To.IsPresumed ||
+        isLeftToInnerBlock(In, Made.Site, Root))
       return;
     // A caller may know that it is a string stream.
     if (!Root && Made.To.In->isSymbolic())

@@ -81,7 +81,8 @@ void Interpreter::reportUntranslated() {
     return;
   if (!Whole.FindUntranslated) {
     // Another file may have an untranslated copy of it.
-    if (Function && Function->isExternallyVisible() && (Function->isInlined() || Function->isTemplateInstantiation()))
+    if (Function && Function->isExternallyVisible() &&
+        (Function->isInlined() || Function->isTemplateInstantiation()))
       for (Effects &Does : llvm::make_second_range(Facts.BySite))
         if (Does.Allocates)
           Does.PlainNames.insert(Function);

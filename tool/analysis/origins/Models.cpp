@@ -218,6 +218,7 @@ void Interpreter::adopt(const Invocation &Made, const Places &Pointer) {
   if (Made.Given.size() > 2 ||
       (Arguments.size() > 1 && standardName(Arguments[1]) != "default_delete")) {
     SaveAndRestore Apart(How.IsApart, true);
+    SaveAndRestore Deleting(How.IsInDeleter, true);
     return void(run(Made.Given.size() > 2
                         ? Made.Given[2]
                         : Operand{temporary(Made.Callee, Arguments[1]), Arguments[1]},

@@ -163,6 +163,10 @@ void Interpreter::report(Event::Kind Is, StringRef What, const FunctionDecl *Cal
 }
 
 void Interpreter::record(Event Happens) {
+  if (How.IsInDeleter && Happens.Is == Event::Kind::Retry) {
+    Happens.Is = Event::Kind::Unproven;
+    Happens.What = WaitsInDeleter;
+  }
   bool IsHazard = Happens.Is <= Event::Kind::Unproven;
   if (How.On != Threads::This && Happens.Checked != Status::Unchecked && !How.IsInBlock)
     return;

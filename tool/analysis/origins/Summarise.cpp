@@ -158,7 +158,8 @@ void fold(Summary &Result, Objects &Table) {
   auto Folded = [&](const Object *Of) {
     const auto *Slot = Of->Is == Kind::Loaded ? cast_or_null<FieldDecl>(Of->Decl) : nullptr;
     return Of->Is != Kind::Loaded || (Slot && cast<CXXRecordDecl>(Slot->getParent())->isLambda())
-               ? Of : Table.deepest(Of);
+               ? Of
+               : Table.deepest(Of);
   };
   auto FoldAll = [&](Places &Value) {
     Value = Value.map([&](Place Each) {
@@ -292,7 +293,8 @@ Summary Interpreter::summarise(const Summary &Earlier) {
       Export.Visible.insert(Holder);
   Export.addStores();
   Export.addLoads();
-  if (Result.Stores.size() > (In && Whole.isForLink() ? MaxUsersStores : MaxStores) || Earlier.Shape != Summary::Exact)
+  if (Result.Stores.size() > (In && Whole.isForLink() ? MaxUsersStores : MaxStores) ||
+      Earlier.Shape != Summary::Exact)
     fold(Result, Table);
   if (Result.Stores.size() > MaxStores || Result.Calls.size() > MaxCalls ||
       Result.LinkCalls.size() > MaxLinkCalls || Earlier.Shape == Summary::Widened) {

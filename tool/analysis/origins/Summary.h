@@ -33,9 +33,13 @@ struct Manner {
   bool IsInBlock = false;
   /// It is no part of the attempt: it undoes one, or initialises a static variable.
   bool IsApart = false;
+  /// The destructor of a smart pointer makes it.
+  bool IsInDeleter = false;
   Threads On = Threads::This;
 
-  auto key() const { return std::tie(Guess, IsVouched, IsPresumed, IsInBlock, IsApart, On); }
+  auto key() const {
+    return std::tie(Guess, IsVouched, IsPresumed, IsInBlock, IsApart, IsInDeleter, On);
+  }
 };
 
 /// A call whose target is a value.
@@ -79,7 +83,8 @@ struct Summary {
   /// The arguments that it gives to code that cannot be seen.
   ObjectSet Lent;
 
-  /// See MaxStores. A widened one had so many stores or calls that they were given up for a warning.
+  /// See MaxStores. A widened one had so many stores or calls that they were given up for a
+  /// warning.
   enum : std::uint8_t { Exact, Folded, Widened } Shape = Exact;
   /// It is the user's and has a LinkCall. Nothing else is filled in: the link is given its Frame,
   /// and calls of it are left to the link too.

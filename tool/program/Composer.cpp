@@ -62,6 +62,7 @@ public:
       Bound.IsEarlier |= Part.IsEarlier;
       add(Ours, Bound);
     }
+    Into.Memory.Work += Ours.size() * (1 + Ours.size() / 8);
     return Ours;
   }
 
@@ -98,25 +99,32 @@ private:
   std::vector<bool> IsBound;
 };
 
-Composer::Composer(Context &Link, FunctionId Composed,
+Composer::Composer(Context &Link, FunctionId Composed, size_t Budget,
                    llvm::function_ref<const Body &(FunctionId)> SummaryOf)
-    : Link(Link), Program(Link.Program), Composed(Composed), Entry(Program.Functions[Composed]),
-      Own(Program.bodyOf(Composed)), SummaryOf(SummaryOf), Memory(Program, Own),
-      IsTranslated(Program.Units[Program.unitOf(Composed)].IsTranslated) {}
+    : Link(Link), Program(Link.Program), Composed(Composed), Budget(Budget),
+      Entry(Program.Functions[Composed]), Own(Program.bodyOf(Composed)), SummaryOf(SummaryOf),
+      Memory(Program, Own), IsTranslated(Program.Units[Program.unitOf(Composed)].IsTranslated) {}
 
 Composition Composer::run() {
   Binding Bind(*this, Own, nullptr);
+  Composition Earlier;
   // Places only gather, so the last pass finds all that the earlier ones did.
   for (size_t Before = ~size_t{0};
        std::exchange(Before, Memory.Size + Bind.Gains) != Memory.Size + Bind.Gains &&
-       Memory.Size < MaxEdges;) {
-    Result = {};
+       !isExhausted();) {
+    // The pass may be cut short, and what is wrong stays wrong.
+    Earlier = std::exchange(Result, {});
     Writers.clear();
     applyOwnBody(Bind);
   }
-  if (Memory.Size >= MaxEdges)
-    for (Event Doubt = overflow(); Doubt.At.Number <= Own.Sites.size(); ++Doubt.At.Number)
-      settle(Doubt);
+  Result.Work = Memory.Work;
+  if (isExhausted()) {
+    llvm::append_range(Result.Faults, Earlier.Faults);
+    for (Event &Each : Earlier.Summary.Events)
+      settle(std::move(Each));
+    giveUp();
+    return std::move(Result);
+  }
   Result.Summary.Returned = Bind(Own.Returned);
   checkEscapes();
   checkStoredLambdas();
@@ -168,12 +176,13 @@ void Composer::applyOwnBody(Binding &Bind) {
 /// The body took its arguments for different objects, so a store through one may change what a load
 /// through another finds.
 void Composer::bindMemory(const Body &Theirs, Binding &Bind) {
-  for (bool Grew = true; Grew;) {
+  for (bool Grew = true; Grew && !isExhausted();) {
     size_t Before = Memory.Size + Bind.Gains;
     for (const Edge &Load : Theirs.Loads)
-      Bind.Gains += join(Bind.startsOf(Load.To.In), Memory.load(Bind(Load.From)));
+      if (!isExhausted())
+        Bind.Gains += join(Bind.startsOf(Load.To.In), Memory.load(Bind(Load.From)));
     for (const Edge &Store : Theirs.Stores)
-      for (const Place &Into : Bind(Store.From))
+      for (const Place &Into : isExhausted() ? Places() : Bind(Store.From))
         for (const Place &Value : Bind.handedOver(Store.To))
           Memory.store({Into, Value, Store.Is});
     Grew = !Theirs.Loads.empty() && Memory.Size + Bind.Gains != Before;
@@ -240,7 +249,7 @@ void Composer::applyEffects(const Body &Theirs, Binding &Bind, const Call &Made)
     Ours.On = std::max(Ours.On, Made.On);
     if (Ours.On == Threads::Another && Made.IsInLoop)
       Ours.On = Threads::Several;
-    for (const Place &Where : Bind(Each.To)) {
+    for (const Place &Where : isExhausted() ? Places() : Bind(Each.To)) {
       Ours.To = Where;
       Ours.IsNews = Each.IsNews || Made.IsNews || Where.IsNews;
       // The maker of a stored lambda has been told of its blocks.

@@ -81,12 +81,14 @@ struct Composition {
   std::vector<Fault> Faults;
   /// The functions that its revocable blocks call.
   llvm::SmallVector<FunctionId, 0> CalledInBlocks;
+  size_t Work = 0;
 };
 
 class Composer {
 public:
   /// \p SummaryOf gives what is known so far. Each result must last as long as the link.
-  Composer(Context &Link, FunctionId Composed,
+  /// After \p Budget steps the function is given up, and the blocks that reach it are reported.
+  Composer(Context &Link, FunctionId Composed, size_t Budget,
            llvm::function_ref<const Body &(FunctionId)> SummaryOf);
 
   Composition run();
@@ -134,11 +136,13 @@ private:
 
   // Summarise.cpp
   void summarise();
-  Event overflow() const;
+  void giveUp();
+  bool isExhausted() const { return Memory.Work >= Budget || Memory.Size >= MaxEdges; }
 
   Context &Link;
   Whole &Program;
   FunctionId Composed;
+  size_t Budget;
   const Function &Entry;
   const Body &Own;
   llvm::function_ref<const Body &(FunctionId)> SummaryOf;

@@ -17,7 +17,7 @@ constexpr size_t MaxDeferred = 8, MaxResolving = 12;
 } // namespace
 
 Places Composer::dispatch(const Call &Made) {
-  if (Made.Given.empty() || Resolving.size() > MaxResolving ||
+  if (++Memory.Work >= Budget || Made.Given.empty() || Resolving.size() > MaxResolving ||
       (Made.Is <= Call::Kind::Virtual && !Made.Callee))
     return {};
   switch (Made.Is) {

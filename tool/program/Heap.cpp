@@ -7,6 +7,8 @@ using Kind = Object::Kind;
 
 /// As in one file: deeper objects that end in the same field are one.
 constexpr unsigned MaxDepth = 3;
+/// After this many loads, all that is new below one argument is one object.
+constexpr size_t MaxExactLoads = 48;
 
 std::uint64_t both(unsigned High, unsigned Low) { return std::uint64_t{High} << 32 | Low; }
 
@@ -70,6 +72,7 @@ Places Heap::load(const Places &From) {
 
 void Heap::loadInto(Places &Found, const Place &From, llvm::SmallDenseSet<unsigned> &Seen) {
   auto AreSiblings = [&](FieldId A, FieldId B) { return Program.areSiblings(A, B); };
+  Work += 1 + edgesOf(From.In).size() + Found.size() / 8;
   Place Target = From;
   bool IsOwned = enterOwned(Target);
   if (IsOwned)
@@ -96,11 +99,18 @@ Place Heap::loadInitial(const Place &From) {
     Loaded.Index = Holder.Index;
     Loaded.Slot = From.Slot;
     Loaded.Depth = std::min(Holder.Depth + 1, MaxDepth);
-    Target.In = intern(Loaded, both(Loaded.Index, Loaded.Depth),
-                       both(From.Slot.Number, From.Member.Number));
+    std::uint64_t Fields = both(From.Slot.Number, From.Member.Number);
+    if (Loads.size() >= MaxExactLoads && !(From.Slot && Program.Fields[From.Slot].IsCapture) &&
+        !Interned.contains(
+            {static_cast<unsigned>(Kind::Loaded), both(Loaded.Index, Loaded.Depth), Fields})) {
+      Loaded.Slot = {};
+      Loaded.Depth = MaxDepth;
+      Fields = 0;
+    }
+    Target.In = intern(Loaded, both(Loaded.Index, Loaded.Depth), Fields);
     Edge Load{From, Target};
     Load.From.IsNews = false;
-    if (!llvm::is_contained(Loads, Load))
+    if (KnownLoads.insert(Load))
       Loads.push_back(Load);
   }
   Target.IsPresumed = From.IsPresumed;
@@ -109,9 +119,9 @@ Place Heap::loadInitial(const Place &From) {
 }
 
 void Heap::addEdge(const Edge &Added) {
-  llvm::SmallVector<Edge, 1> &Known = Edges[Added.From.In.Number - 1];
-  if (Size < MaxEdges && !llvm::is_contained(Known, Added)) {
-    Known.push_back(Added);
+  ++Work;
+  if (Size < MaxEdges && KnownEdges.insert(Added)) {
+    Edges[Added.From.In.Number - 1].push_back(Added);
     ++Size;
   }
 }

@@ -36,6 +36,8 @@ public:
   std::vector<Edge> Loads;
   /// Counts the edges ever added.
   size_t Size = 0;
+  /// Counts the steps taken, here and by its user.
+  size_t Work = 0;
 
 private:
   ObjectId intern(const Object &Wanted, std::uint64_t First, std::uint64_t Second);
@@ -55,6 +57,7 @@ private:
   std::deque<llvm::SmallVector<Edge, 1>> Edges;
   llvm::DenseMap<std::tuple<unsigned, std::uint64_t, std::uint64_t>, ObjectId> Interned;
   llvm::SmallDenseSet<std::pair<unsigned, unsigned>> Absorbing;
+  EdgeSet<Edge> KnownEdges, KnownLoads;
 };
 
 } // namespace stmcc::program

@@ -10,7 +10,7 @@ namespace {
 using Kind = Object::Kind;
 
 /// Of what is wrong whoever calls the function, a few are enough.
-constexpr size_t MaxShared = 32;
+constexpr size_t MaxShared = 32, MaxWrites = 64;
 
 bool isStream(WriteKind How) {
   return How == WriteKind::StreamInput || How == WriteKind::StreamOutput;
@@ -137,16 +137,21 @@ void Composer::handOn(Write Made) {
   Made.To.Slot = {};
   Made.To.Within = Zone::Inherited;
   Made.To.IsAnySlot = Made.To.IsNews = false;
-  auto Identify = [](const Write &Each) {
-    return std::tuple(Each.To.key(), Each.How, Each.Checked, Each.On, Each.IsCaptured, Each.IsSaved,
+  // Writes that differ only in their field, or in their global, get the same verdict.
+  auto Group = [&](const Write &Each) {
+    bool IsSymbolic = Memory.Objects[Each.To.In].isSymbolic();
+    return std::tuple(IsSymbolic ? Each.To.In.Number : 0, Each.To.IsElement, Each.To.IsPresumed,
+                      Each.How, Each.Checked, Each.On, Each.IsCaptured, Each.IsSaved,
                       Each.IsTracked, Each.IsPerThread, Each.IsNews);
   };
-  auto IsShared = [&](const Write &Each) {
-    return !Memory.Objects[Each.To.In].isSymbolic() && Each.IsNews == Made.IsNews;
-  };
-  if (llvm::none_of(Known, [&](const Write &Each) { return Identify(Each) == Identify(Made); }) &&
-      !(IsShared(Made) && static_cast<size_t>(llvm::count_if(Known, IsShared)) >= MaxShared))
-    Known.push_back(std::move(Made));
+  Memory.Work += 1 + Known.size() / 4;
+  size_t Alike = 0;
+  auto Wanted = Group(Made);
+  for (const Write &Each : Known)
+    if (Group(Each) == Wanted &&
+        (Each.To == Made.To || ++Alike >= (Known.size() < MaxWrites ? MaxShared : 1)))
+      return;
+  Known.push_back(std::move(Made));
 }
 
 void Composer::report(Fault::Kind Is, const Write &Made) {

@@ -5,6 +5,9 @@
 namespace stmcc::program {
 namespace {
 
+/// For all the compositions of one function, which bounds the check by the size of the program.
+constexpr size_t MaxWork = 2'000'000;
+
 /// Whether only the callers can tell if the function's blocks are right.
 bool dependsOnCallers(const Body &Summary) {
   return returnsAtomic(Summary) ||
@@ -38,6 +41,7 @@ private:
   struct Node {
     FunctionId Of;
     const Body *Summary;
+    size_t Work = 0;
     std::vector<Fault> Faults = {};
     llvm::SmallVector<FunctionId, 0> CalledInBlocks = {};
     llvm::SmallSetVector<unsigned, 2> Callers = {}, Callees = {};
@@ -70,13 +74,17 @@ private:
 
   void compose(unsigned Number) {
     Node &Current = Nodes[Number - 1];
+    if (Current.Summary->Shape == Body::Widened)
+      return;
     auto SummaryOf = [&](FunctionId Callee) -> const Body & {
       unsigned Theirs = discover(Callee);
       Nodes[Theirs - 1].Callers.insert(Number);
       Current.Callees.insert(Theirs);
       return *Nodes[Theirs - 1].Summary;
     };
-    Composition Found = Composer(Link, Current.Of, SummaryOf).run();
+    Composition Found =
+        Composer(Link, Current.Of, MaxWork - std::min(MaxWork - 1, Current.Work), SummaryOf).run();
+    Current.Work += Found.Work;
     Current.Faults = std::move(Found.Faults);
     Current.CalledInBlocks = std::move(Found.CalledInBlocks);
     // Only a larger summary is taken, so that a cycle always settles.

@@ -4,6 +4,8 @@
 
 #include "llvm/ADT/MapVector.h"
 
+#include <set>
+
 namespace stmcc::program {
 namespace {
 
@@ -117,6 +119,14 @@ void fold(Body &Summary, const Whole &Program) {
   FoldAll(Summary.Returned);
   for (Write &Each : Summary.Writes)
     Each.To.In = Folded(Each.To.In);
+  std::set<
+      std::tuple<decltype(Place().key()), WriteKind, Status, Threads, bool, bool, bool, bool, bool>>
+      Seen;
+  llvm::erase_if(Summary.Writes, [&](const Write &Each) {
+    return !Seen.emplace(Each.To.key(), Each.How, Each.Checked, Each.On, Each.IsCaptured,
+                         Each.IsSaved, Each.IsTracked, Each.IsPerThread, Each.IsNews)
+                .second;
+  });
   for (Call &Each : Summary.Calls) {
     FoldAll(Each.Targets);
     for (Operand &Given : Each.Given)
@@ -143,29 +153,32 @@ void Composer::summarise() {
         !Memory.edgesOf(Id).empty() && (Holder.Is == Kind::Result || !Holder.isOwn()))
       Export.exported(Id);
   Export.addEdges();
-  if (Summary.Stores.size() > MaxUsersStores)
+  if (Summary.Stores.size() > MaxUsersStores || Summary.Loads.size() > MaxUsersStores)
     fold(Summary, Program);
-  if (Summary.Stores.size() <= MaxStores)
-    return;
-
-  // All that it could store to may now hold anything, and a block that calls it is told.
-  Place Anything{Export.exported(Memory.unknown())};
-  Anything.IsPresumed = true;
-  llvm::SmallSetVector<unsigned, 4> Holders;
-  for (const Edge &Each : std::exchange(Summary.Stores, {}))
-    if (Summary.Objects[Each.From.In].Is <= Kind::Argument && Holders.insert(Each.From.In.Number))
-      Summary.Stores.push_back({{Each.From.In}, Anything, EdgeKind::Absorbs});
-  Summary.Shape = Body::Widened;
-  settle(overflow());
 }
 
-Event Composer::overflow() const {
+/// Only its events remain. They include one that gets each block on the way a warning.
+void Composer::giveUp() {
   Event Doubt;
   Doubt.Is = EventKind::Unproven;
   Doubt.What = TooManyPointers;
-  Doubt.Path.Steps = {{Entry.At, {}}};
   Doubt.IsNews = true;
-  return Doubt;
+  for (const Call &Each : Own.Calls) {
+    Doubt.At = Each.At;
+    Doubt.Path = Each.Path;
+    Doubt.Checked = Each.IsInBlock ? Status::Unchecked : Status::Open;
+    settle(Doubt);
+  }
+  Doubt.At = {};
+  Doubt.Path.Steps = {{Entry.At, {}}};
+  Doubt.Checked = Status::Open;
+  settle(Doubt);
+
+  Body Rest;
+  Rest.Events = std::move(Result.Summary.Events);
+  Rest.IsVouched = Own.IsVouched;
+  Rest.Shape = Body::Widened;
+  Result.Summary = std::move(Rest);
 }
 
 } // namespace stmcc::program

@@ -10,6 +10,7 @@
 
 #include "clang/Frontend/CompilerInvocation.h"
 #include "llvm/Support/FileSystem.h"
+#include "llvm/Support/WithColor.h"
 
 namespace stmcc {
 namespace {
@@ -84,7 +85,14 @@ llvm::Expected<int> Driver::run() {
     return Status;
   llvm::Expected<int> Finished = Compiler.run(remainingCommand(), Space);
   if (Finished && *Finished == 0 && Aim == Goal::Link && !Command.has(OPT__HASH_HASH_HASH))
-    return finishLink(Command, linkedFiles());
+    // In a child, so that a signal can end it.
+    return Space.run([&] {
+      llvm::Expected<int> Checked = finishLink(Command, linkedFiles());
+      if (Checked)
+        return *Checked;
+      llvm::WithColor::error(llvm::errs(), "stmcc") << llvm::toString(Checked.takeError()) << '\n';
+      return 1;
+    });
   return Finished ? std::max(Status, *Finished) : std::move(Finished);
 }
 

@@ -326,7 +326,8 @@ void Callables::addLibraryCall(const Code &In, const Call &Called) {
   if (Cells Receivers = handedOnTo(Called); !Receivers.empty()) {
     Cells Given = givenToLibrary(In, Called);
     // What a thread runs is not one of its own arguments.
-    if (Called.Arguments.size() > 1 && (Called.isConstructor() || isAmong(Called.Name, "async bind invoke")))
+    if (Called.Arguments.size() > 1 &&
+        (Called.isConstructor() || isAmong(Called.Name, "async bind invoke")))
       for (const FunctionDecl *Runs : functionsBehind(Called.Arguments[0]))
         llvm::erase(Given, Cell{Out.keyOf(Runs), Key::None});
     flow(Given, Receivers);

@@ -218,8 +218,9 @@ bool isSelfContained(const FunctionDecl *Function) {
     if ((!Builtins.isLibFunction(ID) && !Builtins.isPredefinedLibFunction(ID)) ||
         Builtins.isConst(ID) || Builtins.isPure(ID) || Builtins.isConstantEvaluated(ID) ||
         Builtins.isConstWithoutErrnoAndExceptions(ID) || Builtins.isConstWithoutExceptions(ID) ||
-        isAmong(plainName(Function), "bzero memset stpcpy strcat strcpy strncat strncpy frexp "
-                                     "frexpf frexpl modf modff modfl remquo remquof remquol"))
+        isAmong(plainName(Function),
+                "bzero memset stpcpy strcat strcpy strncat strncpy va_copy frexp "
+                "frexpf frexpl modf modff modfl remquo remquof remquol"))
       return true;
   }
   if (isStandard(Function) && takesStream(Function))

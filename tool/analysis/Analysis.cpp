@@ -106,7 +106,10 @@ void planAndCheck(Analyser &A) {
 Analysed analyse(ASTContext &Context, Reporter &Report) {
   Analyser A(Context, Report);
   planAndCheck(A);
-  program::Encoded Summary = exportTranslated(A);
+  // An editor asks about broken code too, of which nothing will be linked.
+  program::Encoded Summary = Context.getDiagnostics().hasUncompilableErrorOccurred()
+                                 ? program::Encoded()
+                                 : exportTranslated(A);
   return {std::move(A.Result), std::move(Summary)};
 }
 

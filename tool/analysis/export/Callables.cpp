@@ -139,9 +139,12 @@ Cell Callables::cellOf(const FunctionDecl *Function, unsigned Index, Key Owner) 
 
 /// All indirect calls pass and return their callables of one type through one cell.
 Cell Callables::cellOfIndirect(QualType Type) {
-  return {Tables::keyOf(
-              Type.getNonReferenceType().getCanonicalType().getUnqualifiedType().getAsString()),
-          Key::None};
+  PrintingPolicy WithoutPaths{LangOptions()};
+  WithoutPaths.AnonymousTagLocations = false;
+  return {
+      Tables::keyOf(Type.getNonReferenceType().getCanonicalType().getUnqualifiedType().getAsString(
+          WithoutPaths)),
+      Key::None};
 }
 
 Cell Callables::valueOf(const FunctionDecl *Function) {

@@ -58,7 +58,8 @@ bool isDefinedForOthers(const FunctionDecl *Function) {
 
 Tables::Tables(Analyser &A, Ownership &Layout, bool IsTranslated)
     : A(A), Layout(Layout), Sources(A.Context.getSourceManager()),
-      Mangler(A.Context.createMangleContext()) {
+      Silent(new DiagnosticIDs, new DiagnosticOptions, new IgnoringDiagConsumer),
+      Mangler(ItaniumMangleContext::create(A.Context, Silent)) {
   Result.IsTranslated = IsTranslated;
   location(Sources.getLocForStartOfFile(Sources.getMainFileID()));
 }
@@ -160,7 +161,8 @@ program::FunctionId Tables::function(const FunctionDecl *Function) {
   Added.Traits = traitsOf(Function);
   if (A.Relies.SavesCaptures.lookup(A.Index.codeOf(Function)))
     Added.Traits |= Traits::SavesCaptures;
-  if (Function->isExternallyVisible() && (!IsDefined || Added.has(Traits::IsExported)))
+  if (Function->isExternallyVisible() && !Function->isInvalidDecl() &&
+      (!IsDefined || Added.has(Traits::IsExported)))
     Added.Symbol = symbolOf(Function);
   if (Added.has(Traits::IsVirtual))
     Added.TypeInfo = typeInfoOf(cast<CXXMethodDecl>(Function)->getParent());

@@ -51,6 +51,8 @@ private:
   Analyser &A;
   Ownership &Layout;
   const clang::SourceManager &Sources;
+  /// A name that cannot be mangled is no error, as the program may never need it.
+  clang::DiagnosticsEngine Silent;
   std::unique_ptr<clang::MangleContext> Mangler;
   llvm::BumpPtrAllocator Storage;
   llvm::StringSaver Strings{Storage};

@@ -64,7 +64,10 @@ public:
     auto [Earlier, IsFirst] =
         Topics.try_emplace({placeOf(At), Said.Kind, Found.Object, Function}, Findings.size());
     bool IsNewCure = Cure && Cures.insert({Cure->FileHash, Cure->At.Line, Cure->At.Column}).second;
-    if (IsFirst) {
+    if (IsFirst)
+      Earlier->second =
+          ByText.try_emplace({placeOf(At), Said.Main.Text}, Findings.size()).first->second;
+    if (Earlier->second == Findings.size()) {
       Said.IsError = Severity == Level::Error;
       Said.Main.Text += optionSuffix(Said.Kind, Severity);
       Findings.push_back(std::move(Said));
@@ -132,6 +135,7 @@ private:
   std::vector<Finding> Findings;
   std::map<std::tuple<Point, Warning, unsigned, Key>, size_t> Topics;
   std::set<std::tuple<std::uint64_t, unsigned, unsigned>> Cures;
+  std::map<std::pair<Point, std::string>, size_t> ByText;
   llvm::DenseSet<Key> Reported;
 };
 

@@ -99,11 +99,13 @@ private:
   std::vector<bool> IsBound;
 };
 
-Composer::Composer(Context &Link, FunctionId Composed, size_t Budget,
+Composer::Composer(Context &Link, FunctionId Composed, Effort Allowed,
                    llvm::function_ref<const Body &(FunctionId)> SummaryOf)
-    : Link(Link), Program(Link.Program), Composed(Composed), Budget(Budget),
+    : Link(Link), Program(Link.Program), Composed(Composed), Budget(Allowed.Steps),
       Entry(Program.Functions[Composed]), Own(Program.bodyOf(Composed)), SummaryOf(SummaryOf),
-      Memory(Program, Own), IsTranslated(Program.Units[Program.unitOf(Composed)].IsTranslated) {}
+      Memory(Program, Own), IsTranslated(Program.Units[Program.unitOf(Composed)].IsTranslated) {
+  Memory.Folds = Allowed.Folds;
+}
 
 Composition Composer::run() {
   Binding Bind(*this, Own, nullptr);

@@ -84,11 +84,17 @@ struct Composition {
   size_t Work = 0;
 };
 
+struct Effort {
+  /// After so many steps the function is given up, and the blocks that reach it are reported.
+  size_t Steps;
+  /// See Heap::Folds.
+  bool Folds;
+};
+
 class Composer {
 public:
   /// \p SummaryOf gives what is known so far. Each result must last as long as the link.
-  /// After \p Budget steps the function is given up, and the blocks that reach it are reported.
-  Composer(Context &Link, FunctionId Composed, size_t Budget,
+  Composer(Context &Link, FunctionId Composed, Effort Allowed,
            llvm::function_ref<const Body &(FunctionId)> SummaryOf);
 
   Composition run();

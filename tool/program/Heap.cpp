@@ -7,8 +7,6 @@ using Kind = Object::Kind;
 
 /// As in one file: deeper objects that end in the same field are one.
 constexpr unsigned MaxDepth = 3;
-/// After this many loads, all that is new below one argument is one object.
-constexpr size_t MaxExactLoads = 48;
 
 std::uint64_t both(unsigned High, unsigned Low) { return std::uint64_t{High} << 32 | Low; }
 
@@ -99,15 +97,13 @@ Place Heap::loadInitial(const Place &From) {
     Loaded.Index = Holder.Index;
     Loaded.Slot = From.Slot;
     Loaded.Depth = std::min(Holder.Depth + 1, MaxDepth);
-    std::uint64_t Fields = both(From.Slot.Number, From.Member.Number);
-    if (Loads.size() >= MaxExactLoads && !(From.Slot && Program.Fields[From.Slot].IsCapture) &&
-        !Interned.contains(
-            {static_cast<unsigned>(Kind::Loaded), both(Loaded.Index, Loaded.Depth), Fields})) {
+    bool IsFolded = Folds && !(From.Slot && Program.Fields[From.Slot].IsCapture);
+    if (IsFolded) {
       Loaded.Slot = {};
       Loaded.Depth = MaxDepth;
-      Fields = 0;
     }
-    Target.In = intern(Loaded, both(Loaded.Index, Loaded.Depth), Fields);
+    Target.In = intern(Loaded, both(Loaded.Index, Loaded.Depth),
+                       IsFolded ? 0 : both(From.Slot.Number, From.Member.Number));
     Edge Load{From, Target};
     Load.From.IsNews = false;
     if (KnownLoads.insert(Load))

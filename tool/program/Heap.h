@@ -38,6 +38,8 @@ public:
   size_t Size = 0;
   /// Counts the steps taken, here and by its user.
   size_t Work = 0;
+  /// All that is loaded from one argument is one object, apart from captures. See MaxStores.
+  bool Folds = false;
 
 private:
   ObjectId intern(const Object &Wanted, std::uint64_t First, std::uint64_t Second);

@@ -5,8 +5,9 @@
 namespace stmcc::program {
 namespace {
 
-/// For all the compositions of one function, which bounds the check by the size of the program.
-constexpr size_t MaxWork = 2'000'000;
+/// The steps for all the compositions of one function, which bound the check by the size of the
+/// program: first with exact loads, and then with folded ones.
+constexpr size_t MaxExactWork = 100'000, MaxWork = 3'000'000;
 
 /// Whether only the callers can tell if the function's blocks are right.
 bool dependsOnCallers(const Body &Summary) {
@@ -82,9 +83,19 @@ private:
       Current.Callees.insert(Theirs);
       return *Nodes[Theirs - 1].Summary;
     };
-    Composition Found =
-        Composer(Link, Current.Of, MaxWork - std::min(MaxWork - 1, Current.Work), SummaryOf).run();
-    Current.Work += Found.Work;
+    Composition Found;
+    for (size_t Limit : {MaxExactWork, MaxWork}) {
+      bool Folds = Limit == MaxWork;
+      if (Current.Work >= Limit && !Folds)
+        continue;
+      Found =
+          Composer(Link, Current.Of, {Limit - std::min(Limit - 1, Current.Work), Folds}, SummaryOf)
+              .run();
+      Current.Work += Found.Work;
+      if (Found.Summary.Shape != Body::Widened)
+        break;
+      Current.Work = std::max(Current.Work, Limit);
+    }
     Current.Faults = std::move(Found.Faults);
     Current.CalledInBlocks = std::move(Found.CalledInBlocks);
     // Only a larger summary is taken, so that a cycle always settles.

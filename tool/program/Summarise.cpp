@@ -153,7 +153,8 @@ void Composer::summarise() {
         !Memory.edgesOf(Id).empty() && (Holder.Is == Kind::Result || !Holder.isOwn()))
       Export.exported(Id);
   Export.addEdges();
-  if (Summary.Stores.size() > MaxUsersStores || Summary.Loads.size() > MaxUsersStores)
+  if (Memory.Folds || Summary.Stores.size() > MaxUsersStores ||
+      Summary.Loads.size() > MaxUsersStores)
     fold(Summary, Program);
 }
 

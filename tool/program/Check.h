@@ -25,7 +25,8 @@
 
 namespace stmcc::program {
 
-/// Of the bytes of a summary. Raise it with every change to Unit.h or to what its fields mean.
+/// Of the bytes of a summary. Raise it with every change to Unit.h or Body.h, or to what their
+/// fields mean.
 inline constexpr unsigned FormatVersion = 1;
 
 /// The summary of one translation unit, ready to be stored.

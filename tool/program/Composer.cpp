@@ -234,6 +234,9 @@ void Composer::applyEffects(const Body &Theirs, Binding &Bind, const Call &Made)
     settle(std::move(Undone));
   }
   for (const Event &Each : Theirs.Events) {
+    // A table may well have writers that a `readonly` block never picks, and the runtime checks it.
+    if (Made.IsByFlow && Each.Is == EventKind::AtomicWrite)
+      continue;
     Event Ours = Each;
     if (Made.IsInDeleter && Each.Is == EventKind::Retry) {
       Ours.Is = EventKind::Unproven;

@@ -254,6 +254,9 @@ bool Composer::mayDefer(const Call &Made, const Places &Symbolic) const {
   const Site &Where = siteOf(Made.At);
   if (!Where.Block && !Made.IsInBlock)
     return true;
+  // The callers would not know that the block restores what it has borrowed from them.
+  if (llvm::any_of(Where.Restored, [&](ObjectId Each) { return !Memory.Objects[Each].isOwn(); }))
+    return false;
   // A fault is best shown at its block, unless the callable is an argument, which each caller
   // chooses. That needs callers that are sure to be checked.
   return Made.Is != Call::Kind::Virtual && !Where.IsReadOnly && Where.Views.empty() &&
@@ -272,7 +275,9 @@ void Composer::defer(Call Made) {
   Made.At = {};
   for (const Operand &Given : Made.Given)
     for (const Place &Each : Given.Value)
-      if (Object &Passed = Memory.Objects[Each.In]; Where.Block && Passed.Block == Where.Block)
+      if (Object &Passed = Memory.Objects[Each.In];
+          Where.Block &&
+          (Passed.Block == Where.Block || llvm::is_contained(Where.Restored, Each.In)))
         Passed.Traits |= Object::IsFresh;
   auto Identify = [](const Call &Each) {
     return std::tuple(Each.Maker.Number, Each.Is, Each.Callee.Number, Each.Given.size(), Each.On,

@@ -5,7 +5,8 @@
 A case starts at a line `=== NAME`. The text before its first `--- FILE` line is a header that all
 its files include. A line that ends in `// GROUP: TEXT` must get the warning -Wstm-GROUP with that
 text, exactly once, and no other line may get any. The notes and fix-its must also be those of the
-one file, unless the name is followed by `(differs)`. A case with no warning is run, and must return 0.
+one file, unless the name is followed by `(differs)`. A case with no warning is run, and must
+return 0.
 """
 
 import os

@@ -220,6 +220,12 @@ struct Write : Occurrence {
   /// The captured variable, once it is known.
   VariableId Named;
 
+  /// With the place, all that a verdict depends on.
+  auto manner() const {
+    return std::tuple(How, Checked, On, IsCaptured, IsSaved, IsTracked, IsPerThread, IsNews);
+  }
+  auto key() const { return std::tuple(To.key(), At.Number, manner()); }
+
   auto fields() {
     return std::tie(At, Path, Checked, To, How, On, IsCaptured, IsSaved, IsTracked, IsPerThread);
   }

@@ -141,8 +141,7 @@ void Composer::handOn(Write Made) {
   auto Group = [&](const Write &Each) {
     bool IsSymbolic = Memory.Objects[Each.To.In].isSymbolic();
     return std::tuple(IsSymbolic ? Each.To.In.Number : 0, Each.To.IsElement, Each.To.IsPresumed,
-                      Each.How, Each.Checked, Each.On, Each.IsCaptured, Each.IsSaved,
-                      Each.IsTracked, Each.IsPerThread, Each.IsNews);
+                      Each.manner());
   };
   Memory.Work += 1 + Known.size() / 4;
   size_t Alike = 0;

@@ -119,14 +119,9 @@ void fold(Body &Summary, const Whole &Program) {
   FoldAll(Summary.Returned);
   for (Write &Each : Summary.Writes)
     Each.To.In = Folded(Each.To.In);
-  std::set<
-      std::tuple<decltype(Place().key()), WriteKind, Status, Threads, bool, bool, bool, bool, bool>>
-      Seen;
-  llvm::erase_if(Summary.Writes, [&](const Write &Each) {
-    return !Seen.emplace(Each.To.key(), Each.How, Each.Checked, Each.On, Each.IsCaptured,
-                         Each.IsSaved, Each.IsTracked, Each.IsPerThread, Each.IsNews)
-                .second;
-  });
+  std::set<decltype(Write().key())> Seen;
+  llvm::erase_if(Summary.Writes,
+                 [&](const Write &Each) { return !Seen.insert(Each.key()).second; });
   for (Call &Each : Summary.Calls) {
     FoldAll(Each.Targets);
     for (Operand &Given : Each.Given)

@@ -124,10 +124,7 @@ private:
     Added.IsSaved = Made.Captor && A.Relies.SavesCaptures.lookup(A.Index.codeOf(Made.Captor));
     Added.IsTracked = Made.IsTracked;
     Added.IsPerThread = Made.IsPerThread || (Open && isSelectedPerCall(*In, Made));
-    if (!SeenWrites
-             .insert({Added.To.key(), Added.At.Number, Added.How, Added.Checked, Added.On,
-                      Added.IsCaptured, Added.IsSaved, Added.IsTracked, Added.IsPerThread})
-             .second)
+    if (!SeenWrites.insert(Added.key()).second)
       return;
     Added.Path = Out.chain(Made.Path);
     IsRoot |= IsLeft || IsInBlock;
@@ -372,9 +369,7 @@ private:
   mutable llvm::SmallDenseMap<const Stmt *, bool> Repeats;
   llvm::MapVector<const Object *, program::ObjectId> Objects;
   llvm::MapVector<const Stmt *, program::SiteId> Sites;
-  std::set<std::tuple<decltype(program::Place().key()), unsigned, WriteKind, Status, Threads, bool,
-                      bool, bool, bool>>
-      SeenWrites;
+  std::set<decltype(program::Write().key())> SeenWrites;
 };
 
 /// A function with a contract is in a summary only as the target of a pointer.

@@ -432,8 +432,8 @@ Places Interpreter::callVirtual(const IndirectCall &Made, const Places &Destinat
       Result.join(
           applyOpaque(Method, Each.Given, Receivers.empty() ? Yield : Context.VoidTy, Destination));
   } else if (!Untyped.empty()) {
-    Contract::Kind Is = Whole.contractOf(Method).Is;
-    if (Is != Contract::Kind::Signature && !Whole.contractOf(Method).IsSafe &&
+    Contract Known = Whole.contractOf(Method);
+    if (Known.Is != Contract::Kind::Signature && !Known.IsSafe &&
         !(isStandard(Method) && Method->isConst()))
       report(Event::Kind::Unproven, {}, Method);
     Result.join(applySignature({Method, Each.Given, Destination}));

@@ -380,8 +380,9 @@ private:
     if (!MayBeDiscarded || Certain == All.end())
       return;
     const Write &Made = *Certain->Made;
+    // The link finds out whether it happens.
     if (Made.Guess || Made.To.IsPresumed)
-      return warn(Made);
+      return;
     A.Report.error(Made.Path.front().Loc,
                    "cannot restore '" + Root->getNameAsString() +
                        "' if this block is discarded, because its type cannot be copied");

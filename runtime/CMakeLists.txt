@@ -12,41 +12,54 @@ endif()
 
 cmake_path(GET CMAKE_CURRENT_SOURCE_DIR PARENT_PATH stm_root)
 
-add_library(stm_objects OBJECT
-  access.cpp
-  block.cpp
-  boxes.cpp
-  c_heap.cpp
-  commit.cpp
-  errors.cpp
-  events.cpp
-  frames.cpp
-  garbage.cpp
-  handlers.cpp
-  hardware.cpp
-  helping.cpp
-  history.cpp
-  holds.cpp
-  lifetime.cpp
-  lock_first.cpp
-  objects.cpp
-  platform.cpp
-  reader.cpp
-  retry.cpp
-  snapshots.cpp
-  solitude.cpp
-  statics.cpp
-  statistics.cpp
-  threads.cpp
-  undo.cpp
-  undo_order.cpp
-  unlinking.cpp
-  watchers.cpp)
+set(sources
+  attempt/access.cpp
+  attempt/deferred.cpp
+  attempt/holding.cpp
+  attempt/lifetime.cpp
+  attempt/objects.cpp
+  attempt/outcome.cpp
+  attempt/retry.cpp
+  attempt/statics.cpp
+  commit/commit.cpp
+  commit/hardware.cpp
+  contention/pessimistic_locks.cpp
+  descriptor/all_garbage.cpp
+  descriptor/pool.cpp
+  history/history.cpp
+  library/c_heap.cpp
+  library/errors.cpp
+  library/events.cpp
+  logs/allocation_log.cpp
+  logs/read_set.cpp
+  logs/undo_log.cpp
+  logs/undo_order.cpp
+  logs/write_set.cpp
+  os/platform.cpp
+  paths/block.cpp
+  paths/lock_first.cpp
+  paths/reader.cpp
+  paths/single_access.cpp
+  peers/single_user.cpp
+  process/process.cpp
+  reclaim/boxes.cpp
+  reclaim/garbage.cpp
+  reclaim/grace_period.cpp
+  reclaim/privatization.cpp
+  snapshot/scan.cpp
+  snapshot/snapshot.cpp
+  statistics/statistics.cpp
+  wait/wait_set.cpp
+  wait/watchers.cpp)
+list(TRANSFORM sources PREPEND "${CMAKE_CURRENT_SOURCE_DIR}/")
+
+add_library(stm_objects OBJECT ${sources})
 set_target_properties(stm_objects PROPERTIES
   POSITION_INDEPENDENT_CODE ON
   CXX_VISIBILITY_PRESET hidden
   VISIBILITY_INLINES_HIDDEN ON)
-target_include_directories(stm_objects PRIVATE "${stm_root}/include")
+target_include_directories(stm_objects PRIVATE . "${stm_root}/include")
+target_compile_definitions(stm_objects PRIVATE $<$<CONFIG:Debug>:STM_ASSERTIONS>)
 target_compile_features(stm_objects PRIVATE cxx_std_17)
 
 add_library(stm SHARED $<TARGET_OBJECTS:stm_objects>)

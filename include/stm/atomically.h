@@ -1,7 +1,7 @@
 // Atomic blocks for plain C++.
 #pragma once
 
-#include <stm/detail/statement.h>
+#include <stm/detail/paths/statement.h>
 
 namespace stm {
 

@@ -1,8 +1,8 @@
 // Calls that steer the running transaction. Each throws stm::usage_error outside one.
 #pragma once
 
-#include <stm/detail/ref.h>
-#include <stm/detail/statement.h>
+#include <stm/detail/attempt/ref.h>
+#include <stm/detail/paths/statement.h>
 
 namespace stm {
 
@@ -42,7 +42,7 @@ template <class F, class Call> struct condition_for final : condition {
   void run() override { holds = static_cast<bool>(call(predicate)); }
   void list_captured_pointers(log<word> &found) const override {
     if constexpr (std::is_class_v<F>)
-      scan_for_pointers(__builtin_addressof(predicate), sizeof(F), found);
+      list_pointer_words(__builtin_addressof(predicate), sizeof(F), found);
   }
   F predicate;
   Call call;

@@ -1,7 +1,7 @@
 // The exceptions that transactions throw.
 #pragma once
 
-#include <stm/detail/step.h>
+#include <stm/detail/core/step.h>
 
 #include <exception>
 

@@ -3,7 +3,7 @@
 // leaves the block.
 #pragma once
 
-#include <stm/detail/ref.h>
+#include <stm/detail/attempt/ref.h>
 
 namespace stm {
 

@@ -1,7 +1,7 @@
 // What each block has done so far. Counting is off, and costs nothing, unless STM_STATS=1.
 #pragma once
 
-#include <stm/detail/step.h>
+#include <stm/detail/core/step.h>
 
 namespace stm {
 

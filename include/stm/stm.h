@@ -12,8 +12,8 @@
 #include <stm/stats.h>
 #include <stm/var.h>
 
-#include <stm/detail/allocation.h>
-#include <stm/detail/block.h>
-#include <stm/detail/lock_first.h>
-#include <stm/detail/reader.h>
-#include <stm/detail/scope.h>
+#include <stm/detail/paths/block.h>
+#include <stm/detail/paths/lock_first.h>
+#include <stm/detail/paths/reader.h>
+#include <stm/detail/paths/scope.h>
+#include <stm/detail/values/allocation.h>

@@ -3,7 +3,7 @@
 // Inside a transaction every operation is part of it. Outside, each is a transaction of its own.
 #pragma once
 
-#include <stm/detail/single_access.h>
+#include <stm/detail/paths/single_access.h>
 
 namespace stm {
 

@@ -115,7 +115,7 @@ int main() {
   a += 2;
   // CHECK: short_statement<2>
   a -= 1, b += 1;
-  // CHECK: run::once_alone
+  // CHECK: run::once_one_variable
   list.push_back(1);
   // CHECK: reading_statement(
   if (a + b != 2)

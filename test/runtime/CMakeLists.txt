@@ -1,14 +1,21 @@
+# The runtime with its assertions, whatever the build type.
+get_target_property(runtime_sources stm_objects SOURCES)
+add_library(stm_checked STATIC ${runtime_sources})
+target_include_directories(stm_checked PUBLIC ../../runtime ../../include)
+target_compile_definitions(stm_checked PUBLIC STM_ASSERTIONS)
+target_compile_features(stm_checked PUBLIC cxx_std_17)
+target_compile_options(stm_checked PRIVATE -O1 -g1)
+target_link_libraries(stm_checked PUBLIC Threads::Threads)
+
 add_executable(runtime_tests control_test.cpp hardware_test.cpp isolation_test.cpp
-  lifetime_test.cpp reader_test.cpp shortcuts_test.cpp solitude_test.cpp stall_test.cpp)
-target_include_directories(runtime_tests PRIVATE ../../runtime)
-target_link_libraries(runtime_tests PRIVATE stm_static GTest::gtest_main)
+  lifetime_test.cpp reader_test.cpp shortcuts_test.cpp single_user_test.cpp stall_test.cpp)
+target_link_libraries(runtime_tests PRIVATE stm_checked GTest::gtest_main)
 # The runtime itself is optimised. Optimising the tests' macros would only double the build time.
 target_compile_options(runtime_tests PRIVATE -O0)
 
 # Apart from the others, because it replaces operator new.
 add_executable(runtime_hard_tests hard_conditions_test.cpp)
-target_include_directories(runtime_hard_tests PRIVATE ../../runtime)
-target_link_libraries(runtime_hard_tests PRIVATE stm_static GTest::gtest_main)
+target_link_libraries(runtime_hard_tests PRIVATE stm_checked GTest::gtest_main)
 target_compile_options(runtime_hard_tests PRIVATE -O0)
 
 add_library(runtime_test_module MODULE module.cpp)

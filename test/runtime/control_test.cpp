@@ -1,5 +1,5 @@
 // Waiting, holding, commuting and handlers.
-#include "statistics.h"
+#include "statistics/statistics.h"
 #include "support.h"
 
 namespace {

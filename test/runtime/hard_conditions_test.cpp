@@ -48,7 +48,7 @@ long bytes_in_use() {
 
 int descriptor_count() {
   int count = 0;
-  for ([[maybe_unused]] const detail::descriptor &each : detail::all_descriptors())
+  for ([[maybe_unused]] const detail::descriptor &each : detail::on_roster<detail::descriptor>())
     ++count;
   return count;
 }

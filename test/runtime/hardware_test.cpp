@@ -1,6 +1,6 @@
 // The hardware commit, three ways: over a model of the instructions, with the real ones where they
 // always abort (Valgrind), and with the real ones on a CPU that has them.
-#include "hardware.h"
+#include "commit/hardware.h"
 #include "support.h"
 
 #include <cstdlib>
@@ -84,11 +84,10 @@ protected:
   int real_commits() {
     static std::atomic<int> commits;
     commits = 0;
-    detail::hardware_commit = [](detail::descriptor &tx, detail::grace owed,
-                                 detail::word &version) noexcept {
-      const bool committed = detail::real_hardware_commit()(tx, owed, version);
-      commits += committed ? 1 : 0;
-      return committed;
+    detail::hardware_commit = [](detail::descriptor &tx, detail::grace owed) noexcept {
+      const detail::word version = detail::real_hardware_commit()(tx, owed);
+      commits += version != 0 ? 1 : 0;
+      return version;
     };
     in_parallel(3, [&](int) {
       for (int i = 0; i < 500; ++i) {

@@ -263,7 +263,7 @@ TEST(Scale, AMillionVariablesInOneTransaction) {
       x = x + 1;
   });
   EXPECT_EQ(many.front() + many.back(), 2);
-  EXPECT_EQ(detail::own_descriptor().ring.oversized, nullptr);
+  EXPECT_FALSE(detail::own_descriptor().history.is_oversized());
 }
 
 TEST(Scale, ThreadsReuseDescriptors) {
@@ -346,7 +346,8 @@ TEST(Chaos, DiscardsTheFirstAttemptOfWhatMayRunAgain) {
   stm::atomically<option::readonly>([&] { ++runs; });
   stm::atomically<option::irrevocable>([&] { ++runs; });
   detail::statement<detail::run::snapshot>({"", 0}, [&](detail::transaction &) { ++runs; });
-  detail::statement<detail::run::once_alone>({"", 0}, [&](detail::transaction &) { ++runs; });
+  detail::statement<detail::run::once_one_variable>({"", 0},
+                                                    [&](detail::transaction &) { ++runs; });
   EXPECT_EQ(runs, 4);
   EXPECT_EQ(++x, 2);
 }

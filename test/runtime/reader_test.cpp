@@ -6,8 +6,7 @@
 namespace {
 
 using namespace support;
-using detail::instant;
-using detail::scan_pacer;
+
 using detail::single_access;
 
 TEST(Reader, KeepsItsSnapshotBeyondWhatItLogs) {
@@ -110,31 +109,6 @@ TEST(Reader, IsWaitedForIfItMayHaveSeenWhatWasUnlinked) {
     let_others_run();
     EXPECT_EQ(counted::alive, 1);
   }
-}
-
-constexpr instant microseconds = 1000;
-
-/// The rest after a scan that is noticed at `start` and then runs for `length`.
-instant rest_after(scan_pacer &pacer, instant start, instant length, std::size_t old_values) {
-  pacer.note_scan(start);
-  return pacer.rest_after(old_values, start + length);
-}
-
-TEST(ScanPacer, DelaysOnlyAScanThatFollowsAnotherAtOnce) {
-  constexpr instant start = 1'000'000 * microseconds, length = 100 * microseconds;
-  scan_pacer pacer;
-  EXPECT_EQ(rest_after(pacer, start, length, 2000), 0);
-  const instant rest = rest_after(pacer, start + length, length, 2000);
-  EXPECT_EQ(rest, 4 * length);
-  EXPECT_EQ(rest_after(pacer, start + 2 * length + rest, length, 2000), rest);
-  EXPECT_EQ(rest_after(pacer, 2 * start, length, 2000), 0);
-}
-
-TEST(ScanPacer, SparesAScanThatMetFewWritesForItsLength) {
-  constexpr instant length = 5000 * microseconds;
-  scan_pacer pacer;
-  EXPECT_EQ(rest_after(pacer, 0, length, 2000), 0);
-  EXPECT_EQ(rest_after(pacer, length, length, 100'000), 1000 * microseconds);
 }
 
 } // namespace

@@ -35,8 +35,8 @@ TEST(LockFirst, KeepsOldValuesOnlyBesideAReader) {
   stm::var<int> x, y;
   detail::descriptor &tx = detail::own_descriptor();
   do
-    ++y, detail::take_snapshot();
-  while (tx.has_history_room(1));
+    ++y, detail::global_clock.take_snapshot();
+  while (tx.history.has_room(1));
   const detail::past_value *const newest = detail::chain_of(*detail::cell_of(x));
   ++x;
   EXPECT_EQ(detail::chain_of(*detail::cell_of(x)), newest);

@@ -64,7 +64,7 @@ TEST(Stall, OfAHandlerKeepsNeitherThePriorityNorTheReadsOfItsBlock) {
   stm::var<int> read, written;
   stm::atomically([&] {
     written = read + 1;
-    if (!detail::running_descriptor()->has_token())
+    if (!detail::own_descriptor().locks.has_token())
       meanwhile([&] { ++read; });
     stm::on_commit(
         [&] { meanwhile([&] { stm::atomically<option::irrevocable>([&] { ++read; }); }); });
@@ -114,10 +114,10 @@ TEST(Stall, ADeleteThatCannotBeClearedIsLeftToTheCollector) {
   EXPECT_EQ(counted::alive, 0);
 }
 
-TEST(Stall, WithMoreThreadsThanCoresMakesTheOthersGiveWay) {
+TEST(Stall, WithMoreThreadsThanCoresMakesTheOthersYield) {
   detail::transaction &own = detail::own_transaction();
-  if (own.has_detours())
-    GTEST_SKIP() << "a runtime that annotates for ThreadSanitizer always has detours";
+  if (own.slow_paths.any())
+    GTEST_SKIP() << "a runtime that annotates for ThreadSanitizer always takes the slow paths";
   const std::vector<company> crowd(detail::wait::core_count());
   stm::var<counted *> link = new counted;
   stm::var<int> x;
@@ -125,22 +125,23 @@ TEST(Stall, WithMoreThreadsThanCoresMakesTheOthersGiveWay) {
     std::optional<background> owner;
     const stalled reader([&] { static_cast<void>(link.load()); });
     owner.emplace([&] { unlink_and_delete(link); });
-    wait_until([&] { return own.has_detours(); });
+    wait_until([&] { return own.slow_paths.any(); });
   }
   ++x;
-  EXPECT_FALSE(own.has_detours());
+  EXPECT_FALSE(own.slow_paths.any());
 }
 
 TEST(Stall, OfAThreadThatIsStillTakingItsSnapshotIsWaitedForByQuiesce) {
-  detail::word &slot = detail::own_descriptor().published.next;
-  detail::step::store(slot, detail::take_snapshot());
-  const background other([] {
-    stm::atomically([doomed = new counted] { destroy(doomed); });
-    stm::quiesce();
-    EXPECT_EQ(counted::alive, 0);
+  std::optional<background> other;
+  detail::own_descriptor().snapshot.extend([&] {
+    other.emplace([] {
+      stm::atomically([victim = new counted] { destroy(victim); });
+      stm::quiesce();
+      EXPECT_EQ(counted::alive, 0);
+    });
+    let_others_run();
+    return false;
   });
-  let_others_run();
-  detail::step::store(slot, detail::no_snapshot);
 }
 
 TEST(Stall, LeavesNoArchiveBehind) {
@@ -189,7 +190,7 @@ TEST(Stall, LeavesNoLongListOfGarbageBehind) {
   stm::var<counted> x;
   stalled reader([&] { static_cast<void>(x.load()); });
   for (int i = 0; i < 2 * deletes_per_commit; ++i)
-    stm::atomically([&, doomed = new counted] { x = counted(), destroy(doomed); });
+    stm::atomically([&, victim = new counted] { x = counted(), destroy(victim); });
   reader.finish();
   for (int i = 0; i < 2 * deletes_per_commit; ++i)
     x = counted();

@@ -2,8 +2,10 @@
 // which CTest's timeout reports.
 #pragma once
 
-#include "descriptor.h"
-#include "threads.h"
+#include "descriptor/pool.h"
+#include "history/history.h"
+#include "snapshot/helping.h"
+#include "snapshot/scan.h"
 
 #include <stm/stm.h>
 
@@ -119,8 +121,8 @@ private:
   background thread_;
 };
 
-template <class T> detail::word lock_word(const stm::var<T> &x) {
-  return detail::step::load(detail::cell_of(x)->lock);
+template <class T> detail::lock_word lock_word(const stm::var<T> &x) {
+  return detail::cell_of(x)->lock.load();
 }
 
 template <class T> void unlink_and_delete(stm::var<T *> &link) {
@@ -128,19 +130,15 @@ template <class T> void unlink_and_delete(stm::var<T *> &link) {
 }
 
 template <class T> bool was_written(const stm::var<T> &x) {
-  return !detail::is_birth_mark(detail::version_of(lock_word(x)));
+  return !detail::is_birth_mark(lock_word(x).version());
 }
 
-template <class T> bool is_free(const stm::var<T> &x) {
-  return (lock_word(x) & detail::flag::taken) == 0;
-}
+template <class T> bool is_free(const stm::var<T> &x) { return lock_word(x).is_free(); }
 
 /// Returns once some thread has given up spinning and watches the variable.
 template <class T> void await_sleeper(const stm::var<T> &x) {
-  wait_until([&] {
-    return (lock_word(x) & detail::flag::watched) != 0 &&
-           detail::may_have_watchers(detail::cell_of(x));
-  });
+  wait_until(
+      [&] { return lock_word(x).is_watched() && detail::may_have_watchers(detail::cell_of(x)); });
 }
 
 /// Gives a thread that ought to be blocked the chance to show that it is not.
@@ -187,7 +185,7 @@ private:
   void set(bool value) {
     detail::descriptor &tx = detail::own_descriptor();
     setting_ = value;
-    tx.set_observed(value);
+    tx.slow_paths.set_always(value || detail::sync::annotating());
   }
 
   bool &setting_;

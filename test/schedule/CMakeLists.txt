@@ -6,13 +6,13 @@ endif()
 # It has its own build of the runtime's sources, with the scheduler's hooks.
 get_target_property(runtime_directory stm_objects SOURCE_DIR)
 get_target_property(runtime_sources stm_objects SOURCES)
-list(TRANSFORM runtime_sources PREPEND "${runtime_directory}/")
+
 
 add_executable(explore choices.cpp explore.cpp fiber.cpp heap.cpp history.cpp operations.cpp
   scenario.cpp scheduler.cpp ${runtime_sources})
 target_include_directories(explore PRIVATE "${runtime_directory}" "${runtime_directory}/../include")
 target_compile_features(explore PRIVATE cxx_std_17)
-target_compile_definitions(explore PRIVATE STM_TEST_SCHEDULER)
+target_compile_definitions(explore PRIVATE STM_TEST_SCHEDULER STM_ASSERTIONS)
 target_compile_options(explore PRIVATE -O1 -g1)
 target_link_libraries(explore PRIVATE Threads::Threads)
 target_link_options(explore PRIVATE LINKER:--wrap=realloc,--wrap=aligned_alloc,--wrap=free)
@@ -60,5 +60,5 @@ add_mutation(validation-before-sleep signal/await "lost wake-up")
 add_mutation(wait-before-freeing take/traverse "use after free")
 add_mutation(delay-of-garbage pop/traverse "use after free")
 add_mutation(check-before-helping close/use-guarded "use after free")
-add_mutation(wait-for-lone-commit alone:blind/load "not strictly serializable")
+add_mutation(wait-for-single-user alone:blind/load "not strictly serializable")
 add_mutation(history-for-readers quick-copy/audit-readonly "crash")

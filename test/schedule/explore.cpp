@@ -33,7 +33,7 @@ const std::map<std::string, safeguard> safeguards = {
     {"wait-before-freeing", safeguard::wait_before_freeing},
     {"delay-of-garbage", safeguard::delay_of_garbage},
     {"check-before-helping", safeguard::check_before_helping},
-    {"wait-for-lone-commit", safeguard::wait_for_lone_commit},
+    {"wait-for-single-user", safeguard::wait_for_single_user},
     {"history-for-readers", safeguard::history_for_readers},
 };
 

@@ -1,6 +1,6 @@
 #include "operations.h"
 
-#include "threads.h"
+#include "descriptor/pool.h"
 #include "world.h"
 
 #include <stm/lowered/memory.h>
@@ -59,9 +59,9 @@ void fill_window() {
   const uninterrupted quickly;
   stm::var<long> filler;
   detail::descriptor &tx = detail::own_descriptor();
-  tx.reserve_history(3);
-  while (tx.has_history_room(3))
-    ++filler, detail::take_snapshot();
+  tx.history.reserve(3);
+  while (tx.history.has_room(3))
+    ++filler, detail::global_clock.take_snapshot();
 }
 
 /// Its two commits lie on either side of the moment when its ring moves to the next window.
@@ -206,7 +206,7 @@ void priority(client &self, world &w) {
   std::optional<uninterrupted> quickly(std::in_place);
   int with_priority = 0;
   self.block([&] {
-    if (!detail::running_descriptor()->has_token()) {
+    if (!detail::own_descriptor().locks.has_token()) {
       ++spoiled;
       const detail::suspension outside;
       ++spoiled;

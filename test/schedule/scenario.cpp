@@ -1,8 +1,9 @@
 #include "scenario.h"
 
-#include "hardware.h"
-#include "solitude.h"
-#include "threads.h"
+#include "commit/hardware.h"
+#include "descriptor/pool.h"
+#include "peers/single_user.h"
+#include "process/process.h"
 #include "world.h"
 
 #include <memory>
@@ -41,7 +42,7 @@ void reset_runtime(mode runs_in) {
   [[maybe_unused]] static const bool started =
       (detail::attach(), detail::detach_thread(), detail::free_descriptors(), true);
   detail::global_clock = {};
-  detail::solitude = {};
+  detail::single_user = {};
   detail::settings = {runs_in == mode::chaos, false};
   detail::hardware_commit = runs_in == mode::rtm ? detail::commit_with<rtm_model> : nullptr;
 }

@@ -3,7 +3,7 @@
 #include "failure.h"
 #include "fiber.h"
 #include "heap.h"
-#include "platform.h"
+#include "os/platform.h"
 
 #include <algorithm>
 #include <memory>

@@ -1,10 +1,11 @@
 // Runs threads one at a time, and may switch before each of the runtime's accesses to shared
-// memory. It defines the hooks of stm/detail/step.h and runtime/platform.h, and time is its own.
+// memory. It defines the hooks of stm/detail/core/step.h and runtime/os/platform.h, and time is its
+// own.
 #pragma once
 
 #include "choices.h"
 
-#include <stm/detail/step.h>
+#include <stm/detail/core/step.h>
 
 #include <cstddef>
 

@@ -2,7 +2,7 @@
 
 A variable prints as its committed value, followed by the tentative one if the selected thread's
 transaction has written it. The printers only read memory, so they work on core files too. They
-follow the layouts in include/stm/detail/storage.h and transaction.h.
+follow the layouts in include/stm/detail/values/storage.h and logs/write_set.h.
 """
 
 from typing import Any, Optional
@@ -18,7 +18,7 @@ def written_copy(variable: Any) -> Any:
     """The word in which the running transaction keeps its write to a variable, or None."""
     try:
         transaction = gdb.parse_and_eval("'stm::detail::this_thread'.running")
-        entry = transaction["entries_"] if transaction else None
+        entry = transaction["writes"]["newest_"] if transaction else None
         while entry:
             if int(entry["where"]) == int(variable.address) and entry["written"]:
                 return entry["own"]
@@ -79,7 +79,7 @@ def register(program: Optional[Any]) -> None:
     gdb.printing.register_pretty_printer(program, printers, replace=True)
 
     # `step` then stays on the user's lines.
-    for pattern in ("*/stm/detail/*.h", "*/stm/lowered/*.h", "*/stm/var.h"):
+    for pattern in ("*/stm/detail/*/*.h", "*/stm/lowered/*.h", "*/stm/var.h"):
         gdb.execute(f"skip -gfile {pattern}", to_string=True)
     gdb.execute("skip -rfunction ^stm::detail::", to_string=True)
 

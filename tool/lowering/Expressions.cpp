@@ -17,7 +17,7 @@ StringRef nameOf(Statement::Run How) {
   case Statement::Run::Repeatable:
     return "repeatable";
   case Statement::Run::OnceAlone:
-    return "once_alone";
+    return "once_one_variable";
   case Statement::Run::Once:
     return "once";
   }

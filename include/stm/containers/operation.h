@@ -98,7 +98,7 @@ template <class T> void hand_back([[maybe_unused]] const T &element) {
     log<word> pointers;
     detail::list_pointers(element, pointers);
     if (!pointers.empty())
-      stm::after_commit([] { await_older_transactions(this_thread.seen); });
+      stm::after_commit([] { await_grace_period(this_thread.seen); });
   }
 }
 

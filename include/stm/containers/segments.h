@@ -2,7 +2,7 @@
 // transactional: a segment starts out as vacant slots, and stays until the array dies.
 #pragma once
 
-#include <stm/detail/step.h>
+#include <stm/detail/core/step.h>
 
 #include <stdexcept>
 
@@ -44,7 +44,7 @@ public:
       if (existing != nullptr)
         continue;
       Slot *made = new Slot[length_of(number)];
-      if (!step::replace(segments_[number], existing, made))
+      if (!step::compare_exchange(segments_[number], existing, made))
         delete[] made;
     }
   }

@@ -64,7 +64,7 @@ private:
       if (each->owner == &tx)
         return *each;
     auto *added = new share{&tx, first};
-    while (!step::replace(shares_, added->next, added)) {
+    while (!step::compare_exchange(shares_, added->next, added)) {
     }
     return *added;
   }

@@ -76,14 +76,14 @@ public:
   }
 
   static void free(void *memory) {
-    release(memory, [](void *doomed) { __builtin_free(doomed); });
+    release(memory, [](void *victim) { __builtin_free(victim); });
   }
   template <class T, unsigned F = Flags, std::enable_if_t<(F & memory::has_fields) != 0, int> = 0>
   static void free(T *object) {
-    release(object, [](void *doomed) {
-      if (c_size(doomed) >= sizeof(T))
-        static_cast<T *>(doomed)->~T();
-      __builtin_free(doomed);
+    release(object, [](void *victim) {
+      if (c_size(victim) >= sizeof(T))
+        static_cast<T *>(victim)->~T();
+      __builtin_free(victim);
     });
   }
 
@@ -171,7 +171,7 @@ public:
       for (auto &element : *object)
         destroy_at(__builtin_addressof(element));
     } else {
-      detail::destruct<Flags>(*object, [](T &doomed) { doomed.~T(); });
+      detail::destruct<Flags>(*object, [](T &victim) { victim.~T(); });
     }
   }
 

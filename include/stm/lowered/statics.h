@@ -29,7 +29,7 @@ public:
       return;
     if (ready <= static_state::under_way)
       begin(state);
-    else if (running() != nullptr && running()->snapshot() < ready)
+    else if (running() != nullptr && running()->snapshot.time() < ready)
       catch_up_with_initialiser(ready);
   }
   initialiser(const initialiser &) = delete;

@@ -1,0 +1,36 @@
+// The parts of a thread's transaction that other threads look at.
+#pragma once
+
+#include <stm/detail/history/ring.h>
+#include <stm/detail/logs/read_set.h>
+
+namespace stm::detail {
+
+/// Reasons why a thread's next block must call the runtime. Nothing depends on when they are seen.
+class slow_path_requests {
+public:
+  STM_INLINE bool any() const noexcept { return step::peek(bits_) != 0; }
+  /// The inline paths leave out statistics, chaos and the annotations for ThreadSanitizer.
+  void set_always(bool wanted) noexcept { __atomic_store_n(&bits_, wanted, __ATOMIC_RELAXED); }
+  /// For other threads: the owner is to yield its core.
+  void ask_to_yield() noexcept { __atomic_fetch_or(&bits_, yield, __ATOMIC_RELAXED); }
+  bool take_yield() noexcept {
+    return (step::peek(bits_) & yield) != 0 && __atomic_fetch_and(&bits_, always, __ATOMIC_RELAXED);
+  }
+
+private:
+  static constexpr unsigned char always = 1;
+  static constexpr unsigned char yield = 2;
+  unsigned char bits_ = 0;
+};
+
+struct participant {
+  transaction_snapshot snapshot;
+  read_set reads{snapshot};
+  slow_path_requests slow_paths;
+  reader_log reader_reads;
+  history_ring history;
+  participant *next_on_roster = nullptr;
+};
+
+} // namespace stm::detail

@@ -1,0 +1,263 @@
+// The part of a thread's transaction that generated code uses: reads and writes, with their common
+// cases inline. The rest is `descriptor`, in the runtime library.
+#pragma once
+
+#include <stm/detail/attempt/frame.h>
+#include <stm/detail/attempt/mode.h>
+#include <stm/detail/attempt/participant.h>
+#include <stm/detail/logs/write_set.h>
+
+namespace stm::detail {
+
+template <class T> class ref;
+template <class Target, links Links> class assignment;
+
+/// Whether a write needs the old value.
+enum class intent : unsigned char { modify, replace };
+
+class STM_LAYOUT transaction : public participant {
+public:
+  /// The value, by copy.
+  template <class T> T read(const var<T> &x, const char *name = nullptr) {
+    if constexpr (is_word<T>)
+      return from_bits<T>(read_bits(access::of(x), name));
+    else
+      return view(x, name);
+  }
+
+  /// A read that copies no box. Valid until the outermost attempt ends; never to be written.
+  template <class T> const T &view(const var<T> &x, const char *name = nullptr) {
+    const storage<T> &where = access::of(x);
+    if constexpr (is_word<T>)
+      return view_word(where, name).template as<T>();
+    else
+      return where.object(read_bits(where, name));
+  }
+  template <class T> T &view(var<T> &x, const char *name = nullptr) {
+    return const_cast<T &>(view(std::as_const(x), name));
+  }
+
+  /// Reads `x` and gives the transaction's own copy, whose address does not change.
+  template <links Links = links::by_type, class T>
+  STM_INLINE T &write(var<T> &x, const char *name = nullptr) {
+    const storage<T> &where = access::of(x);
+    if constexpr (is_word<T>) {
+      return open_word(where, kind_of<T, Links>(), intent::modify, name).template as<T>();
+    } else {
+      entry &mine = open(where, kind_of<T, Links>(), intent::modify, name);
+      if (!mine.written)
+        adopt(mine, new boxed<T>(where.object(read_committed(where))));
+      return where.object(mine.own.get());
+    }
+  }
+
+  /// Replaces the value without reading or copying the old one, unless that has an allocator to
+  /// keep.
+  template <links Links = links::by_type, class T>
+  void put(var<T> &x, step::operand<T> &&value, const char *name = nullptr) {
+    const storage<T> &where = access::of(x);
+    if constexpr (is_word<T>) {
+      open_word(where, kind_of<T, Links>(), intent::replace, name).set(detail::to_bits(value));
+    } else if constexpr (has_own_allocator<T>() && std::is_copy_constructible_v<T>) {
+      detail::overwrite(write<Links>(x, name), value);
+    } else {
+      entry &mine = open(where, kind_of<T, Links>(), intent::replace, name);
+      if (mine.written)
+        detail::overwrite(where.object(mine.own.get()), value);
+      else
+        adopt(mine, new boxed<T>(init, std::move(value)));
+    }
+  }
+
+  /// `assign(x) = value` is `put(x, value)`.
+  template <links Links = links::by_type, class T>
+  assignment<var<T> &, Links> assign(var<T> &x, const char *name = nullptr) noexcept {
+    return {*this, x, name};
+  }
+
+  template <class T> std::remove_const_t<T> read(ref<T> x, const char *name = nullptr) {
+    if (x.tracked() != nullptr)
+      return read(*x.tracked(), name);
+    return x.plain();
+  }
+  template <class T> T &view(ref<T> x, const char *name = nullptr) {
+    return x.tracked() != nullptr ? view(*x.tracked(), name) : x.plain();
+  }
+  template <links Links = links::by_type, class T> T &write(ref<T> x, const char *name = nullptr) {
+    return x.tracked() != nullptr ? write<Links>(*x.tracked(), name) : write_plain(x);
+  }
+  template <links Links = links::by_type, class T>
+  void put(ref<T> x, step::operand<T> &&value, const char *name = nullptr) {
+    if (x.tracked() != nullptr)
+      put<Links>(*x.tracked(), std::move(value), name);
+    else
+      detail::overwrite(write_plain(x), value);
+  }
+  template <links Links = links::by_type, class T>
+  assignment<ref<T>, Links> assign(ref<T> x, const char *name = nullptr) noexcept {
+    return {*this, x, name};
+  }
+
+  /// The number of blocks that are open, while it runs.
+  unsigned depth() const noexcept { return blocks.depth(); }
+  /// Whether the innermost block, or one around it, is `readonly`.
+  bool is_readonly() const noexcept { return blocks.is_in_force(option::readonly); }
+
+  STM_INLINE word_buffer &open_word(const cell &where, const value_kind &kind, intent purpose,
+                                    const char *name) {
+    word bits = 0;
+    if (STM_LIKELY(writes.can_add_inline(where) &&
+                   (purpose == intent::replace || reads.try_read(where, bits))))
+      return writes.add_inline(where, kind, bits).own;
+    return open_word_slowly(where, kind, purpose, name);
+  }
+
+  /// The usual read: of a variable that is free, old enough and not written by the transaction.
+  STM_INLINE bool read_quickly(const cell &where, word &bits) noexcept {
+    return (STM_LIKELY(writes.empty()) || !writes.may_contain(where)) &&
+           reads.try_read(where, bits);
+  }
+  STM_API word read_slowly(const cell &where, const char *name);
+  STM_INLINE word read_bits(const cell &where, const char *name) {
+    word bits = 0;
+    return STM_LIKELY(read_quickly(where, bits)) ? bits : read_slowly(where, name);
+  }
+
+  /// Says that the user's code may write to the copy of a word through a reference, and so unseen.
+  /// Inner blocks back the copy up until take_back() is called, or else until the attempt ends.
+  STM_API void lend(const cell &where);
+  STM_API void take_back(const cell &where) noexcept;
+  STM_API void lend_for_attempt(const cell &where);
+
+  /// Makes the innermost block retry when it reaches its end.
+  STM_API void note_retry() noexcept;
+
+  mode current_mode() const noexcept { return mode_; }
+
+  /// Starts an attempt in mode `bare`. Helpers are still excluded.
+  STM_INLINE void begin_attempt(unsigned options) noexcept {
+    STM_ASSERT(mode_ == mode::bare && running() == nullptr && writes.empty());
+    reads.begin_attempt((options & option::unlogged) != 0);
+    writes.allow_inline((options & option::inherited) == 0);
+    this_thread.running = this;
+    reads.allow_inline_at(snapshot.begin());
+  }
+  /// Ends one whose other parts are clear. Helpers must be excluded.
+  STM_INLINE void leave(word seen) noexcept {
+    STM_ASSERT(mode_ == mode::bare && blocks.is_at_ready() && blocks.is_ready_unchanged());
+    snapshot.end();
+    this_thread.seen = seen;
+    this_thread.running = nullptr;
+    reads.rewind();
+    viewed_words.rewind();
+  }
+  /// Commits an outermost block that has only read. It is placed at its snapshot.
+  STM_INLINE bool try_commit_reads() noexcept {
+    if (STM_UNLIKELY(mode_ != mode::bare || !writes.empty() || !snapshot.try_exclude_helpers()))
+      return false;
+    leave(snapshot.time());
+    return true;
+  }
+
+  static constexpr std::size_t most_lock_first_slots = 16;
+  /// Where the lock-first path works on its variables. It is not in `lock_first` itself, which then
+  /// has no member with a computed address and can live in registers.
+  word_buffer locked_copies[most_lock_first_slots];
+  arena viewed_words;
+  block_stack blocks;
+  write_set writes;
+
+protected:
+  transaction() = default;
+  ~transaction() = default;
+
+  mode mode_ = mode::bare;
+
+private:
+  word_buffer &view_word(const cell &where, const char *name) {
+    word bits = 0;
+    if (STM_LIKELY(viewed_words.has_room(sizeof(word_buffer)) && read_quickly(where, bits)))
+      return keep_for_view(bits);
+    return view_word_slowly(where, name);
+  }
+  word_buffer &keep_for_view(word bits) noexcept {
+    auto *copy = ::new (viewed_words.take(sizeof(word_buffer))) word_buffer;
+    copy->set(bits);
+    return *copy;
+  }
+
+  static void adopt(entry &mine, box *value) noexcept {
+    mine.own.set(bits_of(value));
+    mine.written = true;
+    mine.pending = nullptr;
+  }
+
+  template <class T> T &write_plain(ref<T> x) {
+    T &object = x.plain();
+    if (x.depth() < depth() && !is_saved(__builtin_addressof(object), size_of<T>))
+      save_plain(new saved_object<T>(object, x.depth()), __builtin_addressof(object), size_of<T>);
+    return object;
+  }
+
+  template <class T> struct saved_object final : saved_plain {
+    saved_object(T &object, unsigned depth)
+        : saved_plain(depth), object(object), value(backup_of(object)) {}
+    static T backup_of(T &object) {
+      if constexpr (std::is_copy_constructible_v<T>)
+        return detail::duplicate<T>(object);
+      else
+        return std::move(object);
+    }
+    void run() override { detail::put_back(object, value); }
+
+    T &object;
+    T value;
+  };
+
+  /// Reads the snapshot, whatever the transaction has written.
+  STM_API word read_committed(const cell &where);
+  STM_API word_buffer &view_word_slowly(const cell &where, const char *name);
+  STM_API word_buffer &open_word_slowly(const cell &where, const value_kind &kind, intent purpose,
+                                        const char *name);
+  /// Prepares an entry for a write. Words come back written; a box is for the caller to make.
+  STM_API entry &open(const cell &where, const value_kind &kind, intent purpose, const char *name);
+  STM_API bool is_saved(const void *object, std::size_t size) noexcept;
+  STM_API void save_plain(saved_plain *saved, const void *object, std::size_t size) noexcept;
+};
+
+/// The left-hand side of a blind write. Target is `var<T> &` or `ref<T>`.
+template <class Target, links Links> class assignment {
+  using T = typename std::remove_reference_t<Target>::value_type;
+
+public:
+  assignment(transaction &tx, Target target, const char *name) noexcept
+      : tx_(tx), target_(target), name_(name) {}
+  assignment(const assignment &) = delete;
+
+  std::conditional_t<std::is_scalar_v<T>, T, void> operator=(T value) && {
+    if constexpr (std::is_scalar_v<T>) {
+      tx_.template put<Links>(target_, T(value), name_);
+      return value;
+    } else {
+      tx_.template put<Links>(target_, std::move(value), name_);
+    }
+  }
+
+  template <class... Arguments> void reset(Arguments &&...arguments) && {
+    tx_.template put<Links>(target_, T(std::forward<Arguments>(arguments)...), name_);
+  }
+
+private:
+  transaction &tx_;
+  Target target_;
+  const char *name_;
+};
+
+/// Gives the thread its transaction, which it keeps until it exits.
+STM_API transaction &attach();
+
+inline transaction &own_transaction() {
+  return STM_LIKELY(this_thread.self != nullptr) ? *this_thread.self : attach();
+}
+
+} // namespace stm::detail

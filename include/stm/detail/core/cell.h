@@ -1,0 +1,60 @@
+// The head of every atomic variable, and what each thread keeps in thread-local storage.
+#pragma once
+
+#include <stm/detail/core/lock_word.h>
+
+namespace stm::detail {
+
+/// The word after it is the value, or the address of its box.
+struct STM_LAYOUT cell {
+  mutable versioned_lock lock;
+
+  word &value() const noexcept { return *reinterpret_cast<word *>(const_cast<cell *>(this) + 1); }
+
+  /// Reads the value if it is free and its version is below `limit`, the first beyond a snapshot.
+  ///
+  /// A commit locks before it stores, and its version is beyond every snapshot taken before it
+  /// locked. So two lock words that are both old enough vouch for the value in between.
+  STM_INLINE bool read_below(word limit, word &bits) const noexcept {
+    const lock_word before = lock.load();
+    bits = step::load(value());
+    return before.are_both_below(lock.load(), limit);
+  }
+
+  /// Stores a committed value. From then on the variable may be destroyed at any moment.
+  template <class Memory = step::direct>
+  STM_INLINE void publish(word bits, word version, bool is_watched = false) const noexcept {
+    Memory::store(value(), bits);
+    lock.set_version<Memory>(version, is_watched);
+  }
+};
+
+class STM_LAYOUT transaction;
+
+struct STM_LAYOUT thread_state {
+  transaction *self;    ///< Null until the thread first needs one.
+  transaction *running; ///< `self` inside a transaction, else null.
+  word seen;            ///< No commit that this thread made or saw is newer.
+  unsigned suspended;   ///< The number of its transactions that are set aside.
+};
+STM_API extern __thread thread_state this_thread __attribute__((tls_model("initial-exec")));
+
+/// The thread's transaction, or null outside one.
+inline transaction *running() noexcept { return this_thread.running; }
+/// Whether the thread has one that is running or suspended.
+inline bool has_transaction() noexcept {
+  return running() != nullptr || this_thread.suspended != 0;
+}
+
+inline void note_seen(word version) noexcept {
+  if (version > this_thread.seen)
+    this_thread.seen = version;
+}
+
+/// Returns once no transaction older than `version` runs.
+STM_API void await_grace_period(word version) noexcept;
+
+/// Takes a dying variable out of this thread's logs, and waits for others that may still use it.
+STM_API void forget(const cell &where) noexcept;
+
+} // namespace stm::detail

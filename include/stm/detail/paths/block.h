@@ -1,0 +1,105 @@
+// One atomic block, as a loop in the user's own function:
+//
+//   block<option::none> b(site, alternatives);
+//   do {
+//     try { ...alternative number b.alternative()... } catch (...) { b.caught(); }
+//   } while (!b.commit() && b.discard());
+//
+// The block's state is in the transaction. `b` itself lives in registers, and the usual course
+// through its functions is decided at compile time.
+#pragma once
+
+#include <stm/detail/attempt/transaction.h>
+
+namespace stm::detail {
+
+// The steps of the innermost block that are not inline. One that throws has closed the block.
+STM_API void begin_block(transaction &tx, const site &where, unsigned alternatives,
+                         unsigned options);
+/// Commits an outermost block that has only written words. If false, commit_block() must decide.
+STM_API bool try_commit_words(transaction &tx) noexcept;
+STM_API bool commit_block(transaction &tx);
+STM_API bool discard_block(transaction &tx);
+STM_API void abandon_block(transaction &tx) noexcept;
+STM_API void note_exception(transaction &tx);
+
+template <unsigned Options> class block {
+public:
+  /// Starts the first attempt.
+  STM_INLINE explicit block(const site &where, unsigned alternatives = 1)
+      : tx_(running()), nested_(tx_ != nullptr) {
+    if (is_joined())
+      return;
+    tx_ = &own_transaction();
+    if (nested_ || (options & option::irrevocable) != 0 || STM_UNLIKELY(tx_->slow_paths.any())) {
+      begin_block(*tx_, where, alternatives, options);
+      return;
+    }
+    tx_->blocks.open_ready(where, alternatives, options);
+    tx_->begin_attempt(options);
+    tx_->snapshot.admit_helpers();
+  }
+  block(const block &) = delete;
+  block &operator=(const block &) = delete;
+
+  STM_INLINE ~block() {
+    if (STM_UNLIKELY(open_) && !is_joined())
+      abandon_block(*tx_);
+  }
+
+  transaction &tx() const noexcept { return *tx_; }
+  unsigned alternative() const noexcept {
+    return is_flat ? 0 : tx_->blocks.innermost().alternative;
+  }
+
+  /// A `retry` that can jump to the end of the block, and so needs no exception.
+  STM_INLINE void retry() noexcept { tx_->note_retry(); }
+
+  /// To be called in `catch (...)`.
+  STM_INLINE void caught() {
+#ifdef __cpp_exceptions
+    if (is_joined())
+      throw;
+#endif
+    note_exception(*tx_);
+  }
+
+  /// True if the block committed; then rethrows what it caught. Otherwise it is still open.
+  STM_INLINE bool commit() {
+    open_ = false;
+    if (is_joined())
+      return true;
+    if (!nested_ && STM_LIKELY((options & option::unlogged) != 0 ? tx_->try_commit_reads()
+                                                                 : try_commit_words(*tx_)))
+      return true;
+    open_ = !commit_block(*tx_);
+    return !open_;
+  }
+
+  /// Undoes the alternative. True if the next attempt or alternative has begun, false after
+  /// stm::cancel(); throws whatever must leave the block.
+  STM_INLINE bool discard() {
+    open_ = false;
+    open_ = discard_block(*tx_);
+    return open_;
+  }
+
+private:
+  static constexpr unsigned options = option::complete(Options);
+  static constexpr bool is_flat = (Options & option::flat) != 0;
+
+  /// Whether it is just part of the block around it.
+  STM_INLINE bool is_joined() const noexcept { return is_flat && nested_; }
+
+  transaction *tx_;
+  const bool nested_;
+  bool open_ = true;
+};
+
+/// Goes first in a user's `catch (...)`: rethrows the exception if it is the runtime's own.
+STM_API void rethrow_control_signal();
+
+/// Goes first in an [[stm::io]] function: throws usage_error in a revocable transaction.
+STM_API void require_irrevocable(const char *function);
+
+} // namespace stm::detail

@@ -1,0 +1,60 @@
+// What a running attempt does with several of its parts at once.
+#pragma once
+
+#include "descriptor/descriptor.h"
+
+namespace stm::detail {
+
+// outcome.cpp
+/// Unwinds to the innermost block, which will be discarded for this reason.
+[[noreturn]] void unwind(descriptor &tx, outcome reason);
+[[noreturn]] void refuse_retry();
+/// To be called in `catch (...)`.
+void note_caught(frame &block);
+/// Takes back the effects of the innermost block's alternative.
+void undo_alternative(descriptor &tx) noexcept;
+
+// access.cpp
+/// Whether all that it read is still current.
+bool validate(descriptor &tx) noexcept;
+/// Moves the snapshot up to the present, if all that it read is current. Helpers must be excluded.
+bool extend(descriptor &tx) noexcept;
+/// Finds the entry, or adds one that is not written.
+entry &entry_for(descriptor &tx, const cell &where);
+void check_writable(const descriptor &tx);
+void check_handler_may_use(descriptor &tx, const cell &where);
+
+// holding.cpp
+/// False if it did not get the variable. The alternative is then sure to be discarded, and runs on
+/// to its end on its snapshot.
+bool hold(descriptor &tx, entry &mine);
+/// Switches to mode `pessimistic`, unless the attempt has lost already.
+bool hold_everything(descriptor &tx);
+/// Waits for another transaction to release the variable. False if this one must give up instead.
+bool await_release(descriptor &tx, const cell &where);
+/// Under `nowait`, turns a variable that another transaction holds into a retry, and returns true.
+bool retry_if_held(descriptor &tx, const cell &where, lock_word lock);
+void release_locks(descriptor &tx) noexcept;
+/// Switches to mode `doomed`, and releases the pessimistic locks.
+void doom(descriptor &tx) noexcept;
+/// An initialiser cannot be put off, so a transaction that can run again releases its locks.
+void yield_to_initialiser(descriptor &tx) noexcept;
+
+// deferred.cpp
+void apply_pending(descriptor &tx, entry &mine);
+void apply_all_pending(descriptor &tx);
+
+// retry.cpp
+/// Ends the attempt, whose effects have been undone, and returns when it is worth another.
+void await_change(descriptor &tx, frame &block);
+
+// lifetime.cpp
+/// For raw memory of the attempt's own, which is about to be freed.
+void forget_within(descriptor &tx, const void *memory, std::size_t size) noexcept;
+
+// objects.cpp
+/// Whether no transaction can use the memory any more, nor need it after a discard. If so, the
+/// caller may free or move it.
+bool claim_memory(const void *memory) noexcept;
+
+} // namespace stm::detail

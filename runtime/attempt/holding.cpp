@@ -1,0 +1,129 @@
+// When an attempt takes pessimistic locks, and what becomes of it if it cannot get one.
+#include "attempt/attempt.h"
+
+#include <algorithm>
+#include <functional>
+
+namespace stm::detail {
+
+bool await_release(descriptor &tx, const cell &where) {
+  for (descriptor *inner = &tx; inner->runs_initialiser && inner->suspended->locks.holds(where);
+       inner = inner->suspended)
+    yield_to_initialiser(*inner->suspended);
+  if (tx.suspended != nullptr && tx.suspended->locks.holds(where))
+    throw_usage_error("its handler changes a variable that the enclosing transaction still holds",
+                      "stm::on_abort()");
+  return tx.locks.await_release(where, tx.blocks.outermost().irrevocable);
+}
+
+bool hold(descriptor &tx, entry &mine) {
+  using result = pessimistic_locks::result;
+  constexpr unsigned patience = 8;
+  if (mine.held)
+    return true;
+  const cell &where = *mine.where;
+  unsigned disappointments = 0;
+  for (backoff pause; !tx.is(mode::doomed);) {
+    lock_word seen;
+    const result found = tx.locks.try_acquire(mine, seen);
+    if (found == result::acquired)
+      return true;
+    if (found == result::busy) {
+      pause();
+      continue;
+    }
+    if (retry_if_held(tx, where, seen))
+      return false;
+    const bool impatient = ++disappointments > patience && !tx.locks.has_token();
+    if (impatient && tx.locks.count() == 0)
+      tx.locks.take_token();
+    tx.locks.reserve(where);
+    if ((impatient && tx.locks.count() != 0 && tx.is_revocable()) || !await_release(tx, where)) {
+      tx.contention.blame(where);
+      doom(tx);
+    }
+  }
+  return false;
+}
+
+/// It is the nearest block that can do something about it that retries.
+bool retry_if_held(descriptor &tx, const cell &where, lock_word lock) {
+  if (!lock.is_held() || !tx.is_nowait())
+    return false;
+  if (const entry *mine = tx.writes.find(where); mine != nullptr && mine->held)
+    return false;
+  // It goes on without the variable, so from now on its reads must be validated.
+  if (!tx.is(mode::optimistic) && !tx.is(mode::doomed))
+    tx.switch_to(mode::optimistic);
+  tx.waits.add_release(where);
+  tx.waits.add_reads();
+  frame *block = &tx.blocks.innermost();
+  while ((block->options & option::nowait) == 0 && block->alternative + 1 == block->alternatives)
+    block = block->parent;
+  if (block->fate == outcome::none)
+    block->fate = outcome::retry;
+  return true;
+}
+
+bool hold_everything(descriptor &tx) {
+  if (tx.is(mode::pessimistic))
+    return true;
+  if (tx.reads.is_stale() || tx.is(mode::doomed) || tx.reads.is_bounded() ||
+      !tx.locks.try_take_token())
+    return false;
+  tx.reads.drop_dead();
+  for (const cell *where : tx.reads.cells())
+    entry_for(tx, *where);
+  for (entry &mine : tx.writes)
+    if (mine.where != nullptr && !hold(tx, mine))
+      return false;
+  if (validate(tx))
+    tx.switch_to(mode::pessimistic);
+  return tx.is(mode::pessimistic);
+}
+
+void release_locks(descriptor &tx) noexcept {
+  tx.locks.release_all();
+  if (tx.is(mode::pessimistic))
+    tx.switch_to(mode::optimistic);
+}
+
+void doom(descriptor &tx) noexcept {
+  STM_ASSERT(tx.is_revocable());
+  tx.raise_to(mode::optimistic);
+  tx.locks.release_all();
+  if (!tx.is(mode::doomed))
+    tx.switch_to(mode::doomed);
+}
+
+void yield_to_initialiser(descriptor &tx) noexcept {
+  if (tx.is_revocable() && (tx.locks.count() != 0 || tx.locks.has_token()))
+    doom(tx);
+}
+
+void lock_cells(const cell **cells, std::size_t count) {
+  descriptor &tx = enter("stm::lock()");
+  if (tx.is_readonly())
+    throw_usage_error("cannot be used in a readonly block", "stm::lock()");
+  // One order for everybody makes deadlocks, and so second attempts, rare.
+  std::sort(cells, cells + count, std::less<>());
+  for (std::size_t i = 0; i < count; ++i) {
+    if (cells[i] == nullptr)
+      continue;
+    if (tx.is(mode::committing))
+      check_handler_may_use(tx, *cells[i]);
+    else if (entry &mine = entry_for(tx, *cells[i]); hold(tx, mine))
+      mine.claimed = true;
+    else if (!tx.is(mode::doomed))
+      unwind(tx, outcome::retry);
+  }
+}
+
+void require_irrevocable(const char *function) {
+  if (running() != nullptr && enter(*running()).is_revocable())
+    throw_usage_error("is marked [[stm::io]], and was called in a transaction that may run again; "
+                      "use atomic<irrevocable> or stm::after_commit",
+                      function);
+}
+
+} // namespace stm::detail

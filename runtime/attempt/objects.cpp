@@ -1,0 +1,132 @@
+// `new`, `delete` and raw memory in translated code, inside transactions and outside.
+#include "attempt/attempt.h"
+#include "reclaim/grace_period.h"
+
+namespace stm::detail {
+namespace {
+
+/// How long a `delete` outside transactions waits before it leaves the object to the collector.
+constexpr instant patience_of_delete = 500'000'000;
+/// The version for which the thread last ran out of patience.
+__thread word waited_in_vain __attribute__((tls_model("initial-exec")));
+
+/// While the same transaction stalls, only the first `delete` waits for it.
+bool is_safe_to_delete() noexcept {
+  const bool same_stall = !await_grace_period_for(waited_in_vain, 0);
+  if (!same_stall && await_grace_period_for(this_thread.seen, patience_of_delete))
+    return true;
+  if (!same_stall)
+    waited_in_vain = this_thread.seen;
+  return false;
+}
+
+garbage_list &leave_to_collector(allocation victim) {
+  garbage_list &garbage = own_descriptor().garbage;
+  garbage.reserve(1);
+  garbage.add(
+      {victim.object, victim.deleter, 0, global_clock.join_tick(), retention::until_older_end});
+  return garbage;
+}
+
+/// The number of the thread's `self_managed` guards.
+__thread unsigned self_managing __attribute__((tls_model("initial-exec")));
+
+allocation_log &allocations() noexcept { return enter(*running(), mode::words).allocations; }
+
+void defer(allocation victim, const void *identity) {
+  descriptor &tx = enter(*running(), mode::words);
+  // A handler comes after the commit has reserved its room.
+  if (tx.is(mode::committing))
+    tx.garbage.reserve(tx.writes.size() + tx.allocations.deletions().size() + 1);
+  tx.allocations.defer(victim, identity);
+}
+
+} // namespace
+
+void note_created(allocation made, const void *identity, std::size_t size, bool has_destructor) {
+  allocations().created(made, identity, size, has_destructor);
+}
+
+void note_constructed(allocation made, std::size_t size, place where) {
+  allocations().constructed(made, size, where);
+}
+
+void undo_placed_in(const void *variable, std::size_t size) noexcept {
+  allocations().undo_placed_in(variable, size);
+}
+
+void note_allocated(allocation made, std::size_t size) {
+  if (self_managing == 0)
+    allocations().allocated(made, size);
+}
+
+void note_disowned(const void *identity, owner next) noexcept {
+  allocations().disowned(identity, next);
+}
+
+void note_reclaimed(const void *identity) noexcept { allocations().reclaimed(identity); }
+
+bool is_undone(const void *address) noexcept { return allocations().is_undone(address); }
+
+void delete_in_transaction(allocation victim, const void *identity) {
+  if (allocations().give_up_object(identity))
+    victim.deleter(victim.object);
+  else
+    defer(victim, identity);
+}
+
+void delete_outside(allocation victim) {
+  if (has_transaction()) { // An on_abort handler, which cannot wait.
+    leave_to_collector(victim);
+    return;
+  }
+  if (!is_settled(this_thread.seen) && !is_safe_to_delete()) {
+    try {
+      leave_to_collector(victim).collect_if_due();
+      return;
+    } catch (const std::bad_alloc &) {
+      await_grace_period(this_thread.seen);
+    }
+  }
+  victim.deleter(victim.object);
+}
+
+bool claim_memory(const void *memory) noexcept {
+  if (running() == nullptr)
+    return self_managing != 0 ||
+           (!has_transaction() && (is_settled(this_thread.seen) || is_safe_to_delete()));
+  std::size_t size = 0;
+  if (!allocations().give_up_memory(memory, self_managing != 0, size))
+    return self_managing != 0;
+  forget_within(enter(*running()), memory, size);
+  return true;
+}
+
+void free_memory(allocation victim) {
+  if (running() == nullptr && self_managing == 0)
+    delete_outside(victim);
+  else if (claim_memory(victim.object))
+    victim.deleter(victim.object);
+  else
+    defer(victim, victim.object);
+}
+
+void destruct_object(allocation victim, const void *identity, bool can_wait) {
+  can_wait &= self_managing == 0;
+  if (running() != nullptr) {
+    if (!allocations().give_up_placed(identity, can_wait))
+      return defer(victim, identity);
+  } else if (can_wait && has_transaction()) {
+    return delete_outside(victim);
+  } else if (can_wait) {
+    // It cannot be left to the collector, for the memory might then be freed first.
+    await_grace_period(this_thread.seen);
+  }
+  victim.deleter(victim.object);
+}
+
+self_managed::self_managed() noexcept { ++self_managing; }
+
+self_managed::~self_managed() { --self_managing; }
+
+} // namespace stm::detail

@@ -1,0 +1,104 @@
+// A thread's transaction in full: the parts that generated code reaches inline, and the rest. The
+// parts know nothing of it. What involves several of them is in attempt/, commit/ and paths/.
+#pragma once
+
+#include "contention/manager.h"
+#include "contention/pessimistic_locks.h"
+#include "logs/handler_list.h"
+#include "logs/undo_log.h"
+#include "reclaim/garbage.h"
+#include "reclaim/privatization.h"
+#include "wait/wait_set.h"
+
+namespace stm::detail {
+
+class descriptor final : public transaction {
+public:
+  undo_log undo{blocks, writes};
+  allocation_log allocations{blocks, snapshot, writes};
+  handler_list handlers;
+  wait_set waits;
+  pessimistic_locks locks{writes};
+  contention_manager contention;
+  hardware_backoff hardware;
+  privatization_check privatization{writes, allocations};
+  alignas(64) garbage_list garbage;
+
+  /// The transaction whose on_abort handlers this one runs, or that has reached a static.
+  descriptor *suspended = nullptr;
+  bool runs_initialiser = false;
+  descriptor *next_unused = nullptr;
+
+  bool is(mode which) const noexcept { return mode_ == which; }
+  bool is_revocable() const noexcept {
+    return !blocks.outermost().irrevocable && !is(mode::committing);
+  }
+  bool is_nowait() const noexcept { return blocks.is_in_force(option::nowait) && is_revocable(); }
+
+  void raise_to(mode least) noexcept {
+    STM_ASSERT(least <= mode::optimistic && step::peek(snapshot.published()) != snapshot.none);
+    if (mode_ < least)
+      mode_ = least;
+  }
+  void switch_to(mode next) noexcept {
+    STM_ASSERT(may_follow(mode_, next));
+    mode_ = next;
+    update_inline_paths();
+  }
+  /// To be called when the mode, the snapshot or the options in force have changed.
+  void update_inline_paths() noexcept {
+    const bool allowed = !is(mode::pessimistic) && !is(mode::committing) && !settings.stats;
+    reads.allow_inline(allowed);
+    writes.allow_inline(allowed && !blocks.is_in_force(option::inherited));
+  }
+
+  /// Whether the parts that the mode rules out are indeed unused.
+  bool keeps_to_mode() const noexcept {
+    return mode_ >= mode::optimistic ||
+           (undo.is_clear() && handlers.newest() == nullptr && !waits.includes_reads() &&
+            locks.count() == 0 && !locks.has_token() && !reads.is_stale() &&
+            blocks.is_ready_unchanged() && (is(mode::words) || allocations.empty()));
+  }
+
+  /// Leaves the transaction. Its effects have been published or undone.
+  void end_attempt() noexcept {
+    STM_ASSERT(keeps_to_mode() && handlers.newest() == nullptr);
+    const bool used_any_part = std::exchange(mode_, mode::bare) >= mode::optimistic;
+    if (used_any_part) {
+      locks.release_all();
+      writes.reset_entries();
+      blocks.close_outermost();
+    }
+    snapshot.exclude_helpers();
+    reads.clear();
+    writes.clear();
+    viewed_words.clear();
+    undo.clear();
+    allocations.clear();
+    contention.clear();
+    sync::releasing(snapshot.published());
+    leave(std::max(snapshot.time(), this_thread.seen));
+    if (used_any_part)
+      waits.clear(); // Last, as a predicate's destructor may start a transaction.
+  }
+};
+
+/// The way from a running transaction to its other parts. To pass less than the default is to
+/// promise that the call does no more than that mode allows, and keeps_to_mode() checks it.
+inline descriptor &enter(transaction &tx, mode least = mode::optimistic) noexcept {
+  auto &whole = static_cast<descriptor &>(tx);
+  whole.raise_to(least);
+  return whole;
+}
+
+/// The same for a call of the user's. Throws usage_error, naming it, if no transaction runs.
+inline descriptor &enter(const char *call) {
+  if (running() == nullptr)
+    throw_usage_error("needs a transaction, and none is running", call);
+  return enter(*running());
+}
+
+/// For outside a transaction.
+inline descriptor &own_descriptor() { return static_cast<descriptor &>(own_transaction()); }
+
+} // namespace stm::detail

@@ -1,0 +1,31 @@
+// Descriptors are lent to threads on first use and come back when the threads end. They stay on the
+// roster until the process ends.
+#pragma once
+
+#include "descriptor/descriptor.h"
+#include "peers/roster.h"
+
+namespace stm::detail {
+
+descriptor &borrow_descriptor();
+void give_back(descriptor &lent) noexcept;
+/// Frees the runtime's memory, unless a thread still uses it.
+void free_descriptors() noexcept;
+
+/// Sets the running transaction aside, so that the thread is outside any until resume(). Returns
+/// the descriptor that stands in for it.
+descriptor &suspend();
+void resume() noexcept;
+
+class suspension {
+public:
+  suspension() { suspend(); }
+  suspension(const suspension &) = delete;
+  suspension &operator=(const suspension &) = delete;
+  ~suspension() { resume(); }
+};
+
+/// Destroys what can be destroyed now, whichever thread left it. Never waits for a transaction.
+void collect_all_garbage() noexcept;
+
+} // namespace stm::detail

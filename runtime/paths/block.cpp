@@ -1,0 +1,241 @@
+// The general path: opening, committing and discarding blocks, and what happens between attempts.
+#include "attempt/attempt.h"
+#include "commit/commit.h"
+
+#include <stm/errors.h>
+
+namespace stm::detail {
+namespace {
+
+void become_irrevocable(descriptor &tx, frame &block) {
+  // What an enclosing block is already bound to discard must not be made irreversible.
+  for (frame *outer = &tx.blocks.innermost(); outer && !outer->irrevocable; outer = outer->parent)
+    if (outer->fate != outcome::none)
+      unwind(tx, outer->fate == outcome::retry ? outcome::retry : outcome::restart);
+  if (!tx.is(mode::committing) && !hold_everything(tx)) {
+    tx.blocks.outermost().losses = contention_manager::losses_for_priority;
+    unwind(tx, outcome::restart);
+  }
+  block.irrevocable = true;
+  for (frame *outer = &tx.blocks.innermost(); outer && !outer->irrevocable; outer = outer->parent)
+    outer->irrevocable = true;
+}
+
+void begin_outermost(descriptor &tx, frame &block) noexcept {
+  if (tx.slow_paths.take_yield())
+    wait::yield();
+  block.irrevocable = (block.options & option::irrevocable) != 0;
+  const bool insists = block.irrevocable || block.losses >= contention_manager::losses_for_priority;
+  if (insists && (block.options & option::one_variable) == 0)
+    tx.locks.take_token();
+  tx.blocks.open_outermost(block);
+  tx.begin_attempt(insists ? block.options & ~option::unlogged : block.options);
+  tx.snapshot.readmit_helpers();
+  tx.switch_to(mode::optimistic);
+  if (insists)
+    tx.switch_to(mode::pessimistic);
+}
+
+void open_inner(descriptor &tx, frame &block) {
+  if (STM_UNLIKELY(tx.depth() >= block_stack::deep) && is_stack_nearly_full())
+    throw_usage_error("blocks are nested too deeply for this thread's stack");
+  if ((block.options & option::irrevocable) != 0)
+    become_irrevocable(tx, block);
+  block.in_force = block.options | (tx.blocks.innermost().in_force & option::inherited);
+  tx.blocks.push(block);
+  tx.blocks.note_options(block);
+  tx.update_inline_paths();
+}
+
+STM_INLINE inline void begin_inner_alternative(descriptor &tx) {
+  tx.blocks.begin_inner_alternative(
+      {tx.writes.newest(), tx.handlers.newest(), tx.undo.newest_saved(), tx.undo.backup_count(),
+       tx.allocations.fresh().size(), tx.allocations.deletions().size()});
+  tx.undo.back_up_lent();
+}
+
+STM_INLINE inline void close_inner(descriptor &tx, const frame &block) noexcept {
+  tx.blocks.pop();
+  if (STM_UNLIKELY((block.in_force & option::inherited) != 0))
+    tx.update_inline_paths();
+}
+
+STM_INLINE inline void commit_inner(descriptor &tx, const frame &block) noexcept {
+  close_inner(tx, block);
+  if (tx.undo.backup_count() != block.marks.backups)
+    tx.undo.merge(block);
+}
+
+/// Starts the next attempt or alternative.
+void begin(descriptor &tx, frame &block) {
+  if (running() == nullptr)
+    return begin_outermost(tx, block);
+  if (!block.open)
+    open_inner(tx, block);
+  if (block.parent != nullptr)
+    begin_inner_alternative(tx);
+}
+
+/// Ends an attempt that has been undone. True if the block runs again.
+bool end_discarded_attempt(descriptor &tx, frame &block, outcome reason, bool wrote) {
+  const bool waits = reason == outcome::retry && !block.irrevocable;
+  if (waits && !tx.reads.is_bounded()) {
+    block.losses = 0;
+    await_change(tx, block);
+    return true;
+  }
+  if (waits)
+    block.options &= ~read_only_hints;
+  if (reason == outcome::conflict)
+    tx.contention.note_loss(block, tx.reads.cells().size(), wrote);
+  tx.end_attempt();
+  if (reason == outcome::conflict && block.losses < contention_manager::losses_for_priority)
+    contention_manager::back_off(block.losses - 1, tx.snapshot.time() ^ bits_of(&tx));
+  return waits || reason == outcome::conflict || reason == outcome::restart;
+}
+
+/// True if there is another attempt or alternative; throws whatever must leave the block.
+bool discard(descriptor &tx, frame &block) {
+  outcome reason = block.fate;
+  if (reason != outcome::failure)
+    block.error = nullptr;
+  const bool is_outermost = block.parent == nullptr;
+  if (is_outermost && tx.is(mode::doomed) && reason == outcome::retry)
+    reason = outcome::conflict;
+  const bool has_next_alternative =
+      reason == outcome::retry && !block.irrevocable && block.alternative + 1 < block.alternatives;
+  const bool wrote = reason == outcome::conflict && has_written(tx);
+  if (is_outermost && !has_next_alternative)
+    release_locks(tx);
+  undo_alternative(tx);
+  block.fate = outcome::none;
+  if (block.error != nullptr) {
+    reason = outcome::failure;
+  } else if (has_next_alternative) {
+    ++block.alternative;
+    return true;
+  }
+
+  block.alternative = 0;
+  if (!is_outermost) {
+    close_inner(tx, block);
+    if (reason == outcome::restart || (reason == outcome::retry && !block.irrevocable))
+      unwind(tx, reason);
+  } else if (end_discarded_attempt(tx, block, reason, wrote)) {
+    return true;
+  }
+  if (reason == outcome::retry)
+    refuse_retry();
+  if (reason == outcome::abort)
+    throw aborted();
+  if (reason == outcome::failure)
+    std::rethrow_exception(std::exchange(block.error, nullptr));
+  return false;
+}
+
+/// The innermost frame, for the time of one call, which closes its block unless it calls
+/// keep_open(). A call that ends an attempt may run handlers, destructors and predicates whose own
+/// blocks need the ready frame, so an outermost frame moves to the stack meanwhile.
+class frame_guard {
+public:
+  explicit frame_guard(descriptor &tx) noexcept : tx_(tx), block_(&tx.blocks.innermost()) {
+    if (tx.blocks.is_at_ready())
+      tx.blocks.move_ready_to(*(block_ = &outermost_));
+  }
+  /// For a block that has yet to begin.
+  frame_guard(descriptor &tx, frame &&fresh)
+      : tx_(tx), block_(running() != nullptr ? ::new(tx.blocks.allocate()) frame : &outermost_) {
+    *block_ = std::move(fresh);
+  }
+  frame_guard(const frame_guard &) = delete;
+  frame_guard &operator=(const frame_guard &) = delete;
+
+  ~frame_guard() {
+    if (block_ == nullptr)
+      return;
+    if (block_ == &outermost_ && outermost_.open) {
+      release_locks(tx_);
+      undo_alternative(tx_);
+      tx_.end_attempt();
+    } else if (block_ != &outermost_) {
+      if (block_->open) {
+        undo_alternative(tx_);
+        close_inner(tx_, *block_);
+      }
+      block_->error = nullptr;
+      tx_.blocks.recycle(*block_);
+    }
+  }
+
+  frame &get() const noexcept { return *block_; }
+  void keep_open() noexcept {
+    if (std::exchange(block_, nullptr) == &outermost_)
+      tx_.blocks.move_to_ready(outermost_);
+  }
+
+private:
+  descriptor &tx_;
+  frame outermost_;
+  frame *block_;
+};
+
+__attribute__((noinline)) void begin_any_block(transaction &own, const site &where,
+                                               unsigned alternatives, unsigned options) {
+  descriptor &tx = running() != nullptr ? enter(own) : own_descriptor();
+  frame_guard block(tx, {&where, options, options, alternatives});
+  begin(tx, block.get());
+  block.keep_open();
+}
+
+__attribute__((noinline)) bool commit_any_block(descriptor &tx) {
+  frame_guard guard(tx);
+  frame &block = guard.get();
+  if (block.error != nullptr && (block.options & option::rollback) != 0 &&
+      block.fate == outcome::none)
+    block.fate = outcome::failure;
+  if (block.fate != outcome::none || (block.parent == nullptr && !commit_attempt(tx, block))) {
+    guard.keep_open();
+    return false;
+  }
+  if (block.parent != nullptr)
+    commit_inner(tx, block);
+  if (STM_UNLIKELY(block.error != nullptr))
+    std::rethrow_exception(std::exchange(block.error, nullptr));
+  return true;
+}
+
+} // namespace
+
+// The usual inner block needs no memory and changes no option, and so leaves the mode as it is.
+void begin_block(transaction &own, const site &where, unsigned alternatives, unsigned options) {
+  if (running() == nullptr || !own.blocks.has_spare() || own.depth() >= block_stack::deep ||
+      own.blocks.is_in_force(option::inherited) ||
+      (options & (option::inherited | option::irrevocable)) != 0 ||
+      !enter(own, mode::bare).undo.has_room_for_lent())
+    return begin_any_block(own, where, alternatives, options);
+  own.blocks.push(*::new (own.blocks.allocate()) frame{&where, options, options, alternatives});
+  begin_inner_alternative(enter(own, mode::bare));
+}
+
+bool commit_block(transaction &own) {
+  frame &block = own.blocks.innermost();
+  if (block.parent == nullptr || block.fate != outcome::none || block.error != nullptr)
+    return commit_any_block(enter(own));
+  commit_inner(enter(own, mode::bare), block);
+  own.blocks.recycle(block);
+  return true;
+}
+
+bool discard_block(transaction &own) {
+  descriptor &tx = enter(own);
+  frame_guard block(tx);
+  if (!discard(tx, block.get()))
+    return false;
+  begin(tx, block.get());
+  block.keep_open();
+  return true;
+}
+
+void abandon_block(transaction &own) noexcept { const frame_guard closed(enter(own)); }
+
+} // namespace stm::detail

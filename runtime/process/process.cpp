@@ -1,0 +1,139 @@
+#include "process/process.h"
+
+#include "commit/hardware.h"
+#include "descriptor/pool.h"
+#include "peers/exit.h"
+
+#include <cstring>
+
+#include <pthread.h>
+#include <unistd.h>
+
+namespace stm::detail {
+
+__thread thread_state this_thread __attribute__((tls_model("initial-exec")));
+
+namespace {
+
+pthread_key_t exit_key;
+
+bool is_set(const char *name, bool by_default) noexcept {
+  const char *value = std::getenv(name);
+  return value == nullptr || *value == '\0' ? by_default : std::strcmp(value, "0") != 0;
+}
+
+void before_fork() {
+  roster.lock.lock();
+  single_user.arrive(); // The child must not inherit half a commit that took no locks.
+  lock_archive();
+  lock_statistics();
+  for (descriptor &thread : on_roster<descriptor>())
+    thread.garbage.lock();
+}
+
+void after_fork_in_parent() {
+  for (descriptor &thread : on_roster<descriptor>())
+    thread.garbage.unlock();
+  unlock_statistics();
+  unlock_archive();
+  single_user.depart();
+  roster.lock.unlock();
+}
+
+/// The other threads are gone. Their descriptors may be in any state, so they are never lent again.
+void after_fork_in_child() {
+  after_fork_in_parent();
+  bool has_token = false;
+  for (descriptor &thread : on_roster<descriptor>()) {
+    const auto *mine = static_cast<descriptor *>(this_thread.self);
+    while (mine != nullptr && mine != &thread)
+      mine = mine->suspended;
+    thread.snapshot.reset_after_fork(mine != nullptr);
+    if (mine != nullptr)
+      has_token |= thread.locks.has_token();
+    else
+      thread.garbage.forget_collector();
+  }
+  reset_watchers();
+  pessimistic_locks::reset(has_token);
+}
+
+void collect_if_possible() noexcept {
+  if (roster.first() != nullptr && !has_transaction())
+    collect_all_garbage();
+}
+
+/// Garbage must be destroyed before the statics, which its destructors may need.
+void begin_exit() noexcept {
+  if (exiting.begin())
+    collect_if_possible();
+}
+
+/// exit() destroys its own thread's thread_local objects before any static. Only on the main thread
+/// does their end prove that the process ends. A thread that has never come here is left to the
+/// handler, which is renewed as statics and garbage appear.
+void watch_for_exit() {
+  struct watch {
+    ~watch() { gettid() == getpid() ? begin_exit() : collect_if_possible(); }
+  };
+  if (!step::is_explored) {
+    static thread_local const watch until_exit;
+  }
+}
+
+__attribute__((constructor)) void watch_main_thread() {
+  if (gettid() == getpid())
+    watch_for_exit();
+}
+
+__attribute__((destructor)) void finish() {
+  exiting.begin();
+  collect_if_possible();
+  detach_thread();
+  if (const guard hold(roster.lock); settings.stats)
+    report_statistics();
+  free_descriptors();
+}
+
+void start_once() {
+  static bool started = false;
+  const guard hold(roster.lock);
+  if (std::exchange(started, true))
+    return;
+  settings.chaos = is_set("STM_CHAOS", false);
+  settings.stats = is_set("STM_STATS", false);
+  if (is_set("STM_RTM", true))
+    detect_hardware();
+  if (!step::is_explored)
+    exiting.set_handler(begin_exit);
+  // The key's destructor runs after the thread's thread_local ones. If a later destructor of
+  // thread-specific data starts a transaction, attach() sets the key again and it runs once more.
+  if (pthread_key_create(&exit_key, [](void * /*descriptor*/) { detach_thread(); }) != 0 ||
+      pthread_atfork(before_fork, after_fork_in_parent, after_fork_in_child) != 0)
+    fatal("cannot register for thread exit and fork");
+}
+
+} // namespace
+
+transaction &attach() {
+  start_once();
+  descriptor &lent = borrow_descriptor();
+  if (pthread_setspecific(exit_key, &lent) != 0) {
+    give_back(lent);
+    throw std::bad_alloc();
+  }
+  this_thread.self = &lent;
+  depart_for_loads();
+  watch_for_exit();
+  return lent;
+}
+
+void detach_thread() {
+  if (this_thread.self == nullptr || has_transaction())
+    return;
+  collect_all_garbage();
+  give_back(own_descriptor());
+  this_thread.self = nullptr;
+}
+
+} // namespace stm::detail

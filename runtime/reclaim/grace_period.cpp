@@ -1,0 +1,106 @@
+#include "reclaim/grace_period.h"
+
+#include "history/history.h"
+#include "peers/exit.h"
+#include "peers/roster.h"
+#include "snapshot/helping.h"
+
+#include <stm/detail/attempt/transaction.h>
+
+#include <algorithm>
+
+namespace stm::detail {
+namespace {
+
+/// No transaction older than this runs, as far as the thread has found out.
+__thread word settled __attribute__((tls_model("initial-exec")));
+
+void help(participant &thread) noexcept {
+  thread.snapshot.help([&](word time) {
+    return thread.reads.is_current_for_helper(time) &&
+           thread.reader_reads.is_current_for_helper(time);
+  });
+}
+
+/// A preempted transaction would get a core again only when others have used up their time slices,
+/// and those would be preempted inside transactions in turn. Instead, each yields between two.
+void make_room_for_preempted() noexcept {
+  if (roster.has_more_users_than_cores())
+    for (participant &thread : on_roster<>())
+      if (&thread != this_thread.self)
+        thread.slow_paths.ask_to_yield();
+}
+
+/// A wait for the transactions that are older than `version`.
+struct grace_period {
+  word version;
+  instant patience;
+  const cell *dying; ///< If not null, all that the wait is for.
+
+  /// False if its patience ran out.
+  bool await_all() noexcept {
+    // A thread with a snapshot of its own could wait for one that waits for it.
+    if (is_settled(version) || has_transaction() ||
+        step::omits(step::safeguard::wait_before_freeing))
+      return true;
+    // An open tick stays open. If no transaction is older, all its commits are settled at once.
+    word oldest = (global_clock.now() + 1) & ~word{1};
+    version = std::min(version & ~word{1}, oldest);
+    const roster_user keeps_roster;
+    for (participant &thread : on_roster<>()) {
+      word snapshot = sync::acquire(thread.snapshot.published());
+      if (snapshot < version && !await_one(thread, snapshot))
+        return false;
+      oldest = std::min(oldest, snapshot & ~word{1});
+    }
+    settled = oldest;
+    return true;
+  }
+
+  /// Most transactions end within the spin. One that does not is preempted or stalled, and may have
+  /// nothing to do with this thread.
+  bool await_one(participant &thread, word &snapshot) const noexcept {
+    const instant deadline = patience == forever ? forever : wait::now() + patience;
+    bool helped = false;
+    word examined = transaction_snapshot::none;
+    bool out_of_reach = false;
+    for (wait_for_transaction pause; snapshot < version;) {
+      if (helped && deadline != forever && wait::now() >= deadline)
+        return false;
+      if (!pause())
+        break;
+      const bool helps = helped ? pause.is_napping() : !pause.is_spinning();
+      if (helps)
+        help(thread);
+      helped |= helps;
+      snapshot = sync::acquire(thread.snapshot.published());
+      if (helps && snapshot < version)
+        make_room_for_preempted();
+      if (!helped || dying == nullptr || snapshot >= version || (snapshot & 1) != 0)
+        continue;
+      if (std::exchange(examined, snapshot) != snapshot)
+        out_of_reach = is_younger_than(*dying, snapshot);
+      if (out_of_reach && thread.snapshot.is_only_at(snapshot))
+        break;
+    }
+    return true;
+  }
+};
+
+} // namespace
+
+bool is_settled(word version) noexcept { return (version & ~word{1}) <= settled; }
+
+void await_grace_period(word version) noexcept {
+  grace_period{version, forever, nullptr}.await_all();
+}
+
+bool await_grace_period_for(word version, instant patience) noexcept {
+  return grace_period{version, patience, nullptr}.await_all();
+}
+
+void await_users_of(const cell &dying, word version) noexcept {
+  grace_period{version, forever, &dying}.await_all();
+}
+
+} // namespace stm::detail

@@ -1,0 +1,24 @@
+// The counters behind STM_STATS=1. Callers check `settings.stats` first.
+#pragma once
+
+#include <stm/detail/attempt/frame.h>
+
+namespace stm::detail {
+
+enum class commit_path : unsigned char { read_only, lock_first, software, hardware, exclusive };
+
+void count_commit(const site &block, commit_path path) noexcept;
+/// `variable` may be null.
+void count_conflict(const site &block, const char *variable) noexcept;
+/// Takes back a lock-first commit that was counted in advance.
+void count_fallback(const site &block) noexcept;
+void count_wait(const site &block) noexcept;
+
+/// Prints the counters to standard error, and frees them.
+void report_statistics() noexcept;
+
+// For fork.
+void lock_statistics() noexcept;
+void unlock_statistics() noexcept;
+
+} // namespace stm::detail

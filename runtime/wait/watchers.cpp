@@ -1,0 +1,168 @@
+#include "wait/watchers.h"
+
+#include <stm/detail/core/address_map.h>
+
+namespace stm::detail {
+namespace {
+
+struct bucket {
+  mutex lock;
+  std::uint32_t clause_watches = 0;
+  watch *first = nullptr;
+};
+
+constexpr std::size_t bucket_count = 8192;
+bucket buckets[bucket_count];
+
+bucket &bucket_of(const cell *where) noexcept {
+  return buckets[hash_address(bits_of(where)) % bucket_count];
+}
+
+/// Sets the flag unless `has_happened(lock word)`, and returns that.
+template <class Test> bool mark_watched(const cell &where, Test has_happened) noexcept {
+  for (backoff pause;;) {
+    const lock_word lock = where.lock.load();
+    if (has_happened(lock))
+      return true;
+    if (lock.is_locked() && !lock.is_in_handlers())
+      pause();
+    else if (where.lock.try_watch(lock))
+      return false;
+  }
+}
+
+bool concerns(const watch &entry, event what) noexcept {
+  if (what == event::death)
+    return entry.clause != no_clause;
+  return what == event::change || entry.awaited == event::release;
+}
+
+} // namespace
+
+sleeper::sleeper(std::size_t capacity) {
+  if (capacity > usual_count)
+    watches_ = static_cast<watch *>(reallocate(nullptr, capacity * sizeof(watch)));
+}
+
+sleeper::~sleeper() {
+  for (const watch &entry : *this) {
+    bucket &home = bucket_of(entry.where);
+    const guard hold(home.lock);
+    if (entry.clause != no_clause)
+      step::fetch_sub(home.clause_watches, 1);
+    step::store(*entry.link, entry.next);
+    if (entry.next != nullptr)
+      entry.next->link = entry.link;
+  }
+  if (watches_ != few_)
+    deallocate(watches_);
+}
+
+watch &sleeper::enter(const cell &where, event awaited, std::uint32_t clause) noexcept {
+  bucket &home = bucket_of(&where);
+  const guard hold(home.lock);
+  watch &entry = watches_[count_++];
+  entry = {&where, this, home.first, &home.first, clause, awaited, false, false};
+  if (entry.next != nullptr)
+    entry.next->link = &entry.next;
+  step::store(home.first, &entry);
+  if (clause != no_clause)
+    step::fetch_add(home.clause_watches, 1);
+  return entry;
+}
+
+bool sleeper::watch_change(const cell &where, word snapshot, std::uint32_t clause) noexcept {
+  watch &entry = enter(where, event::change, clause);
+  // A clause may go on waiting after the first change, so it needs the flag in any case.
+  if (clause != no_clause)
+    mark_watched(where, [](lock_word /*lock*/) { return false; });
+  if (!mark_watched(where, [&](lock_word lock) {
+        return lock.version() > snapshot && !step::omits(step::safeguard::validation_before_sleep);
+      }))
+    return false;
+  step::store(entry.happened, true);
+  return true;
+}
+
+bool sleeper::watch_release(const cell &where,
+                            bool (lock_word::*is_kept)() const noexcept) noexcept {
+  watch &entry = enter(where, event::release, no_clause);
+  if (!mark_watched(where, [&](lock_word lock) { return !(lock.*is_kept)(); }))
+    return false;
+  step::store(entry.happened, true);
+  return true;
+}
+
+bool sleeper::sleep(instant deadline) noexcept {
+  std::uint32_t expected = awake;
+  if (step::compare_exchange(state_, expected, parked))
+    while (step::load(state_) == parked && (deadline == forever || wait::now() < deadline))
+      wait::park(state_, parked, deadline);
+  return step::exchange(state_, awake) == signalled;
+}
+
+std::uint32_t *sleeper::signal() noexcept {
+  return step::exchange(state_, signalled) == parked ? &state_ : nullptr;
+}
+
+bool may_have_watchers(const cell *where) noexcept {
+  return step::load(bucket_of(where).first) != nullptr;
+}
+
+bool wake_watchers(const cell *where, event what) noexcept {
+  // A woken thread needs the bucket at once, so the system calls come after it is unlocked.
+  constexpr std::size_t most_deferred = 32;
+  std::uint32_t *parked[most_deferred];
+  std::size_t count = 0;
+  bool any = false;
+  {
+    bucket &home = bucket_of(where);
+    const guard hold(home.lock);
+    for (watch *entry = home.first; entry != nullptr; entry = entry->next) {
+      if (entry->where != where || !concerns(*entry, what))
+        continue;
+      any = true;
+      step::exchange(what == event::death ? entry->died : entry->happened, true);
+      std::uint32_t *futex = entry->owner->signal();
+      if (futex != nullptr && count < most_deferred)
+        parked[count++] = futex;
+      else if (futex != nullptr)
+        wait::unpark(futex, 1);
+    }
+  }
+  for (std::size_t i = 0; i < count; ++i)
+    wait::unpark(parked[i], 1);
+  return any;
+}
+
+bool must_stay_watched(const cell *where) noexcept {
+  return step::load(bucket_of(where).clause_watches) != 0;
+}
+
+lock_word await_unlock(const cell &where, lock_word lock) noexcept {
+  const word version = lock.version();
+  for (backoff pause; lock.is_locked() && lock.version() == version;) {
+    if (lock.is_in_handlers() && pause.is_napping()) {
+      sleeper bed(1);
+      if (!bed.watch_release(where, &lock_word::is_in_handlers))
+        bed.sleep();
+    } else {
+      pause();
+    }
+    lock = sync::acquire(where.lock);
+  }
+  return lock;
+}
+
+void reset_watchers() noexcept {
+  // Only what is in use is written, to keep the pages shared with the parent.
+  for (bucket &home : buckets) {
+    home.lock.reset();
+    if (home.first != nullptr) {
+      home.first = nullptr;
+      home.clause_watches = 0;
+    }
+  }
+}
+
+} // namespace stm::detail

@@ -1,6 +1,7 @@
 #include "analysis/Analysis.h"
 
 #include "analysis/Passes.h"
+#include "analysis/plan/Paths.h"
 
 #include "clang/Lex/Lexer.h"
 
@@ -98,8 +99,8 @@ void planAndCheck(Analyser &A) {
       checkBorrowedElements(A, In);
     }
   }
-  reconcileStatements(A);
   planInertNames(A);
+  choosePaths(A);
   checkUncalledNoexcept(A, MeetBlocks.getArrayRef());
 }
 

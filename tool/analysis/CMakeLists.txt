@@ -31,16 +31,19 @@ stmcc_add_library(stmcc_analysis
   plan/Closures.cpp
   plan/Custody.cpp
   plan/Declarations.cpp
+  plan/Groups.cpp
   plan/Handlers.cpp
   plan/InertNames.cpp
   plan/Initialisers.cpp
   plan/Instantiations.cpp
   plan/Loans.cpp
-  plan/LockFirst.cpp
+  plan/LockPlacement.cpp
+  plan/Paths.cpp
   plan/RawMemory.cpp
   plan/References.cpp
   plan/Restoration.cpp
-  plan/Shortcuts.cpp
+  plan/SharedScopes.cpp
+  plan/SimpleCode.cpp
   plan/Statements.cpp
   plan/Statics.cpp
   plan/Targets.cpp

@@ -98,18 +98,66 @@ struct LockPlan {
   std::set<Span> Fresh;
 };
 
-/// Accesses outside a block that are one transaction.
+/// How a block runs. plan/Paths.cpp has the conditions.
+struct BlockPath {
+  enum class Kind {
+    /// Once, on a snapshot.
+    Reader,
+    /// In place under locks, and on the general path if they cannot be had.
+    LockFirst,
+    /// In a transaction with logs, again and again until it commits.
+    General,
+  };
+  /// What the general path does if it finds a transaction running.
+  enum class Nesting {
+    /// It becomes part of that transaction.
+    Flat,
+    /// It can be discarded by itself.
+    Closed,
+  };
+
+  Kind Takes = Kind::General;
+  /// For LockFirst.
+  LockPlan Locks;
+
+  // For General, and so for LockFirst too.
+  Nesting Nests = Nesting::Closed;
+  bool NoWrites = false, NoWaits = false, HandsBack = false;
+  /// An exception may leave the alternatives.
+  bool Catches = true;
+};
+
+/// How a Statement runs. plan/Paths.cpp has the conditions.
+struct StatementPath {
+  enum class Kind {
+    /// Once, on a snapshot that no other code can find.
+    Reader,
+    /// In place under locks, and as Repeatable if they cannot be had.
+    LockFirst,
+    /// Once, in a transaction that only reads.
+    Snapshot,
+    /// Again and again until it commits.
+    Repeatable,
+    /// Once, holding its only variable.
+    OnceAlone,
+    /// Once, irrevocably.
+    Once,
+  };
+
+  Kind Takes = Kind::Once;
+  /// For LockFirst, with exactly one guard.
+  LockPlan Locks;
+};
+
+/// Accesses outside a block that are one transaction. A single access needs none: its route is
+/// Access::Route::Alone.
 struct Statement {
-  enum class Run { Snapshot, Repeatable, OnceAlone, Once };
-  Run How = Run::Snapshot;
+  StatementPath Path;
   bool HasValue = false;
   /// It stands where a lambda may have a default capture.
   bool IsLocal = false;
   /// Calls that run first, outside the transaction, in this order.
   std::vector<Span> Hoisted;
-  /// See onlyLoads().
-  bool OnlyLoads = false;
-  LockPlan Locks;
 };
 
 enum class Save {
@@ -127,12 +175,11 @@ struct BlockPlan {
   BlockOptions Options;
   llvm::SmallVector<Span, 2> Alternatives;
 
-  /// False in a template that is never instantiated.
-  bool Analysed = false;
-  // What the block may do in any instantiation.
-  bool MayWrite = false, MayWait = false, MayThrow = false, HandsBack = false;
-  /// In every instantiation. See onlyLoads().
-  bool OnlyLoads = false;
+  BlockPath Path;
+  /// In some instantiation it may retry, cancel or abort.
+  bool MayWait = false;
+  /// In some instantiation pointers leave it, in locals or in its result.
+  bool HandsBack = false;
 
   /// Locals that are saved when an attempt starts.
   std::set<std::string> SavedScalars, SavedObjects;
@@ -148,8 +195,6 @@ struct BlockPlan {
   bool AnnouncesResult = false;
   /// No statement follows, so after `stm::cancel()` the function has nothing to return.
   bool EndsFunction = false;
-
-  LockPlan Locks;
 };
 
 /// A jump out of one or more blocks, keyed by its keyword.

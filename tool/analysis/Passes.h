@@ -7,7 +7,7 @@
 //   check/    reports what the translation cannot make right
 //   export/   summarises the file for the check of the whole program
 //
-// This header declares the passes of the last three.
+// This header declares the passes of the last three, except the choice of paths in plan/Paths.h.
 
 #ifndef STMCC_ANALYSIS_PASSES_H
 #define STMCC_ANALYSIS_PASSES_H
@@ -26,6 +26,23 @@ enum class Certainty {
   /// Its captures are saved in case it does, and nothing is reported.
   MayRun,
   RunsInBlock,
+};
+
+class Grouper;
+
+/// The paths that all instantiations so far leave open to a block. Only Paths.cpp uses it.
+struct OpenBlockPaths {
+  bool OnlyLoads = false;
+  LockPlan Locks;
+  bool MayWrite = false, MayThrow = false;
+};
+
+/// The same for a statement outside a block.
+struct OpenStatementPaths {
+  bool OnlyLoads = false;
+  LockPlan Locks;
+  /// Neither Reader nor LockFirst.
+  StatementPath::Kind Otherwise = StatementPath::Kind::Once;
 };
 
 /// What all instantiations of a template do outside blocks.
@@ -104,6 +121,9 @@ struct Analyser {
   std::set<Span> AlwaysAtomic;
   /// By the place of the template.
   std::map<clang::SourceLocation, TemplateStatements> Templates;
+  /// A block in a template that is never instantiated has no entry.
+  std::map<Span, OpenBlockPaths> PathsOfBlocks;
+  std::map<Span, OpenStatementPaths> PathsOfStatements;
   /// Each `T` for which there is an `atomic T&`.
   llvm::SmallPtrSet<const clang::Type *, 8> Referred;
   llvm::DenseMap<const Code *, bool> InsideBlock;
@@ -185,11 +205,18 @@ void findAlwaysAtomic(Analyser &A);
 void planInertNames(Analyser &A);
 // Statements.cpp: the transactions of one full expression outside a block.
 void planStatement(Analyser &A, const Code &In, const clang::Expr *Full, Uses &All);
+// SharedScopes.cpp: accesses of one full expression that must get the same object.
+/// Before the expression is divided. True if a route has changed.
+bool shareLentIterators(const Code &In, const clang::Expr *Full, Grouper &Parts);
+/// After it is divided.
+void shareScopes(Analyser &A, const Code &In, llvm::ArrayRef<Use *> Present);
 // Instantiations.cpp: statements that surround the calls of another instantiation. \p Roots are
 // those that were planned in \p Full.
 void noteInstantiation(Analyser &A, const Code &In, const clang::Expr *Full,
                        llvm::ArrayRef<const clang::Expr *> Roots);
-void reconcileStatements(Analyser &A);
+/// Calls \p Visit for each statement and each call in it that its plan knows nothing of.
+void forEachUnplannedCall(
+    const Analyser &A, llvm::function_ref<void(Span, const TemplateStatements::CallSite &)> Visit);
 // Splits.cpp: \p Present are the accesses of one full expression.
 void warnAboutSplits(Analyser &A, const Code &In, llvm::ArrayRef<Use *> Present);
 // Blocks.cpp: the structure of blocks, and the jumps that leave them.
@@ -245,14 +272,14 @@ clang::SourceRange removableNoexcept(const clang::FunctionDecl *Function);
 void checkUncalledNoexcept(Analyser &A, llvm::ArrayRef<const Code *> Candidates);
 /// Whether an attempt of the block may be discarded and followed by another.
 bool mayRunAgain(const Code &In, const Block &Marked, const Effects &Does);
-// Shortcuts.cpp: code that can do without the general path.
+// SimpleCode.cpp: code whose every step is known.
 /// Whether \p Node computes a value from its operands, and runs no other code.
 bool isSimple(const clang::Stmt *Node);
 /// Whether declaring and destroying \p Declared runs no code but its initialiser.
 bool isPlainLocal(const clang::Decl *Declared);
 /// Whether \p Body loads scalars from atomic variables, and can run no code that uses one.
 bool onlyLoads(const Code &In, const clang::Stmt *Body, const Uses &All);
-// LockFirst.cpp: no guards unless \p Body can run on locks that are taken in advance.
+// LockPlacement.cpp: no guards unless \p Body can run on locks that are taken in advance.
 LockPlan planLocks(Analyser &A, const Code &In, const clang::Stmt *Body, const Uses &All);
 // Allocation.cpp: `new`, `delete` and the owners of raw pointers.
 void planAllocation(Analyser &A, const Code &In);

@@ -1,14 +1,15 @@
 stmcc_add_library(stmcc_lowering
-  Accesses.cpp
-  Blocks.cpp
-  Closures.cpp
-  Declarations.cpp
-  Expressions.cpp
+  LockFirstCopy.cpp
   Lower.cpp
-  Memory.cpp
+  LowerAccesses.cpp
+  LowerBlocks.cpp
+  LowerClosures.cpp
+  LowerDeclarations.cpp
+  LowerMemory.cpp
+  LowerStatements.cpp
+  LowerWraps.cpp
   Output.cpp
   Rewrite.cpp
-  Shortcuts.cpp
   TokenLog.cpp
   Translate.cpp
   DEPENDS stmcc_analysis)

@@ -37,46 +37,16 @@ struct Lowering {
   std::map<Span, HoistedCall> HoistedCalls;
 };
 
-// Accesses.cpp
+// Each is in the file of its name.
 void lowerAccesses(Lowering &L);
-// Expressions.cpp
 void lowerStatements(Lowering &L);
 void lowerWraps(Lowering &L);
-// Memory.cpp
 void lowerMemory(Lowering &L);
-// Blocks.cpp
 void lowerBlocks(Lowering &L);
-// Closures.cpp
 void lowerClosures(Lowering &L);
-// Declarations.cpp
 void lowerDeclarations(Lowering &L);
+/// In LowerDeclarations.cpp.
 void lowerPrologues(Lowering &L);
-
-// Shortcuts.cpp
-/// Whether a `reader` can make all the accesses in \p Body, in every instantiation.
-bool canUseReader(const Lowering &L, Tokens Body);
-
-/// A second copy of a block or statement, which locks its variables and then works in place.
-class LockFirstCopy {
-public:
-  /// Nothing if \p Locks is empty, or if \p Body needs edits that the copy would lack.
-  static std::unique_ptr<LockFirstCopy> make(const Lowering &L, const LockPlan &Locks, Tokens Body);
-
-  LockFirstCopy(const Lowering &L, const LockPlan &Locks);
-  unsigned slots() const { return Acquisitions.size(); }
-  /// The condition under which the locks of \p Guard could not all be had.
-  std::string failure(const LockPlan::Guard &Guard) const;
-  /// Puts before each statement its locks, and a jump to \p Label if one is busy.
-  void guardStatements(const std::string &Label);
-
-  Rewrite Edits;
-
-private:
-  const Lowering &L;
-  const LockPlan &Locks;
-  /// For each access, the condition under which its lock could not be had.
-  std::map<Span, std::string> Acquisitions;
-};
 
 } // namespace stmcc
 

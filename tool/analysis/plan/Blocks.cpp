@@ -3,6 +3,7 @@
 #include "analysis/Passes.h"
 #include "analysis/index/Atomics.h"
 #include "analysis/index/Types.h"
+#include "analysis/plan/Paths.h"
 
 #include "clang/AST/StmtCXX.h"
 
@@ -175,38 +176,11 @@ private:
       return;
 
     Effects Does = A.Origin.effectsOf(In, Marked.Statement);
-    Plan.MayWrite |= Does.Unknown || !Does.Written.empty() || Does.Allocates;
     Plan.MayWait |= Does.Unknown || Does.MayDiscard;
-    Plan.MayThrow |=
-        Marked.Options.NoWait ||
-        llvm::any_of(In.nodesOf(Marked.Statement).drop_front(), [&](const Stmt *Node) {
-          const auto *E = dyn_cast<Expr>(Node);
-          return !isRetry(Node) && (asBlock(Node) || asCall(Node) ||
-                                    isa<CXXThrowExpr, CXXNewExpr, CXXDeleteExpr, CXXDynamicCastExpr,
-                                        CXXTypeidExpr, CXXDefaultInitExpr, LambdaExpr>(Node) ||
-                                    (E && E->getType()->isRecordType() && E->isPRValue()));
-        });
     Plan.HandsBack |= returnsFrom(Marked.Statement) && mayHoldHandle(Function->getReturnType());
     checkHazards(A, In, Marked, Does);
     planRestoration(A, In, Marked, Does, Plan);
-
-    const BlockOptions &Options = Marked.Options;
-    const Stmt *First = Marked.Alternatives.front();
-    // The shortcuts are for blocks that STM_CHAOS could not tell from the general path.
-    bool TakesShortcuts = !In.blockAround(Marked.Statement) && !Options.Irrevocable &&
-                          !Options.NoWait && llvm::all_of(Does.Writes, [&](const Write &Made) {
-                            const ValueDecl *Variable = variableOf(In, Made.To.In);
-                            return Variable && Plan.SavedScalars.count(Variable->getNameAsString());
-                          });
-    Plan.OnlyLoads = (Plan.OnlyLoads || !Plan.Analysed) && TakesShortcuts &&
-                     Marked.Alternatives.size() == 1 && onlyLoads(In, First, All);
-    LockPlan Locks;
-    if (TakesShortcuts && !Options.ReadOnly && !Options.Rollback && !Does.Written.empty())
-      Locks = planLocks(A, In, First, All);
-    if (!Plan.Analysed || Locks.Guards.size() != Plan.Locks.Guards.size() ||
-        Locks.Fresh != Plan.Locks.Fresh)
-      Plan.Locks = Plan.Analysed ? LockPlan() : std::move(Locks);
-    Plan.Analysed = true;
+    narrowPaths(A, In, Marked, Does, All);
   }
 
   bool returnsFrom(const Stmt *Statement) const {

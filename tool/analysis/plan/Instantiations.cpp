@@ -25,21 +25,16 @@ void noteInstantiation(Analyser &A, const Code &In, const Expr *Full,
   }
 }
 
-void reconcileStatements(Analyser &A) {
-  for (const TemplateStatements &Template : llvm::make_second_range(A.Templates)) {
-    for (Span Where : Template.Planned) {
-      Statement &Plan = A.Result.Statements.at(Where);
+void forEachUnplannedCall(
+    const Analyser &A, llvm::function_ref<void(Span, const TemplateStatements::CallSite &)> Visit) {
+  for (const TemplateStatements &Template : llvm::make_second_range(A.Templates))
+    for (Span Where : Template.Planned)
       for (const TemplateStatements::CallSite &Site : Template.Calls) {
         auto Covers = [&](Span Range) { return A.isWithin(Site.Loc, {Range.Begin, Range.End}); };
-        if (Site.KnownTo.count(Where) || !Covers(Where) || llvm::any_of(Plan.Hoisted, Covers))
-          continue;
-        Plan.OnlyLoads = false;
-        Plan.Locks = {};
-        if (!Site.Retries && (Site.Writes || Plan.How != Statement::Run::Snapshot))
-          Plan.How = Statement::Run::Once;
+        if (!Site.KnownTo.count(Where) && Covers(Where) &&
+            llvm::none_of(A.Result.Statements.at(Where).Hoisted, Covers))
+          Visit(Where, Site);
       }
-    }
-  }
 }
 
 } // namespace stmcc

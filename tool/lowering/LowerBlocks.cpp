@@ -12,7 +12,11 @@
 //
 // A jump out of the block notes where it was going and goes to `end1`, so that the block's own
 // locals die inside the transaction, and the jump is made only once the block has committed.
+//
+// That is the general path. The lock-first path puts a second copy of the first alternative before
+// the loop, and a reader has a snapshot in place of the loop.
 
+#include "lowering/LockFirstCopy.h"
 #include "lowering/Lower.h"
 
 #include "llvm/Support/FormatVariadic.h"
@@ -62,13 +66,10 @@ std::string optionsOf(const BlockPlan &Plan) {
   Add(Plan.Options.ReadOnly, "__stm::option::readonly");
   Add(Plan.Options.Irrevocable, "__stm::option::irrevocable");
   Add(Plan.Options.NoWait, "__stm::option::nowait");
-  Add(Plan.Analysed && !Plan.MayWrite, "__stm::option::no_writes");
-  Add(Plan.Analysed && !Plan.MayWait, "__stm::option::no_waits");
-  const BlockOptions &Chosen = Plan.Options;
-  Add(Plan.Analysed && !Plan.MayWait && Plan.Alternatives.size() == 1 && !Chosen.Rollback &&
-          !Chosen.ReadOnly && !Chosen.Irrevocable,
-      "__stm::option::flat");
-  Add(Plan.HandsBack && Plan.MayWrite, "__stm::option::hands_back");
+  Add(Plan.Path.NoWrites, "__stm::option::no_writes");
+  Add(Plan.Path.NoWaits, "__stm::option::no_waits");
+  Add(Plan.Path.Nests == BlockPath::Nesting::Flat, "__stm::option::flat");
+  Add(Plan.Path.HandsBack, "__stm::option::hands_back");
   Add(Names.empty(), "__stm::option::none");
   return llvm::join(Names, " | ");
 }
@@ -109,6 +110,10 @@ private:
     std::vector<const ExitEntry *> Exits;
     /// Where jumps go from just after the block, with the number that stands for each.
     std::map<std::string, unsigned> Destinations;
+
+    bool holdsResult() const {
+      return llvm::any_of(Exits, [](const ExitEntry *E) { return returnsValue(E->second); });
+    }
   };
 
   /// The statement that continues \p Jump once it has left \p Left blocks.
@@ -230,58 +235,84 @@ private:
     return Text;
   }
 
-  std::string lockFirstText(const BlockPlan &Plan, const BlockInfo &Info, const Locals &Saved) {
-    std::optional<Tokens> Body = L.Log.find(Plan.Alternatives.front());
-    std::unique_ptr<LockFirstCopy> Copy =
-        Body && Plan.SavedAtChange.empty() && Plan.SavedObjects.empty()
-            ? LockFirstCopy::make(L, Plan.Locks, *Body)
-            : nullptr;
-    if (!Copy)
-      return "";
+  /// What a path puts before and after the alternatives.
+  struct Frame {
+    std::string Open, Close;
+  };
+
+  static Frame readerFrame(const BlockInfo &Info) {
+    return {formatv("{{ __stm::reader __stm_tx(__stm_site{0}); ", Info.Number),
+            formatv(" __stm_end{0}:; }", Info.Number)};
+  }
+
+  static Frame generalFrame(const BlockPlan &Plan, const BlockInfo &Info) {
+    unsigned N = Info.Number;
+    Locals Saved = localsOf(Plan, N);
+    Frame Text;
+    Text.Open = formatv("{{ __stm::block<{1}> __stm_block{0}(__stm_site{0}, {2}); "
+                        "__stm::transaction &__stm_tx = __stm_block{0}.tx(); "
+                        "__stm_start{0}: {{ {3}",
+                        N, optionsOf(Plan), Plan.Alternatives.size(), Saved.Save);
+    if (Plan.Path.Catches) {
+      Text.Open += "try { ";
+      Text.Close = formatv(" } catch (...) {{ __stm_block{0}.caught(); }", N);
+    }
+    Text.Close += formatv(" __stm_end{0}: if (!__stm_block{0}.commit()) {{ {1}{2}{3}"
+                          "if (__stm_block{0}.discard()) goto __stm_start{0}; } } }",
+                          N, Info.holdsResult() ? "__stm_result.clear(); " : "", Saved.Restore,
+                          Info.Destinations.empty() ? "" : formatv("__stm_exit{0} = 0; ", N).str());
+    return Text;
+  }
+
+  Frame lockFirstFrame(const BlockPlan &Plan, const BlockInfo &Info, Tokens Body) {
+    LockFirstCopy Copy(L, Plan.Path.Locks);
     std::string Busy = formatv("__stm_busy{0}", Info.Number);
     for (const ExitEntry *Entry : Info.Exits)
-      if (std::optional<Tokens> Jump = L.Log.find(Entry->first); Jump && Body->contains(*Jump))
-        scheduleExit(Copy->Edits, *Entry, "locked", Busy);
-    Copy->guardStatements(Busy);
-    Copy->Edits.run();
-    return formatv(
-        "{{ __stm::lock_first<{1}, {2}> __stm_locks(__stm_site{0}); "
-        "__stm_lock{0}: if (__stm_locks.begin()) {{ {3}{4} __stm_locked{0}: __stm_locks.commit(); "
-        "goto __stm_done{0}; __stm_busy{0}: {5}if (__stm_locks.again()) goto __stm_lock{0}; } "
-        "}\n#line {6}\n",
-        Info.Number, Copy->slots(), optionsOf(Plan), Saved.Save, Copy->Edits.textOnOwnLines(*Body),
-        Saved.Restore, L.Log.placeOf(Body->First - 1).getLine());
+      if (std::optional<Tokens> Jump = L.Log.find(Entry->first); Jump && Body.contains(*Jump))
+        scheduleExit(Copy.Edits, *Entry, "locked", Busy);
+    Copy.guardStatements(Busy);
+    Copy.Edits.run();
+    Locals Saved = localsOf(Plan, Info.Number);
+    Frame General = generalFrame(Plan, Info);
+    return {formatv("{{ __stm::lock_first<{1}, {2}> __stm_locks(__stm_site{0}); "
+                    "__stm_lock{0}: if (__stm_locks.begin()) {{ {3}{4} "
+                    "__stm_locked{0}: __stm_locks.commit(); goto __stm_done{0}; "
+                    "__stm_busy{0}: {5}if (__stm_locks.again()) goto __stm_lock{0}; } }\n"
+                    "#line {6}\n{7}",
+                    Info.Number, Copy.slots(), optionsOf(Plan), Saved.Save,
+                    Copy.Edits.textOnOwnLines(Body), Saved.Restore,
+                    L.Log.placeOf(Body.First - 1).getLine(), General.Open),
+            formatv("{0} __stm_done{1}:;", General.Close, Info.Number)};
+  }
+
+  Frame frameOf(const BlockPlan &Plan, const BlockInfo &Info, Tokens FirstAlternative) {
+    switch (Plan.Path.Takes) {
+    case BlockPath::Kind::Reader:
+      return readerFrame(Info);
+    case BlockPath::Kind::LockFirst:
+      return lockFirstFrame(Plan, Info, FirstAlternative);
+    case BlockPath::Kind::General:
+      return generalFrame(Plan, Info);
+    }
+    llvm_unreachable("unknown path");
   }
 
   void lowerBlock(Span Where, Tokens Whole) {
     const BlockPlan &Plan = L.Plan.Blocks.at(Where);
     const BlockInfo &Info = Blocks[Where];
     unsigned N = Info.Number;
-    Locals Saved = localsOf(Plan, N);
-    std::string Shortcut = lockFirstText(Plan, Info, Saved);
-    bool HoldsResult =
-        llvm::any_of(Info.Exits, [](const ExitEntry *E) { return returnsValue(E->second); });
-    // A `retry` that `if constexpr` discards is still in the text.
-    bool HasRetry = llvm::any_of(
-        Info.Exits, [](const ExitEntry *E) { return E->second.How == Exit::Kind::Retry; });
-    bool IsReader =
-        Plan.OnlyLoads && !HasRetry && Plan.SavedAtChange.empty() && canUseReader(L, Whole);
-    bool Catches = !IsReader && (Plan.MayThrow || !Plan.Analysed);
+    std::optional<Tokens> First = L.find(Plan.Alternatives.front());
+    if (!First)
+      return;
+    Frame Path = frameOf(Plan, Info, *First);
 
     std::string Open =
         formatv("{{ static constexpr __stm::site __stm_site{0}{1}; ", N, L.siteAt(Whole.First));
-    if (HoldsResult && Plan.Returns != BlockPlan::Result::None)
+    if (Info.holdsResult() && Plan.Returns != BlockPlan::Result::None)
       Open += resultDeclaration(Plan);
     if (!Info.Destinations.empty())
       Open += formatv("int __stm_exit{0} = 0; ", N);
-    if (IsReader)
-      Open += formatv("{{ __stm::reader __stm_tx(__stm_site{0}); ", N);
-    else
-      Open += formatv("{1}{{ __stm::block<{2}> __stm_block{0}(__stm_site{0}, {3}); "
-                      "__stm::transaction &__stm_tx = __stm_block{0}.tx(); "
-                      "__stm_start{0}: {{ {4}{5}",
-                      N, Shortcut, optionsOf(Plan), Plan.Alternatives.size(), Saved.Save,
-                      Catches ? "try { " : "");
+    Open += Path.Open;
 
     unsigned Next = Whole.First;
     for (auto [Index, Alternative] : llvm::enumerate(Plan.Alternatives)) {
@@ -295,20 +326,10 @@ private:
       Next = Braces->Last + 1;
     }
 
-    std::string Close =
-        Catches ? formatv(" } catch (...) {{ __stm_block{0}.caught(); }", N).str() : "";
-    if (IsReader)
-      Close += formatv(" __stm_end{0}:; }", N);
-    else
-      Close += formatv(" __stm_end{0}: if (!__stm_block{0}.commit()) {{ {1}{2}{3}"
-                       "if (__stm_block{0}.discard()) goto __stm_start{0}; } } }",
-                       N, HoldsResult ? "__stm_result.clear(); " : "", Saved.Restore,
-                       Info.Destinations.empty() ? "" : formatv("__stm_exit{0} = 0; ", N).str());
-    if (!Shortcut.empty())
-      Close += formatv(" __stm_done{0}:;", N);
+    std::string Close = Path.Close;
     for (const auto &[Statement, Way] : Info.Destinations)
       Close += formatv(" if (__stm_exit{0} == {1}) {2}", N, Way, Statement);
-    if (HoldsResult && Plan.EndsFunction && Plan.MayWait &&
+    if (Info.holdsResult() && Plan.EndsFunction && Plan.MayWait &&
         llvm::none_of(Info.Exits, [](const ExitEntry *E) { return E->second.UnderConstexprIf; }))
       Close += " return __stm_result.take();";
     L.Edits.append(Whole.Last, Close + " }");

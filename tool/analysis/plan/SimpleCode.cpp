@@ -1,5 +1,5 @@
 // Recognises code whose every step is known, which can therefore run without a transaction that
-// other code could find. Whatever is not listed here takes the general path.
+// other code could find. Whatever is not listed here counts as unknown.
 
 #include "analysis/Passes.h"
 #include "analysis/index/Atomics.h"

@@ -1,64 +1,11 @@
-// The statements that accesses form outside blocks, and the other expressions that go through the
-// runtime.
+// The expressions that go through one helper of the runtime's.
 
 #include "lowering/Lower.h"
-
-#include "llvm/Support/FormatVariadic.h"
 
 using namespace clang;
 
 namespace stmcc {
 namespace {
-
-StringRef nameOf(Statement::Run How) {
-  switch (How) {
-  case Statement::Run::Snapshot:
-    return "snapshot";
-  case Statement::Run::Repeatable:
-    return "repeatable";
-  case Statement::Run::OnceAlone:
-    return "once_alone";
-  case Statement::Run::Once:
-    return "once";
-  }
-  llvm_unreachable("unknown way to run");
-}
-
-/// A call of `operator->` ends with the arrow, which the member after it needs too. This makes the
-/// call an expression of its own, and returns the arrow.
-std::string detachArrow(Lowering &L, Tokens Call) {
-  if (!L.Log.is(Call.Last, tok::arrow))
-    return "";
-  L.Edits.prepend(Call.First, "__stm::after_arrow(");
-  L.Edits.replace(Call.Last, ")");
-  return "->";
-}
-
-/// `x = x + f()` becomes
-///   statement<repeatable>(site, [&, call1 = once(f())](transaction &tx) { ... call1.get() ... })
-/// A capture is initialised where the lambda stands, so its temporaries last as long as they did.
-void lowerStatement(Lowering &L, Tokens Root, const Statement &Plan) {
-  std::string Arrow = detachArrow(L, Root);
-  std::string Captures = Plan.IsLocal ? "&" : "";
-  for (Span Hoisted : Plan.Hoisted)
-    if (const Lowering::HoistedCall &Call = L.HoistedCalls[Hoisted]; Call.RootSize == Root.size())
-      Captures += (Captures.empty() ? "" : ", ") + Call.Capture;
-  std::string Start = llvm::formatv("__stm::statement<__stm::run::{0}>({1}, ", nameOf(Plan.How),
-                                    L.siteAt(Root.First));
-  bool IsReader = Plan.OnlyLoads && canUseReader(L, Root);
-  if (IsReader)
-    Start = "__stm::reading_statement(" + L.siteAt(Root.First) + ", ";
-  else if (std::unique_ptr<LockFirstCopy> Copy = LockFirstCopy::make(L, Plan.Locks, Root))
-    Start = llvm::formatv("__stm::short_statement<{0}>({1}, [{2}](__stm::lock_first<{0}, "
-                          "__stm::option::none> &__stm_locks) {{ if ({3}) "
-                          "return false; {4}; return true; }, ",
-                          Copy->slots(), L.siteAt(Root.First), Captures,
-                          Copy->failure(Plan.Locks.Guards.front()), Copy->Edits.text(Root));
-  L.Edits.prepend(Root.First, Start + "[" + Captures +
-                                  "](__stm::" + (IsReader ? "reader" : "transaction") +
-                                  " &__stm_tx) { " + (Plan.HasValue ? "return " : ""));
-  L.Edits.append(Root.Last, "; })" + Arrow);
-}
 
 constexpr StringRef PrivateDeleter = ", [](auto *__stm_object) { delete __stm_object; })";
 
@@ -139,27 +86,6 @@ void lowerCommitHandler(Lowering &L, Span Where, const Model::HandlerLocks &Lock
 }
 
 } // namespace
-
-void lowerStatements(Lowering &L) {
-  for (const auto &[Where, Plan] : L.Plan.Statements) {
-    std::optional<Tokens> Root = L.find(Where);
-    if (!Root)
-      continue;
-    for (Span Call : Plan.Hoisted)
-      L.HoistedCalls[Call].RootSize = std::max(L.HoistedCalls[Call].RootSize, Root->size());
-    L.Edits.schedule(*Root, Layer::Statement,
-                     [&L, Root, &Plan = Plan] { lowerStatement(L, *Root, Plan); });
-  }
-  // Each call leaves before the expressions that begin or end with it are wrapped.
-  for (Span Where : llvm::make_first_range(L.HoistedCalls))
-    if (std::optional<Tokens> Call = L.find(Where))
-      L.Edits.schedule(*Call, Layer::Hoist, [&L, Where, Call] {
-        std::string Name = "__stm_call" + std::to_string(Call->First);
-        std::string Arrow = detachArrow(L, *Call);
-        L.HoistedCalls[Where].Capture = Name + " = __stm::evaluated((" + L.Edits.text(*Call) + "))";
-        L.Edits.replace(*Call, Name.append(".get()").append(Arrow));
-      });
-}
 
 void lowerWraps(Lowering &L) {
   for (auto [Where, How] : L.Plan.Wraps) {

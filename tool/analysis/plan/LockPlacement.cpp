@@ -1,4 +1,4 @@
-// Finds the blocks and statements that can lock their variables and then run in place.
+// Finds where code that runs in place would take the lock of each of its variables.
 //
 // The locks of each statement are taken just before it, so a pointer path is locked prefix first,
 // through locals too, and a branch that is not taken locks nothing. That needs the address of every

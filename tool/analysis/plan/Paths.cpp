@@ -1,0 +1,276 @@
+// The conditions of every path. The first that holds in all instantiations is taken.
+//
+// A block:
+//   reader         is self-contained, has no `orelse` or `retry`, and only loads scalars
+//   lock-first     is self-contained, is neither `readonly` nor `rollback`, writes, and can take
+//                  the lock of each variable before the statement that uses it
+//   general        is any other. Its nesting is flat if it can never be discarded by itself
+//
+// Outside a block:
+//   single access  is one load, assignment or increment of one variable
+//   reader         only loads scalars
+//   lock-first     is repeatable, has no value and no call, and can take its locks in advance
+//   snapshot       writes nothing
+//   repeatable     changes only what a transaction can undo, or may `retry`
+//   once alone     uses one variable, and can start no other transaction
+//   once           is any other
+//
+// Readers and lock-first copies run without a transaction that other code could find, so their text
+// must also need no helper of the runtime's.
+
+#include "analysis/plan/Paths.h"
+
+#include "analysis/index/Atomics.h"
+#include "analysis/index/Library.h"
+#include "analysis/index/Types.h"
+#include "analysis/plan/Groups.h"
+
+using namespace clang;
+
+namespace stmcc {
+namespace {
+
+using Mode = Access::Mode;
+using Route = Access::Route;
+using Run = StatementPath::Kind;
+
+/// Whether the block can do without a frame of the runtime's: it is outermost in its function, asks
+/// for no treatment that needs one, and changes no plain data but the scalars that it saves. Then
+/// not even STM_CHAOS can tell a shorter path from the general one.
+bool isSelfContained(const Code &In, const Block &Marked, const Effects &Does,
+                     const BlockPlan &Plan) {
+  return !In.blockAround(Marked.Statement) && !Marked.Options.Irrevocable &&
+         !Marked.Options.NoWait && llvm::all_of(Does.Writes, [&](const Write &Made) {
+           const ValueDecl *Variable = variableOf(In, Made.To.In);
+           return Variable && Plan.SavedScalars.count(Variable->getNameAsString());
+         });
+}
+
+bool mayThrow(const Code &In, const Block &Marked) {
+  return Marked.Options.NoWait ||
+         llvm::any_of(In.nodesOf(Marked.Statement).drop_front(), [&](const Stmt *Node) {
+           const auto *E = dyn_cast<Expr>(Node);
+           return !isRetry(Node) &&
+                  (asBlock(Node) || asCall(Node) ||
+                   isa<CXXThrowExpr, CXXNewExpr, CXXDeleteExpr, CXXDynamicCastExpr, CXXTypeidExpr,
+                       CXXDefaultInitExpr, LambdaExpr>(Node) ||
+                   (E && E->getType()->isRecordType() && E->isPRValue()));
+         });
+}
+
+/// Whether a second run of \p Called, after the first is undone, does the same.
+bool isRepeatable(const Call &Called, const Grouper &Parts) {
+  if (!Called.isLibrary())
+    return false;
+  if (Called.isStandard({"swap", "exchange"}) && !Called.Object)
+    return !runsUserCode(Called.Arguments[0]->getType()) &&
+           llvm::all_of(Called.Arguments, [&](const Expr *Argument) {
+             return Parts.isInAtomic(Argument) ||
+                    (Argument->isXValue() && Argument->getType()->isScalarType());
+           });
+  const CXXMethodDecl *Method = Called.method();
+  if (Method && Called.operatorKind() == OO_Equal && Parts.isInAtomic(Called.Object))
+    return Called.Arguments[0]->isLValue() && !runsUserCode(Called.objectType());
+  return Method && (Method->isConst() || isAccessor(Method)) &&
+         llvm::all_of(Called.Arguments, [](const Expr *E) { return E->getType()->isScalarType(); });
+}
+
+/// The path of a statement that is neither a reader nor lock-first.
+Run transactionFor(Analyser &A, const Code &In, const StatementInstance &Each) {
+  if (Each.KeepsCalls)
+    return Run::Once;
+  const Group &Found = Each.Found;
+  bool Writes = Found.writes(), Repeatable = !Found.ChangesPlainData;
+  const Use &First = *Found.Members.front();
+  bool Alone =
+      !runsUserCode(First.Name->getType()) && llvm::all_of(Found.Members, [&](const Use *Used) {
+        return Used == &First || (isSameVariable(A.Context, Used->Name, First.Name) &&
+                                  !Used->Name->HasSideEffects(A.Context));
+      });
+  for (const Expr *Node : Found.Calls) {
+    Call Called = *asCall(Node);
+    Effects Does = A.Origin.effectsOfCall(In, Called);
+    if (Does.has(Event::Kind::Retry))
+      return Run::Repeatable;
+    Writes |= !Does.Written.empty() || Does.CallsIndirectly || Does.has(Event::Kind::OpaqueCall);
+    Alone &= !Does.usesTransactions();
+    Repeatable &= isRepeatable(Called, Each.Parts);
+  }
+  if (!Writes)
+    return Run::Snapshot;
+  // Where the variable is plain, nothing would take back what a first attempt did.
+  if (llvm::any_of(Found.Members, [](const Use *Used) { return Used->Plan.MaybePlain; }))
+    return Alone ? Run::OnceAlone : Run::Once;
+  return Repeatable ? Run::Repeatable : Alone ? Run::OnceAlone : Run::Once;
+}
+
+/// Makes the final choice, from the text that all instantiations share. That text may have edits
+/// which no instantiation's code shows, as in an unevaluated operand or a discarded statement.
+class PathChooser {
+public:
+  explicit PathChooser(const Analyser &A)
+      : A(A), Accesses(InText(A.Context.getSourceManager())), Wraps(Accesses.key_comp()) {
+    for (const auto &Entry : A.Result.Accesses)
+      if (Entry.first.isValid())
+        Accesses.emplace(Entry.first.Begin, &Entry);
+    for (Span Where : llvm::make_first_range(A.Result.Wraps))
+      if (Where.isValid())
+        Wraps.insert(Where.Begin);
+    for (const Exit &Jump : llvm::make_second_range(A.Result.Exits))
+      if (Jump.How == Exit::Kind::Retry)
+        WithRetry.insert(Jump.Leaves.front());
+  }
+
+  BlockPath choose(Span Where, const BlockPlan &Plan) const {
+    BlockPath Path;
+    auto Found = A.PathsOfBlocks.find(Where);
+    if (Found == A.PathsOfBlocks.end())
+      return Path;
+    const OpenBlockPaths &Open = Found->second;
+    if (Open.OnlyLoads && !WithRetry.count(Where) && Plan.SavedAtChange.empty() &&
+        fitsReader(Where)) {
+      Path.Takes = BlockPath::Kind::Reader;
+      return Path;
+    }
+    if (Plan.SavedAtChange.empty() && Plan.SavedObjects.empty() &&
+        fitsLocks(Plan.Alternatives.front(), Open.Locks)) {
+      Path.Takes = BlockPath::Kind::LockFirst;
+      Path.Locks = Open.Locks;
+    }
+    const BlockOptions &Options = Plan.Options;
+    if (!Plan.MayWait && Plan.Alternatives.size() == 1 && !Options.Rollback && !Options.ReadOnly &&
+        !Options.Irrevocable)
+      Path.Nests = BlockPath::Nesting::Flat;
+    Path.NoWrites = !Open.MayWrite;
+    Path.NoWaits = !Plan.MayWait;
+    Path.HandsBack = Plan.HandsBack && Open.MayWrite;
+    Path.Catches = Open.MayThrow;
+    return Path;
+  }
+
+  StatementPath choose(Span Where, const OpenStatementPaths &Open) const {
+    if (Open.OnlyLoads && fitsReader(Where))
+      return {Run::Reader, {}};
+    if (fitsLocks(Where, Open.Locks))
+      return {Run::LockFirst, Open.Locks};
+    return {Open.Otherwise, {}};
+  }
+
+private:
+  /// Spans are ordered by location, which in macros is not the order of the text.
+  using InText = BeforeThanCompare<SourceLocation>;
+
+  bool fitsReader(Span Body) const {
+    return hasOnly(Body, [](Span, const Access &Plan) {
+      // An array is named as a variable on the way to its element.
+      return Plan.How == Mode::Variable ||
+             (Plan.How == Mode::Load && Plan.Via == Route::Transaction && Plan.IsScalar);
+    });
+  }
+
+  bool fitsLocks(Span Body, const LockPlan &Locks) const {
+    std::set<Span> Locked;
+    for (const LockPlan::Guard &Guard : Locks.Guards)
+      Locked.insert(Guard.Accesses.begin(), Guard.Accesses.end());
+    return !Locked.empty() && hasOnly(Body, [&](Span Where, const Access &Plan) {
+      return Locked.count(Where) ? Plan.IsScalar && !Plan.MaybePlain : Plan.How == Mode::Variable;
+    });
+  }
+
+  /// Whether \p Body goes through no helper of the runtime's, and \p Accepts each access in it.
+  bool hasOnly(Span Body, llvm::function_ref<bool(Span, const Access &)> Accepts) const {
+    if (!Body.isValid() || Accesses.key_comp()(Body.End, Body.Begin))
+      return false;
+    return Wraps.lower_bound(Body.Begin) == Wraps.upper_bound(Body.End) &&
+           std::all_of(
+               Accesses.lower_bound(Body.Begin), Accesses.upper_bound(Body.End),
+               [&](const auto &At) { return Accepts(At.second->first, At.second->second); });
+  }
+
+  const Analyser &A;
+  /// Both by their first token.
+  std::multimap<SourceLocation, const std::pair<const Span, Access> *, InText> Accesses;
+  std::set<SourceLocation, InText> Wraps;
+  /// The blocks with a `retry` in their text, even one that `if constexpr` discards.
+  std::set<Span> WithRetry;
+};
+
+} // namespace
+
+bool isSingleAccess(const Expr *Root, const Group &Found) {
+  return Found.Members.size() == 1 && Found.Members.front()->Operation == Root;
+}
+
+bool isSingleRead(const Expr *Root, const Group &Found, bool CopiedForAlias) {
+  return Found.Members.size() == 1 && !Found.writes() && !Found.FollowsPointer &&
+         (!CopiedForAlias || Root == Found.Members.front()->Name);
+}
+
+void chooseLonePath(const Code &In, Use &Used) {
+  Used.Transaction = Used.Name;
+  if (Used.Plan.How == Mode::View && isBoundToConstLocal(In, Used.Name) &&
+      isCopyable(Used.Name->getType()))
+    Used.Plan.How = Mode::Load;
+  Used.Plan.Via = Used.Plan.How == Mode::Load ? Route::Alone : Route::Scope;
+}
+
+void narrowPaths(Analyser &A, const Code &In, const Block &Marked, const Effects &Does,
+                 const Uses &All) {
+  Span Where = Marked.Statement->getSourceRange();
+  auto [Entry, IsFirst] = A.PathsOfBlocks.try_emplace(Where);
+  OpenBlockPaths &Open = Entry->second;
+  Open.MayWrite |= Does.Unknown || !Does.Written.empty() || Does.Allocates;
+  Open.MayThrow |= mayThrow(In, Marked);
+
+  const Stmt *Body = Marked.Alternatives.front();
+  bool IsSelfContained = isSelfContained(In, Marked, Does, A.Result.Blocks.at(Where));
+  Open.OnlyLoads = (IsFirst || Open.OnlyLoads) && IsSelfContained &&
+                   Marked.Alternatives.size() == 1 && onlyLoads(In, Body, All);
+  LockPlan Locks;
+  if (IsSelfContained && !Marked.Options.ReadOnly && !Marked.Options.Rollback &&
+      !Does.Written.empty())
+    Locks = planLocks(A, In, Body, All);
+  if (IsFirst)
+    Open.Locks = std::move(Locks);
+  else if (Locks.Guards.size() != Open.Locks.Guards.size() || Locks.Fresh != Open.Locks.Fresh)
+    Open.Locks = {};
+}
+
+void narrowPaths(Analyser &A, const Code &In, const StatementInstance &Each, const Uses &All) {
+  OpenStatementPaths Own;
+  Own.Otherwise = transactionFor(A, In, Each);
+  if (Own.Otherwise == Run::Repeatable && In.isDiscarded(Each.Root) && Each.Found.Hoisted.empty())
+    Own.Locks = planLocks(A, In, Each.Root, All);
+  // An instantiation in which no variable is atomic is never seen here, and may have calls.
+  Own.OnlyLoads =
+      Own.Otherwise == Run::Snapshot && onlyLoads(In, Each.Root, All) &&
+      llvm::none_of(Each.Found.Members, [](Use *Used) { return Used->Plan.MaybePlain; });
+
+  auto [Entry, IsFirst] = A.PathsOfStatements.try_emplace(A.spanOf(Each.Root), Own);
+  if (IsFirst)
+    return;
+  OpenStatementPaths &Open = Entry->second;
+  Open.OnlyLoads &= Own.OnlyLoads;
+  if (Open.Otherwise != Own.Otherwise)
+    Open.Otherwise = Run::Once;
+  if (Open.Locks.Guards.size() != Own.Locks.Guards.size() || !A.Index.Expansions.empty())
+    Open.Locks = {};
+}
+
+void choosePaths(Analyser &A) {
+  forEachUnplannedCall(A, [&](Span Where, const TemplateStatements::CallSite &Site) {
+    OpenStatementPaths &Open = A.PathsOfStatements.at(Where);
+    Open.OnlyLoads = false;
+    Open.Locks = {};
+    if (!Site.Retries && (Site.Writes || Open.Otherwise != Run::Snapshot))
+      Open.Otherwise = Run::Once;
+  });
+
+  PathChooser Chooser(A);
+  for (auto &[Where, Plan] : A.Result.Blocks)
+    Plan.Path = Chooser.choose(Where, Plan);
+  for (auto &[Where, Plan] : A.Result.Statements)
+    Plan.Path = Chooser.choose(Where, A.PathsOfStatements.at(Where));
+}
+
+} // namespace stmcc

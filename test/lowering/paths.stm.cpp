@@ -1,5 +1,5 @@
 // What each construct costs: which path it takes, and which bookkeeping it leaves out.
-// RUN: %stmcc --emit-cpp %s > %t.cpp && grep -v '^ *//' %t.cpp | FileCheck %s
+// RUN: %stmcc --emit-cpp %s > %t.cpp && grep -Ev '^ *(//|#line)' %t.cpp | FileCheck %s
 // RUN: %clang -Wall -Werror -isystem %{include} %t.cpp -L%{lib} -lstm -Wl,-rpath,%{lib} -o %t
 // RUN: %run %t
 #include <vector>
@@ -16,7 +16,9 @@ atomic std::vector<int> list;
 // CHECK-LABEL: Node *pop()
 // CHECK: lock_first<3,
 // CHECK: acquire<0>(head, "head")) goto
+// CHECK-NEXT: Node *top =
 // CHECK-NEXT: if (top)
+// CHECK-NEXT: {
 // CHECK-NEXT: acquire<1>(head, "head") || !__stm_locks.acquire<2>(top->next,
 Node *pop() {
   atomic {
@@ -101,6 +103,16 @@ long growth() {
   atomic { b = b - first_sum; }
   atomic { return a - first_sum; }
 }
+
+// A name that is never evaluated still needs a helper, which rules out its own block and no other.
+#define REVERSED(second, first)                                                                    \
+  atomic { first; }                                                                                \
+  atomic { second; }
+// CHECK-LABEL: void reversed()
+// CHECK-NOT: lock_first
+// CHECK: inert(b)
+// CHECK: lock_first<1,
+void reversed() { REVERSED(b = 1, a = sizeof(b)) }
 
 // CHECK-LABEL: int first(
 // CHECK-NOT: undo

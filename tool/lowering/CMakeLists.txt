@@ -1,4 +1,6 @@
 stmcc_add_library(stmcc_lowering
+  Layout.cpp
+  LineBreaks.cpp
   LockFirstCopy.cpp
   Lower.cpp
   LowerAccesses.cpp

@@ -2,6 +2,7 @@
 
 #include "syntax/Language.h"
 
+#include "clang/Basic/CharInfo.h"
 #include "llvm/Support/FileSystem.h"
 
 using namespace clang;
@@ -23,7 +24,7 @@ public:
   Writer(const TokenLog &Log, const Rewrite &Edits)
       : Log(Log), Edits(Edits), Sources(Log.sources()) {}
 
-  std::string run() {
+  TranslatedText run() {
     spliceEdits();
     chooseInlined();
     spliceDirectives();
@@ -36,7 +37,7 @@ public:
           Text += includeByPath(Forced.File) + "\n";
       }
     writeFile(Sources.getMainFileID());
-    return std::move(Text);
+    return {std::move(Text), std::move(Written)};
   }
 
 private:
@@ -142,13 +143,14 @@ private:
         markLine(File, At);
         continue;
       }
+      size_t Start = Text.size();
       glue(Text, Replaced.Text);
       if (StringRef(Replaced.Text).contains('\n') ||
           Source.slice(Begin, At).find_first_of("\r\n") != StringRef::npos)
         markLine(File, At);
-      else if (Replaced.Text.empty() && StringRef(Text).ends_with(" ") &&
-               Source.substr(At, 1) == " ")
+      else if ((isWhitespace(Text.back()) || Text.back() == '(') && Source.substr(At, 1) == " ")
         ++At;
+      Written.push_back({Start, Text.size(), placeOf(File, Begin).getLine()});
     }
     copy(Source.substr(At));
     // A second line break ends a last line that a backslash would continue.
@@ -166,8 +168,12 @@ private:
       Text += '\n';
   }
 
+  PresumedLoc placeOf(FileID File, unsigned Offset) const {
+    return Sources.getPresumedLoc(Sources.getComposedLoc(File, Offset));
+  }
+
   void markLine(FileID File, unsigned Offset) {
-    PresumedLoc Place = Sources.getPresumedLoc(Sources.getComposedLoc(File, Offset));
+    PresumedLoc Place = placeOf(File, Offset);
     endLine();
     Text += "#line " + std::to_string(Place.getLine()) + " " + quote(Place.getFilename()) + "\n";
   }
@@ -178,11 +184,12 @@ private:
   std::map<FileID, std::map<unsigned, Splice>> Splices;
   llvm::SmallPtrSet<const FileEntry *, 16> Inlined;
   std::string Text;
+  std::vector<TranslatedText::Edit> Written;
 };
 
 } // namespace
 
-std::string writeOutput(const TokenLog &Log, const Rewrite &Edits) {
+TranslatedText writeOutput(const TokenLog &Log, const Rewrite &Edits) {
   return Writer(Log, Edits).run();
 }
 

@@ -4,12 +4,13 @@
 #define STMCC_LOWERING_OUTPUT_H
 
 #include "lowering/Rewrite.h"
+#include "lowering/TranslatedText.h"
 
 namespace stmcc {
 
 /// One file that any C++ compiler can preprocess for itself. Only the macro calls with an edit are
 /// expanded, and only the headers that cannot stay where they are get inlined.
-std::string writeOutput(const TokenLog &Log, const Rewrite &Edits);
+TranslatedText writeOutput(const TokenLog &Log, const Rewrite &Edits);
 
 } // namespace stmcc
 

@@ -45,7 +45,7 @@ void Rewrite::appendToken(std::string &Text, unsigned Index) const {
   bool Spaced = Log[Index].hasLeadingSpace() || Log[Index].isAtStartOfLine() ||
                 (Index > 0 && Log.is(Index - 1, tok::numeric_constant) &&
                  Log[Index].isOneOf(tok::plus, tok::minus, tok::period, tok::ellipsis));
-  if (Spaced && !Own.empty() && !Text.empty() && !isWhitespace(Text.back()))
+  if (Spaced && !Own.empty() && !Text.empty() && !isWhitespace(Text.back()) && Text.back() != '(')
     Text += ' ';
   glue(Text, Own);
 }

@@ -6,14 +6,15 @@
 //   Rewrite     holds the edits
 //   Output      copies the user's text around them, writing out the macro expansions and inlining
 //               the headers that they fall in
+//   Layout      for --emit-cpp only, gives each statement a line of its own
 
 #ifndef STMCC_LOWERING_TRANSLATE_H
 #define STMCC_LOWERING_TRANSLATE_H
 
+#include "lowering/TranslatedText.h"
 #include "program/Check.h"
 
 #include <memory>
-#include <string>
 
 namespace clang {
 class FrontendAction;
@@ -22,7 +23,7 @@ class FrontendAction;
 namespace stmcc {
 
 struct Translation {
-  std::string Text;
+  TranslatedText Cpp;
   program::Encoded Summary;
 };
 

@@ -1,6 +1,7 @@
 #include "stmcc/Driver.h"
 
 #include "link/Record.h"
+#include "lowering/Layout.h"
 #include "stmcc/Compile.h"
 #include "stmcc/FrontEnd.h"
 #include "stmcc/Installation.h"
@@ -162,7 +163,7 @@ llvm::Error Driver::prepare(InputFile &Source) {
   std::optional<Translation> Result = translate(std::move(Invocation), Command);
   Source.Failed = !Result;
   if (Result) {
-    Source.Translation = std::move(Result->Text);
+    Source.Translation = Aim == Goal::EmitCpp ? layOut(Result->Cpp) : std::move(Result->Cpp.Text);
     Source.Record = link::encode(Result->Summary);
   }
   return llvm::Error::success();

@@ -25,8 +25,9 @@ struct RawToken {
   /// The text of an identifier, keyword or number, without line splices.
   llvm::StringRef Word;
 
+  unsigned end() const { return Offset + Length; }
   /// Where a one-character token has its character: a line splice may come first.
-  unsigned lastByte() const { return Offset + Length - 1; }
+  unsigned lastByte() const { return end() - 1; }
 
   template <typename... Kinds> bool is(Kinds... Wanted) const { return ((Kind == Wanted) || ...); }
 };

@@ -16,7 +16,7 @@ namespace {
 constexpr int IndentStep = 2, TabWidth = 8;
 /// Our `#line` directives stand at the right of a terminal, where the eye can pass over them.
 constexpr int DirectiveColumn = 68;
-constexpr StringRef Blanks = " \t";
+constexpr StringRef Blanks = " \t", LineEnds = "\r\n";
 
 unsigned countLines(StringRef Text) {
   return Text.count('\n') + Text.count('\r') - Text.count("\r\n");
@@ -68,6 +68,8 @@ private:
     return Taken;
   }
 
+  bool isAtLineStart() const { return Out.empty() || LineEnds.contains(Out.back()); }
+
   void printIndented(StringRef Part, int Width) {
     if (Width == marginOf(Part))
       Out += Part;
@@ -83,17 +85,16 @@ private:
   /// before \p Offset on its own line.
   StringRef copyLinesBefore(size_t Offset) {
     StringRef Gap = take(Offset);
-    for (size_t End = Gap.find('\n'); End != StringRef::npos; End = Gap.find('\n')) {
-      StringRef Part = Gap.take_front(End + 1);
-      if (Part.trim().empty() || !StringRef(Out).ends_with("\n"))
+    while (Gap.find_first_of(LineEnds) != StringRef::npos) {
+      StringRef Part = Gap.take_front(Gap.find_first_of(LineEnds) + 1);
+      if (Part.trim().empty() || !isAtLineStart())
         Out += Part;
       else
         printIndented(Part, Levels.back().indentFor(marginOf(Part)));
       Gap = Gap.drop_front(Part.size());
     }
     // Anything else on the line could be the end of a comment.
-    if (Gap.trim().empty() && StringRef(Out).ends_with("\n") &&
-        std::exchange(MayHaveDrifted, false))
+    if (Gap.trim().empty() && isAtLineStart() && std::exchange(MayHaveDrifted, false))
       markLine();
     return Gap;
   }

@@ -1,10 +1,24 @@
 #include "lowering/Rewrite.h"
 
 #include "clang/Basic/CharInfo.h"
+#include "llvm/Support/FormatVariadic.h"
 
 using namespace clang;
 
 namespace stmcc {
+namespace {
+
+/// The token, between directives that hide its macro if that would expand it a second time.
+std::string spellUnexpanded(const TokenLog &Log, unsigned Index) {
+  std::string Name = Log.spelling(Index);
+  if (!Log.Unexpanded.contains(Index))
+    return Name;
+  return llvm::formatv("\n#pragma push_macro({0})\n#undef {1}\n#line {2}\n{1}\n"
+                       "#pragma pop_macro({0})\n#line {2}\n",
+                       quote(Name), Name, Log.placeOf(Index).getLine());
+}
+
+} // namespace
 
 void Rewrite::schedule(Tokens Range, Layer Order, std::function<void()> Edit) {
   Tasks.emplace(std::pair(Range.size(), Order), std::move(Edit));
@@ -39,13 +53,13 @@ void Rewrite::replace(Tokens Range, StringRef Text) {
 void Rewrite::appendToken(std::string &Text, unsigned Index) const {
   auto Found = Edits.find(Index);
   std::string Own = Found == Edits.end() ? "" : Found->second.Before;
-  glue(Own, isReplaced(Index) ? *Found->second.Replacement : Log.spelling(Index));
+  glue(Own, isReplaced(Index) ? *Found->second.Replacement : spellUnexpanded(Log, Index));
   if (Found != Edits.end())
     glue(Own, Found->second.After);
   bool Spaced = Log[Index].hasLeadingSpace() || Log[Index].isAtStartOfLine() ||
                 (Index > 0 && Log.is(Index - 1, tok::numeric_constant) &&
                  Log[Index].isOneOf(tok::plus, tok::minus, tok::period, tok::ellipsis));
-  if (Spaced && !Own.empty() && !Text.empty() && !isWhitespace(Text.back()))
+  if (Spaced && !Own.empty() && !Text.empty() && !isWhitespace(Text.back()) && Text.back() != '(')
     Text += ' ';
   glue(Text, Own);
 }

@@ -14,8 +14,9 @@ using Mode = Access::Mode;
 using Route = Access::Route;
 
 void warnIfLent(Analyser &A, const Code &In, const Use &Used) {
-  if (Used.writes() && Used.Plan.Via != Route::Alone && Used.Plan.Via != Route::Transaction &&
-      !runsInsideBlock(A, In) && isCopyable(Used.Name->getType()))
+  if (Used.writes() && Used.Plan.Via != Route::SingleAccess &&
+      Used.Plan.Via != Route::Transaction && !runsInsideBlock(A, In) &&
+      isCopyable(Used.Name->getType()))
     warnAboutLoan(A, In, Used.Name);
 }
 

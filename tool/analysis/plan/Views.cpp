@@ -85,7 +85,7 @@ private:
     const Expr *Full = In.fullExpression(Viewed.Name);
     const ValueDecl *Alias = In.initialised(Full);
     const Stmt *Declaration = In.parent(Full), *Around = In.parent(Declaration);
-    if (Viewed.Plan.How != Mode::View || Viewed.Plan.Via != Route::Alone ||
+    if (Viewed.Plan.How != Mode::View || Viewed.Plan.Via != Route::SingleAccess ||
         !Viewed.Fate->Aliases.contains(dyn_cast_or_null<VarDecl>(Alias)) || Alias->isImplicit() ||
         isa_and_nonnull<UnaryOperator>(In.writtenParent(Viewed.Name)) ||
         (!Alias->getType()->isRecordType() && grantsWriting(Alias->getType())))

@@ -17,7 +17,7 @@ std::string scopeName(const Lowering &L, Span Holder) {
 /// The object whose member function makes the access.
 std::string agentOf(Lowering &L, const Access &Plan) {
   switch (Plan.Via) {
-  case Route::Alone:
+  case Route::SingleAccess:
     return "__stm::alone()";
   case Route::Scope:
     return "__stm::scope()";
@@ -32,7 +32,7 @@ std::string agentOf(Lowering &L, const Access &Plan) {
 }
 
 StringRef operationOf(const Access &Plan) {
-  if (Plan.Via == Route::Alone)
+  if (Plan.Via == Route::SingleAccess)
     return Plan.How == Mode::Load ? "load" : "update";
   if (Plan.Via != Route::Transaction)
     return Plan.How <= Mode::View ? "view" : "borrow";
@@ -61,14 +61,14 @@ void lowerAccess(Lowering &L, Span Where, const Access &Plan) {
     return L.wrap(Where, Layer::Access, "__stm::argument(", ")");
 
   std::string Callee = operationOf(Plan).str();
-  bool Overwrites =
-      Plan.How >= Mode::Assign && (Plan.Via == Route::Alone || Plan.Via == Route::Transaction);
-  if (Plan.IsOptional && Plan.How == Mode::Write && Plan.Via != Route::Alone)
+  bool Overwrites = Plan.How >= Mode::Assign &&
+                    (Plan.Via == Route::SingleAccess || Plan.Via == Route::Transaction);
+  if (Plan.IsOptional && Plan.How == Mode::Write && Plan.Via != Route::SingleAccess)
     Callee = "__stm::if_writable(" + agentOf(L, Plan) + ")." + Callee;
   else if (Plan.MaybePlain)
     Callee = "__stm::maybe(" + agentOf(L, Plan) + ")." + Callee;
   else
-    Callee = (Plan.Via == Route::Alone ? "__stm::" : agentOf(L, Plan) + ".") + Callee +
+    Callee = (Plan.Via == Route::SingleAccess ? "__stm::" : agentOf(L, Plan) + ".") + Callee +
              (Overwrites && Plan.PointerFree && !Plan.IsScalar ? "<__stm::links::none>" : "");
   std::string Before = Callee + "(", After = ", " + quote(Plan.Name) + ")";
   if (Plan.IsConst && Plan.How == Mode::View && !Plan.IsRvalue) {

@@ -32,8 +32,6 @@ set(sources
   library/events.cpp
   logs/allocation_log.cpp
   logs/read_set.cpp
-  logs/undo_log.cpp
-  logs/undo_order.cpp
   logs/write_set.cpp
   os/platform.cpp
   paths/block.cpp
@@ -46,10 +44,8 @@ set(sources
   reclaim/garbage.cpp
   reclaim/grace_period.cpp
   reclaim/privatization.cpp
-  snapshot/scan.cpp
   snapshot/snapshot.cpp
   statistics/statistics.cpp
-  wait/wait_set.cpp
   wait/watchers.cpp)
 list(TRANSFORM sources PREPEND "${CMAKE_CURRENT_SOURCE_DIR}/")
 

@@ -44,7 +44,8 @@ void defer(allocation victim, const void *identity) {
 } // namespace
 
 void note_created(allocation made, const void *identity, std::size_t size, bool has_destructor) {
-  allocations().created(made, identity, size, has_destructor);
+  allocations().add_fresh(
+      {fresh_object::alive, fresh_object::object, has_destructor, made, identity, size, {0}});
 }
 
 void note_constructed(allocation made, std::size_t size, place where) {
@@ -57,7 +58,8 @@ void undo_placed_in(const void *variable, std::size_t size) noexcept {
 
 void note_allocated(allocation made, std::size_t size) {
   if (self_managing == 0)
-    allocations().allocated(made, size);
+    allocations().add_fresh(
+        {fresh_object::alive, fresh_object::memory, false, made, made.object, size, {0}});
 }
 
 void note_disowned(const void *identity, owner next) noexcept {

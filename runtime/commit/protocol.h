@@ -14,13 +14,14 @@
 
 namespace stm::detail {
 
-/// Keeps the old value if its version is below `keep_below`, stores the new one, and unlocks. Tells
-/// whether the caller must wake the variable's sleepers.
+/// Keeps the old value, stores the new one and unlocks. Tells whether to wake the variable's
+/// sleepers.
 template <class Memory = step::direct>
-STM_INLINE inline bool write_back(history_ring &history, const cell &where, word bits, word version,
-                                  word keep_below) noexcept {
+STM_INLINE inline bool write_back(history_ring &history, const cell &where, word bits,
+                                  word version) noexcept {
   const lock_word old = where.lock.load<Memory>();
-  if (old.version() < keep_below)
+  // No snapshot lies between two commits of one tick.
+  if (old.version() < version && !step::omits(step::safeguard::keeping_of_old_values))
     history.record<Memory>(where, old.version(), version);
   if (STM_LIKELY(!old.is_watched())) {
     where.publish<Memory>(bits, version);
@@ -64,7 +65,7 @@ STM_INLINE inline commit_record commit(descriptor &tx, Protocol &protocol) {
       where.publish(mine.own.get(), version);
     } else {
       mine.locked = false;
-      if (write_back<memory>(tx.history, where, mine.own.get(), version, version))
+      if (write_back<memory>(tx.history, where, mine.own.get(), version))
         protocol.wake(&where);
     }
   }

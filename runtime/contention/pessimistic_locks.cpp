@@ -45,7 +45,7 @@ enum class standing : unsigned char { ordinary, priority, irrevocable };
 
 /// A transaction that sleeps on one variable while it holds others. Its entries do not change
 /// while it is listed.
-class blocked_holder {
+class blocked_holder : immovable {
 public:
   blocked_holder(const pessimistic_locks &locks, standing rank, const cell &wanted,
                  sleeper &bed) noexcept
@@ -54,8 +54,6 @@ public:
     next_ = std::exchange(list, this);
     break_cycle();
   }
-  blocked_holder(const blocked_holder &) = delete;
-  blocked_holder &operator=(const blocked_holder &) = delete;
   ~blocked_holder() {
     const guard hold(list_lock);
     blocked_holder **link = &list;

@@ -29,7 +29,7 @@ descriptor &borrow_descriptor() {
   const guard hold(roster.lock);
   descriptor &lent = unused ? *std::exchange(unused, unused->next_unused) : make_descriptor();
   lent.slow_paths.set_always(settings.chaos || settings.stats || sync::annotating());
-  roster.add_user();
+  single_user.arrive();
   return lent;
 }
 
@@ -39,7 +39,16 @@ void give_back(descriptor &lent) noexcept {
   lent.locks.stand_in_for(nullptr);
   lent.runs_initialiser = false;
   lent.next_unused = std::exchange(unused, &lent);
-  roster.remove_user();
+  single_user.depart();
+}
+
+void detach_thread() {
+  depart_for_loads();
+  if (this_thread.self == nullptr || has_transaction())
+    return;
+  collect_all_garbage();
+  give_back(own_descriptor());
+  this_thread.self = nullptr;
 }
 
 void free_descriptors() noexcept {

@@ -9,6 +9,8 @@ namespace stm::detail {
 
 descriptor &borrow_descriptor();
 void give_back(descriptor &lent) noexcept;
+/// What the end of a thread does: collects garbage and gives its descriptor back.
+void detach_thread();
 /// Frees the runtime's memory, unless a thread still uses it.
 void free_descriptors() noexcept;
 
@@ -17,11 +19,9 @@ void free_descriptors() noexcept;
 descriptor &suspend();
 void resume() noexcept;
 
-class suspension {
+class suspension : immovable {
 public:
   suspension() { suspend(); }
-  suspension(const suspension &) = delete;
-  suspension &operator=(const suspension &) = delete;
   ~suspension() { resume(); }
 };
 

@@ -86,7 +86,6 @@ private:
   word newest_ = 0; ///< The latest `until`.
 };
 
-mutex archive_lock;
 archive archived;
 
 /// Copies a record that its owner may be reusing, and tells whether the copy is whole. One that a
@@ -223,7 +222,8 @@ word read_old_value(const cell &where, word snapshot) noexcept {
     fatal("an atomic variable was used after it was destroyed");
   // What is younger than the snapshot dies without waiting, so the record may be of an earlier
   // variable at this address. That of the living one ends last.
-  if (is_later_birth(record.from, snapshot) && record.until != where.lock.load().version()) {
+  if (is_later_birth(record.from, snapshot) && !step::omits(step::safeguard::check_for_successor) &&
+      record.until != where.lock.load().version()) {
     past_value other{};
     if (ring_search(where, snapshot).run(other) && other.until > record.until)
       record = other;
@@ -260,11 +260,9 @@ std::size_t history_ring::choose_window(const snapshot_scan &scan) const noexcep
 }
 
 void history_ring::recycle(std::size_t count) {
-  // The tick is left open, as what the scan tells of it holds for as long as it lasts.
+  // Closing the tick would make the next commit of every variable keep its old value.
   const word version = global_clock.join_tick();
   const snapshot_scan scan(version);
-  scanned_version_ = version;
-  needed_below_ = step::omits(step::safeguard::history_for_readers) ? 0 : scan.newest_bound();
 
   if (archived.is_obsolete(scan))
     if (const guard hold(archive_lock); archived.is_obsolete(scan))
@@ -319,8 +317,5 @@ void free_history() noexcept {
   const guard hold(archive_lock);
   archived.clear();
 }
-
-void lock_archive() noexcept { archive_lock.lock(); }
-void unlock_archive() noexcept { archive_lock.unlock(); }
 
 } // namespace stm::detail

@@ -7,6 +7,8 @@
 // stalled reader costs one record per variable.
 #pragma once
 
+#include "os/platform.h"
+
 #include <stm/detail/history/ring.h>
 
 namespace stm::detail {
@@ -59,8 +61,6 @@ std::size_t archive_size() noexcept;
 /// For when all rings are gone.
 void free_history() noexcept;
 
-// For fork.
-void lock_archive() noexcept;
-void unlock_archive() noexcept;
+inline mutex archive_lock;
 
 } // namespace stm::detail

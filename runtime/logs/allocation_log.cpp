@@ -11,8 +11,7 @@ constexpr std::size_t no_host = ~std::size_t{0};
 
 } // namespace
 
-allocation_log::fresh_object *allocation_log::find_fresh(const void *identity,
-                                                         bool is_placed) noexcept {
+fresh_object *allocation_log::find_fresh(const void *identity, bool is_placed) noexcept {
   constexpr std::size_t most_unindexed = 8;
   if (fresh_.size() - indexed_fresh_ > most_unindexed) {
     while (indexed_fresh_ < fresh_.size() &&
@@ -32,7 +31,7 @@ allocation_log::fresh_object *allocation_log::find_fresh(const void *identity,
 
 /// The fresh storage around `address`. It is nearly always at its start, or in the last that was
 /// found, as when an array is filled.
-allocation_log::fresh_object *allocation_log::find_host(const void *address) noexcept {
+fresh_object *allocation_log::find_host(const void *address) noexcept {
   const auto is_host = [&](const fresh_object &each) {
     return each.state <= fresh_object::entrusted && each.kind != fresh_object::placed &&
            !each.has_destructor && each.covers(address);
@@ -49,23 +48,14 @@ allocation_log::fresh_object *allocation_log::find_host(const void *address) noe
   return found;
 }
 
-inline void allocation_log::add_fresh(const fresh_object &added) {
+void allocation_log::add_fresh(const fresh_object &added) {
+  has_memory_ |= added.kind == fresh_object::memory;
   try {
     fresh_.push(added);
   } catch (const std::bad_alloc &) {
     added.made.deleter(added.made.object);
     throw;
   }
-}
-
-void allocation_log::created(allocation made, const void *identity, std::size_t size,
-                             bool has_destructor) {
-  add_fresh({fresh_object::alive, fresh_object::object, has_destructor, made, identity, size, {0}});
-}
-
-void allocation_log::allocated(allocation made, std::size_t size) {
-  has_memory_ = true;
-  add_fresh({fresh_object::alive, fresh_object::memory, false, made, made.object, size, {0}});
 }
 
 /// Any other storage may be gone by the time of a discard.
@@ -126,7 +116,7 @@ void allocation_log::keep_objects_after(std::size_t count) noexcept {
 }
 
 /// The object of the block that is being undone that `address` is in, or was in.
-const allocation_log::fresh_object *allocation_log::find_dying(const void *address) noexcept {
+const fresh_object *allocation_log::find_dying(const void *address) noexcept {
   const auto counts = [](const fresh_object &each) {
     return each.kind != fresh_object::memory &&
            (each.state == fresh_object::alive || each.state == fresh_object::undone);

@@ -12,45 +12,45 @@
 
 namespace stm::detail {
 
-class allocation_log {
-public:
-  /// Something that the attempt has made, and that a discard must take away.
-  struct fresh_object {
-    enum : unsigned char {
-      alive,
-      entrusted, ///< To a smart pointer, whose deleter is expected to bring it back.
-      gone,
-      undone,
-    } state;
-    enum kinds : unsigned char {
-      object,
-      memory,
-      placed, ///< An object from a placement `new`.
-    } kind;
-    bool has_destructor;
-    allocation made;
-    const void *identity;
-    std::size_t size; ///< Zero if it is not known.
-    union {
-      std::size_t tenants; ///< While alive, at least the number of objects placed in it.
-      std::size_t host;    ///< For those, its index.
-      word trusted_at;     ///< See may_delete_now().
-    };
-
-    /// An object and the memory that it was placed in may have one address.
-    static word key_of(const void *identity, bool is_placed) noexcept {
-      return bits_of(identity) | (word{is_placed} << 63);
-    }
-    word key() const noexcept { return key_of(identity, kind == placed); }
-    bool covers(const void *address) const noexcept {
-      return address == identity || bits_of(address) - bits_of(identity) < size;
-    }
-    /// How many of its words may hold a pointer that the transaction has stored.
-    std::size_t initialised_words() const noexcept {
-      return state == alive && kind != memory ? size / sizeof(word) : 0;
-    }
+/// Something that the attempt has made, and that a discard must take away.
+struct fresh_object {
+  enum : unsigned char {
+    alive,
+    entrusted, ///< To a smart pointer, whose deleter is expected to bring it back.
+    gone,
+    undone,
+  } state;
+  enum kinds : unsigned char {
+    object,
+    memory,
+    placed, ///< An object from a placement `new`.
+  } kind;
+  bool has_destructor;
+  allocation made;
+  const void *identity;
+  std::size_t size; ///< Zero if it is not known.
+  union {
+    std::size_t tenants; ///< While alive, at least the number of objects placed in it.
+    std::size_t host;    ///< For those, its index.
+    word trusted_at;     ///< See may_delete_now().
   };
 
+  /// An object and the memory that it was placed in may have one address.
+  static word key_of(const void *identity, bool is_placed) noexcept {
+    return bits_of(identity) | (word{is_placed} << 63);
+  }
+  word key() const noexcept { return key_of(identity, kind == placed); }
+  bool covers(const void *address) const noexcept {
+    return address == identity || bits_of(address) - bits_of(identity) < size;
+  }
+  /// How many of its words may hold a pointer that the transaction has stored.
+  std::size_t initialised_words() const noexcept {
+    return state == alive && kind != memory ? size / sizeof(word) : 0;
+  }
+};
+
+class allocation_log {
+public:
   struct deletion {
     allocation victim;
     const void *identity;
@@ -64,8 +64,8 @@ public:
   const log<deletion> &deletions() const noexcept { return deletions_; }
   bool empty() const noexcept { return fresh_.empty() && deletions_.empty(); }
 
-  void created(allocation made, const void *identity, std::size_t size, bool has_destructor);
-  void allocated(allocation made, std::size_t size);
+  /// If this throws, it has been deleted.
+  void add_fresh(const fresh_object &added);
   void constructed(allocation made, std::size_t size, place where);
   void disowned(const void *identity, owner next) noexcept;
   void reclaimed(const void *identity) noexcept;
@@ -109,7 +109,7 @@ public:
 
 private:
   const frame::log_marks &marks() const noexcept { return blocks_.innermost().marks; }
-  void add_fresh(const fresh_object &added);
+
   fresh_object *find_fresh(const void *identity, bool is_placed = false) noexcept;
   fresh_object *find_host(const void *address) noexcept;
   const fresh_object *find_dying(const void *address) noexcept;

@@ -6,6 +6,7 @@
 
 #include <cstdint>
 #include <limits>
+#include <mutex>
 
 namespace stm::detail {
 
@@ -91,16 +92,7 @@ private:
   std::uint32_t state_ = free;
 };
 
-class guard {
-public:
-  explicit guard(mutex &lock) noexcept : lock_(lock) { lock_.lock(); }
-  guard(const guard &) = delete;
-  guard &operator=(const guard &) = delete;
-  ~guard() { lock_.unlock(); }
-
-private:
-  mutex &lock_;
-};
+using guard = std::lock_guard<mutex>;
 
 /// Read from the environment before the first transaction.
 struct switches {

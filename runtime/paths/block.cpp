@@ -136,7 +136,7 @@ bool discard(descriptor &tx, frame &block) {
 /// The innermost frame, for the time of one call, which closes its block unless it calls
 /// keep_open(). A call that ends an attempt may run handlers, destructors and predicates whose own
 /// blocks need the ready frame, so an outermost frame moves to the stack meanwhile.
-class frame_guard {
+class frame_guard : immovable {
 public:
   explicit frame_guard(descriptor &tx) noexcept : tx_(tx), block_(&tx.blocks.innermost()) {
     if (tx.blocks.is_at_ready())
@@ -147,8 +147,6 @@ public:
       : tx_(tx), block_(running() != nullptr ? ::new(tx.blocks.allocate()) frame : &outermost_) {
     *block_ = std::move(fresh);
   }
-  frame_guard(const frame_guard &) = delete;
-  frame_guard &operator=(const frame_guard &) = delete;
 
   ~frame_guard() {
     if (block_ == nullptr)

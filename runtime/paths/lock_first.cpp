@@ -5,7 +5,7 @@
 
 namespace stm::detail {
 
-transaction *prepare_lock_first(const site &block, std::size_t slots) noexcept {
+transaction *prepare_lock_first(std::size_t slots) noexcept {
   try {
     transaction &tx = own_transaction();
     if (tx.slow_paths.take_yield())
@@ -13,17 +13,15 @@ transaction *prepare_lock_first(const site &block, std::size_t slots) noexcept {
     if (settings.chaos)
       return nullptr;
     tx.history.reserve(slots);
-    if (settings.stats)
-      count_commit(block, commit_path::lock_first);
     return &tx;
   } catch (const std::bad_alloc &) {
     return nullptr; // The general path can report it.
   }
 }
 
-void uncount_lock_first(const site &block) noexcept {
+void count_lock_first(const site &block) noexcept {
   if (settings.stats)
-    count_fallback(block);
+    count_commit(block, commit_path::lock_first);
 }
 
 lock_result lock_contended(const cell &where, bool has_other_locks, const site &block,
@@ -57,7 +55,7 @@ bool pause_lock_first(unsigned tries) noexcept {
 
 void write_back_slowly(transaction &tx, const cell &where, word bits, word version) noexcept {
   sync::releasing(where.lock);
-  if (write_back(tx.history, where, bits, version, tx.history.keep_below(version)))
+  if (write_back(tx.history, where, bits, version))
     wake_watchers(&where, event::change);
 }
 

@@ -13,6 +13,8 @@ public:
   void arrive() noexcept;
   void depart() noexcept { step::fetch_sub(state_, one_user); }
 
+  std::size_t users() const noexcept { return step::peek(state_) / one_user; }
+
   /// Whether the caller, who has arrived, is the only user, and stays so until end_commit().
   bool try_begin_commit() noexcept {
     word expected = one_user;
@@ -30,10 +32,8 @@ private:
 extern single_user_gate single_user;
 
 /// While it lives, no thread is the only user.
-struct visitor {
+struct visitor : immovable {
   visitor() noexcept { single_user.arrive(); }
-  visitor(const visitor &) = delete;
-  visitor &operator=(const visitor &) = delete;
   ~visitor() { single_user.depart(); }
 };
 

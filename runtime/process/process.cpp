@@ -1,5 +1,4 @@
-#include "process/process.h"
-
+// The start and end of threads and of the process, and fork.
 #include "commit/hardware.h"
 #include "descriptor/pool.h"
 #include "peers/exit.h"
@@ -25,8 +24,8 @@ bool is_set(const char *name, bool by_default) noexcept {
 void before_fork() {
   roster.lock.lock();
   single_user.arrive(); // The child must not inherit half a commit that took no locks.
-  lock_archive();
-  lock_statistics();
+  archive_lock.lock();
+  statistics_lock.lock();
   for (descriptor &thread : on_roster<descriptor>())
     thread.garbage.lock();
 }
@@ -34,8 +33,8 @@ void before_fork() {
 void after_fork_in_parent() {
   for (descriptor &thread : on_roster<descriptor>())
     thread.garbage.unlock();
-  unlock_statistics();
-  unlock_archive();
+  statistics_lock.unlock();
+  archive_lock.unlock();
   single_user.depart();
   roster.lock.unlock();
 }
@@ -126,14 +125,6 @@ transaction &attach() {
   depart_for_loads();
   watch_for_exit();
   return lent;
-}
-
-void detach_thread() {
-  if (this_thread.self == nullptr || has_transaction())
-    return;
-  collect_all_garbage();
-  give_back(own_descriptor());
-  this_thread.self = nullptr;
 }
 
 } // namespace stm::detail

@@ -8,6 +8,7 @@
 #include <stm/detail/attempt/transaction.h>
 
 #include <algorithm>
+#include <optional>
 
 namespace stm::detail {
 namespace {
@@ -15,17 +16,10 @@ namespace {
 /// No transaction older than this runs, as far as the thread has found out.
 __thread word settled __attribute__((tls_model("initial-exec")));
 
-void help(participant &thread) noexcept {
-  thread.snapshot.help([&](word time) {
-    return thread.reads.is_current_for_helper(time) &&
-           thread.reader_reads.is_current_for_helper(time);
-  });
-}
-
 /// A preempted transaction would get a core again only when others have used up their time slices,
 /// and those would be preempted inside transactions in turn. Instead, each yields between two.
 void make_room_for_preempted() noexcept {
-  if (roster.has_more_users_than_cores())
+  if (single_user.users() > wait::core_count())
     for (participant &thread : on_roster<>())
       if (&thread != this_thread.self)
         thread.slow_paths.ask_to_yield();
@@ -46,7 +40,11 @@ struct grace_period {
     // An open tick stays open. If no transaction is older, all its commits are settled at once.
     word oldest = (global_clock.now() + 1) & ~word{1};
     version = std::min(version & ~word{1}, oldest);
-    const roster_user keeps_roster;
+    std::optional<visitor> keeps_roster;
+    if (this_thread.self == nullptr) {
+      const guard hold(roster.lock);
+      keeps_roster.emplace();
+    }
     for (participant &thread : on_roster<>()) {
       word snapshot = sync::acquire(thread.snapshot.published());
       if (snapshot < version && !await_one(thread, snapshot))
@@ -71,7 +69,10 @@ struct grace_period {
         break;
       const bool helps = helped ? pause.is_napping() : !pause.is_spinning();
       if (helps)
-        help(thread);
+        thread.snapshot.help([&](word time) {
+          return thread.reads.is_current_for_helper(time) &&
+                 thread.reader_reads.is_current_for_helper(time);
+        });
       helped |= helps;
       snapshot = sync::acquire(thread.snapshot.published());
       if (helps && snapshot < version)

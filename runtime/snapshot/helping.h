@@ -15,13 +15,11 @@
 namespace stm::detail {
 
 /// While it lives, no helper looks at the read set or changes the published time.
-class transaction_snapshot::without_helpers {
+class transaction_snapshot::without_helpers : immovable {
 public:
   explicit without_helpers(transaction_snapshot &own) noexcept : own_(own), was_busy_(own.busy_) {
     own.exclude_helpers();
   }
-  without_helpers(const without_helpers &) = delete;
-  without_helpers &operator=(const without_helpers &) = delete;
   ~without_helpers() { sync::release(own_.busy_, was_busy_); }
 
 private:

@@ -1,7 +1,5 @@
 #include "statistics/statistics.h"
 
-#include "os/platform.h"
-
 #include <stm/detail/attempt/transaction.h>
 #include <stm/stats.h>
 
@@ -24,7 +22,6 @@ struct block_record {
   log<contested_variable> variables;
 };
 
-mutex table_lock;
 /// Sorted by place. On the heap, so that it outlives the destructors of statics.
 log<block_record *> *table = nullptr;
 
@@ -54,7 +51,7 @@ block_record &record_of(const site &block) {
 
 /// Without memory a count is lost, which is better than failing the transaction.
 template <class F> void count(const site &block, F update) noexcept {
-  const guard hold(table_lock);
+  const guard hold(statistics_lock);
   try {
     update(record_of(block));
   } catch (const std::bad_alloc &) {
@@ -106,13 +103,6 @@ void count_commit(const site &block, commit_path path) noexcept {
   });
 }
 
-void count_fallback(const site &block) noexcept {
-  count(block, [](block_record &record) {
-    if (record.counts.lock_first != 0)
-      --record.counts.lock_first, --record.counts.commits;
-  });
-}
-
 void count_conflict(const site &block, const char *variable) noexcept {
   const char *name = variable != nullptr ? variable : "(unnamed)";
   count(block, [&](block_record &record) {
@@ -133,7 +123,7 @@ void count_wait(const site &block) noexcept {
 }
 
 void report_statistics() noexcept {
-  const guard hold(table_lock);
+  const guard hold(statistics_lock);
   if (table == nullptr)
     return;
   std::sort(table->begin(), table->end(),
@@ -150,16 +140,13 @@ void report_statistics() noexcept {
   deallocate(std::exchange(table, nullptr));
 }
 
-void lock_statistics() noexcept { table_lock.lock(); }
-void unlock_statistics() noexcept { table_lock.unlock(); }
-
 } // namespace stm::detail
 
 stm::statistics::statistics() {
   using namespace detail;
   own_transaction(); // Reads the environment, if nobody has.
   enabled = settings.stats;
-  const guard hold(table_lock);
+  const guard hold(statistics_lock);
   if (table == nullptr || table->empty())
     return;
   blocks_ = static_cast<block_statistics *>(reallocate(nullptr, table->size() * sizeof *blocks_));

@@ -1,6 +1,8 @@
 // The counters behind STM_STATS=1. Callers check `settings.stats` first.
 #pragma once
 
+#include "os/platform.h"
+
 #include <stm/detail/attempt/frame.h>
 
 namespace stm::detail {
@@ -10,15 +12,11 @@ enum class commit_path : unsigned char { read_only, lock_first, software, hardwa
 void count_commit(const site &block, commit_path path) noexcept;
 /// `variable` may be null.
 void count_conflict(const site &block, const char *variable) noexcept;
-/// Takes back a lock-first commit that was counted in advance.
-void count_fallback(const site &block) noexcept;
 void count_wait(const site &block) noexcept;
 
 /// Prints the counters to standard error, and frees them.
 void report_statistics() noexcept;
 
-// For fork.
-void lock_statistics() noexcept;
-void unlock_statistics() noexcept;
+inline mutex statistics_lock;
 
 } // namespace stm::detail

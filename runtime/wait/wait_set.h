@@ -28,18 +28,67 @@ public:
   void add_deadline(instant deadline) noexcept { deadline_ = std::min(deadline_, deadline); }
   /// One call of stm::retry_on or stm::retry_all. Null cells are skipped.
   void add_clause(const cell *const *cells, std::size_t count, wait_for quorum,
-                  std::unique_ptr<condition> predicate);
-  void note_death(const cell &where) noexcept;
+                  std::unique_ptr<condition> predicate) {
+    items_.reserve(count);
+    clauses_.reserve(1);
+    const std::size_t before = items_.size();
+    for (std::size_t i = 0; i < count; ++i)
+      if (cells[i] != nullptr)
+        items_.push_reserved(
+            {cells[i], event::change, static_cast<std::uint32_t>(clauses_.size())});
+    if (items_.size() != before)
+      clauses_.push_reserved({quorum, predicate.release(), false});
+  }
+
+  void note_death(const cell &where) noexcept {
+    for (item &each : items_) {
+      if (each.where != &where)
+        continue;
+      each.where = nullptr;
+      if (each.clause < clauses_.size())
+        clauses_[each.clause].lost_variable = true;
+    }
+  }
 
   bool includes_reads() const noexcept { return includes_reads_; }
   instant deadline() const noexcept { return deadline_; }
   const log<item> &items() const noexcept { return items_; }
 
   /// The attempt's snapshot must keep the variables alive until this returns.
-  void watch_all(sleeper &watches, const read_set &reads, word snapshot) const noexcept;
+  void watch_all(sleeper &watches, const read_set &reads, word snapshot) const noexcept {
+    const log<const cell *> &read = reads.cells();
+    bool changed = false;
+    for (std::size_t i = 0; includes_reads_ && i < read.size() && !changed; ++i)
+      if (i == 0 || read[i] != read[i - 1])
+        changed = watches.watch_change(*read[i], snapshot, no_clause);
+    for (const item &each : items_) {
+      if (each.where != nullptr && each.awaited == event::release)
+        watches.watch_release(*each.where, &lock_word::is_held);
+      else if (each.where != nullptr)
+        watches.watch_change(*each.where, snapshot, each.clause);
+    }
+  }
+
   /// Takes what should_wake() needs from a transaction, which others may use during the sleep.
-  void take_clauses(wait_set &source);
-  bool should_wake(const sleeper &watches, evaluator holds) const;
+  void take_clauses(wait_set &source) {
+    clauses_.reserve(source.clauses_.size());
+    for (const clause &each : source.clauses_)
+      clauses_.push_reserved(each);
+    source.clauses_.clear();
+    deadline_ = source.deadline_;
+  }
+
+  bool should_wake(const sleeper &watches, evaluator holds) const {
+    for (const watch &entry : watches)
+      if (step::load(entry.died) || (entry.clause == no_clause && step::load(entry.happened)))
+        return true;
+    for (std::uint32_t index = 0; index < clauses_.size(); ++index)
+      if (const clause &each = clauses_[index];
+          has_quorum(watches, index) &&
+          (each.predicate == nullptr || each.lost_variable || holds(*each.predicate, watches)))
+        return true;
+    return false;
+  }
 
   /// Runs the predicates' destructors.
   void clear() noexcept {
@@ -57,7 +106,13 @@ private:
     bool lost_variable; ///< One of its variables died in the attempt, so the predicate cannot run.
   };
 
-  bool has_quorum(const sleeper &watches, std::uint32_t index) const noexcept;
+  bool has_quorum(const sleeper &watches, std::uint32_t index) const noexcept {
+    const bool all = clauses_[index].quorum == wait_for::all;
+    for (const watch &entry : watches)
+      if (entry.clause == index && step::load(entry.happened) != all)
+        return !all;
+    return all;
+  }
 
   bool includes_reads_ = false;
   instant deadline_ = forever;

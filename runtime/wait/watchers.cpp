@@ -105,10 +105,6 @@ std::uint32_t *sleeper::signal() noexcept {
   return step::exchange(state_, signalled) == parked ? &state_ : nullptr;
 }
 
-bool may_have_watchers(const cell *where) noexcept {
-  return step::load(bucket_of(where).first) != nullptr;
-}
-
 bool wake_watchers(const cell *where, event what) noexcept {
   // A woken thread needs the bucket at once, so the system calls come after it is unlocked.
   constexpr std::size_t most_deferred = 32;

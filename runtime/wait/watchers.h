@@ -33,11 +33,9 @@ struct watch {
 
 inline constexpr std::uint32_t no_clause = ~std::uint32_t{0};
 
-class sleeper {
+class sleeper : immovable {
 public:
   explicit sleeper(std::size_t capacity);
-  sleeper(const sleeper &) = delete;
-  sleeper &operator=(const sleeper &) = delete;
   ~sleeper();
 
   /// Each tells whether the event has happened already. The variable must be alive for the call.
@@ -68,8 +66,6 @@ lock_word await_unlock(const cell &where, lock_word lock) noexcept;
 
 /// One signal ends any wait but that of a clause, so later commits need not look for the others.
 bool must_stay_watched(const cell *where) noexcept;
-/// May be true in vain.
-bool may_have_watchers(const cell *where) noexcept;
 
 /// Does not touch the variable. For `event::death`, tells whether a clause was waiting for it.
 bool wake_watchers(const cell *where, event what) noexcept;

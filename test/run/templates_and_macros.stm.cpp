@@ -168,6 +168,15 @@ int offset = 1;
 
 int leaves() { TRANSACTION(LEAVE(x + offset)) }
 
+// The lock-first path has a copy of the text, where the macro must not expand a second time.
+void copied_macro_expands_once() {
+  x = 1;
+  atomic { y = x + offset; }
+  expect(y == 3);
+  y = x + offset;
+  expect(y == 3);
+}
+
 struct Offset {};
 int offsets_added = 0;
 int operator+(int value, Offset) { return ++offsets_added, value + x; }
@@ -202,4 +211,5 @@ int main() {
   templates();
   macros();
   operators_of_one_instantiation();
+  copied_macro_expands_once();
 }

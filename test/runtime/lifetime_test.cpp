@@ -393,6 +393,42 @@ TEST_F(Lifetime, AForkedChildWaitsForNoVanishedThread) {
   std::exit(3);
 }
 
+void make_static() {
+  struct last_words {
+    ~last_words() { std::fprintf(stderr, "alive %d\n", counted::alive.load()); }
+  };
+  static const last_words words;
+}
+
+/// The reader outlives the call, as a thread that ends collects garbage.
+[[noreturn]] void exit_on_another_thread(bool has_used_runtime) {
+  static stm::var<std::shared_ptr<counted>> owner = std::make_shared<counted>();
+  static gate inside, may_leave, has_left;
+  std::thread([] {
+    stm::atomically([] { owner.read(), inside.open(), may_leave.pass(); });
+    has_left.open(), gate().pass();
+  }).detach();
+  inside.pass();
+  // A thread that has used the runtime is in time even for a static that is newer than the garbage.
+  if (!has_used_runtime)
+    make_static();
+  owner = nullptr;
+  may_leave.open(), has_left.pass();
+  std::fprintf(stderr, "before %d, ", counted::alive.load());
+  meanwhile([&] {
+    if (has_used_runtime)
+      stm::atomically([] {}), make_static();
+    std::exit(3);
+  });
+  std::abort();
+}
+
+TEST(LifetimeDeathTest, ExitOnAnotherThreadDestroysGarbageBeforeStatics) {
+  GTEST_FLAG_SET(death_test_style, "threadsafe");
+  EXPECT_EXIT(exit_on_another_thread(true), testing::ExitedWithCode(3), "before 1, alive 0");
+  EXPECT_EXIT(exit_on_another_thread(false), testing::ExitedWithCode(3), "before 1, alive 0");
+}
+
 TEST(LifetimeDeathTest, ExitDestroysGarbageAndWaitsForNoOne) {
   GTEST_FLAG_SET(death_test_style, "threadsafe");
   EXPECT_EXIT(exit_beside_waiters(), testing::ExitedWithCode(3), "alive 0, x 2");

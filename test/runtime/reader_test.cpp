@@ -96,6 +96,27 @@ TEST(Reader, NeverGetsTheOldValueOfAnEarlierVariableAtTheSameAddress) {
   EXPECT_EQ(snapshot.read(**reused), 20);
 }
 
+TEST(Reader, FindsTheOldValueOfANewVariableInTheArchiveBesideThatOfADeadOne) {
+#ifndef __clang__
+  GTEST_SKIP() << "only code compiled by Clang notes when a variable is made";
+#endif
+  using ring = detail::history_ring;
+  stm::var<int> x;
+  const auto reused = std::make_unique<std::optional<stm::var<int>>>();
+  detail::reader snapshot(single_access);
+  meanwhile([&] {
+    ++x;
+    for (const int first : {10, 20}) {
+      reused->emplace(first);
+      stm::atomically([&] { ++**reused; });
+    }
+    for (std::size_t i = 0; i < 2 * ring::usual_windows * ring::window_size; ++i)
+      stm::atomically([&] { ++x; });
+  });
+  EXPECT_GT(detail::archive_size(), 0U);
+  EXPECT_EQ(snapshot.read(**reused), 20);
+}
+
 TEST(Reader, IsWaitedForIfItMayHaveSeenWhatWasUnlinked) {
   for (const std::size_t earlier_reads : {std::size_t{0}, detail::reader_log::capacity}) {
     stm::var<counted *> link = new counted;

@@ -31,16 +31,14 @@ TEST(LockFirst, GivesWayToHoldersAndTransactions) {
   EXPECT_FALSE(quick.again());
 }
 
-TEST(LockFirst, KeepsOldValuesOnlyBesideAReader) {
+TEST(LockFirst, KeepsOneOldValueForEachTick) {
   stm::var<int> x, y;
-  detail::descriptor &tx = detail::own_descriptor();
-  do
-    ++y, detail::global_clock.take_snapshot();
-  while (tx.history.has_room(1));
+  detail::own_transaction().history.reserve(2);
+  ++x;
   const detail::past_value *const newest = detail::chain_of(*detail::cell_of(x));
   ++x;
   EXPECT_EQ(detail::chain_of(*detail::cell_of(x)), newest);
-  stalled reader([&] { static_cast<void>(y.load()); }, [&] { EXPECT_EQ(x.load(), 1); });
+  stalled reader([&] { static_cast<void>(y.load()); }, [&] { EXPECT_EQ(x.load(), 2); });
   ++y, ++x;
   reader.finish();
 }

@@ -137,8 +137,7 @@ template <class T> bool is_free(const stm::var<T> &x) { return lock_word(x).is_f
 
 /// Returns once some thread has given up spinning and watches the variable.
 template <class T> void await_sleeper(const stm::var<T> &x) {
-  wait_until(
-      [&] { return lock_word(x).is_watched() && detail::may_have_watchers(detail::cell_of(x)); });
+  wait_until([&] { return lock_word(x).is_watched(); });
 }
 
 /// Gives a thread that ought to be blocked the chance to show that it is not.

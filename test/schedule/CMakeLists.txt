@@ -8,8 +8,9 @@ get_target_property(runtime_directory stm_objects SOURCE_DIR)
 get_target_property(runtime_sources stm_objects SOURCES)
 
 
-add_executable(explore choices.cpp explore.cpp fiber.cpp heap.cpp history.cpp operations.cpp
-  scenario.cpp scheduler.cpp ${runtime_sources})
+add_executable(explore choices.cpp explore.cpp fiber.cpp heap.cpp history.cpp
+  object_operations.cpp operations.cpp scenario.cpp scheduler.cpp waiting_operations.cpp
+  ${runtime_sources})
 target_include_directories(explore PRIVATE "${runtime_directory}" "${runtime_directory}/../include")
 target_compile_features(explore PRIVATE cxx_std_17)
 target_compile_definitions(explore PRIVATE STM_TEST_SCHEDULER STM_ASSERTIONS)
@@ -30,18 +31,19 @@ endfunction()
 
 add_exploration(Pairs --pairs)
 add_exploration(PairsWithRtm --pairs=rtm)
-add_exploration(PairsAlone --pairs=alone)
+add_exploration(PairsAsSingleUser --pairs=single-user)
 add_exploration(Random --random=4000)
 add_exploration(TwoPreemptions --bound=2
   transfer/transfer copy-a/copy-b quick-copy/copy-b rewrite-box/audit transfer/load
   increment/increment recycle/audit-readonly increment,quick-copy/audit-readonly
-  rtm:blind/audit rtm:signal/await alone:transfer/transfer alone:blind/load alone:pop/walk-reader
+  rtm:blind/audit rtm:signal/await single-user:transfer/transfer single-user:blind/load single-user:pop/walk-reader
   quick-copy/reader take/walk-reader take/stalled-reader
   signal/await quick-signal/await-either pop,signal/await-predicate lock-ab/lock-ba
   escalate/lock-ba handlers/nowait take/traverse quick-take/weigh close/use-guarded quiesce/pop
   lend/borrow take/stalled close,take/stalled-irrevocable
   use-static/use-static-readonly use-static/use-static-holding
-  pop-placed/traverse scratch/transfer)
+  pop-placed/traverse scratch/transfer
+  flat/flat flat-discarded/transfer flat-throwing/audit reuse-address/meet-successor)
 add_exploration(ThreeThreads
   copy-a/copy-b/audit recycle/increment/audit pop/push/traverse signal/await/await-either
   take/transfer/traverse-readonly lock-ab/lock-ba/priority handlers/commute/quiesce
@@ -60,5 +62,9 @@ add_mutation(validation-before-sleep signal/await "lost wake-up")
 add_mutation(wait-before-freeing take/traverse "use after free")
 add_mutation(delay-of-garbage pop/traverse "use after free")
 add_mutation(check-before-helping close/use-guarded "use after free")
-add_mutation(wait-for-single-user alone:blind/load "not strictly serializable")
-add_mutation(history-for-readers quick-copy/audit-readonly "crash")
+add_mutation(wait-for-single-user single-user:blind/load "not strictly serializable")
+add_mutation(keeping-of-old-values quick-copy/audit-readonly "crash")
+# Only code compiled by Clang notes when a variable is made, and so lets it die under a reader.
+if(CMAKE_CXX_COMPILER_ID STREQUAL Clang)
+  add_mutation(check-for-successor reuse-address/meet-successor "not strictly serializable")
+endif()

@@ -16,9 +16,9 @@ using detail::step::safeguard;
 
 constexpr const char *usage = R"(usage: explore [OPTION...] [SCENARIO...]
 
-A scenario is [rtm:|chaos:|alone:]OPERATION,.../OPERATION,... with a slash between threads.
+A scenario is [rtm:|chaos:|single-user:]OPERATION,.../OPERATION,... with a slash between threads.
   --bound=N         run each scenario in all schedules with up to N preemptions (default 1)
-  --pairs[=MODE]    add a scenario for each pair of operations; MODE is rtm or alone
+  --pairs[=MODE]    add a scenario for each pair of operations; MODE is rtm or single-user
   --random=COUNT    also run that many random scenarios, each in a few random schedules
   --seed=N          the first random scenario (default 1); each next one has the next number
   --schedule=LIST   run each scenario in this one schedule, as a failure prints it
@@ -34,7 +34,8 @@ const std::map<std::string, safeguard> safeguards = {
     {"delay-of-garbage", safeguard::delay_of_garbage},
     {"check-before-helping", safeguard::check_before_helping},
     {"wait-for-single-user", safeguard::wait_for_single_user},
-    {"history-for-readers", safeguard::history_for_readers},
+    {"check-for-successor", safeguard::check_for_successor},
+    {"keeping-of-old-values", safeguard::keeping_of_old_values},
 };
 
 struct request {
@@ -73,9 +74,11 @@ void parse_argument(const std::string &argument, request &wanted) {
   const std::string value = argument.substr(std::min(name.size() + 1, argument.size()));
   if (name == "--bound") {
     wanted.bound = parse_number(value);
-  } else if (name == "--pairs" && (value.empty() || value == "rtm" || value == "alone")) {
+  } else if (name == "--pairs" && (value.empty() || value == "rtm" || value == "single-user")) {
     for (scenario &pair : scenario::all_pairs()) {
-      pair.runs_in = value.empty() ? mode::software : value == "rtm" ? mode::rtm : mode::alone;
+      pair.runs_in = value.empty()    ? mode::software
+                     : value == "rtm" ? mode::rtm
+                                      : mode::single_user;
       wanted.scenarios.push_back(pair);
     }
   } else if (name == "--random") {

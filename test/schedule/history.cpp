@@ -96,11 +96,12 @@ void history::declare(const void *address, const char *name, std::int64_t value)
 }
 
 std::size_t history::index_of(const void *address) const {
-  const variable *found =
-      std::find_if(variables_.begin(), variables_.end(),
-                   [&](const variable &each) { return each.address == address; });
-  require(found != variables_.end(), "a pointer leads to no variable");
-  return found - variables_.begin();
+  // An address stands for the last variable that was made there.
+  std::size_t count = variables_.end() - variables_.begin();
+  while (count != 0 && variables_.begin()[count - 1].address != address)
+    --count;
+  require(count != 0, "a pointer leads to no variable");
+  return count - 1;
 }
 
 attempt &history::begin(const char *operation, std::size_t thread, std::size_t called) {

@@ -1,22 +1,11 @@
+// Operations on variables that outlive the scenario.
 #include "operations.h"
 
 #include "descriptor/pool.h"
 #include "world.h"
 
-#include <stm/lowered/memory.h>
-#include <stm/lowered/statics.h>
-
-#include <chrono>
-#include <memory>
-
 namespace schedule {
 namespace {
-
-namespace option = detail::option;
-using detail::created;
-using detail::destroy;
-
-constexpr detail::site here{__FILE__, __LINE__};
 
 // Commit, extension and history
 
@@ -82,15 +71,6 @@ void evict(client &self, world &w) {
 
 // Single accesses, readers and the lock-first path
 
-void increment(client &self, world &w) {
-  self.single([&] {
-    const long before = w.a.var()++;
-    self.note(access::read, w.a, before);
-    self.note(access::write, w.a, before + 1);
-    return true;
-  });
-}
-
 void load(client &self, world &w) {
   for (named<long> *x : {&w.b, &w.a, &w.b})
     self.single([&] { return self.note(access::read, *x, x->load()), true; });
@@ -133,6 +113,29 @@ void flat(client &self, world &w) {
     self.inner<option::flat>([&] { self.update(w.a); });
     self.note(access::read, w.b, detail::reader(here).read(w.b.var()));
     self.inner<option::flat>([&] { self.update(w.a), self.change(w.b); });
+  });
+}
+
+/// Flat blocks share the fate of an inner block that is discarded, and of an alternative.
+void flat_discarded(client &self, world &w) {
+  const auto flat_update = [&](named<long> &x) {
+    self.inner<option::flat>([&] { self.update(x); });
+  };
+  self.block([&] {
+    flat_update(w.a);
+    self.cancelled([&] { flat_update(w.a), flat_update(w.b); });
+    self.inner([&] { flat_update(w.b), self.retry(); }, [&] { self.get(w.a), flat_update(w.b); });
+  });
+}
+
+/// An exception leaves a flat block without closing the one around it, and the writes stay.
+void flat_throwing(client &self, world &w) {
+  self.block([&] {
+    try {
+      self.inner<option::flat>([&] { self.update(w.b), throw 0; });
+    } catch (int) {
+      self.update(w.a);
+    }
   });
 }
 
@@ -220,196 +223,6 @@ void priority(client &self, world &w) {
   require(with_priority == 1 || detail::settings.chaos, "a block with priority has lost");
 }
 
-// Reclamation
-
-void walk(client &self, world &w) {
-  for (node *at = self.get(w.head); at != nullptr; at = self.get(at->next))
-    self.get(at->weight), at->use();
-}
-
-template <unsigned Options> void traverse(client &self, world &w) {
-  self.block<Options>([&] { self.get(w.a), walk(self, w); });
-}
-
-template <bool Stalls> void walk_reader(client &self, world &w) {
-  self.single([&] {
-    detail::reader snapshot(here);
-    const auto get = [&](auto &x) {
-      const auto value = snapshot.read(x.var());
-      return self.note(access::read, x, value), value;
-    };
-    if (Stalls)
-      get(w.spare), stall();
-    for (node *at = get(w.head); at != nullptr; at = get(at->next))
-      get(at->weight), at->use();
-    return true;
-  });
-}
-
-void weigh(client &self, world &w) {
-  self.block([&] {
-    if (node *first = self.get(w.head))
-      self.change(first->weight), first->use();
-  });
-}
-
-void push(client &self, world &w) {
-  self.block([&] { self.set(w.head, created(new node(self.get(w.head)))), self.change(w.a); });
-}
-
-/// Its node needs no lock, and it takes its other variables in the order opposite to quick_copy's.
-void quick_push(client &self, world &w) {
-  node *const fresh = new node;
-  const bool done = self.single([&] {
-    detail::lock_first<4, option::none> quick(here);
-    while (!quick.begin() || !quick.acquire<0>(w.head.var()) ||
-           !quick.acquire_fresh<1>(fresh->next.var()) || !quick.acquire<2>(w.b.var()) ||
-           !quick.acquire<3>(w.a.var()))
-      if (!quick.again())
-        return false;
-    self.note(access::read, w.head, quick.read<0>(w.head));
-    self.note(access::write, fresh->next, quick.write<1>(fresh->next) = quick.read<0>(w.head));
-    self.note(access::write, w.head, quick.write<0>(w.head) = fresh);
-    self.note(access::read, w.b, quick.read<2>(w.b));
-    self.note(access::write, w.a, quick.write<3>(w.a) = w.fresh_number());
-    quick.commit();
-    return true;
-  });
-  if (!done)
-    self.block([&] { self.set(fresh->next, self.get(w.head)), self.set(w.head, fresh); });
-}
-
-node *unlink_first(client &self, world &w) {
-  node *first = self.get(w.head);
-  if (first != nullptr)
-    self.set(w.head, self.get(first->next));
-  return first;
-}
-
-void pop(client &self, world &w) {
-  self.block([&] { destroy(unlink_first(self, w)); });
-}
-
-void dispose_of(node *taken) {
-  if (taken != nullptr)
-    taken->shared = false;
-  delete taken;
-}
-
-void take(client &self, world &w) {
-  node *taken = nullptr;
-  self.block<option::hands_back>([&] {
-    taken = unlink_first(self, w);
-    w.first_handed_back |= taken == w.first;
-  });
-  dispose_of(taken);
-}
-
-void quick_take(client &self, world &w) {
-  node *taken = nullptr;
-  const bool done = self.single([&] {
-    detail::lock_first<2, option::hands_back> quick(here);
-    if (!quick.begin() || !quick.acquire<0>(w.head.var()))
-      return false;
-    taken = quick.read<0>(w.head);
-    self.note(access::read, w.head, taken);
-    w.first_handed_back |= taken == w.first;
-    if (taken != nullptr) {
-      if (!quick.acquire<1>(taken->next.var()))
-        return false;
-      self.note(access::read, taken->next, quick.read<1>(taken->next));
-      self.note(access::write, w.head, quick.write<0>(w.head) = quick.read<1>(taken->next));
-    }
-    quick.commit();
-    return true;
-  });
-  done ? dispose_of(taken) : take(self, w);
-}
-
-void use_guarded(client &self, world &w) {
-  self.block([&] {
-    self.get(w.a);
-    if (self.get(w.closed) == 0)
-      self.update(w.guarded->weight);
-  });
-}
-
-/// No pointer is overwritten, so only the destructors of the node's variables wait.
-void close(client &self, world &w) {
-  bool was_open = false;
-  self.block([&] { was_open = self.get(w.closed) == 0, self.change(w.closed); });
-  if (was_open)
-    delete w.guarded;
-}
-
-/// The node is younger than some transactions, and its variables wait only for the others.
-void lend(client &self, world &w) {
-  increment(self, w);
-  const auto own = std::make_unique<node>();
-  self.block([&] { self.set(w.lent, number(own.get())), self.change(own->weight); });
-  self.block([&] { self.set(w.lent, 0); });
-}
-
-void borrow(client &self, world &w) {
-  self.block([&] {
-    if (auto *lent = reinterpret_cast<node *>(self.get(w.lent)))
-      self.get(lent->next), self.update(lent->weight);
-  });
-}
-
-void temporary(client &self, world &w) {
-  self.block([&] {
-    node *own = created(new node);
-    self.get(own->weight), self.get(w.a), self.change(own->weight);
-    destroy(own);
-    self.update(w.b);
-  });
-}
-
-using heap_with_fields = detail::heap<detail::memory::zeroed>;
-
-/// No constructor and no destructor tells the runtime of the variables in this memory.
-void scratch(client &self, world &w) {
-  const auto use_memory = [&] {
-    void *memory = heap_with_fields::operator_new(sizeof(stm::var<long>));
-    *static_cast<stm::var<long> *>(memory) += self.get(w.a);
-    return memory;
-  };
-  self.block([&] {
-    self.cancelled(use_memory);
-    heap_with_fields::operator_delete(use_memory());
-    self.update(w.b);
-  });
-}
-
-void push_placed(client &self, world &w) {
-  self.block([&] {
-    void *memory = heap_with_fields::operator_new(sizeof(node));
-    self.set(w.head, detail::constructed(new (memory) node(self.get(w.head))));
-  });
-}
-
-void pop_placed(client &self, world &w) {
-  self.block([&] {
-    if (node *first = unlink_first(self, w)) {
-      detail::heap<detail::memory::can_wait>::destroy_at(first);
-      heap_with_fields::operator_delete(first);
-    }
-  });
-}
-
-/// A node that it finds gone was deleted before the call, whichever thread did that.
-void quiesce(client &self, world &w) {
-  bool gone = true;
-  self.block([&] {
-    gone = true;
-    for (node *at = self.get(w.head); at != nullptr; at = self.get(at->next))
-      gone &= at != w.first;
-  });
-  stm::quiesce();
-  require(!gone || w.first_handed_back || heap::is_freed(w.first), "garbage outlives quiesce()");
-}
-
 // Statics
 
 /// Whichever thread initialises the static, a block that commits has seen what that wrote.
@@ -428,73 +241,10 @@ template <unsigned Options, bool Holds = false> void use_static(client &self, wo
   require(seen == 1, "a block has missed the initialiser of a static");
 }
 
-// Waiting
-
-void signal(client &self, world &w) {
-  self.block([&] { self.change(w.signal); });
-}
-
-void quick_signal(client &self, world &w) {
-  self.single([&] {
-    ++w.signal.var();
-    return self.note(access::increase, w.signal, 1L), true;
-  });
-}
-
-void await(client &self, world &w) {
-  self.block([&] { self.get(w.signal) == 0 ? self.retry() : self.update(w.a); });
-}
-
-/// What wakes it was read by the first alternative only, and in an inner block.
-void await_either(client &self, world &w) {
-  self.block(
-      [&] { self.inner([&] { self.get(w.signal) == 0 ? self.retry() : self.change(w.b); }); },
-      [&] { self.get(w.a), self.retry(); });
-}
-
-void await_on_nodes(client &self, world &w) {
-  self.block([&] {
-    if (node *first = self.get(w.head))
-      self.get(first->weight);
-    if (self.get(w.signal) == 0)
-      self.retry();
-  });
-}
-
-void await_predicate(client &self, world &w) {
-  self.block([&] {
-    if (self.get(w.signal) != 0)
-      return;
-    node *first = self.get(w.head);
-    stm::retry_on(w.signal.var(), first != nullptr ? first->weight.var() : w.a.var(),
-                  [](long signal, long /*other*/) { return signal != 0; });
-  });
-}
-
-void await_briefly(client &self, world &w) {
-  self.block([&] {
-    if (self.get(w.a) == 0)
-      stm::retry_for(std::chrono::milliseconds(1));
-    self.change(w.b);
-  });
-}
-
-// Blocks that stall until all other threads have finished, and so must have delayed none
-
-template <unsigned Options> void stalled(client &self, world &w) {
-  self.block<Options>([&] { self.get(w.spare), stall(), walk(self, w); });
-}
-
-void stalled_handler(client &self, world &w) {
-  stm::var<long> own;
-  self.block([&] { self.get(w.spare), ++own, stm::on_commit(stall); });
-}
-
 } // namespace
 
-const std::vector<operation> &all_operations() {
-  constexpr unsigned unlogged = option::readonly | option::no_waits;
-  static const std::vector<operation> operations = {
+std::vector<operation> variable_operations() {
+  return {
       {"transfer", transfer},
       {"copy-a", copy_a},
       {"copy-b", copy_b},
@@ -511,6 +261,8 @@ const std::vector<operation> &all_operations() {
       {"quick-copy", quick_copy},
       {"reader", reader},
       {"flat", flat},
+      {"flat-discarded", flat_discarded},
+      {"flat-throwing", flat_throwing},
       {"nest", nest},
       {"nest-with-reference", nest_with_reference},
       {"lock-ab", lock_ab},
@@ -521,52 +273,29 @@ const std::vector<operation> &all_operations() {
       {"irrevocable", irrevocable},
       {"escalate", escalate},
       {"priority", priority},
-      {"traverse", traverse<option::none>},
-      {"traverse-readonly", traverse<unlogged>},
-      {"walk-reader", walk_reader<false>},
-      {"weigh", weigh},
-      {"push", push},
-      {"quick-push", quick_push},
-      {"pop", pop},
-      {"take", take},
-      {"quick-take", quick_take},
-      {"use-guarded", use_guarded},
-      {"close", close},
-      {"lend", lend},
-      {"borrow", borrow},
-      {"temporary", temporary},
-      {"scratch", scratch},
-      {"push-placed", push_placed},
-      {"pop-placed", pop_placed},
-      {"quiesce", quiesce},
       {"use-static", use_static<option::none>},
       {"use-static-holding", use_static<option::none, true>},
       {"use-static-readonly", use_static<unlogged>},
-      {"signal", signal},
-      {"quick-signal", quick_signal},
-      {"await-briefly", await_briefly},
-      {"await", await, needs::signal},
-      {"await-either", await_either, needs::signal},
-      {"await-on-nodes", await_on_nodes, needs::signal},
-      {"await-predicate", await_predicate, needs::signal},
-      {"stalled", stalled<option::none>, needs::signal},
-      {"stalled-readonly", stalled<unlogged>, needs::signal},
-      {"stalled-reader", walk_reader<true>, needs::signal},
-      {"stalled-handler", stalled_handler, needs::signal},
-      {"stalled-irrevocable", stalled<option::irrevocable>, needs::no_priority},
   };
-  return operations;
 }
 
-void take_stock(client &self, world &w) {
-  self.block<option::no_chaos>([&] {
-    self.get(w.a), self.get(w.b), self.get(w.box), self.get(w.signal);
-    walk(self, w);
-    if (self.get(w.closed) == 0)
-      self.get(w.guarded->weight), destroy(w.guarded);
-    for (node *at = w.head; at != nullptr; at = at->next)
-      destroy(at);
+void increment(client &self, world &w) {
+  self.single([&] {
+    const long before = w.a.var()++;
+    self.note(access::read, w.a, before);
+    self.note(access::write, w.a, before + 1);
+    return true;
   });
+}
+
+const std::vector<operation> &all_operations() {
+  static const std::vector<operation> all = [] {
+    std::vector<operation> list = variable_operations();
+    for (const auto &more : {object_operations(), waiting_operations()})
+      list.insert(list.end(), more.begin(), more.end());
+    return list;
+  }();
+  return all;
 }
 
 } // namespace schedule

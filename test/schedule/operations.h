@@ -23,6 +23,13 @@ struct operation {
 
 const std::vector<operation> &all_operations();
 
+// Its parts, each in a file of its own, and the steps that they share.
+std::vector<operation> variable_operations();
+std::vector<operation> object_operations();
+std::vector<operation> waiting_operations();
+void increment(client &self, world &shared);
+void walk(client &self, world &shared);
+
 /// Records the final state, and frees the nodes that are left.
 void take_stock(client &self, world &shared);
 

@@ -3,7 +3,7 @@
 #include "commit/hardware.h"
 #include "descriptor/pool.h"
 #include "peers/single_user.h"
-#include "process/process.h"
+
 #include "world.h"
 
 #include <memory>
@@ -14,7 +14,7 @@
 namespace schedule {
 namespace {
 
-constexpr const char *prefixes[] = {"", "rtm:", "chaos:", "alone:"};
+constexpr const char *prefixes[] = {"", "rtm:", "chaos:", "single-user:"};
 
 /// A hardware transaction is a single step, which the schedule may make abort.
 struct rtm_model : detail::step::direct {
@@ -77,7 +77,7 @@ scenario scenario::parse(const std::string &text) {
 
 scenario scenario::random(std::uint64_t seed) {
   constexpr mode modes[] = {mode::software, mode::software, mode::rtm,
-                            mode::rtm,      mode::chaos,    mode::alone};
+                            mode::rtm,      mode::chaos,    mode::single_user};
   std::mt19937_64 random(seed);
   scenario result;
   result.runs_in = modes[random() % std::size(modes)];
@@ -126,9 +126,10 @@ void scenario::execute() const {
   recorded.clear();
   heap::open();
   {
-    // An idle user, or else a thread would be alone until a preemption has let another one start.
+    // An idle user, or else a thread would be the only user until a preemption has let another one
+    // start.
     std::optional<detail::visitor> company;
-    if (runs_in != mode::alone)
+    if (runs_in != mode::single_user)
       company.emplace();
     const auto shared = std::make_unique<world>();
     const std::size_t sleepers = run_threads(threads.size(), [&](std::size_t index) {

@@ -9,10 +9,10 @@
 
 namespace schedule {
 
-enum class mode : unsigned char { software, rtm, chaos, alone };
+enum class mode : unsigned char { software, rtm, chaos, single_user };
 
 struct scenario {
-  /// "[rtm:|chaos:|alone:]OPERATION,.../OPERATION,...", with a slash between threads.
+  /// "[rtm:|chaos:|single-user:]OPERATION,.../OPERATION,...", with a slash between threads.
   static scenario parse(const std::string &text);
   static scenario random(std::uint64_t seed);
   /// Each operation beside each other, and beside itself.

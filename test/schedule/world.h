@@ -8,9 +8,15 @@
 #include <stm/lowered/statics.h>
 #include <stm/stm.h>
 
+#include <optional>
+
 namespace schedule {
 
 namespace detail = stm::detail;
+namespace option = detail::option;
+
+inline constexpr detail::site here{__FILE__, __LINE__};
+inline constexpr unsigned unlogged = option::readonly | option::no_waits;
 
 /// Of the execution that is running.
 inline history recorded;
@@ -61,14 +67,17 @@ struct world {
   named<long> b{"b", 0};
   named<wide> box{"box", 0};
   named<long> signal{"signal", 0};
-  named<long> spare{"spare", 0}; ///< For blocks that stall, alone.
+  named<long> spare{"spare", 0}; ///< For blocks that stall, and no others.
   node *const first = new node(new node);
   bool first_handed_back = false; ///< Plain code may be the one to delete it.
   named<node *> head{"head", first};
   named<long> closed{"closed", 0};
   node *guarded = new node;    ///< May be used while `closed` is zero.
   named<long> lent{"lent", 0}; ///< A node's address, which the runtime cannot know for one.
-  // A function's static.
+  bool is_reusing = false;
+  std::optional<named<long>> reused;
+  named<long> *successor = nullptr; ///< The last variable in `reused`.
+                                    // A function's static.
   detail::static_state static_state;
   bool is_static_made = false;
   stm::var<long> static_field;
@@ -154,8 +163,8 @@ public:
 private:
   template <unsigned Options, class Start, class... Alternatives>
   void run(Start start, Alternatives &...alternatives) {
-    static constexpr detail::site where{__FILE__, __LINE__};
-    detail::run_block<void, Options>(where, sizeof...(alternatives),
+
+    detail::run_block<void, Options>(here, sizeof...(alternatives),
                                      [&](detail::transaction &, unsigned alternative) {
                                        start(alternative);
                                        detail::call_alternative<void>(alternative, alternatives...);

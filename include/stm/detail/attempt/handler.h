@@ -9,10 +9,7 @@ namespace stm::detail {
 
 enum class moment : unsigned char { on_commit, after_commit, on_abort, on_demand };
 
-struct handler {
-  handler() = default;
-  handler(const handler &) = delete;
-  handler &operator=(const handler &) = delete;
+struct handler : immovable {
   virtual ~handler() = default;
   virtual void run() = 0;
 

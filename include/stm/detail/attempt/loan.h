@@ -16,11 +16,8 @@ template <class X> constexpr const cell *word_cell_of(const X &x) noexcept {
 }
 
 /// For a reference that is used only as long as the loan lives.
-class loan {
+class loan : immovable {
 public:
-  loan() noexcept = default;
-  loan(const loan &) = delete;
-  loan &operator=(const loan &) = delete;
   ~loan() {
     if (lender_ != nullptr)
       lender_->take_back(*where_);

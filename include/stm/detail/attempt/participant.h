@@ -25,9 +25,10 @@ private:
 };
 
 struct participant {
+  read_set reads{snapshot}; ///< First, so that the inline reads have short offsets.
   transaction_snapshot snapshot;
-  read_set reads{snapshot};
   slow_path_requests slow_paths;
+
   reader_log reader_reads;
   history_ring history;
   participant *next_on_roster = nullptr;

@@ -11,9 +11,11 @@ public:
   static constexpr word none = ~word{0};
 
   /// Helpers stay excluded until admit_helpers().
-  STM_INLINE word begin() noexcept {
+  STM_INLINE word begin() noexcept { return time_ = begin_for_reader(); }
+  /// The reader path keeps the time for itself.
+  STM_INLINE word begin_for_reader() noexcept {
     STM_ASSERT(step::peek(current_) == none && busy_);
-    return time_ = publish(current_);
+    return publish(current_);
   }
   /// Helpers must be excluded: the snapshot is what keeps the variables alive that they look at.
   STM_INLINE void end() noexcept {

@@ -50,6 +50,13 @@ namespace stm::detail {
 using word = std::uint64_t;
 inline word bits_of(const void *address) noexcept { return reinterpret_cast<word>(address); }
 
+/// A base for what is used by address, or acts when its scope ends.
+struct immovable {
+  immovable() = default;
+  immovable(const immovable &) = delete;
+  immovable &operator=(const immovable &) = delete;
+};
+
 [[noreturn]] STM_API void fail(const char *assertion, const char *file, int line) noexcept;
 
 namespace step {
@@ -62,8 +69,9 @@ enum class safeguard : unsigned char {
   wait_before_freeing,
   delay_of_garbage,
   check_before_helping,
-  history_for_readers,
+  keeping_of_old_values,
   wait_for_single_user,
+  check_for_successor,
 };
 
 #ifdef STM_TEST_SCHEDULER

@@ -36,11 +36,6 @@ public:
       recycle(count);
   }
 
-  /// A commit with this version must keep the values that it overwrites if theirs are below the
-  /// result. No snapshot lies between two commits of one tick, and a scan may have shown more.
-  word keep_below(word version) const noexcept {
-    return version == scanned_version_ ? needed_below_ : version;
-  }
   /// Keeps the present value of a variable that is about to be overwritten.
   template <class Memory> void record(const cell &where, word from, word until) noexcept;
 
@@ -65,8 +60,6 @@ private:
 
   past_value *next_ = nullptr;
   past_value *end_ = nullptr;
-  word scanned_version_ = 0;            ///< The tick that was open at the last scan.
-  word needed_below_ = 0;               ///< What keep_below() is for that tick.
   history_window *oversized_ = nullptr; ///< Only for the time of one large commit.
   std::size_t current_ = 0;
   history_window *windows_[most_windows] = {};

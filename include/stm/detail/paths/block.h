@@ -23,7 +23,7 @@ STM_API bool discard_block(transaction &tx);
 STM_API void abandon_block(transaction &tx) noexcept;
 STM_API void note_exception(transaction &tx);
 
-template <unsigned Options> class block {
+template <unsigned Options> class block : immovable {
 public:
   /// Starts the first attempt.
   STM_INLINE explicit block(const site &where, unsigned alternatives = 1)
@@ -39,8 +39,6 @@ public:
     tx_->begin_attempt(options);
     tx_->snapshot.admit_helpers();
   }
-  block(const block &) = delete;
-  block &operator=(const block &) = delete;
 
   STM_INLINE ~block() {
     if (STM_UNLIKELY(open_) && !is_joined())

@@ -12,9 +12,8 @@
 namespace stm::detail {
 
 /// The thread's transaction with room for `slots` old values, or null to take the general path.
-/// Statistics count the commit here, in advance, so that the commit itself need not ask about them.
-STM_API transaction *prepare_lock_first(const site &block, std::size_t slots) noexcept;
-STM_API void uncount_lock_first(const site &block) noexcept;
+STM_API transaction *prepare_lock_first(std::size_t slots) noexcept;
+STM_API void count_lock_first(const site &block) noexcept;
 /// Waits a little for a variable that is not free.
 enum class lock_result : unsigned char { locked, busy, held };
 STM_API lock_result lock_contended(const cell &where, bool has_other_locks, const site &block,
@@ -26,13 +25,11 @@ STM_API void write_back_slowly(transaction &tx, const cell &where, word bits,
 STM_API bool pause_lock_first(unsigned tries) noexcept;
 
 /// Slots are only ever indexed by constants, so that once inlined they live in registers.
-template <std::size_t Slots, unsigned Options> class lock_first {
+template <std::size_t Slots, unsigned Options> class lock_first : immovable {
   static_assert(Slots >= 1 && Slots <= transaction::most_lock_first_slots);
 
 public:
   STM_INLINE explicit lock_first(const site &where) noexcept : site_(where) {}
-  lock_first(const lock_first &) = delete;
-  lock_first &operator=(const lock_first &) = delete;
 
   /// Without commit(), nothing has happened.
   STM_INLINE ~lock_first() { release(); }
@@ -42,7 +39,7 @@ public:
       return false;
     tx_ = this_thread.self;
     if (STM_UNLIKELY(tx_ == nullptr || !tx_->history.has_room(Slots) || tx_->slow_paths.any()))
-      tx_ = prepare_lock_first(site_, Slots);
+      tx_ = prepare_lock_first(Slots);
     return tx_ != nullptr;
   }
 
@@ -95,11 +92,11 @@ public:
     const word version = written_ != 0 ? global_clock.join_tick() : global_clock.now() + 1;
     if (privatizes)
       global_clock.note_privatization(version);
-    const word bound = tx_->history.keep_below(version);
-    for_each_slot([&](slot &mine, std::size_t index)
-                      STM_INLINE { publish(mine, index, version, bound); });
+
+    for_each_slot([&](slot &mine, std::size_t index) STM_INLINE { publish(mine, index, version); });
     this_thread.seen = version;
-    tx_ = nullptr;
+    if (STM_UNLIKELY(tx_->slow_paths.any()))
+      count_lock_first(site_);
     if (must_wait)
       await_grace_period(version);
   }
@@ -187,12 +184,9 @@ private:
       mine = {};
     });
     written_ = 0;
-    if (const transaction *tx = std::exchange(tx_, nullptr);
-        tx != nullptr && STM_UNLIKELY(tx->slow_paths.any()))
-      uncount_lock_first(site_);
   }
 
-  STM_INLINE void publish(slot &mine, std::size_t index, word version, word bound) noexcept {
+  STM_INLINE void publish(slot &mine, std::size_t index, word version) noexcept {
     const cell *where = mine.where;
     if (!std::exchange(mine.has_lock, false))
       return;
@@ -200,14 +194,14 @@ private:
       where->lock.unlock(mine.lock);
       return;
     }
-    if (STM_UNLIKELY(mine.lock.is_below(bound) || mine.lock.is_watched()))
+    if (STM_UNLIKELY(mine.lock.is_below(version) || mine.lock.is_watched()))
       write_back_slowly(*tx_, *where, copy(index).get(), version);
     else
       where->publish(copy(index).get(), version);
   }
 
   const site &site_;
-  transaction *tx_ = nullptr; ///< From begin() until it commits or lets go.
+  transaction *tx_ = nullptr;
   word written_ = 0;
   unsigned tries_ = 0;
   bool contended_ = false;

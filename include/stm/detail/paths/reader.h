@@ -13,18 +13,16 @@ STM_API word read_for_reader(transaction &own, const cell &where) noexcept;
 STM_API void finish_reader(transaction &own, const site &block) noexcept;
 
 /// Reads in the running transaction, or else in a snapshot of its own.
-class reader {
+class reader : immovable {
 public:
   STM_INLINE explicit reader(const site &where) : site_(where), outer_(running()) {
     if (outer_ == nullptr) {
       own_ = &own_transaction();
       logged_ = 0;
-      limit_ = own_->snapshot.begin() + 2;
+      limit_ = own_->snapshot.begin_for_reader() + 2;
       own_->snapshot.admit_helpers();
     }
   }
-  reader(const reader &) = delete;
-  reader &operator=(const reader &) = delete;
 
   STM_INLINE ~reader() {
     if (outer_ != nullptr)

@@ -6,11 +6,8 @@
 
 namespace stm::detail {
 
-class scope {
+class scope : immovable {
 public:
-  scope() noexcept = default;
-  scope(const scope &) = delete;
-  scope &operator=(const scope &) = delete;
   ~scope() noexcept(false) { release(); }
 
   /// A stable value, never to be written.

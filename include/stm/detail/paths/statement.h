@@ -12,15 +12,13 @@ namespace stm::detail {
 #endif
 
 /// Keeps the result of an attempt until it is known to have committed.
-template <class R> class result_slot {
+template <class R> class result_slot : immovable {
   struct holder {
     R value;
   };
 
 public:
   result_slot() noexcept {}
-  result_slot(const result_slot &) = delete;
-  result_slot &operator=(const result_slot &) = delete;
   ~result_slot() { clear(); }
 
   template <class F> void fill(F &&produce) {

@@ -44,11 +44,9 @@ STM_API void note_allocated(allocation made, std::size_t size);
 STM_API void free_memory(allocation victim);
 
 /// While one lives, the thread's raw memory belongs to the code that allocates it.
-class self_managed {
+class self_managed : immovable {
 public:
   STM_API self_managed() noexcept;
-  self_managed(const self_managed &) = delete;
-  self_managed &operator=(const self_managed &) = delete;
   STM_API ~self_managed();
 };
 

@@ -15,6 +15,7 @@ cmake_path(GET CMAKE_CURRENT_SOURCE_DIR PARENT_PATH stm_root)
 set(sources
   attempt/access.cpp
   attempt/deferred.cpp
+  attempt/edits.cpp
   attempt/holding.cpp
   attempt/lifetime.cpp
   attempt/objects.cpp
@@ -26,6 +27,7 @@ set(sources
   contention/pessimistic_locks.cpp
   descriptor/all_garbage.cpp
   descriptor/pool.cpp
+  edits/editable_box.cpp
   history/history.cpp
   library/c_heap.cpp
   library/errors.cpp

@@ -30,6 +30,7 @@ GROUPS = {
     " hash-set tree no-scan scan".split(),
     "Waiting": ["queue", "stack"],
     "Containers": ["unordered_map", "map", "bounded-queue"],
+    "Everyday code": "std-vector std-map std-map-large std-deque strings settings".split(),
 }
 WORKLOADS = [name for names in GROUPS.values() for name in names] + ["memory"]
 
@@ -56,6 +57,8 @@ class Programs:
             for system, name, compiler, source in (
                 (OURS, "stmcc", ours, "stmcc.stm.cpp"),
                 (OURS, "containers", ours, "containers.cpp"),
+                (OURS, "everyday", ours, "everyday.stm.cpp"),
+                ("mutex", "everyday-mutex", [*clang, "-DWITH_MUTEX"], "everyday.stm.cpp"),
                 ("mutex", "mutex", clang, "sections.cpp"),
                 ("mutex", "containers-mutex", clang, "containers_mutex.cpp"),
                 ("fine locks", "fine-locks", clang, "fine_locks.cpp"),

@@ -26,6 +26,8 @@ struct block_statistics {
 
   static constexpr std::size_t max_contested = 4;
   contested_variable contested[max_contested]; ///< The worst first; unused ones have no name.
+
+  std::uint64_t copies = 0; ///< Of a whole standard container that was large enough to matter.
 };
 
 /// Totals, and a range of the outermost blocks with the most conflicts first.

@@ -30,7 +30,7 @@ word read_snapshot(descriptor &tx, const cell &where) {
     return step::load(where.value());
   }
   if (tx.is(mode::pessimistic))
-    hold(tx, entry_for(tx, where));
+    hold(tx, entry_for(tx, where), intent_to::read);
   for (lock_word lock = sync::acquire(where.lock);;) {
     // A holder in its handlers has committed, but they have yet to decide the value.
     if (STM_UNLIKELY(lock.is_held()) && retry_if_held(tx, where, lock) && lock.is_in_handlers())
@@ -48,6 +48,8 @@ word read_snapshot(descriptor &tx, const cell &where) {
     } else if (tx.is_nowait()) {
       wait::yield(); // The commit may start its handlers, which `nowait` must not sleep through.
     } else {
+      if (lock.is_in_handlers())
+        give_back_copies(tx);
       await_unlock(where, lock);
     }
     lock = sync::acquire(where.lock);
@@ -175,6 +177,8 @@ __attribute__((noinline)) entry &transaction::open(const cell &where, const valu
     retry_if_held(tx, where, where.lock.load());
   if (STM_UNLIKELY(mine.pending != nullptr) && purpose == intent::modify)
     apply_pending(tx, mine);
+  if (STM_UNLIKELY(mine.taken))
+    give_back_copy(tx, mine);
   tx.undo.back_up(mine);
   mine.kind = &kind;
   if (mine.written)

@@ -24,10 +24,17 @@ entry &entry_for(descriptor &tx, const cell &where);
 void check_writable(const descriptor &tx);
 void check_handler_may_use(descriptor &tx, const cell &where);
 
+// edits.cpp
+/// Turns a value that it has taken into a copy of its own, so that it need record no more changes.
+void give_back_copy(descriptor &tx, entry &mine);
+/// Must precede any long wait.
+void give_back_copies(descriptor &tx);
+
 // holding.cpp
-/// False if it did not get the variable. The alternative is then sure to be discarded, and runs on
-/// to its end on its snapshot.
-bool hold(descriptor &tx, entry &mine);
+enum class intent_to : unsigned char { read, write };
+/// False if it did not get the variable. The alternative then runs on to its end on its snapshot,
+/// and is sure to be discarded unless it only reads.
+bool hold(descriptor &tx, entry &mine, intent_to purpose = intent_to::write);
 /// Switches to mode `pessimistic`, unless the attempt has lost already.
 bool hold_everything(descriptor &tx);
 /// Waits for another transaction to release the variable. False if this one must give up instead.

@@ -9,10 +9,11 @@
 namespace stm::detail {
 
 void add_handler(moment when, handler *work) {
-  if (running() == nullptr)
-    delete std::exchange(work, nullptr);
-  enter(when == moment::on_commit ? "stm::on_commit()" : "stm::on_abort()")
-      .handlers.add(when, work);
+  std::unique_ptr<handler> owned(work);
+  descriptor &tx = enter(when == moment::on_commit ? "stm::on_commit()" : "stm::on_abort()");
+  if (when == moment::on_abort || when == moment::on_commit)
+    give_back_copies(tx);
+  tx.handlers.add(when, owned.release());
 }
 
 void list_held_variables(log<held_variable> &list) {

@@ -13,10 +13,14 @@ bool await_release(descriptor &tx, const cell &where) {
   if (tx.suspended != nullptr && tx.suspended->locks.holds(where))
     throw_usage_error("its handler changes a variable that the enclosing transaction still holds",
                       "stm::on_abort()");
+  for (backoff pause; !pause.is_napping(); pause())
+    if (!where.lock.load().is_held())
+      return true;
+  give_back_copies(tx);
   return tx.locks.await_release(where, tx.blocks.outermost().irrevocable);
 }
 
-bool hold(descriptor &tx, entry &mine) {
+bool hold(descriptor &tx, entry &mine, intent_to purpose) {
   using result = pessimistic_locks::result;
   constexpr unsigned patience = 8;
   if (mine.held)
@@ -40,6 +44,11 @@ bool hold(descriptor &tx, entry &mine) {
     tx.locks.reserve(where);
     if ((impatient && tx.locks.count() != 0 && tx.is_revocable()) || !await_release(tx, where)) {
       tx.contention.blame(where);
+      give_back_copies(tx);
+      // A block that only reads must never run again, and can do without its locks.
+      if (purpose == intent_to::read && !tx.writes.any_of(&entry::written) &&
+          !tx.writes.any_of(&entry::claimed))
+        return release_locks(tx), false;
       doom(tx);
     }
   }
@@ -67,7 +76,7 @@ bool retry_if_held(descriptor &tx, const cell &where, lock_word lock) {
 
 bool hold_everything(descriptor &tx) {
   if (tx.is(mode::pessimistic))
-    return true;
+    return tx.blocks.outermost().irrevocable || tx.locks.try_take_token();
   if (tx.reads.is_stale() || tx.is(mode::doomed) || tx.reads.is_bounded() ||
       !tx.locks.try_take_token())
     return false;

@@ -13,6 +13,8 @@ void drop_from_logs(descriptor &tx, const cell &where, bool is_shared) noexcept 
   entry *mine = tx.writes.find(where);
   if (mine == nullptr)
     return;
+  if (mine->taken)
+    mine->unwrite();
   if (mine->held)
     tx.locks.release(*mine);
   mine->where = nullptr;

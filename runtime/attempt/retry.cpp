@@ -53,6 +53,8 @@ bool spin_for_change(const log<const cell *> &reads, word snapshot) noexcept {
 } // namespace
 
 void await_change(descriptor &tx, frame &block) {
+  release_locks(tx);
+  tx.views.clear_slots();
   tx.reads.drop_dead();
   if (settings.stats)
     count_wait(*block.place);

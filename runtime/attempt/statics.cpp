@@ -27,6 +27,8 @@ void catch_up_with_initialiser(word version) noexcept {
 /// them. So that one is not suspended, and only keeps the initialiser's objects.
 void initialiser::begin(static_state &state) {
   descriptor *const tx = running() != nullptr ? &enter(*running()) : nullptr;
+  if (tx != nullptr)
+    give_back_copies(*tx);
   for (backoff pause;; pause()) {
     word found = static_state::pending;
     if (step::compare_exchange(state.ready, found, static_state::under_way))

@@ -9,6 +9,7 @@
 #pragma once
 
 #include "descriptor/descriptor.h"
+#include "edits/editable_box.h"
 #include "history/history.h"
 #include "reclaim/boxes.h"
 
@@ -55,6 +56,8 @@ STM_INLINE inline commit_record commit(descriptor &tx, Protocol &protocol) {
         mine.where->lock.end_handlers();
       if (mine.kind->is_boxed())
         tx.garbage.add(overwritten_box(*mine.where, *mine.kind, version));
+      if (std::exchange(mine.taken, false))
+        supersede(mine.own.get());
       tx.locks.hand_to_commit(mine);
       sync::releasing(mine.where->lock);
     }

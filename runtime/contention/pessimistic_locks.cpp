@@ -134,10 +134,7 @@ void pessimistic_locks::reserve(const cell &where) const noexcept {
 }
 
 bool pessimistic_locks::await_release(const cell &where, bool is_irrevocable) const {
-  STM_ASSERT(!writes_.any_of(&entry::locked));
-  for (backoff pause; !pause.is_napping(); pause())
-    if (!where.lock.load().is_held())
-      return true;
+  STM_ASSERT(!writes_.any_of(&entry::locked) && !writes_.any_of(&entry::taken));
   sleeper bed(1);
   if (bed.watch_release(where, &lock_word::is_held))
     return true;
@@ -154,7 +151,7 @@ bool pessimistic_locks::await_release(const cell &where, bool is_irrevocable) co
 }
 
 void pessimistic_locks::release(entry &mine) noexcept {
-  STM_ASSERT(mine.held && count_ != 0);
+  STM_ASSERT(mine.held && !mine.taken && count_ != 0);
   const cell *where = mine.where;
   mine.held = mine.locked = false;
   --count_;
@@ -171,8 +168,8 @@ void pessimistic_locks::release_unlocked() noexcept {
 }
 
 void pessimistic_locks::release_all() noexcept {
-  for (entry *mine = writes_.newest(); count_ != 0; mine = mine->older)
-    if (mine->held)
+  for (entry *mine = writes_.newest(); mine != nullptr && count_ != 0; mine = mine->older)
+    if (mine->held && !mine->taken)
       release(*mine);
   release_token();
 }

@@ -28,7 +28,8 @@ public:
   result try_acquire(entry &mine, lock_word &seen) noexcept;
   /// With the token, keeps others from starting to hold the variable that it is waiting for.
   void reserve(const cell &where) const noexcept;
-  /// Waits for another transaction to release the variable. False if this one must give up instead.
+  /// Sleeps until another transaction releases the variable. False if this one must give up
+  /// instead.
   bool await_release(const cell &where, bool is_irrevocable) const;
 
   void release(entry &mine) noexcept;
@@ -36,6 +37,7 @@ public:
   void hand_to_commit(entry &mine) noexcept { count_ -= std::exchange(mine.held, false) ? 1 : 0; }
   /// Releases the token too, and all the variables but those that a commit has locked.
   void release_unlocked() noexcept;
+  /// But for the variables whose values it has taken.
   void release_all() noexcept;
 
   void take_token() noexcept;

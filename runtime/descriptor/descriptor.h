@@ -4,6 +4,7 @@
 
 #include "contention/manager.h"
 #include "contention/pessimistic_locks.h"
+#include "edits/view_set.h"
 #include "logs/handler_list.h"
 #include "logs/undo_log.h"
 #include "reclaim/garbage.h"
@@ -16,6 +17,7 @@ class descriptor final : public transaction {
 public:
   undo_log undo{blocks, writes};
   allocation_log allocations{blocks, snapshot, writes};
+  view_set views{hazards};
   handler_list handlers;
   wait_set waits;
   pessimistic_locks locks{writes};
@@ -57,13 +59,15 @@ public:
     return mode_ >= mode::optimistic ||
            (undo.is_clear() && handlers.newest() == nullptr && !waits.includes_reads() &&
             locks.count() == 0 && !locks.has_token() && !reads.is_stale() &&
-            blocks.is_ready_unchanged() && (is(mode::words) || allocations.empty()));
+            blocks.is_ready_unchanged() &&
+            (is(mode::words) || (allocations.empty() && views.empty())));
   }
 
   /// Leaves the transaction. Its effects have been published or undone.
   void end_attempt() noexcept {
     STM_ASSERT(keeps_to_mode() && handlers.newest() == nullptr);
     const bool used_any_part = std::exchange(mode_, mode::bare) >= mode::optimistic;
+    views.clear_slots();
     if (used_any_part) {
       locks.release_all();
       writes.reset_entries();
@@ -78,8 +82,10 @@ public:
     contention.clear();
     sync::releasing(snapshot.published());
     leave(std::max(snapshot.time(), this_thread.seen));
+    // Last, as destructors may start a transaction.
+    views.clear();
     if (used_any_part)
-      waits.clear(); // Last, as a predicate's destructor may start a transaction.
+      waits.clear();
   }
 };
 

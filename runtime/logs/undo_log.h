@@ -2,6 +2,8 @@
 // unwritten. Older ones that it changed were backed up here first, and so were plain objects.
 #pragma once
 
+#include "edits/editable_box.h"
+
 #include <stm/detail/attempt/frame.h>
 #include <stm/detail/logs/write_set.h>
 
@@ -16,6 +18,30 @@ public:
   void back_up(entry &mine) {
     if (STM_UNLIKELY(mine.stamp < blocks_.innermost().serial))
       add_backup(mine);
+  }
+  /// Turns a value that the entry has taken into a copy of its own, so that its changes need no
+  /// more records. The backups that were marks among those become copies too. All or nothing.
+  void give_back_copy(entry &mine) {
+    struct copies : log<word> {
+      ~copies() {
+        while (!empty())
+          release(box_at(pop()));
+      }
+    } made;
+    const auto copy_at = [&](const change *mark) {
+      made.reserve(1);
+      made.push_reserved(copy_as_of(mine.own.get(), mark));
+    };
+    for (const backup &each : backups_)
+      if (each.of == &mine && each.is_mark)
+        copy_at(reinterpret_cast<const change *>(each.own));
+    copy_at(nullptr);
+    const word committed = made.pop();
+    for (backup *each = backups_.end(); !made.empty();)
+      if ((--each)->of == &mine && std::exchange(each->is_mark, false))
+        each->own = made.pop(), each->boxed = true;
+    mine.taken = false;
+    detail::give_back_copy(mine.own.get(), committed);
   }
   std::size_t backup_count() const noexcept { return backups_.size(); }
 
@@ -102,6 +128,8 @@ public:
       if (mine.where != nullptr) {
         if (!old.written)
           mine.unwrite();
+        else if (old.is_mark)
+          undo_back_to(mine.own.get(), reinterpret_cast<const change *>(old.own));
         else if (old.boxed)
           try_to([&] { mine.kind->restore(box_at(mine.own.get()), box_at(old.own)); }, failure);
         else
@@ -142,18 +170,21 @@ private:
   /// The state of an entry before an inner block first changed it.
   struct backup {
     entry *of;
-    word own; ///< For a box, a second one.
+    word own; ///< For a box, a second one, or else a mark among its changes.
     word stamp;
     commutation *pending;
     bool written;
     bool boxed;
+    bool is_mark;
   };
 
   __attribute__((noinline)) void add_backup(entry &mine) {
-    const bool boxed = mine.written && mine.kind->is_boxed();
+    const bool boxed = mine.written && mine.kind->is_boxed() && !mine.taken;
     backups_.reserve(1);
-    const word own = boxed ? bits_of(mine.kind->back_up(box_at(mine.own.get()))) : mine.own.get();
-    backups_.push({&mine, own, mine.stamp, mine.pending, mine.written, boxed});
+    const word own = mine.taken ? bits_of(newest_change(mine.own.get()))
+                     : boxed    ? bits_of(mine.kind->back_up(box_at(mine.own.get())))
+                                : mine.own.get();
+    backups_.push({&mine, own, mine.stamp, mine.pending, mine.written, boxed, mine.taken});
     mine.stamp = blocks_.innermost().serial;
   }
 

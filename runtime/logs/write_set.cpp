@@ -1,3 +1,5 @@
+#include "edits/editable_box.h"
+
 #include <stm/detail/logs/write_set.h>
 
 namespace stm::detail {
@@ -6,6 +8,8 @@ bool entry::unwrite() noexcept {
   pending = nullptr;
   if (!std::exchange(written, false) || !kind->is_boxed())
     return false;
+  if (std::exchange(taken, false))
+    give_back(own.get());
   release(box_at(own.get()));
   return true;
 }
@@ -57,7 +61,7 @@ entry *write_set::find_among_many(const cell &where) noexcept {
 
 void write_set::reset_entries() noexcept {
   for (entry *mine = ready_; mine != next_; ++mine) {
-    STM_ASSERT(!mine->held && !mine->locked);
+    STM_ASSERT(!mine->held && !mine->locked && !mine->taken);
     *mine = {nullptr, {}, nullptr, mine->older};
   }
 }

@@ -59,9 +59,9 @@ template <class T> void release(T &place, step::operand<T> value) noexcept {
 }
 
 /// Drops one reference, and tells whether it was the last.
-inline bool drop_reference(word &count) noexcept {
+inline bool drop_reference(word &count, word weight = 1) noexcept {
   releasing(count);
-  const bool last = step::fetch_sub(count, 1) == 1;
+  const bool last = step::fetch_sub(count, weight) == weight;
   if (last)
     acquired(count);
   return last;

@@ -28,11 +28,13 @@ void begin_outermost(descriptor &tx, frame &block) noexcept {
   const bool insists = block.irrevocable || block.losses >= contention_manager::losses_for_priority;
   if (insists && (block.options & option::one_variable) == 0)
     tx.locks.take_token();
+  const bool holds_all =
+      insists || ((block.options & option::brief) != 0 && tx.caution.count_run(*block.place));
   tx.blocks.open_outermost(block);
-  tx.begin_attempt(insists ? block.options & ~option::unlogged : block.options);
+  tx.begin_attempt(holds_all ? block.options & ~option::unlogged : block.options);
   tx.snapshot.readmit_helpers();
   tx.switch_to(mode::optimistic);
-  if (insists)
+  if (holds_all)
     tx.switch_to(mode::pessimistic);
 }
 

@@ -38,7 +38,9 @@ void change_word(const cell &where, const value_kind &kind, const char *name,
 pinned_value pin(const box_cell &where, const value_kind &kind) {
   // The snapshot keeps the box alive until it has one more reference.
   return statement<run::snapshot>(single_access, [&](transaction &tx) {
-    const word bits = tx.read_bits(where, nullptr);
+    word bits = tx.read_bits(where, nullptr);
+    if (is_editable(bits))
+      bits = tx.protect(bits, use::lasting);
     sync::acquired(where.lock); // The inline read was compiled here, without the sanitizer.
     box *owner = bits != 0 ? box_at(bits) : anchor_of(where, kind);
     step::fetch_add(owner->references, 1);

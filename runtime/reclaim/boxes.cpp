@@ -1,5 +1,7 @@
 #include "reclaim/boxes.h"
 
+#include "edits/editable_box.h"
+
 namespace stm::detail {
 
 /// The first value must be destroyed when nobody needs it any more, or when the variable around it
@@ -75,6 +77,8 @@ void destroy_boxes(const box_cell &where, const value_kind &kind) noexcept {
   step::store(where.first_anchor, nullptr);
   // As a party itself, this call keeps the anchor alive through the wait.
   step::fetch_add(first->parties, 1);
+  if (is_editable(current))
+    clear_if_unused(current);
   release(current != 0 ? box_at(current) : first);
   first->leave();
   first->await_destroyer();

@@ -1,5 +1,7 @@
 #include "reclaim/privatization.h"
 
+#include <stm/detail/values/editable.h>
+
 #include <algorithm>
 #include <cstring>
 
@@ -100,6 +102,13 @@ grace privatization_check::owed(bool hands_back) noexcept {
     for (const entry &mine : writes_) {
       if (!mine.written || mine.kind->refers_to < reach::pointers)
         continue;
+      if (mine.taken) {
+        // Only the records can be afforded, so a pointer that is still in the container counts too.
+        const edit_state &origin = edit_state_of(edit_state_of(mine.own.get()).origin);
+        for (const change *each = origin.changes; each != nullptr; each = each->earlier)
+          each->list_pointers(overwritten_);
+        continue;
+      }
       const std::size_t old_from = overwritten_.size();
       const std::size_t new_from = stored_.size();
       mine.list_pointers(step::load(mine.where->value()), overwritten_);

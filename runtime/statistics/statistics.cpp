@@ -76,6 +76,8 @@ void print(const block_statistics &block) noexcept {
   std::fprintf(stderr, block.line != 0 ? "stm: %s:%u" : "stm: %s", block.file, block.line);
   std::fprintf(stderr, ": %" PRIu64 " commits, %" PRIu64 " conflicts, %" PRIu64 " waits",
                block.commits, block.conflicts, block.waits);
+  if (block.copies != 0)
+    std::fprintf(stderr, ", %" PRIu64 " whole copies", block.copies);
   const contested_variable paths[] = {{"read-only", block.read_only},
                                       {"lock-first", block.lock_first},
                                       {"software", block.software},
@@ -116,6 +118,10 @@ void count_conflict(const site &block, const char *variable) noexcept {
     record.variables.reserve(1);
     record.variables.push_reserved({copy_of(name), 1});
   });
+}
+
+void count_copy(const site &block) noexcept {
+  count(block, [](block_record &record) { ++record.counts.copies; });
 }
 
 void count_wait(const site &block) noexcept {

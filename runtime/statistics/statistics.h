@@ -12,6 +12,7 @@ enum class commit_path : unsigned char { read_only, lock_first, software, hardwa
 void count_commit(const site &block, commit_path path) noexcept;
 /// `variable` may be null.
 void count_conflict(const site &block, const char *variable) noexcept;
+void count_copy(const site &block) noexcept;
 void count_wait(const site &block) noexcept;
 
 /// Prints the counters to standard error, and frees them.

@@ -8,7 +8,7 @@ get_target_property(runtime_directory stm_objects SOURCE_DIR)
 get_target_property(runtime_sources stm_objects SOURCES)
 
 
-add_executable(explore choices.cpp explore.cpp fiber.cpp heap.cpp history.cpp
+add_executable(explore choices.cpp edit_operations.cpp explore.cpp fiber.cpp heap.cpp history.cpp
   object_operations.cpp operations.cpp scenario.cpp scheduler.cpp waiting_operations.cpp
   ${runtime_sources})
 target_include_directories(explore PRIVATE "${runtime_directory}" "${runtime_directory}/../include")
@@ -43,7 +43,9 @@ add_exploration(TwoPreemptions --bound=2
   lend/borrow take/stalled close,take/stalled-irrevocable
   use-static/use-static-readonly use-static/use-static-holding
   pop-placed/traverse scratch/transfer
-  flat/flat flat-discarded/transfer flat-throwing/audit reuse-address/meet-successor)
+  flat/flat flat-discarded/transfer flat-throwing/audit reuse-address/meet-successor
+  edit/view-list edit-after-reading/edit-after-reading edit-and-lock/lock-and-edit
+  edit,edit/view-list-cautiously edit-nested/pin-list)
 add_exploration(ThreeThreads
   copy-a/copy-b/audit recycle/increment/audit pop/push/traverse signal/await/await-either
   take/transfer/traverse-readonly lock-ab/lock-ba/priority handlers/commute/quiesce
@@ -64,6 +66,8 @@ add_mutation(delay-of-garbage pop/traverse "use after free")
 add_mutation(check-before-helping close/use-guarded "use after free")
 add_mutation(wait-for-single-user single-user:blind/load "not strictly serializable")
 add_mutation(keeping-of-old-values quick-copy/audit-readonly "crash")
+add_mutation(wait-for-readers-of-box edit/view-list "a container is half changed")
+add_mutation(undo-for-old-readers edit/view-list "not (opaque|strictly serializable)")
 # Only code compiled by Clang notes when a variable is made, and so lets it die under a reader.
 if(CMAKE_CXX_COMPILER_ID STREQUAL Clang)
   add_mutation(check-for-successor reuse-address/meet-successor "not strictly serializable")

@@ -35,6 +35,8 @@ const std::map<std::string, safeguard> safeguards = {
     {"check-before-helping", safeguard::check_before_helping},
     {"wait-for-single-user", safeguard::wait_for_single_user},
     {"check-for-successor", safeguard::check_for_successor},
+    {"wait-for-readers-of-box", safeguard::wait_for_readers_of_box},
+    {"undo-for-old-readers", safeguard::undo_for_old_readers},
     {"keeping-of-old-values", safeguard::keeping_of_old_values},
 };
 

@@ -258,6 +258,7 @@ void walk(client &self, world &w) {
 void take_stock(client &self, world &w) {
   self.block<option::no_chaos>([&] {
     self.get(w.a), self.get(w.b), self.get(w.box), self.get(w.signal);
+    self.note(access::read, w.list, w.list.read());
     walk(self, w);
     if (self.get(w.closed) == 0)
       self.get(w.guarded->weight), destroy(w.guarded);

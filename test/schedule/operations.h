@@ -27,8 +27,12 @@ const std::vector<operation> &all_operations();
 std::vector<operation> variable_operations();
 std::vector<operation> object_operations();
 std::vector<operation> waiting_operations();
+std::vector<operation> edit_operations();
 void increment(client &self, world &shared);
 void walk(client &self, world &shared);
+
+/// Its first value never is.
+void make_list_editable(world &shared);
 
 /// Records the final state, and frees the nodes that are left.
 void take_stock(client &self, world &shared);

@@ -120,7 +120,18 @@ std::string scenario::text() const {
   return result;
 }
 
+bool scenario::uses_list() const {
+  static const std::vector<operation> users = edit_operations();
+  for (const std::vector<const operation *> &thread : threads)
+    for (const operation *each : thread)
+      for (const operation &user : users)
+        if (each->run == user.run)
+          return true;
+  return false;
+}
+
 void scenario::execute() const {
+  const bool needs_list = uses_list();
   reset_runtime(runs_in);
   reset_scheduler();
   recorded.clear();
@@ -132,6 +143,10 @@ void scenario::execute() const {
     if (runs_in != mode::single_user)
       company.emplace();
     const auto shared = std::make_unique<world>();
+    if (needs_list) {
+      make_list_editable(*shared);
+      detail::detach_thread();
+    }
     const std::size_t sleepers = run_threads(threads.size(), [&](std::size_t index) {
       for (const operation *each : threads[index]) {
         client self(*shared, each->name);

@@ -22,6 +22,7 @@ struct scenario {
 
   /// Runs it under the scheduler, and fails unless all is well.
   void execute() const;
+  bool uses_list() const;
 
   mode runs_in = mode::software;
   std::vector<std::vector<const operation *>> threads;

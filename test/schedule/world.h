@@ -8,6 +8,7 @@
 #include <stm/lowered/statics.h>
 #include <stm/stm.h>
 
+#include <list>
 #include <optional>
 
 namespace schedule {
@@ -38,6 +39,15 @@ inline std::int64_t number(const wide &both) noexcept {
   return both.value;
 }
 
+/// Long enough to be edited in place.
+using sequence = std::list<long>;
+inline constexpr std::size_t sequence_length = 4;
+inline std::int64_t number(const sequence &all) noexcept {
+  heap::check(&all);
+  require(all.size() == sequence_length, "a container is half changed");
+  return all.back();
+}
+
 template <class T> struct named : stm::var<T> {
   named(const char *name, T value) : stm::var<T>(value) {
     recorded.declare(this, name, number(value));
@@ -66,6 +76,7 @@ struct world {
   named<long> a{"a", 0};
   named<long> b{"b", 0};
   named<wide> box{"box", 0};
+  named<sequence> list{"list", sequence(sequence_length)};
   named<long> signal{"signal", 0};
   named<long> spare{"spare", 0}; ///< For blocks that stall, and no others.
   node *const first = new node(new node);

@@ -81,7 +81,9 @@ void planAndCheck(Analyser &A) {
   llvm::SetVector<const Code *> MeetBlocks = findCodeThatMeetsBlocks(A);
   for (const Code &In : A.Index.Codes) {
     bool Runs = In.runs();
-    planBlocks(A, In, Runs ? planAccesses(A, In) : Uses());
+    Uses All = Runs ? planAccesses(A, In) : Uses();
+    planEdits(A, In, All);
+    planBlocks(A, In, All);
     planInitialisers(A, In);
     planControl(A, In);
     if (Runs) {

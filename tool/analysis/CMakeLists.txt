@@ -31,6 +31,7 @@ stmcc_add_library(stmcc_analysis
   plan/Closures.cpp
   plan/Custody.cpp
   plan/Declarations.cpp
+  plan/Edits.cpp
   plan/Groups.cpp
   plan/Handlers.cpp
   plan/InertNames.cpp

@@ -63,8 +63,20 @@ struct Access {
     Transaction,
   };
 
+  /// What a use of a standard container in a transaction does to it. A later value is more general.
+  enum class Extent {
+    /// A View that is out of use before the transaction next writes the variable.
+    Passing,
+    /// An optional Write that changes nothing.
+    Unchanged,
+    /// A Write that is one call of a member whose change the runtime can record.
+    Recorded,
+    Unknown,
+  };
+
   Mode How = Mode::Inert;
   Route Via = Route::SingleAccess;
+  Extent Changes = Extent::Unknown;
   std::string Name;
   /// In a template, the expression may be atomic in only some instantiations.
   bool MaybePlain = false;
@@ -123,6 +135,8 @@ struct BlockPath {
   // For General, and so for LockFirst too.
   Nesting Nests = Nesting::Closed;
   bool NoWrites = false, NoWaits = false, HandsBack = false;
+  /// It uses standard containers and cannot block, so it may edit them in place.
+  bool IsBrief = false;
   /// An exception may leave the alternatives.
   bool Catches = true;
 };
@@ -147,6 +161,8 @@ struct StatementPath {
   Kind Takes = Kind::Once;
   /// For LockFirst, with exactly one guard.
   LockPlan Locks;
+  /// As for a block.
+  bool IsBrief = false;
 };
 
 /// Accesses outside a block that are one transaction. A single access needs none: its route is

@@ -34,13 +34,14 @@ class Grouper;
 struct OpenBlockPaths {
   bool OnlyLoads = false;
   LockPlan Locks;
-  bool MayWrite = false, MayThrow = false;
+  bool MayWrite = false, MayThrow = false, MayBlock = false, UsesContainers = false;
 };
 
 /// The same for a statement outside a block.
 struct OpenStatementPaths {
   bool OnlyLoads = false;
   LockPlan Locks;
+  bool IsBrief = false;
   /// Neither Reader nor LockFirst.
   StatementPath::Kind Otherwise = StatementPath::Kind::Once;
 };
@@ -126,6 +127,8 @@ struct Analyser {
   std::map<Span, OpenStatementPaths> PathsOfStatements;
   /// Each `T` for which there is an `atomic T&`.
   llvm::SmallPtrSet<const clang::Type *, 8> Referred;
+  /// The accesses that some instantiation has given an extent.
+  std::set<Span> HasExtent;
   llvm::DenseMap<const Code *, bool> InsideBlock;
   std::set<std::pair<const Code *, Certainty>> PlannedClosures;
   /// The plain fields and static variables that revocable blocks use.
@@ -183,6 +186,10 @@ Uses planAccesses(Analyser &A, const Code &In);
 bool isReadByValue(const Code &In, const clang::Expr *E);
 /// Whether \p E initialises a local reference to const.
 bool isBoundToConstLocal(const Code &In, const clang::Expr *E);
+// Edits.cpp: the uses of containers that need no copy of the whole.
+void planEdits(Analyser &A, const Code &In, const Uses &All);
+/// Whether \p Type is a standard container whose changes the runtime can record.
+bool isEditable(clang::QualType Type);
 // Views.cpp: which version of its value each view refers to.
 void planViews(Analyser &A, const Code &In, Uses &All);
 // Escapes.cpp: references that would outlive the value.

@@ -12,6 +12,7 @@ import gdb.printing
 
 # The size of stm::detail::box, which a boxed value follows. The type may have no debug information.
 BOX_HEADER_BYTES = 16
+EDITABLE_TAG = 1
 
 
 def written_copy(variable: Any) -> Any:
@@ -39,7 +40,7 @@ class VariablePrinter:
 
     def in_box(self, address: int) -> Any:
         offset = max(BOX_HEADER_BYTES, self.type.alignof)
-        return gdb.Value(address + offset).cast(self.type.pointer()).dereference()
+        return gdb.Value((address & ~EDITABLE_TAG) + offset).cast(self.type.pointer()).dereference()
 
     def committed(self) -> Any:
         if not self.is_boxed:

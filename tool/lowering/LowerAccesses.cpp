@@ -9,6 +9,7 @@ namespace {
 
 using Mode = Access::Mode;
 using Route = Access::Route;
+using Extent = Access::Extent;
 
 std::string scopeName(const Lowering &L, Span Holder) {
   return "__stm_kept" + std::to_string(L.Log.find(Holder.Begin).value_or(0));
@@ -48,6 +49,14 @@ StringRef operationOf(const Access &Plan) {
   }
 }
 
+/// What is left of the extent now that all instantiations have been merged.
+Extent extentOf(const Access &Plan) {
+  bool Fits = Plan.How == (Plan.Changes == Extent::Passing ? Mode::View : Mode::Write);
+  return Fits && Plan.Via == Route::Transaction && !Plan.MaybePlain && !Plan.IsRvalue
+             ? Plan.Changes
+             : Extent::Unknown;
+}
+
 void lowerAccess(Lowering &L, Span Where, const Access &Plan) {
   if (Plan.How == Mode::Variable)
     return;
@@ -63,13 +72,23 @@ void lowerAccess(Lowering &L, Span Where, const Access &Plan) {
   std::string Callee = operationOf(Plan).str();
   bool Overwrites = Plan.How >= Mode::Assign &&
                     (Plan.Via == Route::SingleAccess || Plan.Via == Route::Transaction);
-  if (Plan.IsOptional && Plan.How == Mode::Write && Plan.Via != Route::SingleAccess)
+  StringRef Links = Overwrites && Plan.PointerFree && !Plan.IsScalar ? "<__stm::links::none>" : "";
+  Extent Changes = extentOf(Plan);
+  if (Changes == Extent::Recorded || Changes == Extent::Unchanged)
+    return L.wrap(Where, Layer::Access,
+                  ((Changes == Extent::Recorded ? "__stm::edit" : "__stm::view_to_edit") + Links +
+                   "(__stm_tx, ")
+                      .str(),
+                  ", " + quote(Plan.Name) + ")");
+  if (Changes == Extent::Passing)
+    Callee = "__stm_tx.view<__stm::use::passing>";
+  else if (Plan.IsOptional && Plan.How == Mode::Write && Plan.Via != Route::SingleAccess)
     Callee = "__stm::if_writable(" + agentOf(L, Plan) + ")." + Callee;
   else if (Plan.MaybePlain)
     Callee = "__stm::maybe(" + agentOf(L, Plan) + ")." + Callee;
   else
     Callee = (Plan.Via == Route::SingleAccess ? "__stm::" : agentOf(L, Plan) + ".") + Callee +
-             (Overwrites && Plan.PointerFree && !Plan.IsScalar ? "<__stm::links::none>" : "");
+             Links.str();
   std::string Before = Callee + "(", After = ", " + quote(Plan.Name) + ")";
   if (Plan.IsConst && Plan.How == Mode::View && !Plan.IsRvalue) {
     Before = "::std::as_const(" + Before;

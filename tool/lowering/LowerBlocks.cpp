@@ -70,6 +70,7 @@ std::string optionsOf(const BlockPlan &Plan) {
   Add(Plan.Path.NoWaits, "__stm::option::no_waits");
   Add(Plan.Path.Nests == BlockPath::Nesting::Flat, "__stm::option::flat");
   Add(Plan.Path.HandsBack, "__stm::option::hands_back");
+  Add(Plan.Path.IsBrief, "__stm::option::brief");
   Add(Names.empty(), "__stm::option::none");
   return llvm::join(Names, " | ");
 }

@@ -27,7 +27,8 @@ std::string openingOf(const Lowering &L, Tokens Root, const StatementPath &Path,
   std::string Site = L.siteAt(Root.First);
   std::string Lambda = "[" + Captures + "](__stm::transaction &__stm_tx)";
   auto Transaction = [&](StringRef Run) -> std::string {
-    return formatv("__stm::statement<__stm::run::{0}>({1}, {2}", Run, Site, Lambda);
+    return formatv("__stm::statement<__stm::run::{0}{1}>({2}, {3}", Run,
+                   Path.IsBrief ? ", __stm::option::brief" : "", Site, Lambda);
   };
   switch (Path.Takes) {
   case StatementPath::Kind::Reader:

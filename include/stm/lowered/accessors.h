@@ -68,6 +68,14 @@ template <class Agent> constexpr auto maybe(Agent &&agent) noexcept {
   return maybe_tracked<std::remove_reference_t<Agent>>(agent);
 }
 
+template <class T> var<T> &writable(const var<T> &x) { return const_cast<var<T> &>(x); }
+template <class T> ref<T> writable(ref<T> x) { return x; }
+/// A plain referent is not saved, as a depth beyond all blocks says.
+template <class T> ref<T> writable(ref<const T> x) {
+  return x.tracked() != nullptr ? ref<T>(detail::writable(*x.tracked()))
+                                : ref<T>(const_cast<T &>(x.plain()), ~0U);
+}
+
 /// For a reference that may only be read, but must show the transaction's later writes: it is of
 /// the transaction's own copy, unless the block is `readonly`. The variable may be const, or plain.
 template <class Agent> class writable_or_view {
@@ -80,7 +88,7 @@ public:
       using result = decltype(agent_.view(x, name));                                               \
       if (running() != nullptr && running()->is_readonly())                                        \
         return static_cast<result>(agent_.view(x, name));                                          \
-      return static_cast<result>(agent_.operation(writable(x), name));                             \
+      return static_cast<result>(agent_.operation(detail::writable(x), name));                     \
     } else {                                                                                       \
       return static_cast<X &&>(x);                                                                 \
     }                                                                                              \
@@ -90,14 +98,6 @@ public:
 #undef STM_IF_WRITABLE
 
 private:
-  template <class T> static var<T> &writable(const var<T> &x) { return const_cast<var<T> &>(x); }
-  template <class T> static ref<T> writable(ref<T> x) { return x; }
-  /// A plain referent is not saved, as a depth beyond all blocks says.
-  template <class T> static ref<T> writable(ref<const T> x) {
-    return x.tracked() != nullptr ? ref<T>(writable(*x.tracked()))
-                                  : ref<T>(const_cast<T &>(x.plain()), ~0U);
-  }
-
   Agent &agent_;
 };
 

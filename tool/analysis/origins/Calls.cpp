@@ -189,6 +189,7 @@ Places Interpreter::invoke(const Invocation &Made) {
   if (!Known.SideEffect.empty()) {
     report(Event::Kind::SideEffect, Known.SideEffect, Made.Callee);
     sink().Unknown |= Known.IsUsers;
+    sink().MayBlock |= Known.IsUsers;
     How.IsVouched = true;
   }
   if (!Known.IsUsers)

@@ -57,7 +57,7 @@ public:
     Result.MayDiscard |= Inner->Options.NoWait;
     Result.RunsIrrevocably |= Inner->Options.Irrevocable;
     if (Inner->Options.Irrevocable && Node != Root) {
-      Result.Unknown = true;
+      Result.Unknown = Result.MayBlock = true;
       Event &Restart = Result.Events.emplace_back();
       Restart.Is = Event::Kind::Unwind;
       Restart.Site = Node;
@@ -93,7 +93,7 @@ private:
       Made.How = Write::Kind::Certain;
     if (!isStream(Made))
       return Result.Writes.push_back(std::move(Made));
-    Result.Observable = true;
+    Result.Observable = Result.MayBlock = true;
     if (Made.Checked == Status::Settled || Made.Guess || Made.To.IsPresumed ||
         isLeftToInnerBlock(In, Made.Site, Root))
       return;
@@ -121,6 +121,7 @@ void Effects::addTraits(const Effects &Other) {
   Unknown |= Other.Unknown;
   CallsIndirectly |= Other.CallsIndirectly;
   Observable |= Other.Observable;
+  MayBlock |= Other.MayBlock;
   MayDiscard |= Other.MayDiscard;
   Allocates |= Other.Allocates;
   RunsIrrevocably |= Other.RunsIrrevocably;

@@ -82,6 +82,8 @@ struct Effects {
   bool CallsIndirectly = false;
   /// Running it twice could be told from running it once, for a reason not listed above.
   bool Observable = false;
+  /// It may wait for another thread or for a device, other than through a transaction.
+  bool MayBlock = false;
   /// It may retry, cancel or abort, whether or not that leaves the code.
   bool MayDiscard = false;
   /// It allocates or frees through the transaction.

@@ -178,7 +178,7 @@ Places Interpreter::evaluateUnknown(const Expr *E) {
   });
   for (const Operand &Each : llvm::drop_begin(Given))
     write(writableThrough(Each), Each.Written, Write::Kind::Possible);
-  sink().Unknown = true;
+  sink().Unknown = sink().MayBlock = true;
   if (!isa<VAArgExpr>(E))
     report(Event::Kind::Unproven, isa<CoroutineSuspendExpr>(E)
                                       ? "suspends a coroutine"
@@ -197,7 +197,7 @@ Places Interpreter::evaluateCast(const CastExpr *Cast) {
   case CK_LValueToRValue:
   case CK_LValueToRValueBitCast:
     if (Operand->getType().isVolatileQualified())
-      sink().Observable = true;
+      sink().Observable = sink().MayBlock = true;
     if (isPointerValue(To))
       return loadPointer(Value, Operand);
     // A pointer can pass through an integer variable, to be aligned or tagged.

@@ -211,7 +211,7 @@ void Interpreter::runAssembly(const AsmStmt *Assembly) {
     if (Places Value = evaluate(Input); DoesSomething && grantsWriting(Input->getType()))
       write(Value, Input, Write::Kind::Possible);
   if (DoesSomething && (Assembly->isVolatile() || Assembly->getNumOutputs() == 0)) {
-    sink().Unknown = true;
+    sink().Unknown = sink().MayBlock = true;
     report(Event::Kind::Unproven, "runs inline assembly");
   }
 }

@@ -302,6 +302,8 @@ Places Interpreter::applyAtomic(StringRef Name, ArrayRef<Operand> Arguments,
   sink().Observable = true;
   const auto *Node = dyn_cast<Expr>(Site);
   bool IsUsed = !Node || (In ? !In->isDiscarded(Node) : Node != Current.Node);
+  // A value that is used may be what a loop polls.
+  sink().MayBlock |= IsUsed || Name.contains("wait");
   bool Compares = Name.contains("compare");
   if (Compares || (IsUsed && (Name.contains("exchange") || Name.contains("test_and_set"))))
     report(Event::Kind::Unproven, "uses the result of an atomic exchange, which is not undone");
@@ -341,6 +343,7 @@ Places Interpreter::applyRuntime(const Invocation &Made) {
   ArrayRef<Operand> Arguments = Made.arguments();
   bool IsMember = isa<CXXMethodDecl>(Callee);
   sink().Unknown |= Name != "in_transaction";
+  sink().MayBlock |= Name == "notify"; // Its listeners cannot be seen.
   if (mayRetry(Callee)) {
     sink().MayDiscard = true;
     report(Event::Kind::Retry, {}, Callee);

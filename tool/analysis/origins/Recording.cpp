@@ -172,6 +172,7 @@ void Interpreter::record(Event Happens) {
     return;
   Effects &Does = sink();
   Does.Observable |= IsHazard;
+  Does.MayBlock |= Happens.Is <= Event::Kind::OpaqueCall && !How.IsApart;
   if (How.IsPresumed || How.Guess || (Happens.Is <= Event::Kind::OpaqueCall && How.IsVouched) ||
       (!IsHazard && How.IsApart))
     return;

@@ -257,7 +257,7 @@ Places Interpreter::applyOpaque(const FunctionDecl *Callee, const Operands &Give
                                 const Places &Destination) {
   if (How.On != Threads::This)
     return {};
-  sink().Unknown = true;
+  sink().Unknown = sink().MayBlock = true;
   sink().CallsIndirectly |= !Callee;
   report(Event::Kind::OpaqueCall, {}, Callee);
   forgetAssigned([](const Object *Each) { return Each->Is == Kind::Atomic; });

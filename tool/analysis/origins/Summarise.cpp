@@ -209,7 +209,7 @@ void widen(Summary &Result, const Object *Unknown, const Chain &Path) {
           Doubt.Path = Path;
         }
   Result.Shape = Summary::Widened;
-  Result.Does.Unknown = true;
+  Result.Does.Unknown = Result.Does.MayBlock = true;
   if (!Result.Does.has(Event::Kind::Unproven)) {
     Event &Doubt = Result.Does.Events.emplace_back();
     Doubt.Is = Event::Kind::Unproven;
@@ -223,9 +223,9 @@ void widen(Summary &Result, const Object *Unknown, const Chain &Path) {
 size_t Summary::size() const {
   size_t Size = Does.Events.size() + Does.Writes.size() + Does.Touched.size() +
                 Does.Written.size() + Does.Rewound.size() + Does.PlainNames.size() + Does.Unknown +
-                Does.CallsIndirectly + Does.Observable + Does.MayDiscard + Does.Allocates +
-                Does.RunsIrrevocably + Loads.size() + Stores.size() + Returned.size() +
-                Indexed.size() + Lent.size();
+                Does.CallsIndirectly + Does.Observable + Does.MayBlock + Does.MayDiscard +
+                Does.Allocates + Does.RunsIrrevocably + Loads.size() + Stores.size() +
+                Returned.size() + Indexed.size() + Lent.size();
   auto AddCall = [&](const IndirectCall &Each) {
     Size += 1 + Each.Targets.size();
     for (const Operand &Given : Each.Given)

@@ -15,6 +15,9 @@
 //   one variable   uses one variable, and can start no other transaction
 //   once           is any other
 //
+// A block or statement is also brief if it uses standard containers, and all its code is known not
+// to block. Only then does it edit them in place, which keeps their readers waiting.
+//
 // Readers and lock-first copies run without a transaction that other code could find, so their text
 // must also need no helper of the runtime's.
 
@@ -55,6 +58,18 @@ bool mayThrow(const Code &In, const Block &Marked) {
                    isa<CXXThrowExpr, CXXNewExpr, CXXDeleteExpr, CXXDynamicCastExpr, CXXTypeidExpr,
                        CXXDefaultInitExpr, LambdaExpr>(Node) ||
                    (E && E->getType()->isRecordType() && E->isPRValue()));
+         });
+}
+
+bool mayBlock(const Effects &Does) {
+  return Does.MayBlock || Does.CallsIndirectly || Does.RunsIrrevocably;
+}
+
+bool isBrief(Analyser &A, const Code &In, const StatementInstance &Each) {
+  return llvm::any_of(Each.Found.Members,
+                      [](const Use *Used) { return isEditable(Used->Name->getType()); }) &&
+         !Each.KeepsCalls && llvm::none_of(Each.Found.Calls, [&](const Expr *Node) {
+           return mayBlock(A.Origin.effectsOfCall(In, *asCall(Node)));
          });
 }
 
@@ -144,6 +159,7 @@ public:
     Path.NoWrites = !Open.MayWrite;
     Path.NoWaits = !Plan.MayWait;
     Path.HandsBack = Plan.HandsBack && Open.MayWrite;
+    Path.IsBrief = Open.UsesContainers && !Open.MayBlock;
     Path.Catches = Open.MayThrow;
     return Path;
   }
@@ -153,7 +169,7 @@ public:
       return {Run::Reader, {}};
     if (fitsLocks(Where, Open.Locks))
       return {Run::LockFirst, Open.Locks};
-    return {Open.Otherwise, {}};
+    return {Open.Otherwise, {}, Open.IsBrief};
   }
 
 private:
@@ -221,6 +237,11 @@ void narrowPaths(Analyser &A, const Code &In, const Block &Marked, const Effects
   OpenBlockPaths &Open = Entry->second;
   Open.MayWrite |= Does.Unknown || !Does.Written.empty() || Does.Allocates;
   Open.MayThrow |= mayThrow(In, Marked);
+  Open.MayBlock |= mayBlock(Does);
+  Open.UsesContainers |= llvm::any_of(Does.Touched, [](const ValueDecl *Variable) {
+    return isEditable(
+        Variable->getASTContext().getBaseElementType(Variable->getType().getNonReferenceType()));
+  });
 
   const Stmt *Body = Marked.Alternatives.front();
   bool IsSelfContained = isSelfContained(In, Marked, Does, A.Result.Blocks.at(Where));
@@ -239,6 +260,7 @@ void narrowPaths(Analyser &A, const Code &In, const Block &Marked, const Effects
 void narrowPaths(Analyser &A, const Code &In, const StatementInstance &Each, const Uses &All) {
   OpenStatementPaths Own;
   Own.Otherwise = transactionFor(A, In, Each);
+  Own.IsBrief = isBrief(A, In, Each);
   if (Own.Otherwise == Run::Repeatable && In.isDiscarded(Each.Root) && Each.Found.Hoisted.empty())
     Own.Locks = planLocks(A, In, Each.Root, All);
   // An instantiation in which no variable is atomic is never seen here, and may have calls.
@@ -251,6 +273,7 @@ void narrowPaths(Analyser &A, const Code &In, const StatementInstance &Each, con
     return;
   OpenStatementPaths &Open = Entry->second;
   Open.OnlyLoads &= Own.OnlyLoads;
+  Open.IsBrief &= Own.IsBrief;
   if (Open.Otherwise != Own.Otherwise)
     Open.Otherwise = Run::Once;
   if (Open.Locks.Guards.size() != Own.Locks.Guards.size() || !A.Index.Expansions.empty())
@@ -260,7 +283,7 @@ void narrowPaths(Analyser &A, const Code &In, const StatementInstance &Each, con
 void choosePaths(Analyser &A) {
   forEachUnplannedCall(A, [&](Span Where, const TemplateStatements::CallSite &Site) {
     OpenStatementPaths &Open = A.PathsOfStatements.at(Where);
-    Open.OnlyLoads = false;
+    Open.OnlyLoads = Open.IsBrief = false;
     Open.Locks = {};
     if (!Site.Retries && (Site.Writes || Open.Otherwise != Run::Snapshot))
       Open.Otherwise = Run::Once;

@@ -27,6 +27,10 @@ inline constexpr unsigned hands_back = 1U << 6; ///< Pointers leave it in locals
 /// Nothing in it can retry, cancel or abort, so nested it is just part of its parent. Must be true.
 inline constexpr unsigned flat = 1U << 9;
 
+/// It uses containers, and neither it nor anything that it calls can block. So others may be made
+/// to wait for it, and it may edit them in place.
+inline constexpr unsigned brief = 1U << 11;
+
 // For single statements.
 inline constexpr unsigned no_chaos = 1U << 7;
 inline constexpr unsigned one_variable = 1U << 8; ///< Irrevocable by holding its only variable.

@@ -24,11 +24,18 @@ private:
   unsigned char bits_ = 0;
 };
 
+/// The editable boxes that an attempt is reading. A writer must not take their values.
+struct alignas(64) hazard_slots {
+  static constexpr std::size_t count = 8;
+  word boxes[count] = {};
+};
+
 struct participant {
   read_set reads{snapshot}; ///< First, so that the inline reads have short offsets.
   transaction_snapshot snapshot;
   slow_path_requests slow_paths;
 
+  hazard_slots hazards;
   reader_log reader_reads;
   history_ring history;
   participant *next_on_roster = nullptr;

@@ -2,10 +2,11 @@
 // cases inline. The rest is `descriptor`, in the runtime library.
 #pragma once
 
-#include <stm/detail/attempt/frame.h>
+#include <stm/detail/attempt/caution.h>
 #include <stm/detail/attempt/mode.h>
 #include <stm/detail/attempt/participant.h>
 #include <stm/detail/logs/write_set.h>
+#include <stm/detail/values/editable.h>
 
 namespace stm::detail {
 
@@ -15,6 +16,9 @@ template <class Target, links Links> class assignment;
 /// Whether a write needs the old value.
 enum class intent : unsigned char { modify, replace };
 
+/// Whether a reference to a value may be in use while the transaction writes the variable.
+enum class use : unsigned char { lasting, passing };
+
 class STM_LAYOUT transaction : public participant {
 public:
   /// The value, by copy.
@@ -22,19 +26,20 @@ public:
     if constexpr (is_word<T>)
       return from_bits<T>(read_bits(access::of(x), name));
     else
-      return view(x, name);
+      return view<use::passing>(x, name);
   }
 
   /// A read that copies no box. Valid until the outermost attempt ends; never to be written.
-  template <class T> const T &view(const var<T> &x, const char *name = nullptr) {
+  template <use Use = use::lasting, class T>
+  const T &view(const var<T> &x, const char *name = nullptr) {
     const storage<T> &where = access::of(x);
     if constexpr (is_word<T>)
       return view_word(where, name).template as<T>();
     else
-      return where.object(read_bits(where, name));
+      return object_to_read<Use>(where, read_bits(where, name));
   }
-  template <class T> T &view(var<T> &x, const char *name = nullptr) {
-    return const_cast<T &>(view(std::as_const(x), name));
+  template <use Use = use::lasting, class T> T &view(var<T> &x, const char *name = nullptr) {
+    return const_cast<T &>(view<Use>(std::as_const(x), name));
   }
 
   /// Reads `x` and gives the transaction's own copy, whose address does not change.
@@ -43,6 +48,9 @@ public:
     const storage<T> &where = access::of(x);
     if constexpr (is_word<T>) {
       return open_word(where, kind_of<T, Links>(), intent::modify, name).template as<T>();
+    } else if constexpr (may_be_editable<T>()) {
+      return where.object(open_to_copy(where, kind_of<T, Links>(), editable_box<T>::kind,
+                                       __builtin_addressof(where.first), name));
     } else {
       entry &mine = open(where, kind_of<T, Links>(), intent::modify, name);
       if (!mine.written)
@@ -50,6 +58,13 @@ public:
       return where.object(mine.own.get());
     }
   }
+
+  /// Like write(), for a container. The caller must record each change that it makes to the result,
+  /// for as long as that has an `origin`. Returns the value word of the transaction's box.
+  STM_API word open_to_edit(const cell &where, const value_kind &kind, const edit_kind &edits,
+                            const void *first, const char *name);
+  /// Gives a box with the same value that no writer will take while the attempt runs.
+  STM_API word protect(word editable, use how);
 
   /// Replaces the value without reading or copying the old one, unless that has an allocator to
   /// keep.
@@ -80,8 +95,8 @@ public:
       return read(*x.tracked(), name);
     return x.plain();
   }
-  template <class T> T &view(ref<T> x, const char *name = nullptr) {
-    return x.tracked() != nullptr ? view(*x.tracked(), name) : x.plain();
+  template <use Use = use::lasting, class T> T &view(ref<T> x, const char *name = nullptr) {
+    return x.tracked() != nullptr ? view<Use>(*x.tracked(), name) : x.plain();
   }
   template <links Links = links::by_type, class T> T &write(ref<T> x, const char *name = nullptr) {
     return x.tracked() != nullptr ? write<Links>(*x.tracked(), name) : write_plain(x);
@@ -166,6 +181,7 @@ public:
   arena viewed_words;
   block_stack blocks;
   write_set writes;
+  caution_table caution;
 
 protected:
   transaction() = default;
@@ -174,6 +190,12 @@ protected:
   mode mode_ = mode::bare;
 
 private:
+  template <use Use, class T> T &object_to_read(const storage<T> &where, word bits) {
+    if constexpr (may_be_editable<T>())
+      bits = is_editable(bits) ? protect(bits, Use) : bits;
+    return where.object(bits);
+  }
+
   word_buffer &view_word(const cell &where, const char *name) {
     word bits = 0;
     if (STM_LIKELY(viewed_words.has_room(sizeof(word_buffer)) && read_quickly(where, bits)))
@@ -221,6 +243,8 @@ private:
                                         const char *name);
   /// Prepares an entry for a write. Words come back written; a box is for the caller to make.
   STM_API entry &open(const cell &where, const value_kind &kind, intent purpose, const char *name);
+  STM_API word open_to_copy(const cell &where, const value_kind &kind, const edit_kind &edits,
+                            const void *first, const char *name);
   STM_API bool is_saved(const void *object, std::size_t size) noexcept;
   STM_API void save_plain(saved_plain *saved, const void *object, std::size_t size) noexcept;
 };

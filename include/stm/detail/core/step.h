@@ -72,6 +72,8 @@ enum class safeguard : unsigned char {
   keeping_of_old_values,
   wait_for_single_user,
   check_for_successor,
+  wait_for_readers_of_box,
+  undo_for_old_readers,
 };
 
 #ifdef STM_TEST_SCHEDULER

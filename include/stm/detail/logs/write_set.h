@@ -24,6 +24,8 @@ struct entry {
   bool held = false;    ///< The attempt has the variable's pessimistic lock.
   bool claimed = false; ///< Named in stm::lock.
   bool locked = false;  ///< By the attempt's commit.
+  bool taken =
+      false; ///< Its box has the committed container, and not a copy. It is held meanwhile.
 
   /// Takes the write back. True if that released a box, and so may have run a destructor.
   bool unwrite() noexcept;
@@ -112,7 +114,7 @@ public:
   // Both add a written word.
   STM_INLINE entry &add_inline(const cell &where, const value_kind &kind, word bits) noexcept {
     STM_ASSERT(next_->written && !next_->held && !next_->claimed && !next_->locked &&
-               next_->pending == nullptr && next_->older == newest_);
+               !next_->taken && next_->pending == nullptr && next_->older == newest_);
     filter_.add(&where);
     entry &mine = *(newest_ = next_++);
     mine.where = &where;

@@ -31,7 +31,8 @@ public:
     if (is_joined())
       return;
     tx_ = &own_transaction();
-    if (nested_ || (options & option::irrevocable) != 0 || STM_UNLIKELY(tx_->slow_paths.any())) {
+    if (nested_ || (options & option::irrevocable) != 0 || STM_UNLIKELY(tx_->slow_paths.any()) ||
+        ((options & option::brief) != 0 && tx_->caution.applies_to(where))) {
       begin_block(*tx_, where, alternatives, options);
       return;
     }

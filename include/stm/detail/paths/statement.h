@@ -109,12 +109,14 @@ constexpr unsigned options_for(run kind) noexcept {
 }
 
 /// Calls `f(transaction &)` in the running transaction, or else in one of its own.
-template <run Kind, class F> decltype(auto) statement(site where, F &&f) {
+template <run Kind, unsigned More = option::none, class F>
+decltype(auto) statement(site where, F &&f) {
   using R = decltype(f(std::declval<transaction &>()));
   if (transaction *tx = running())
     return f(*tx);
-  return detail::run_block<R, options_for(Kind)>(
-      where, 1, [&](transaction &tx, unsigned) -> R { return f(tx); });
+  return detail::run_block < R,
+         options_for(Kind) |
+             More > (where, 1, [&](transaction &tx, unsigned) -> R { return f(tx); });
 }
 
 /// Where statistics count the accesses that stand in no block or statement.

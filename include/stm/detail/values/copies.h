@@ -31,6 +31,9 @@ inline constexpr bool has<T, Member, std::void_t<Member<T>>> = true;
 
 namespace member {
 template <class T> using capacity = decltype(std::declval<T &>().capacity());
+template <class T> using subscript = decltype(std::declval<T &>()[0]);
+template <class T> using pop_back = decltype(std::declval<T &>().pop_back());
+template <class T> using value_compare = typename T::value_compare;
 template <class T> using key_compare = typename T::key_compare;
 template <class T> using hasher = typename T::hasher;
 template <class T> using mapped_type = typename T::mapped_type;

@@ -70,7 +70,10 @@ template <class T> struct boxed : box {
   T value;
 };
 
-inline box *box_at(word bits) noexcept { return reinterpret_cast<box *>(bits); }
+/// Set in the value word of an editable box; see editable.h.
+inline constexpr word editable_tag = 1;
+constexpr bool is_editable(word bits) noexcept { return (bits & editable_tag) != 0; }
+inline box *box_at(word bits) noexcept { return reinterpret_cast<box *>(bits & ~editable_tag); }
 
 /// Stands in for the first value wherever a box is needed, and may outlive the variable.
 struct anchor;

@@ -1,0 +1,130 @@
+// The box of a large standard container, which a transaction may change at the cost of the change.
+//
+// Instead of copying the committed container, the writer moves it into a box of its own and records
+// how to take each change back. The records stay with the box that it emptied. They serve a
+// discard, and after a commit the rare reader that still needs the old value. docs/runtime.md has
+// the protocol.
+#pragma once
+
+#include <stm/detail/values/storage.h>
+
+namespace stm::detail {
+
+/// How to take one change back.
+struct change : immovable {
+  virtual ~change() = default;
+  /// Uses the record up.
+  virtual void undo(void *value) noexcept = 0;
+  virtual void undo_in_copy(void *value) const = 0;
+  /// Appends the raw pointers that the change may have removed.
+  virtual void list_pointers(log<word> &found) const = 0;
+
+  change *earlier = nullptr;
+};
+
+/// What the runtime must know of a container's type. The boxes are given as value words.
+struct edit_kind {
+  word (*take)(word from);
+  word (*copy)(const void *value, bool is_editable);
+  void (*swap)(word one, word other) noexcept;
+  void (*clear)(word bits) noexcept;
+  void (*free)(word bits) noexcept;
+  /// The number of elements, or zero if a copy would be cheaper than an edit.
+  std::size_t (*size_if_large)(const void *value) noexcept;
+};
+
+/// It lies just before the `box` of an editable value.
+struct edit_state {
+  enum : word {
+    whole,      ///< It has its value.
+    claimed,    ///< It has, but a writer is waiting for the readers to leave.
+    taken,      ///< A running transaction has the value.
+    superseded, ///< That one has committed, and the value is in `successor`.
+  };
+
+  const edit_kind *kind;
+  word phase = whole;
+  change *changes = nullptr; ///< Lead from the value that left back to this box's. Newest first.
+  word successor = 0;
+
+  // Of the transaction that made the box.
+  word origin = 0;              ///< The box that it took the value from, until it ends.
+  std::size_t changes_left = 0; ///< Beyond this many, a whole copy takes less room.
+  std::size_t chain_length = 0; ///< The number of boxes that were superseded on the way here,
+  word chain_start = 0;         ///< since this time.
+};
+
+inline edit_state &edit_state_of(word bits) noexcept {
+  return reinterpret_cast<edit_state *>(box_at(bits))[-1];
+}
+inline void *value_in(word bits) noexcept { return box_at(bits) + 1; }
+
+STM_API void destroy_editable(box *value) noexcept;
+
+template <class T> constexpr bool is_adaptor() noexcept {
+  return is_standard<T> && has<T, member::container_type>;
+}
+
+/// The container itself, or the one within an adaptor.
+template <class T> constexpr auto &elements_of(T &value) noexcept {
+  using plain = std::remove_const_t<T>;
+  if constexpr (is_adaptor<plain>()) {
+    struct opened : plain {
+      static auto &of(T &adaptor) noexcept { return adaptor.*&opened::c; }
+    };
+    return opened::of(value);
+  } else {
+    return value;
+  }
+}
+
+/// Whether values of T can be in editable boxes. Every access to such a variable allows for that,
+/// so this asks nothing of the elements, whose type may still be incomplete.
+template <class T> constexpr bool may_be_editable() noexcept {
+  if constexpr (is_adaptor<T>())
+    return !has<T, member::value_compare> && detail::may_be_editable<typename T::container_type>();
+  else if constexpr (!is_standard_container<T>() || has_own_allocator<T>() || may_change_order<T>())
+    return false;
+  else if constexpr (has<T, member::key_compare>)
+    return std::is_swappable_v<typename T::key_compare>;
+  else if constexpr (has<T, member::hasher>)
+    return std::is_swappable_v<typename T::hasher> && std::is_swappable_v<typename T::key_equal>;
+  else
+    return has<T, member::pop_back>;
+}
+
+template <class T> struct editable_box {
+  static word make(T &&value) {
+    static_assert(alignof(T) <= alignof(edit_state) && sizeof(edit_state) % alignof(box) == 0);
+    return bits_of(&(new editable_box{{&kind}, {init, std::move(value)}})->body) | editable_tag;
+  }
+  static T &value(word bits) noexcept { return *static_cast<T *>(value_in(bits)); }
+
+  static word adopt(word bits) noexcept { return box_at(bits)->destroy = destroy_editable, bits; }
+  static word take(word from) { return adopt(make(std::move(value(from)))); }
+  static word copy(const void *source, bool is_editable) {
+    const T &original = *static_cast<const T *>(source);
+    return is_editable ? adopt(make(detail::duplicate(original))) : bits_of(new boxed<T>(original));
+  }
+  static void swap(word one, word other) noexcept {
+    elements_of(value(one)).swap(elements_of(value(other)));
+  }
+  static void clear(word bits) noexcept { elements_of(value(bits)).clear(); }
+  static void free(word bits) noexcept {
+    delete reinterpret_cast<editable_box *>(&edit_state_of(bits));
+  }
+  static std::size_t size_if_large(const void *source) noexcept {
+    const auto &all = elements_of(*static_cast<const T *>(source));
+    using element = typename T::value_type;
+    constexpr bool copies_bytes = has<T, member::capacity> && std::is_trivially_copyable_v<element>;
+    constexpr std::size_t least = copies_bytes ? 512 / sizeof(element) + 1 : 4;
+    return all.size() >= least ? all.size() : 0;
+  }
+
+  static constexpr edit_kind kind{take, copy, swap, clear, free, size_if_large};
+
+  edit_state state;
+  boxed<T> body;
+};
+
+} // namespace stm::detail

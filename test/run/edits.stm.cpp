@@ -1,0 +1,204 @@
+// Large standard containers change in place. Each kind of change is compared with a plain container:
+// when it commits, when it is discarded, and as a reader with an older snapshot sees it.
+// RUN: %stmcc -std=c++20 -Wall -Wextra -Werror %s -o %t && %run %t
+#include "Inputs/expect.h"
+
+#include <deque>
+#include <list>
+#include <map>
+#include <queue>
+#include <set>
+#include <stack>
+#include <string>
+#include <unordered_map>
+
+using Map = std::map<int, std::string>;
+
+// The same text changes an atomic container and a plain one.
+#define CHANGE_VECTOR(c, n)                                                                        \
+  switch (n % 8) {                                                                                 \
+  case 0: c.push_back(std::to_string(n)); break;                                                   \
+  case 1: c.emplace_back(20, 'x') += "y"; break;                                                   \
+  case 2: c.push_back(c.back()), c.push_back({"ab", 1}); break;                                    \
+  case 3: c.pop_back(); break;                                                                     \
+  case 4: c[n % c.size()] += "z"; break;                                                           \
+  case 5: { std::string &first = c.front(); first = c.at(1); first += "w"; break; }                \
+  case 6: std::swap(c.front(), c.back()); break;                                                   \
+  default:                                                                                         \
+    if (n % 64 == 7) c.insert(c.begin() + 1, "whole");                                             \
+    if (n % 64 == 15) { c.clear(); for (int i = 0; i < 20; ++i) c.push_back("new"); }              \
+  }
+#define CHANGE_DEQUE(c, n)                                                                         \
+  switch (n % 6) {                                                                                 \
+  case 0: c.push_front(n); break;                                                                  \
+  case 1: c.emplace_front(n), c.push_back(n); break;                                               \
+  case 2: c.pop_front(); break;                                                                    \
+  case 3: c.pop_back(); break;                                                                     \
+  case 4: c.front() += n; break;                                                                   \
+  default: c.back() ^= n;                                                                          \
+  }
+#define CHANGE_MAP(c, n)                                                                           \
+  switch (const int key = n / 10 % 40; n % 10) {                                                   \
+  case 0: c[key] += "a"; break;                                                                    \
+  case 1: c.insert({key, "b"}); break;                                                             \
+  case 2: c.emplace(key, "c").first->second += "d"; break;                                         \
+  case 3: if (auto [at, added] = c.try_emplace(key, "e"); !added) at->second = "f"; break;         \
+  case 4: c.insert_or_assign(key, "g"); break;                                                     \
+  case 5: c.erase(key); break;                                                                     \
+  case 6: if (auto at = c.find(key); at != c.end()) at->second += "h"; break;                      \
+  case 7: if (auto at = c.find(key); at != c.end()) c.erase(at); break;                            \
+  case 8: if (c.count(key)) c.at(key) = "i"; break;                                                \
+  default: if (key == 1) for (auto &each : c) each.second += "j";                                  \
+  }
+#define CHANGE_ORDERED_MAP(c, n)                                                                   \
+  if (n % 50 == 0) { auto at = c.begin(); (++at)->second += "neighbour"; }                         \
+  else if (n % 50 == 1) c.erase(c.begin());                                                        \
+  else CHANGE_MAP(c, n)
+#define CHANGE_SET(c, n) if (n % 3 == 0) c.erase(n / 3 % 40); else c.insert(n / 3 % 40);
+#define CHANGE_ADAPTOR(c, n) if (n % 3 == 0) c.pop(); else if (n % 3 == 1) c.push(n); else c.emplace(n);
+#define CHANGE_STRING(c, n)                                                                        \
+  if (n % 4 == 0) c += "abc"; else if (n % 4 == 1) c.append(2, 'd');                               \
+  else if (n % 4 == 2) c.pop_back(); else c[n % c.size()] = 'e';
+
+int next_number() {
+  static unsigned state = 1;
+  return static_cast<int>((state = state * 1103515245 + 12345) >> 16);
+}
+
+#define COMPARE(Type, CHANGE, ...)                                                                 \
+  {                                                                                                \
+    Type model = __VA_ARGS__;                                                                      \
+    atomic Type shared = model;                                                                    \
+    atomic int steps = 0;                                                                          \
+    const auto step = [&] {                                                                        \
+      const int first = next_number(), second = next_number(), fate = next_number() % 4;           \
+      atomic {                                                                                     \
+        ++steps;                                                                                   \
+        CHANGE(shared, first)                                                                      \
+        atomic { CHANGE(shared, second) if (fate == 0) retry; } orelse {}                          \
+        if (fate == 1) stm::cancel();                                                              \
+      }                                                                                            \
+      if (fate != 1) { CHANGE(model, first) }                                                      \
+      if (fate > 1) { CHANGE(model, second) }                                                      \
+      atomic { CHANGE(shared, second) CHANGE(shared, first) if (fate == 2) stm::cancel(); }        \
+      if (fate != 2) { CHANGE(model, second) CHANGE(model, first) }                                \
+    };                                                                                             \
+    const auto simple_step = [&] {                                                                 \
+      const int number = next_number();                                                            \
+      atomic { ++steps; CHANGE(shared, number) }                                                   \
+      CHANGE(model, number)                                                                        \
+    };                                                                                             \
+    for (int round = 0; round < 60; ++round) {                                                     \
+      step(), simple_step();                                                                       \
+      const Type before = model;                                                                   \
+      atomic<readonly> {                                                                           \
+        [[maybe_unused]] const int seen = steps;                                                   \
+        meanwhile([&] { simple_step(), simple_step(), step(); });                                  \
+        check(shared == before);                                                                   \
+      }                                                                                            \
+      check(shared == model);                                                                      \
+    }                                                                                              \
+  }
+
+[[stm::safe]] void check(bool holds, int line = __builtin_LINE()) { expect(holds, __FILE__, line); }
+
+template <class Keyed> Keyed with_keys() {
+  Keyed made;
+  for (int key = 0; key < 40; ++key)
+    made[key] = "first";
+  return made;
+}
+
+void every_change_can_be_taken_back() {
+  using Hashed = std::unordered_map<int, std::string>;
+  COMPARE(std::vector<std::string>, CHANGE_VECTOR, std::vector<std::string>(50, "first"))
+  COMPARE(std::deque<int>, CHANGE_DEQUE, std::deque<int>(300))
+  COMPARE(std::list<int>, CHANGE_DEQUE, std::list<int>(300))
+  COMPARE(Map, CHANGE_ORDERED_MAP, with_keys<Map>())
+  COMPARE(Hashed, CHANGE_MAP, with_keys<Hashed>())
+  COMPARE(std::set<int>, CHANGE_SET, {1, 2, 3, 4, 5, 6})
+  COMPARE(std::queue<int>, CHANGE_ADAPTOR, std::queue<int>(std::deque<int>(50)))
+  COMPARE(std::stack<int>, CHANGE_ADAPTOR, std::stack<int>(std::deque<int>(50)))
+  COMPARE(std::string, CHANGE_STRING, std::string(1000, 'a'))
+}
+
+atomic std::vector<Counted> items(1000);
+atomic std::map<int, Counted> table;
+
+void add(int value) {
+  atomic { items.emplace_back(value); }
+}
+
+void the_cost_follows_the_change() {
+  for (int key = 0; key < 1000; ++key)
+    atomic { table[key].value = key; }
+  add(0);
+  Counted::copies = 0;
+  for (int i = 0; i < 20; ++i) {
+    atomic {
+      if (items.size() > 10)
+        add(items.back().value + 1);
+      if (auto found = table.find(i); found != table.end())
+        table.erase(found);
+    }
+    atomic { items[i].value = -1; retry; }
+    orelse { ++items[i].value; }
+  }
+  expect(Counted::copies < 500 && items.size() == 1021 && table.size() == 980);
+  expect(items.back().value == 20 && items[3].value == 1);
+}
+
+void a_view_keeps_its_value() {
+  const auto first = items.begin();
+  const int before = first->value;
+  meanwhile([] { atomic { ++items[0].value; } });
+  expect(first->value == before);
+}
+
+/// The loop's view must outlive the edits, also when a block calls it.
+void repeat_all() {
+  std::size_t left = 3;
+  for (const Counted &each : items)
+    if (left != 0)
+      add(each.value), --left;
+}
+
+void a_block_that_may_block_keeps_no_reader_waiting() {
+  add(0);
+  const std::size_t size = items.size();
+  atomic {
+    items.emplace_back(1);
+    meanwhile([size] { expect(items.size() == size); });
+  }
+}
+
+void threads_share_two_containers() {
+  atomic std::deque<int> left(100, 1), right(100, 1);
+  atomic int moves = 0;
+  on_threads(4, [&](int id) {
+    for (int i = 0; i < 2000; ++i) {
+      std::size_t total = 0;
+      if (id == 0)
+        atomic<readonly> { total = moves * 0 + right.size() + left.size(); }
+      else if (id % 2 == i % 2)
+        atomic { left.push_back(right.front()), right.pop_front(), ++moves; total = 200; }
+      else
+        atomic { ++moves, right.push_back(left.front()), left.pop_front(); total = 200; }
+      expect(total == 200);
+    }
+  });
+  expect(moves == 6000 && left.size() == 100 && right.size() == 100);
+}
+
+int main() {
+  every_change_can_be_taken_back();
+  the_cost_follows_the_change();
+  a_view_keeps_its_value();
+  repeat_all();
+  a_block_that_may_block_keeps_no_reader_waiting();
+  threads_share_two_containers();
+  items = std::vector<Counted>();
+  table.clear();
+  stm::quiesce();
+  expect(Counted::alive == 0);
+}

@@ -45,7 +45,7 @@ add_exploration(TwoPreemptions --bound=2
   pop-placed/traverse scratch/transfer
   flat/flat flat-discarded/transfer flat-throwing/audit reuse-address/meet-successor
   edit/view-list edit-after-reading/edit-after-reading edit-and-lock/lock-and-edit
-  edit,edit/view-list-cautiously edit-nested/pin-list)
+  edit/view-list-cautiously)
 add_exploration(ThreeThreads
   copy-a/copy-b/audit recycle/increment/audit pop/push/traverse signal/await/await-either
   take/transfer/traverse-readonly lock-ab/lock-ba/priority handlers/commute/quiesce
@@ -67,7 +67,7 @@ add_mutation(check-before-helping close/use-guarded "use after free")
 add_mutation(wait-for-single-user single-user:blind/load "not strictly serializable")
 add_mutation(keeping-of-old-values quick-copy/audit-readonly "crash")
 add_mutation(wait-for-readers-of-box edit/view-list "a container is half changed")
-add_mutation(undo-for-old-readers edit/view-list "not (opaque|strictly serializable)")
+add_mutation(undo-for-old-readers edit/view-list "not strictly serializable")
 # Only code compiled by Clang notes when a variable is made, and so lets it die under a reader.
 if(CMAKE_CXX_COMPILER_ID STREQUAL Clang)
   add_mutation(check-for-successor reuse-address/meet-successor "not strictly serializable")

@@ -102,6 +102,7 @@ void planAndCheck(Analyser &A) {
     }
   }
   planInertNames(A);
+  settleEdits(A);
   choosePaths(A);
   checkUncalledNoexcept(A, MeetBlocks.getArrayRef());
 }

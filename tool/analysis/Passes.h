@@ -127,8 +127,8 @@ struct Analyser {
   std::map<Span, OpenStatementPaths> PathsOfStatements;
   /// Each `T` for which there is an `atomic T&`.
   llvm::SmallPtrSet<const clang::Type *, 8> Referred;
-  /// The accesses that some instantiation has given an extent.
-  std::set<Span> HasExtent;
+  /// The accesses that have an extent, and whether each is of a container in some instantiation.
+  std::map<Span, bool> Extents;
   llvm::DenseMap<const Code *, bool> InsideBlock;
   std::set<std::pair<const Code *, Certainty>> PlannedClosures;
   /// The plain fields and static variables that revocable blocks use.
@@ -188,6 +188,11 @@ bool isReadByValue(const Code &In, const clang::Expr *E);
 bool isBoundToConstLocal(const Code &In, const clang::Expr *E);
 // Edits.cpp: the uses of containers that need no copy of the whole.
 void planEdits(Analyser &A, const Code &In, const Uses &All);
+/// Drops the extents that do not suit all instantiations, and remarks on the copies that remain.
+void settleEdits(Analyser &A);
+/// For code that is not brief, and writes these variables.
+void remarkOnBlocking(Analyser &A, clang::SourceLocation Loc,
+                      llvm::ArrayRef<const clang::ValueDecl *> Written);
 /// Whether \p Type is a standard container whose changes the runtime can record.
 bool isEditable(clang::QualType Type);
 // Views.cpp: which version of its value each view refers to.

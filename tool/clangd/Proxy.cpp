@@ -71,6 +71,8 @@ StringRef firstQuoted(StringRef Text) { return Text.split('\'').second.split('\'
 /// Clang judges the command line before the plugin can speak for our options.
 bool callsOurOptionUnknown(StringRef Message) {
   StringRef Option = firstQuoted(Message);
+  if (Message.starts_with_insensitive("unknown remark option") && Option.consume_front("-R"))
+    return isStmRemarkOption(Option);
   return Message.starts_with_insensitive("unknown warning option") && Option.consume_front("-W") &&
          isStmWarningOption(Option);
 }

@@ -15,6 +15,14 @@ void Reporter::warn(Warning Kind, SourceLocation Loc, const Twine &Message,
   report(Severity, Loc, Message.str() + optionSuffix(Kind, Severity), Fixes);
 }
 
+void Reporter::remarkOnCopy(SourceLocation Loc, const Twine &Message) {
+  bool IsWanted = false;
+  for (StringRef Option : Engine.getDiagnosticOptions().Remarks)
+    if (isStmRemarkOption(Option))
+      IsWanted = !Option.starts_with("no-");
+  report(IsWanted ? Level::Remark : Level::Ignored, Loc, Message.str() + " [-Rstm-copy]", {});
+}
+
 void Reporter::note(SourceLocation Loc, const Twine &Message, ArrayRef<FixItHint> Fixes) {
   if (!ParentDropped)
     emit(Level::Note, Loc, Message.str(), Fixes);

@@ -29,6 +29,9 @@ public:
   void warn(Warning Kind, clang::SourceLocation Loc, const llvm::Twine &Message,
             llvm::ArrayRef<clang::FixItHint> Fixes = {});
 
+  /// Only under `-Rstm-copy`.
+  void remarkOnCopy(clang::SourceLocation Loc, const llvm::Twine &Message);
+
   /// Belongs to the last error or warning, and is dropped if that was.
   void note(clang::SourceLocation Loc, const llvm::Twine &Message,
             llvm::ArrayRef<clang::FixItHint> Fixes = {});

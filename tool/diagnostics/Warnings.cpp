@@ -99,6 +99,8 @@ bool isStmWarningOption(StringRef Option) {
          });
 }
 
+bool isStmRemarkOption(StringRef Option) { return Switch(Option).Group == "stm-copy"; }
+
 unsigned pragmasAt(const DiagnosticsEngine &Engine, SourceLocation Loc) {
   if (!Engine.hasSourceManager() || Loc.isInvalid())
     return 0;

@@ -30,6 +30,9 @@ llvm::StringRef warningName(Warning Kind);
 /// out of DiagnosticOptions::Warnings until the engine exists, and put them back afterwards.
 bool isStmWarningOption(llvm::StringRef Option);
 
+/// The same after `-R`: "stm-copy" or "no-stm-copy".
+bool isStmRemarkOption(llvm::StringRef Option);
+
 /// How to report \p Kind at \p Loc: Ignored, Warning or Error.
 clang::DiagnosticsEngine::Level warningLevel(const clang::DiagnosticsEngine &Engine, Warning Kind,
                                              clang::SourceLocation Loc);

@@ -49,14 +49,6 @@ StringRef operationOf(const Access &Plan) {
   }
 }
 
-/// What is left of the extent now that all instantiations have been merged.
-Extent extentOf(const Access &Plan) {
-  bool Fits = Plan.How == (Plan.Changes == Extent::Passing ? Mode::View : Mode::Write);
-  return Fits && Plan.Via == Route::Transaction && !Plan.MaybePlain && !Plan.IsRvalue
-             ? Plan.Changes
-             : Extent::Unknown;
-}
-
 void lowerAccess(Lowering &L, Span Where, const Access &Plan) {
   if (Plan.How == Mode::Variable)
     return;
@@ -73,7 +65,7 @@ void lowerAccess(Lowering &L, Span Where, const Access &Plan) {
   bool Overwrites = Plan.How >= Mode::Assign &&
                     (Plan.Via == Route::SingleAccess || Plan.Via == Route::Transaction);
   StringRef Links = Overwrites && Plan.PointerFree && !Plan.IsScalar ? "<__stm::links::none>" : "";
-  Extent Changes = extentOf(Plan);
+  Extent Changes = Plan.Changes;
   if (Changes == Extent::Recorded || Changes == Extent::Unchanged)
     return L.wrap(Where, Layer::Access,
                   ((Changes == Extent::Recorded ? "__stm::edit" : "__stm::view_to_edit") + Links +

@@ -31,7 +31,8 @@ Role roleOf(const Argument &Given) {
     return Role::Input;
   if (Given.Option.matches(OPT_o))
     return Role::Output;
-  if (Given.Option.matches(OPT_W_Joined) && isStmWarningOption(Given.Value))
+  if ((Given.Option.matches(OPT_W_Joined) && isStmWarningOption(Given.Value)) ||
+      (Given.Option.matches(OPT_R_Joined) && isStmRemarkOption(Given.Value)))
     return Role::StmWarning;
   if (isAnyOf(Given.Option, OPT_UNKNOWN, OPT_Action_Group, OPT_v, OPT_MJ, OPT_save_temps_EQ,
               OPT_save_stats_EQ) ||

@@ -108,7 +108,8 @@ void dropSideOutputs(CompilerInvocation &Invocation) {
 void addStmWarnings(const CommandLine &Command, DiagnosticOptions &Options) {
   for (const Argument &Given : Command.Arguments)
     if (Given.Use == Role::StmWarning)
-      Options.Warnings.push_back(Given.Value);
+      (Given.Option.matches(driver::options::OPT_R_Joined) ? Options.Remarks : Options.Warnings)
+          .push_back(Given.Value);
 }
 
 std::unique_ptr<FrontendAction> observed(std::unique_ptr<FrontendAction> Action,

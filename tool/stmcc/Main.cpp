@@ -39,6 +39,9 @@ Warnings, which follow -Wno-NAME, -Werror, -Werror=NAME and -w:
   -Wstm-unproven     A block calls code that cannot be checked (not made an error by
                      a plain -Werror)
 
+Remarks:
+  -Rstm-copy         A change copies the whole of an atomic container
+
 A link checks the blocks against all the program's files. To vouch for code:
   -Wstm-safe=GLOB          Functions with matching names are safe in a block
   -Wstm-safe-library=NAME  So is all of this library or object

@@ -3,6 +3,7 @@
 // The members named here are those of the editors in stm/lowered/edits.h.
 
 #include "analysis/Passes.h"
+#include "analysis/index/Atomics.h"
 #include "analysis/index/Library.h"
 #include "analysis/index/Types.h"
 
@@ -16,6 +17,13 @@ using Mode = Access::Mode;
 
 bool isKeyed(QualType Type) {
   return isAmong(standardName(Type), "map set unordered_map unordered_set");
+}
+
+bool isStandardContainer(QualType Type) {
+  return isKeyed(Type) ||
+         isAmong(standardName(Type),
+                 "vector deque list forward_list basic_string queue stack priority_queue multimap "
+                 "multiset unordered_multimap unordered_multiset");
 }
 
 /// What the result of a recorded member leads to.
@@ -170,9 +178,30 @@ void planEdits(Analyser &A, const Code &In, const Uses &All) {
   for (const auto &[Name, Used] : All) {
     Extent Own = Planner.extentOf(Used);
     Extent &Merged = A.Result.Accesses.at(Name->getSourceRange()).Changes;
-    Merged =
-        A.HasExtent.insert(Name->getSourceRange()).second || Merged == Own ? Own : Extent::Unknown;
+    auto [Known, IsFirst] = A.Extents.try_emplace(Name->getSourceRange(), false);
+    Known->second |= containsType(Used.Name->getType(), isStandardContainer);
+    Merged = IsFirst || Merged == Own ? Own : Extent::Unknown;
   }
+}
+
+void settleEdits(Analyser &A) {
+  for (auto [Where, IsContainer] : A.Extents) {
+    Access &Plan = A.Result.Accesses.at(Where);
+    if (Plan.How != (Plan.Changes == Extent::Passing ? Mode::View : Mode::Write) ||
+        Plan.Via != Access::Route::Transaction || Plan.MaybePlain || Plan.IsRvalue)
+      Plan.Changes = Extent::Unknown;
+    if (IsContainer && Plan.How == Mode::Write && Plan.Changes == Extent::Unknown)
+      A.Report.remarkOnCopy(Where.Begin, "this copies the whole of '" + Plan.Name +
+                                             "', as it is not a change that can be made in place");
+  }
+}
+
+void remarkOnBlocking(Analyser &A, SourceLocation Loc, ArrayRef<const ValueDecl *> Written) {
+  for (const ValueDecl *Variable : Written)
+    if (isEditable(A.Context.getBaseElementType(Variable->getType().getNonReferenceType())))
+      A.Report.remarkOnCopy(Loc, "changing '" + displayName(Variable) +
+                                     "' here copies the whole of it, as this runs code that cannot "
+                                     "be seen or may block");
 }
 
 } // namespace stmcc

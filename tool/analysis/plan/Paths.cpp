@@ -238,6 +238,8 @@ void narrowPaths(Analyser &A, const Code &In, const Block &Marked, const Effects
   Open.MayWrite |= Does.Unknown || !Does.Written.empty() || Does.Allocates;
   Open.MayThrow |= mayThrow(In, Marked);
   Open.MayBlock |= mayBlock(Does);
+  if (mayBlock(Does) && !In.blockAround(Marked.Statement))
+    remarkOnBlocking(A, Marked.Keyword, Does.Written.getArrayRef());
   Open.UsesContainers |= llvm::any_of(Does.Touched, [](const ValueDecl *Variable) {
     return isEditable(
         Variable->getASTContext().getBaseElementType(Variable->getType().getNonReferenceType()));
@@ -261,6 +263,9 @@ void narrowPaths(Analyser &A, const Code &In, const StatementInstance &Each, con
   OpenStatementPaths Own;
   Own.Otherwise = transactionFor(A, In, Each);
   Own.IsBrief = isBrief(A, In, Each);
+  for (const Use *Used : Each.Found.Members)
+    if (!Own.IsBrief && Used->Plan.How == Mode::Write)
+      remarkOnBlocking(A, Used->Name->getExprLoc(), Used->Variable);
   if (Own.Otherwise == Run::Repeatable && In.isDiscarded(Each.Root) && Each.Found.Hoisted.empty())
     Own.Locks = planLocks(A, In, Each.Root, All);
   // An instantiation in which no variable is atomic is never seen here, and may have calls.

@@ -33,6 +33,8 @@ bool hold(descriptor &tx, entry &mine, intent_to purpose) {
     if (found == result::acquired)
       return true;
     if (found == result::busy) {
+      if (pause.is_napping())
+        give_back_copies(tx);
       pause();
       continue;
     }

@@ -1,5 +1,5 @@
-// Large standard containers change in place. Each kind of change is compared with a plain container:
-// when it commits, when it is discarded, and as a reader with an older snapshot sees it.
+// Large standard containers change in place. Each kind of change is compared with a plain
+// container: when it commits, when it is discarded, and as a reader with an older snapshot sees it.
 // RUN: %stmcc -std=c++20 -Wall -Wextra -Werror %s -o %t && %run %t
 #include "Inputs/expect.h"
 
@@ -17,48 +17,126 @@ using Map = std::map<int, std::string>;
 // The same text changes an atomic container and a plain one.
 #define CHANGE_VECTOR(c, n)                                                                        \
   switch (n % 8) {                                                                                 \
-  case 0: c.push_back(std::to_string(n)); break;                                                   \
-  case 1: c.emplace_back(20, 'x') += "y"; break;                                                   \
-  case 2: c.push_back(c.back()), c.push_back({"ab", 1}); break;                                    \
-  case 3: c.pop_back(); break;                                                                     \
-  case 4: c[n % c.size()] += "z"; break;                                                           \
-  case 5: { std::string &first = c.front(); first = c.at(1); first += "w"; break; }                \
-  case 6: std::swap(c.front(), c.back()); break;                                                   \
+  case 0:                                                                                          \
+    c.push_back(std::to_string(n));                                                                \
+    break;                                                                                         \
+  case 1:                                                                                          \
+    c.emplace_back(20, 'x') += "y";                                                                \
+    break;                                                                                         \
+  case 2:                                                                                          \
+    c.push_back(c.back()), c.push_back({"ab", 1});                                                 \
+    break;                                                                                         \
+  case 3:                                                                                          \
+    c.pop_back();                                                                                  \
+    break;                                                                                         \
+  case 4:                                                                                          \
+    c[n % c.size()] += "z";                                                                        \
+    break;                                                                                         \
+  case 5: {                                                                                        \
+    std::string &first = c.front();                                                                \
+    first = c.at(1);                                                                               \
+    first += "w";                                                                                  \
+    break;                                                                                         \
+  }                                                                                                \
+  case 6:                                                                                          \
+    std::swap(c.front(), c.back());                                                                \
+    break;                                                                                         \
   default:                                                                                         \
-    if (n % 64 == 7) c.insert(c.begin() + 1, "whole");                                             \
-    if (n % 64 == 15) { c.clear(); for (int i = 0; i < 20; ++i) c.push_back("new"); }              \
+    if (n % 64 == 7)                                                                               \
+      c.insert(c.begin() + 1, "whole");                                                            \
+    if (n % 64 == 15) {                                                                            \
+      c.clear();                                                                                   \
+      for (int i = 0; i < 20; ++i)                                                                 \
+        c.push_back("new");                                                                        \
+    }                                                                                              \
   }
 #define CHANGE_DEQUE(c, n)                                                                         \
   switch (n % 6) {                                                                                 \
-  case 0: c.push_front(n); break;                                                                  \
-  case 1: c.emplace_front(n), c.push_back(n); break;                                               \
-  case 2: c.pop_front(); break;                                                                    \
-  case 3: c.pop_back(); break;                                                                     \
-  case 4: c.front() += n; break;                                                                   \
-  default: c.back() ^= n;                                                                          \
+  case 0:                                                                                          \
+    c.push_front(n);                                                                               \
+    break;                                                                                         \
+  case 1:                                                                                          \
+    c.emplace_front(n), c.push_back(n);                                                            \
+    break;                                                                                         \
+  case 2:                                                                                          \
+    c.pop_front();                                                                                 \
+    break;                                                                                         \
+  case 3:                                                                                          \
+    c.pop_back();                                                                                  \
+    break;                                                                                         \
+  case 4:                                                                                          \
+    c.front() += n;                                                                                \
+    break;                                                                                         \
+  default:                                                                                         \
+    c.back() ^= n;                                                                                 \
   }
 #define CHANGE_MAP(c, n)                                                                           \
   switch (const int key = n / 10 % 40; n % 10) {                                                   \
-  case 0: c[key] += "a"; break;                                                                    \
-  case 1: c.insert({key, "b"}); break;                                                             \
-  case 2: c.emplace(key, "c").first->second += "d"; break;                                         \
-  case 3: if (auto [at, added] = c.try_emplace(key, "e"); !added) at->second = "f"; break;         \
-  case 4: c.insert_or_assign(key, "g"); break;                                                     \
-  case 5: c.erase(key); break;                                                                     \
-  case 6: if (auto at = c.find(key); at != c.end()) at->second += "h"; break;                      \
-  case 7: if (auto at = c.find(key); at != c.end()) c.erase(at); break;                            \
-  case 8: if (c.count(key)) c.at(key) = "i"; break;                                                \
-  default: if (key == 1) for (auto &each : c) each.second += "j";                                  \
+  case 0:                                                                                          \
+    c[key] += "a";                                                                                 \
+    break;                                                                                         \
+  case 1:                                                                                          \
+    c.insert({key, "b"});                                                                          \
+    break;                                                                                         \
+  case 2:                                                                                          \
+    c.emplace(key, "c").first->second += "d";                                                      \
+    break;                                                                                         \
+  case 3:                                                                                          \
+    if (auto [at, added] = c.try_emplace(key, "e"); !added)                                        \
+      at->second = "f";                                                                            \
+    break;                                                                                         \
+  case 4:                                                                                          \
+    c.insert_or_assign(key, "g");                                                                  \
+    break;                                                                                         \
+  case 5:                                                                                          \
+    c.erase(key);                                                                                  \
+    break;                                                                                         \
+  case 6:                                                                                          \
+    if (auto at = c.find(key); at != c.end())                                                      \
+      at->second += "h";                                                                           \
+    break;                                                                                         \
+  case 7:                                                                                          \
+    if (auto at = c.find(key); at != c.end())                                                      \
+      c.erase(at);                                                                                 \
+    break;                                                                                         \
+  case 8:                                                                                          \
+    if (c.count(key))                                                                              \
+      c.at(key) = "i";                                                                             \
+    break;                                                                                         \
+  default:                                                                                         \
+    if (key == 1)                                                                                  \
+      for (auto &each : c)                                                                         \
+        each.second += "j";                                                                        \
   }
 #define CHANGE_ORDERED_MAP(c, n)                                                                   \
-  if (n % 50 == 0) { auto at = c.begin(); (++at)->second += "neighbour"; }                         \
-  else if (n % 50 == 1) c.erase(c.begin());                                                        \
-  else CHANGE_MAP(c, n)
-#define CHANGE_SET(c, n) if (n % 3 == 0) c.erase(n / 3 % 40); else c.insert(n / 3 % 40);
-#define CHANGE_ADAPTOR(c, n) if (n % 3 == 0) c.pop(); else if (n % 3 == 1) c.push(n); else c.emplace(n);
+  if (n % 50 == 0) {                                                                               \
+    auto at = c.begin();                                                                           \
+    (++at)->second += "neighbour";                                                                 \
+  } else if (n % 50 == 1)                                                                          \
+    c.erase(c.begin());                                                                            \
+  else                                                                                             \
+    CHANGE_MAP(c, n)
+#define CHANGE_SET(c, n)                                                                           \
+  if (n % 3 == 0)                                                                                  \
+    c.erase(n / 3 % 40);                                                                           \
+  else                                                                                             \
+    c.insert(n / 3 % 40);
+#define CHANGE_ADAPTOR(c, n)                                                                       \
+  if (n % 3 == 0)                                                                                  \
+    c.pop();                                                                                       \
+  else if (n % 3 == 1)                                                                             \
+    c.push(n);                                                                                     \
+  else                                                                                             \
+    c.emplace(n);
 #define CHANGE_STRING(c, n)                                                                        \
-  if (n % 4 == 0) c += "abc"; else if (n % 4 == 1) c.append(2, 'd');                               \
-  else if (n % 4 == 2) c.pop_back(); else c[n % c.size()] = 'e';
+  if (n % 4 == 0)                                                                                  \
+    c += "abc";                                                                                    \
+  else if (n % 4 == 1)                                                                             \
+    c.append(2, 'd');                                                                              \
+  else if (n % 4 == 2)                                                                             \
+    c.pop_back();                                                                                  \
+  else                                                                                             \
+    c[n % c.size()] = 'e';
 
 int next_number() {
   static unsigned state = 1;
@@ -75,17 +153,28 @@ int next_number() {
       atomic {                                                                                     \
         ++steps;                                                                                   \
         CHANGE(shared, first)                                                                      \
-        atomic { CHANGE(shared, second) if (fate == 0) retry; } orelse {}                          \
-        if (fate == 1) stm::cancel();                                                              \
+        atomic { CHANGE(shared, second) if (fate == 0) retry; }                                    \
+        orelse {}                                                                                  \
+        if (fate == 1)                                                                             \
+          stm::cancel();                                                                           \
       }                                                                                            \
-      if (fate != 1) { CHANGE(model, first) }                                                      \
-      if (fate > 1) { CHANGE(model, second) }                                                      \
+      if (fate != 1) {                                                                             \
+        CHANGE(model, first)                                                                       \
+      }                                                                                            \
+      if (fate > 1) {                                                                              \
+        CHANGE(model, second)                                                                      \
+      }                                                                                            \
       atomic { CHANGE(shared, second) CHANGE(shared, first) if (fate == 2) stm::cancel(); }        \
-      if (fate != 2) { CHANGE(model, second) CHANGE(model, first) }                                \
+      if (fate != 2) {                                                                             \
+        CHANGE(model, second) CHANGE(model, first)                                                 \
+      }                                                                                            \
     };                                                                                             \
     const auto simple_step = [&] {                                                                 \
       const int number = next_number();                                                            \
-      atomic { ++steps; CHANGE(shared, number) }                                                   \
+      atomic {                                                                                     \
+        ++steps;                                                                                   \
+        CHANGE(shared, number)                                                                     \
+      }                                                                                            \
       CHANGE(model, number)                                                                        \
     };                                                                                             \
     for (int round = 0; round < 60; ++round) {                                                     \
@@ -141,7 +230,10 @@ void the_cost_follows_the_change() {
       if (auto found = table.find(i); found != table.end())
         table.erase(found);
     }
-    atomic { items[i].value = -1; retry; }
+    atomic {
+      items[i].value = -1;
+      retry;
+    }
     orelse { ++items[i].value; }
   }
   expect(Counted::copies < 500 && items.size() == 1021 && table.size() == 980);
@@ -151,7 +243,9 @@ void the_cost_follows_the_change() {
 void a_view_keeps_its_value() {
   const auto first = items.begin();
   const int before = first->value;
-  meanwhile([] { atomic { ++items[0].value; } });
+  meanwhile([] {
+    atomic { ++items[0].value; }
+  });
   expect(first->value == before);
 }
 
@@ -172,6 +266,29 @@ void a_block_that_may_block_keeps_no_reader_waiting() {
   }
 }
 
+struct Awkward {
+  explicit Awkward(int value) : value(value) {}
+  explicit Awkward(const Awkward &) = default;
+  static const int undefined = 7;
+  static const char letter = 'a';
+  int value : 8;
+};
+
+void any_argument_is_accepted() {
+  Awkward one(1);
+  atomic std::set<int> numbers;
+  atomic std::set<int *> pointers;
+  atomic std::string text;
+  atomic std::list<Awkward> line;
+  atomic {
+    numbers.insert(one.value), numbers.insert(+Awkward::undefined), pointers.insert(0);
+    text += one.value ? Awkward::letter : Awkward::letter;
+    text.append(one.value, 'b'), text.append("cd", 1);
+    line.emplace_back(2), line.emplace_back(3), line.pop_back(), line.front().value = 4;
+  }
+  expect(numbers.size() == 2 && pointers.size() == 1 && text == "abc" && line.back().value == 4);
+}
+
 void threads_share_two_containers() {
   atomic std::deque<int> left(100, 1), right(100, 1);
   atomic int moves = 0;
@@ -181,9 +298,15 @@ void threads_share_two_containers() {
       if (id == 0)
         atomic<readonly> { total = moves * 0 + right.size() + left.size(); }
       else if (id % 2 == i % 2)
-        atomic { left.push_back(right.front()), right.pop_front(), ++moves; total = 200; }
+        atomic {
+          left.push_back(right.front()), right.pop_front(), ++moves;
+          total = 200;
+        }
       else
-        atomic { ++moves, right.push_back(left.front()), left.pop_front(); total = 200; }
+        atomic {
+          ++moves, right.push_back(left.front()), left.pop_front();
+          total = 200;
+        }
       expect(total == 200);
     }
   });
@@ -196,6 +319,7 @@ int main() {
   a_view_keeps_its_value();
   repeat_all();
   a_block_that_may_block_keeps_no_reader_waiting();
+  any_argument_is_accepted();
   threads_share_two_containers();
   items = std::vector<Counted>();
   table.clear();

@@ -16,7 +16,7 @@ STM_API void await_memory() noexcept;
 template <class T, class Saved, class Undo> struct change_for final : change {
   template <class... Parts>
   explicit change_for(Undo step, Parts &&...parts)
-      : step(step), saved{std::forward<Parts>(parts)...} {}
+      : step(step), saved(std::forward<Parts>(parts)...) {}
 
   void undo(void *value) noexcept override {
     // Only a deque allocates here, and it moves from `saved` only once it has the memory.
@@ -36,6 +36,7 @@ template <class T, class Saved, class Undo> struct change_for final : change {
 
 /// A place in a container, and what was there.
 template <class Place, class Value> struct saved_at {
+  saved_at(const Place &place, Value &&value) : place(place), value(std::move(value)) {}
   void list_pointers(log<word> &found) const { detail::list_pointers(value, found); }
   Place place;
   Value value;
@@ -187,8 +188,7 @@ public:
   }
   STM_ADDS(emplace_back, grow_back)
   STM_ADDS(emplace, grow_back)
-  STM_ADDS(append, grow_back)
-  STM_ADDS(operator+=, grow_back)
+
   STM_ADDS(emplace_front, grow_front)
 #undef STM_ADDS
   // These are no templates, as the argument may be in braces.
@@ -198,6 +198,19 @@ public:
   void push(value_type &&item) const { grow_back().push(std::move(item)); }
   void push_front(const value_type &item) const { grow_front().push_front(item); }
   void push_front(value_type &&item) const { grow_front().push_front(std::move(item)); }
+
+  // A number is taken by value, as it may be a bit-field or a constant with no definition.
+  template <class Text>
+  using if_text = std::enable_if_t<!std::is_arithmetic_v<Text> && !std::is_enum_v<Text>>;
+  template <class Text> if_text<std::decay_t<Text>> operator+=(Text &&text) const {
+    grow_back() += std::forward<Text>(text);
+  }
+  void operator+=(value_type letter) const { grow_back() += letter; }
+  template <class Text> void append(Text &&text) const {
+    grow_back().append(std::forward<Text>(text));
+  }
+  void append(size_type count, value_type letter) const { grow_back().append(count, letter); }
+  void append(const value_type *text, size_type count) const { grow_back().append(text, count); }
 
   void pop_back() const {
     const auto own = open();
@@ -312,7 +325,9 @@ public:
   auto insert(value_type &&item) const {
     return add([&](T &to) { return to.insert(std::move(item)); });
   }
-  template <class P> auto insert(P &&item) const {
+  template <class P,
+            class = std::enable_if_t<is_map && std::is_class_v<std::remove_reference_t<P>>>>
+  auto insert(P &&item) const {
     return add([&](T &to) { return to.insert(std::forward<P>(item)); });
   }
   template <class... A> auto emplace(A &&...arguments) const {

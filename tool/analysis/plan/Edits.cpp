@@ -26,6 +26,33 @@ bool isStandardContainer(QualType Type) {
                  "multiset unordered_multimap unordered_multiset");
 }
 
+/// A record finds its element by the key, long after the change and perhaps on another thread. So
+/// the order of keys must depend on nothing but their own values, or the addresses that they are.
+bool keepsOrder(QualType Keyed, const Call &Called, const Effects &Does) {
+  SmallVector<QualType, 4> Parts = typeArguments(Keyed);
+  QualType Key = Parts.front();
+  if (standardName(Keyed).ends_with("map"))
+    Parts.erase(Parts.begin() + 1);
+  auto IsUsers = [](QualType Part) { return recordOf(Part) && !isLibrary(recordOf(Part)); };
+  bool HasUsersFunction = llvm::any_of(llvm::drop_begin(Parts), IsUsers);
+  if (Key->isPointerType() || isSmartPointer(Key))
+    return !HasUsersFunction;
+  if (containsType(Key, [](QualType Part) {
+        return isPointerLike(Part) || Part->isReferenceType() ||
+               (recordOf(Part) && recordOf(Part)->hasMutableFields());
+      }))
+    return false;
+  // The effects show what the comparison reads, if this member calls it.
+  if (Called.Name == "begin" || (Called.Name == "erase" && isIterator(Called.parameterType(0))))
+    return !HasUsersFunction && !containsType(Key, IsUsers);
+  return llvm::none_of(Does.PlainNames, [](const ValueDecl *Named) {
+    bool IsConstant = Named->getType().isConstant(Named->getASTContext()) &&
+                      !containsType(Named->getType(), isPointerLike);
+    return isa<VarDecl>(Named) && !isLibrary(Named) && !IsConstant &&
+           !isSelfSynchronised(Named->getType());
+  });
+}
+
 /// What the result of a recorded member leads to.
 enum class Yield { NotRecorded, Nothing, OneElement };
 
@@ -104,7 +131,9 @@ private:
       return false;
     // The elements' own code must not meet the container half-changed, nor make the runtime copy
     // it.
-    if (A.Origin.effectsOfCall(In, *Called).usesTransactions() || !canForward(*Called))
+    Effects Does = A.Origin.effectsOfCall(In, *Called);
+    if (Does.usesTransactions() || !canForward(*Called) ||
+        (isKeyed(Used.Name->getType()) && !keepsOrder(Used.Name->getType(), *Called, Does)))
       return false;
     switch (isKeyed(Used.Name->getType()) ? yieldOfKeyed(*Called) : yieldOfSequence(*Called)) {
     case Yield::NotRecorded:
@@ -113,24 +142,47 @@ private:
       return In.isDiscarded(Called->Node) || Called->Node->getType()->isVoidType() ||
              Called->Node->getType()->isIntegerType();
     case Yield::OneElement:
-      return !Used.Fate->Offsets && llvm::all_of(Used.Fate->Reached, [&](const Stmt *Node) {
-        return staysOnElement(cast<Expr>(Node));
-      });
+      // A reference into a node leads to no other.
+      if (isKeyed(Used.Name->getType()) && Called->Node->isGLValue())
+        return true;
+      return !Used.Fate->Offsets && !mayWriteBeyond(Used, *Called) &&
+             llvm::all_of(Used.Fate->Reached,
+                          [&](const Stmt *Node) { return staysOnElement(cast<Expr>(Node)); });
     }
     llvm_unreachable("unknown yield");
   }
 
-  /// The editor forwards what a string takes by value, or in braces.
+  /// Code that is given a reference into an array of plain bytes may take it for the start of a
+  /// buffer, with `memcpy` or a cast. A scalar is trusted only to operators.
+  bool mayWriteBeyond(const Use &Used, const Call &Access) const {
+    if (!isAmong(standardName(Used.Name->getType()), "vector basic_string") ||
+        !Access.Node->getType().isTriviallyCopyableType(A.Context))
+      return false;
+    bool IsCast = llvm::any_of(Used.Fate->Reached, [](const Stmt *Node) {
+      const auto *Cast = dyn_cast<CastExpr>(Node);
+      return Cast && Cast->getCastKind() == CK_LValueBitCast;
+    });
+    return IsCast || (Access.Node->getType()->isScalarType() &&
+                      llvm::any_of(Used.Fate->Writes, [&](const Write &Made) {
+                        std::optional<Call> Called = asCall(Made.Site);
+                        return Called && Called->Node != Access.Node &&
+                               !Called->isStandard({"swap", "exchange"});
+                      }));
+  }
+
+  /// The editor takes what is added to a string as one argument, or as a count with a character or
+  /// a pointer, and never in braces.
   static bool canForward(const Call &Called) {
-    if (standardName(Called.objectType()) != "basic_string" ||
-        Called.operatorKind() == OO_Subscript)
+    if (standardName(Called.objectType()) != "basic_string")
       return true;
+    if (Called.Arguments.size() > 2 ||
+        (Called.Arguments.size() == 2 && Called.Callee->getPrimaryTemplate()))
+      return false;
     return llvm::none_of(Called.Arguments, [](const Expr *Argument) {
-      const Expr *Bare = Argument->IgnoreParenImpCasts()->IgnoreImplicit();
+      const Expr *Bare = Argument->IgnoreImplicit();
       const auto *Made = dyn_cast<CXXConstructExpr>(Bare);
-      const auto *Named = dyn_cast_or_null<VarDecl>(Bare->getReferencedDeclOfCallee());
-      return isa<InitListExpr, CXXStdInitializerListExpr>(Bare) || Bare->refersToBitField() ||
-             (Made && Made->isListInitialization()) || (Named && Named->isStaticDataMember());
+      return isa<InitListExpr, CXXStdInitializerListExpr>(Bare) ||
+             (Made && Made->isListInitialization());
     });
   }
 
@@ -151,7 +203,8 @@ private:
     if (!Called || !Called->isLibrary())
       return false;
     if (Called->isConstructor())
-      return isIterator(Called->Node->getType()) || standardName(Called->Node->getType()) == "pair";
+      return Called->copies() ||
+             standardName(Called->Node->getType()).starts_with("_"); // No adaptor.
     if (Called->Name == "erase")
       return Called->Arguments.size() == 1 && In.isDiscarded(Called->Node);
     return llvm::is_contained({OO_Arrow, OO_Star, OO_EqualEqual, OO_ExclaimEqual},

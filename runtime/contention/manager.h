@@ -55,7 +55,7 @@ private:
 /// Each time that the hardware gives up on a commit, it is left out of twice as many as before.
 class hardware_backoff {
 public:
-  bool skips_commit() noexcept { return pause_ != 0 && pause_-- != 0; }
+  bool skips_commit() noexcept { return std::exchange(pause_, pause_ != 0 ? pause_ - 1 : 0) != 0; }
   void note_success() noexcept { failures_ = 0; }
   void note_failure() noexcept {
     constexpr unsigned most_doublings = 10;

@@ -37,9 +37,11 @@ public:
         copy_at(reinterpret_cast<const change *>(each.own));
     copy_at(nullptr);
     const word committed = made.pop();
-    for (backup *each = backups_.end(); !made.empty();)
-      if ((--each)->of == &mine && std::exchange(each->is_mark, false))
-        each->own = made.pop(), each->boxed = true;
+    for (std::size_t i = backups_.size(); !made.empty(); --i)
+      if (backup &each = backups_[i - 1]; each.of == &mine && std::exchange(each.is_mark, false)) {
+        each.own = made.pop();
+        each.boxed = true;
+      }
     mine.taken = false;
     detail::give_back_copy(mine.own.get(), committed);
   }

@@ -43,7 +43,8 @@ void garbage_list::add(const garbage_item &item) noexcept {
   ++added_;
   // A renewal costs a little memory for good, so they soon become rare. The lock keeps fork() from
   // copying the C library's list of handlers in mid-change.
-  if (++added_ever_ <= usual_batch || (added_ever_ & (added_ever_ - 1)) == 0)
+  ++added_ever_;
+  if (added_ever_ <= usual_batch || (added_ever_ & (added_ever_ - 1)) == 0)
     exiting.renew_handler();
 }
 

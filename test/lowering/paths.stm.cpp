@@ -116,7 +116,7 @@ void reversed() { REVERSED(b = 1, a = sizeof(b)) }
 
 // CHECK-LABEL: int first(
 // CHECK-NOT: undo
-// CHECK: view(list, "list")[0] + plain[0]
+// CHECK: view<__stm::use::passing>(list, "list")[0] + plain[0]
 int first(std::vector<int> plain) {
   atomic { return list[0] + plain[0]; }
 }

@@ -14,7 +14,8 @@
 
 using Map = std::map<int, std::string>;
 
-// The same text changes an atomic container and a plain one.
+// The same text changes an atomic container and a plain one. The arguments are names and types.
+// NOLINTBEGIN(bugprone-macro-parentheses)
 #define CHANGE_VECTOR(c, n)                                                                        \
   switch (n % 8) {                                                                                 \
   case 0:                                                                                          \
@@ -189,6 +190,8 @@ int next_number() {
     }                                                                                              \
   }
 
+// NOLINTEND(bugprone-macro-parentheses)
+
 [[stm::safe]] void check(bool holds, int line = __builtin_LINE()) { expect(holds, __FILE__, line); }
 
 template <class Keyed> Keyed with_keys() {
@@ -270,7 +273,7 @@ struct Awkward {
   explicit Awkward(int value) : value(value) {}
   explicit Awkward(const Awkward &) = default;
   static const int undefined = 7;
-  static const char letter = 'a';
+  static const char letter = 'a', other = 'z';
   int value : 8;
 };
 
@@ -281,8 +284,9 @@ void any_argument_is_accepted() {
   atomic std::string text;
   atomic std::list<Awkward> line;
   atomic {
-    numbers.insert(one.value), numbers.insert(+Awkward::undefined), pointers.insert(0);
-    text += one.value ? Awkward::letter : Awkward::letter;
+    numbers.insert(one.value), numbers.insert(+Awkward::undefined),
+        pointers.insert(0); // NOLINT(modernize-use-nullptr)
+    text += one.value ? Awkward::letter : Awkward::other;
     text.append(one.value, 'b'), text.append("cd", 1);
     line.emplace_back(2), line.emplace_back(3), line.pop_back(), line.front().value = 4;
   }

@@ -13,7 +13,8 @@ public:
   }
   /// Counts a run, and tells whether it must be pessimistic.
   bool count_run(const site &block) noexcept {
-    return applies_to(block) && runs_[index_of(block)]-- != 0;
+    std::size_t &left = runs_[index_of(block)];
+    return std::exchange(left, left != 0 ? left - 1 : 0) != 0;
   }
   /// Lasts for long enough to make the copy a small part of the block's time.
   void note_copy(const site &block, std::size_t elements) noexcept {

@@ -62,11 +62,9 @@ void invalidated(std::map<int, int> map, std::string text) {
   }
 }
 
-int &returned() { return x; }                  // expected-error {{would escape, and outlive the full expression}}
-const std::string &getter() { return name; }   // expected-error {{would escape, and outlive the full expression}}
-const char *from_block() { atomic { return name.c_str(); } } // expected-error {{would escape, and outlive the block}}
-int &entry_of(int key) { return table[key]; }  // expected-error {{would escape, and outlive the block}}
-int *kept_by_caller() { atomic { return &entry_of(1); } }
+auto returned = []() -> int & { return x; };   // expected-error {{would escape, and outlive the full expression}}
+int &entry_of(int key) { return table[key]; }
+void kept_by_caller(int *p) { atomic { p = &entry_of(1); } } // expected-error {{would escape, and outlive the block}}
 struct Keeper { explicit Keeper(int &n) : kept(n) {} int &kept; };
 void change(int &);
 int *remembered;

@@ -31,6 +31,7 @@ stmcc_add_library(stmcc_analysis
   plan/Closures.cpp
   plan/Custody.cpp
   plan/Declarations.cpp
+  plan/Getters.cpp
   plan/Groups.cpp
   plan/Handlers.cpp
   plan/InertNames.cpp
@@ -52,6 +53,7 @@ stmcc_add_library(stmcc_analysis
   check/Dangling.cpp
   check/Escapes.cpp
   check/Hazards.cpp
+  check/Holding.cpp
   check/Splits.cpp
   check/Unprotected.cpp
   export/Bodies.cpp

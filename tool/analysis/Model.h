@@ -61,6 +61,8 @@ struct Access {
     NamedScope,
     /// Part of the block or statement around it.
     Transaction,
+    /// A getter returns it, so its caller keeps the value, and may ask for more than a View.
+    Caller,
   };
 
   Mode How = Mode::Inert;
@@ -81,6 +83,21 @@ struct Access {
   Span Holder;
   /// That statement is a declaration, whose variables need the scope until their own ends.
   bool HolderDeclares = false;
+};
+
+/// A call of a function that returns a reference, pointer or iterator into an atomic value.
+struct GetterCall {
+  /// The text that its request goes around.
+  enum class Form {
+    Call,
+    /// The object of a conversion or of `->`.
+    Object,
+    /// The range-for statement that makes the call.
+    Loop,
+  };
+  /// A View or a Write.
+  Access Plan;
+  Form As = Form::Call;
 };
 
 /// The locks that a short block or statement can take before it runs.
@@ -352,10 +369,14 @@ struct Prologue {
   std::string IoFunction;
   /// They follow a `catch (...)`.
   bool PassesSignalsOn = false;
+  bool IsGetter = false;
 };
 
 struct Model {
   std::map<Span, Access> Accesses;
+  std::map<std::pair<Span, GetterCall::Form>, GetterCall> GetterCalls;
+  /// The result types of the functions that return `atomic T&`.
+  std::set<Span> AtomicResults;
   std::map<Span, Statement> Statements;
   std::map<Span, BlockPlan> Blocks;
   std::map<Span, Exit> Exits;

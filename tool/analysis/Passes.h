@@ -68,12 +68,27 @@ struct ClassMemory {
   bool UsesAtomics = false;
 };
 
+/// A function whose result leads into an atomic value. See Getters.cpp.
+struct Getter {
+  struct Obstacle {
+    clang::SourceLocation Loc;
+    llvm::StringRef Reason;
+  };
+  /// Why no scope can hold its result, if none can.
+  Obstacle NeedsBlock;
+  /// The getters whose results it returns.
+  llvm::SmallVector<const Code *, 1> Forwards;
+  /// The calls that are not known to be in a transaction.
+  llvm::SmallVector<std::pair<clang::SourceLocation, Handout>, 1> CallsOutside;
+};
+
 /// What the plans of a file have done or assumed, which the link needs to know.
 struct Reliance {
   struct OpenView {
     const clang::Expr *Name;
     /// It is to an element of the transaction's own copy.
     bool IsOwnCopy;
+    const clang::ValueDecl *Variable;
   };
 
   /// For each node, the objects whose changes there a block puts back.
@@ -82,6 +97,8 @@ struct Reliance {
   llvm::DenseMap<const Code *, bool> SavesCaptures;
   /// For each call that cannot be followed, the references into atomic values that outlast it.
   llvm::DenseMap<const clang::Stmt *, llvm::SmallVector<OpenView, 1>> Views;
+  /// For each call of a getter, whether its result is of the committed value.
+  llvm::DenseMap<std::pair<const Code *, const clang::Stmt *>, bool> GetterCalls;
   /// The variables that are copied where the program would not, each with a copy constructor or
   /// destructor that may lead to another file.
   std::vector<
@@ -127,6 +144,7 @@ struct Analyser {
   /// Each `T` for which there is an `atomic T&`.
   llvm::SmallPtrSet<const clang::Type *, 8> Referred;
   llvm::DenseMap<const Code *, bool> InsideBlock;
+  llvm::MapVector<const Code *, Getter> Getters;
   std::set<std::pair<const Code *, Certainty>> PlannedClosures;
   /// The plain fields and static variables that revocable blocks use.
   llvm::SmallPtrSet<const clang::ValueDecl *, 16> SharedWithRevocable;
@@ -140,7 +158,7 @@ struct Analyser {
   std::set<std::pair<clang::SourceLocation, const Object *>> ReportedWrites;
 };
 
-/// An evaluated access, while its plan is being made.
+/// An evaluated access or a call of a getter, while its plan is being made.
 struct Use {
   const clang::Expr *Name;
   const clang::ValueDecl *Variable;
@@ -154,7 +172,16 @@ struct Use {
   bool CopiedForAlias = false;
   /// Where locals may keep references to the value, if it has a NamedScope.
   clang::SourceRange KeptFor = {};
+  /// For a call, all that it may return. Variable is that of the first.
+  llvm::SmallVector<Handout, 1> Handouts = {};
+  /// Outside a block, its iterators would meet those of another version.
+  bool IsOutdated = false;
 
+  bool isCall() const { return !Handouts.empty(); }
+  /// Of the variable's value.
+  clang::QualType type() const;
+  /// Whether it may be a use of one of \p Variables.
+  bool isAmong(const llvm::SmallSetVector<const clang::ValueDecl *, 2> &Variables) const;
   bool writes() const { return Plan.How >= Access::Mode::Assign; }
   bool mayAlias(const Use &Other) const;
 };
@@ -179,12 +206,36 @@ std::optional<bool> bindsAtomicReference(const Call &Called, unsigned Index);
 bool isForwardedToAtomicReference(const Code &In, const Call &Wraps);
 // Accesses.cpp: how each atomic variable is used.
 Uses planAccesses(Analyser &A, const Code &In);
+/// Whether the atomic \p Name is wanted as a variable, and not for its value.
+bool wantsVariable(const Code &In, const clang::Expr *Name);
+/// Whether \p Made may be no more than the call of a getter in another file.
+bool onlyMayWrite(const Write &Made);
+/// Makes \p Merged right for the instantiation that has \p Plan for \p Name too.
+void mergeAccess(Analyser &A, const clang::Expr *Name, Access &Merged, const Access &Plan);
 /// Whether the value of \p E is copied out of it at once.
 bool isReadByValue(const Code &In, const clang::Expr *E);
 /// Whether \p E initialises a local reference to const.
 bool isBoundToConstLocal(const Code &In, const clang::Expr *E);
 // Views.cpp: which version of its value each view refers to.
-void planViews(Analyser &A, const Code &In, Uses &All);
+void planViews(Analyser &A, const Code &In, llvm::ArrayRef<Use *> Every);
+/// Whether the variable may be written after \p First and before \p Second.
+bool isWrittenBetween(Analyser &A, const Code &In, const Use &First, const Use &Second,
+                      llvm::ArrayRef<Use *> Every);
+// Getters.cpp: functions that return references into atomic values, and their calls.
+void findGetters(Analyser &A);
+/// Whether \p In is a getter that may return what the access or call \p Name refers to.
+bool isReturnedToCaller(Analyser &A, const Code &In, const clang::Expr *Name);
+/// The getters that \p Node calls.
+llvm::SmallVector<Handout, 1> handoutsAt(Analyser &A, const Code &In, const clang::Stmt *Node);
+std::vector<Use> findGetterCalls(Analyser &A, const Code &In);
+void recordGetterCalls(Analyser &A, const Code &In, llvm::ArrayRef<Use> Calls);
+/// The range-for statement that makes the call \p Node with no text of its own, or null.
+const clang::CXXForRangeStmt *loopThatCalls(const Code &In, const clang::Expr *Node);
+// Holding.cpp: calls of getters that cannot hold the value.
+void checkHolding(Analyser &A, const Code &In, llvm::ArrayRef<Use *> Every);
+/// Once all code has been planned.
+void checkGetters(Analyser &A);
+void reportUnheld(Analyser &A, clang::SourceLocation Loc, Handout Made, const llvm::Twine &Reason);
 // Escapes.cpp: references that would outlive the value.
 void checkEscapes(Analyser &A, const Code &In, const Use &Used);
 /// The same for the references that `stm::var` and the containers hand out.
@@ -204,7 +255,8 @@ llvm::SmallVector<Mention, 2> callsOf(Analyser &A, const Code &In);
 void findAlwaysAtomic(Analyser &A);
 void planInertNames(Analyser &A);
 // Statements.cpp: the transactions of one full expression outside a block.
-void planStatement(Analyser &A, const Code &In, const clang::Expr *Full, Uses &All);
+void planStatement(Analyser &A, const Code &In, const clang::Expr *Full, Uses &All,
+                   llvm::ArrayRef<Use> GetterCalls);
 // SharedScopes.cpp: accesses of one full expression that must get the same object.
 /// Before the expression is divided. True if a route has changed.
 bool shareLentIterators(const Code &In, const clang::Expr *Full, Grouper &Parts);

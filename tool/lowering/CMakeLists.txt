@@ -7,6 +7,7 @@ stmcc_add_library(stmcc_lowering
   LowerBlocks.cpp
   LowerClosures.cpp
   LowerDeclarations.cpp
+  LowerGetters.cpp
   LowerMemory.cpp
   LowerStatements.cpp
   LowerWraps.cpp

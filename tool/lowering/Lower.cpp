@@ -33,6 +33,7 @@ std::string Lowering::sharedScope(Span FunctionBody) {
 void lower(const Model &Plan, Rewrite &Edits, Reporter &Report) {
   Lowering L{Plan, Edits.Log, Edits, Report, {}, {}};
   lowerAccesses(L);
+  lowerGetters(L);
   lowerStatements(L);
   lowerWraps(L);
   lowerMemory(L);

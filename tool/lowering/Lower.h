@@ -39,6 +39,9 @@ struct Lowering {
 
 // Each is in the file of its name.
 void lowerAccesses(Lowering &L);
+/// In LowerAccesses.cpp: the object whose member function makes the access.
+std::string agentOf(Lowering &L, const Access &Plan);
+void lowerGetters(Lowering &L);
 void lowerStatements(Lowering &L);
 void lowerWraps(Lowering &L);
 void lowerMemory(Lowering &L);

@@ -215,6 +215,8 @@ void lowerPrologues(Lowering &L) {
       Start += " __stm::rethrow_control_signal();";
     if (!Plan.IoFunction.empty())
       Start += " __stm::require_irrevocable(" + quote(Plan.IoFunction) + ");";
+    if (Plan.IsGetter)
+      Start += " const __stm::caller __stm_caller{};";
     if (L.ScopedBodies.count(Where))
       Start += " __stm::shared_scope __stm_scope;";
     // The tracked copy hides the parameter, which needs an inner scope.

@@ -290,6 +290,8 @@ struct Call {
   Places Destination;
   ObjectId Outcome;
   SiteId At;
+  /// The getters whose results it holds, if it reaches them.
+  llvm::SmallVector<Key, 0> Getters;
   Chain Path;
   /// Among the function's nodes.
   unsigned Order = 0;
@@ -307,7 +309,7 @@ struct Call {
   auto fields() {
     return std::tie(Is, Callee, Targets, Sources, Given, Receiver, Destination, Outcome, At, Path,
                     Order, On, IsVouched, IsInBlock, IsApart, IsInDeleter, IsInLoop, IsInLibrary,
-                    InitialisesStatic);
+                    InitialisesStatic, Getters);
   }
 };
 

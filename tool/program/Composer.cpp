@@ -196,7 +196,8 @@ Places Composer::apply(FunctionId Callee, const Call &Made) {
   const Site &Where = siteOf(Made.At);
   if ((Made.IsInBlock || (Where.Block && !Where.IsIrrevocable)) && !Made.IsVouched)
     Result.CalledInBlocks.push_back(Callee);
-  if (Program.unitOf(Callee) != Program.unitOf(Composed) && returnsAtomic(Theirs))
+  if (const Function &Named = Program.Functions[Callee];
+      Named.has(Function::IsGetter) && !llvm::is_contained(Made.Getters, Named.Identity))
     Result.Faults.push_back({Fault::Kind::Returns, Made.Path.Steps});
   if (Made.On != Threads::This)
     Spawned.insert(Callee.Number);
@@ -287,12 +288,6 @@ void Composer::applyCalls(const Body &Theirs, Binding &Bind, FunctionId Callee, 
     Ours.IsByFlow = Made.IsByFlow;
     dispatch(Ours);
   }
-}
-
-bool returnsAtomic(const Body &Summary) {
-  return llvm::any_of(Summary.Returned, [&](const Place &Each) {
-    return Summary.Objects[Each.In].Is == Kind::Atomic;
-  });
 }
 
 size_t sizeOf(const Body &Summary) {

@@ -172,7 +172,6 @@ private:
   llvm::SmallDenseSet<unsigned> Spawned;
 };
 
-bool returnsAtomic(const Body &Summary);
 /// Grows with what \p Summary says.
 size_t sizeOf(const Body &Summary);
 

@@ -11,8 +11,7 @@ constexpr size_t MaxExactWork = 100'000, MaxWork = 3'000'000;
 
 /// Whether only the callers can tell if the function's blocks are right.
 bool dependsOnCallers(const Body &Summary) {
-  return returnsAtomic(Summary) ||
-         llvm::any_of(Summary.Writes,
+  return llvm::any_of(Summary.Writes,
                       [](const Write &Each) { return Each.Checked == Status::Borrowed; }) ||
          llvm::any_of(Summary.Calls, [](const Call &Each) { return Each.IsInBlock; });
 }
@@ -24,6 +23,7 @@ public:
 
   std::vector<Fault> run() {
     discoverAll(Function::IsRoot);
+    discoverCallersOfGetters();
     for (const Unit &Part : Program.Units)
       for (const Copy &Each : Part.Copies)
         if (FunctionId Defined = Program.definitionOf(Each.By))
@@ -120,6 +120,17 @@ private:
     for (FunctionId Each{1}; Each.Number <= Program.Functions.size(); ++Each.Number)
       if (Program.Functions[Each].has(Wanted) && Program.definitionOf(Each) == Each)
         discover(Each);
+  }
+
+  void discoverCallersOfGetters() {
+    for (FunctionId Each{1}; Each.Number <= Program.Functions.size(); ++Each.Number)
+      if (Program.Functions[Each].has(Function::IsGetter) &&
+          Program.Functions[Each].has(Function::IsRoot)) {
+        for (FunctionId Caller : Link.Calls.callersOf(Each))
+          discover(Caller);
+        if (Link.Calls.isCallable(Each))
+          discoverAll(Function::CallsIndirectly);
+      }
   }
 
   /// The plain data that revocable blocks name, in any callee.

@@ -62,6 +62,9 @@ struct Function {
     IsVirtual = 1024,
     /// It hands an object to a call through a pointer or a `std::function`.
     LendsIndirectly = 2048,
+    /// Its result leads into an atomic value, which its caller must hold.
+    IsGetter = 4096,
+    CallsIndirectly = 8192,
   };
 
   Key Identity = Key::None;

@@ -68,9 +68,11 @@ public:
       suggestAtomic();
       break;
     case Kind::Returns:
-      warn(Warning::Escape, callee() + " returns a reference or pointer into an atomic variable, "
-                                       "which only the blocks of its own file can use");
-      note(Program.Functions[Path.front().Callee].At, "let it return a copy");
+      warn(Warning::Escape,
+           callee() + " returns a reference or pointer into an atomic variable, "
+                      "which this call cannot hold because it does not see the function's body");
+      note(Program.Functions[Path.front().Callee].At,
+           "define it in the header, or let it return a copy");
       break;
     case Kind::Rival:
       rival();

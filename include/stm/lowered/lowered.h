@@ -3,6 +3,7 @@
 
 #include <stm/lowered/accessors.h>
 #include <stm/lowered/arrays.h>
+#include <stm/lowered/getters.h>
 #include <stm/lowered/handlers.h>
 #include <stm/lowered/memory.h>
 #include <stm/lowered/owners.h>

@@ -72,6 +72,7 @@ public:
         owner_.release();
     }
 
+    scope &values() noexcept { return owner_.values_; }
     template <class X> auto &view(X &&x, const char *name) { return owner_.values_.view(x, name); }
     template <class X> auto &borrow(X &&x, const char *name) {
       return owner_.values_.borrow(x, name);

@@ -14,8 +14,8 @@ using Mode = Access::Mode;
 using Route = Access::Route;
 
 void warnIfLent(Analyser &A, const Code &In, const Use &Used) {
-  if (Used.writes() && Used.Plan.Via != Route::SingleAccess &&
-      Used.Plan.Via != Route::Transaction && !runsInsideBlock(A, In) &&
+  if (Used.writes() && !Used.isCall() && Used.Plan.Via != Route::SingleAccess &&
+      Used.Plan.Via < Route::Transaction && !runsInsideBlock(A, In) &&
       isCopyable(Used.Name->getType()))
     warnAboutLoan(A, In, Used.Name);
 }
@@ -27,7 +27,7 @@ void checkInnerBlocks(Analyser &A, const Code &In, const Use &Used) {
   for (const Stmt *Node : nodesWhileUsed(In, Used.Name, Used.Fate->ElementMentions))
     if (std::optional<Block> Inner = asBlock(Node)) {
       Effects Does = A.Origin.effectsOf(In, Node);
-      if (Does.Written.contains(Used.Variable) && Does.Touched.contains(Used.Variable) &&
+      if (Used.isAmong(Does.Written) && Used.isAmong(Does.Touched) &&
           (Does.MayDiscard || Inner->Options.Rollback))
         return reportDangling(A, Inner->Keyword, Used.Variable, Used.Fate->ElementMentions.back());
     } else if (std::optional<Call> Called = asCall(Node);
@@ -39,22 +39,17 @@ void checkInnerBlocks(Analyser &A, const Code &In, const Use &Used) {
       return A.Report.note(Used.Name->getExprLoc(),
                            "one is taken here; keep an index or a key instead");
     } else if (Called && Used.writes()) {
-      A.Relies.Views[Node].push_back({Used.Name, /*IsOwnCopy=*/true});
+      A.Relies.Views[Node].push_back({Used.Name, /*IsOwnCopy=*/true, Used.Variable});
     }
 }
 
-SourceLocation keptByCallers(Analyser &A, const Code &Helper,
-                             llvm::SmallPtrSetImpl<const Code *> &Seen);
-
-/// Where a reference from \p Origin is kept beyond its block, or outside one beyond \p Valid.
-SourceLocation keptAt(Analyser &A, const Mention &Origin, SourceRange Valid,
-                      llvm::SmallPtrSetImpl<const Code *> &Seen) {
-  const Code &In = *Origin.In;
-  const Flow &Fate = A.Origin.follow(In, Origin.Name);
-  bool InTransaction = runsInsideBlock(A, In);
-  if (InTransaction)
+/// Where the reference of \p Used is kept beyond its block, or outside one beyond \p Valid.
+SourceLocation keptAt(Analyser &A, const Code &In, const Use &Used, SourceRange Valid) {
+  const Flow &Fate = *Used.Fate;
+  bool IsForCaller = Used.Plan.Via == Route::Caller;
+  if (runsInsideBlock(A, In) || IsForCaller)
     Valid = In.function()->getSourceRange();
-  else if (const Stmt *Outermost = In.outermostBlockAround(Origin.Name))
+  else if (const Stmt *Outermost = In.outermostBlockAround(Used.Name))
     Valid = Outermost->getSourceRange();
 
   if (Fate.Escape)
@@ -62,23 +57,7 @@ SourceLocation keptAt(Analyser &A, const Mention &Origin, SourceRange Valid,
   for (const VarDecl *Alias : Fate.Aliases)
     if (!Alias->isImplicit() && (Valid.isInvalid() || !A.isWithin(Alias->getLocation(), Valid)))
       return Alias->getLocation();
-  if (!Fate.Return)
-    return {};
-  // A const iterator is of the committed value, and the caller could mix it with the own copy's.
-  QualType Yield = In.function()->getReturnType();
-  if (!InTransaction || In.lambda() || (isIterator(Yield) && !grantsWriting(Yield)))
-    return Fate.Return->getBeginLoc();
-  return keptByCallers(A, In, Seen);
-}
-
-SourceLocation keptByCallers(Analyser &A, const Code &Helper,
-                             llvm::SmallPtrSetImpl<const Code *> &Seen) {
-  if (!Seen.insert(&Helper).second)
-    return {};
-  for (const Mention &Caller : callsOf(A, Helper))
-    if (SourceLocation Kept = keptAt(A, Caller, {}, Seen); Kept.isValid())
-      return Kept;
-  return {};
+  return Fate.Return && !IsForCaller ? Fate.Return->getBeginLoc() : SourceLocation();
 }
 
 void checkLifetime(Analyser &A, const Code &In, const Use &Used) {
@@ -88,8 +67,7 @@ void checkLifetime(Analyser &A, const Code &In, const Use &Used) {
   StringRef Limit = In.blockAround(Used.Name) || runsInsideBlock(A, In) ? "the block"
                     : Valid.isValid() ? "the value that it refers to"
                                       : "the full expression";
-  llvm::SmallPtrSet<const Code *, 4> Seen;
-  SourceLocation Kept = keptAt(A, {&In, Used.Name}, Valid, Seen);
+  SourceLocation Kept = keptAt(A, In, Used, Valid);
   if (Kept.isInvalid())
     return warnIfLent(A, In, Used);
   A.Report.error(Used.Name->getExprLoc(), "this reference or pointer into atomic variable '" +
@@ -102,9 +80,9 @@ void checkLifetime(Analyser &A, const Code &In, const Use &Used) {
 }
 
 void checkWrite(Analyser &A, const Use &Used) {
-  if (Used.Plan.How == Mode::Write && Used.Name->getType()->isRecordType())
+  if (Used.Plan.How == Mode::Write && Used.type()->isRecordType())
     checkCopies(A, Used.Name->getExprLoc(), Used.Variable);
-  if (Used.Plan.How >= Mode::Write && !isCopyable(Used.Name->getType()))
+  if (Used.Plan.How >= Mode::Write && !isCopyable(Used.type()))
     A.Report.error(Used.Name->getExprLoc(),
                    "cannot move out of or change atomic unique_ptr '" + Used.Plan.Name +
                        "', because other transactions may still be reading it; it can be read, "
@@ -147,7 +125,10 @@ void checkBorrowedElements(Analyser &A, const Code &In) {
 }
 
 void checkEscapes(Analyser &A, const Code &In, const Use &Used) {
-  checkLifetime(A, In, Used);
+  // Holding.cpp says more about these.
+  if (!Used.isCall() || !(Used.writes() || Used.IsOutdated) ||
+      Used.Plan.Via >= Route::Transaction || runsInsideBlock(A, In))
+    checkLifetime(A, In, Used);
   checkWrite(A, Used);
   checkInnerBlocks(A, In, Used);
 }

@@ -164,7 +164,7 @@ void checkCopies(Analyser &A, SourceLocation Loc, const ValueDecl *Copied) {
   const Event *Found = nullptr;
   const Write *Changes = nullptr;
   const CXXMethodDecl *Culprit = nullptr;
-  containsType(Copied->getType().getNonReferenceType(), [&](QualType Part) {
+  containsType(valueTypeOf(Copied), [&](QualType Part) {
     const CXXRecordDecl *Record = Part->isReferenceType() ? nullptr : recordOf(Part);
     if (!Record || isLibrary(Record))
       return false;

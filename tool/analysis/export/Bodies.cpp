@@ -190,6 +190,8 @@ private:
     Added.Order = orderOf(Node);
     if (In->blockAround(Node) || A.Relies.Views.contains(Node))
       Added.At = site(Node);
+    for (Handout Held : handoutsAt(A, *In, Node))
+      Added.Getters.push_back(Out.keyOf(Held.first));
     const auto *E = dyn_cast<Expr>(Node);
     Added.InitialisesStatic =
         !Out.Result.IsTranslated && E &&
@@ -256,10 +258,9 @@ private:
       Added.End = Out.location(Fixes[1].RemoveRange.getBegin());
     }
     for (const Reliance::OpenView &Each : A.Relies.Views.lookup(Node)) {
-      const ValueDecl *Variable = atomicNamedBy(Each.Name);
       Added.Views.push_back(
-          {Out.variable(Variable), Out.location(Each.Name->getExprLoc()), Each.IsOwnCopy});
-      Out.Result.Viewed.push_back(Out.keyOf(Variable));
+          {Out.variable(Each.Variable), Out.location(Each.Name->getExprLoc()), Each.IsOwnCopy});
+      Out.Result.Viewed.push_back(Out.keyOf(Each.Variable));
     }
     return Sites[Node] = Code.Sites.add(std::move(Added));
   }
@@ -345,13 +346,17 @@ private:
     const auto *Name = dyn_cast_or_null<Expr>(Of->Site);
     auto Plan = Name && atomicNamedBy(Name) ? A.Result.Accesses.find(Name->getSourceRange())
                                             : A.Result.Accesses.end();
+    auto Held = A.Relies.GetterCalls.find({In, Name});
+    bool IsHeld = Held != A.Relies.GetterCalls.end();
     // An `atomic T&` is meant to be kept.
-    if (Plan == A.Result.Accesses.end() || Plan->second.How == Access::Mode::Argument ||
-        (Plan->second.How == Access::Mode::Variable && !Name->getType()->isArrayType()))
+    if (!IsHeld &&
+        (Plan == A.Result.Accesses.end() || Plan->second.How == Access::Mode::Argument ||
+         (Plan->second.How == Access::Mode::Variable && !Name->getType()->isArrayType())))
       return;
     Added.Declared = Out.variable(Of->Decl);
     Added.At = Out.location(Name->getExprLoc());
-    if (Plan->second.How == Access::Mode::View || Plan->second.How == Access::Mode::Load)
+    if (IsHeld ? Held->second
+               : Plan->second.How == Access::Mode::View || Plan->second.How == Access::Mode::Load)
       Added.Traits |= Portable::IsView;
     if (const Flow &Fate = A.Origin.follow(*In, Name);
         !Fate.Aliases.empty() || Fate.Return || runsInsideBlock(A, *In))
@@ -400,10 +405,6 @@ std::optional<ExportedBody> exportBody(Analyser &A, Origins &ForLink, Tables &Ou
   } else {
     Writer.addSummary(Found);
   }
-  Writer.IsRoot |= isDefinedForOthers(Function) &&
-                   llvm::any_of(Writer.Code.Returned, [&](const program::Place &Each) {
-                     return Writer.Code.Objects[Each.In].Is == Portable::Kind::Atomic;
-                   });
   Writer.Code.IsVouched = Known.IsSafe && Known.SideEffect.empty();
   return ExportedBody{std::move(Writer.Code), Writer.IsRoot};
 }

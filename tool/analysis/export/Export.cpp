@@ -163,6 +163,13 @@ private:
           llvm::any_of(llvm::drop_begin(Each.Given),
                        [](const program::Operand &Given) { return !Given.Value.empty(); }))
         Entry.Traits |= Traits::LendsIndirectly;
+    if (llvm::any_of(Body->Code.Calls, [](const program::Call &Each) { return !Each.Callee; }))
+      Entry.Traits |= Traits::CallsIndirectly;
+    if (A.Getters.count(A.Index.codeOf(Function))) {
+      Entry.Traits |= Traits::IsGetter;
+      // A file that cannot see the body may call it.
+      Body->IsRoot |= isDefinedForOthers(Function) || Entry.has(Traits::IsVirtual);
+    }
     Entry.Traits |= Body->IsRoot ? Traits::IsRoot : 0U;
     HasRoots |= Body->IsRoot;
     // Compilers agree on the symbols of C functions and of most others, but not of all.

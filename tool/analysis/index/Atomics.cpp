@@ -37,7 +37,15 @@ bool isAtomicVariable(const ValueDecl *D) {
 }
 
 bool isAtomicReference(const ValueDecl *D) {
+  if (const auto *Function = dyn_cast_or_null<FunctionDecl>(D))
+    return isAtomic(Function) && Function->getReturnType()->isLValueReferenceType();
   return isAtomicVariable(D) && D->getType()->isReferenceType();
+}
+
+QualType valueTypeOf(const ValueDecl *D) {
+  const auto *Function = dyn_cast<FunctionDecl>(D);
+  QualType Type = Function ? Function->getReturnType() : D->getType();
+  return D->getASTContext().getBaseElementType(Type.getNonReferenceType());
 }
 
 const Expr *arrayAliasedBy(const ValueDecl *D) {
@@ -64,6 +72,9 @@ const ValueDecl *atomicNamedBy(const Stmt *Node) {
     const Expr *Array = Element->getBase()->IgnoreParenImpCasts();
     return Array->getType()->isArrayType() ? atomicNamedBy(Array) : nullptr;
   }
+  if (const auto *Called = dyn_cast_or_null<CallExpr>(Node);
+      Called && isAtomicReference(Called->getDirectCallee()))
+    return Called->getDirectCallee()->getCanonicalDecl();
   return nullptr;
 }
 

@@ -13,15 +13,18 @@ namespace stmcc {
 /// be repeated on a later declaration of a variable.
 bool isAtomicVariable(const clang::ValueDecl *D);
 
-/// An `atomic T&`.
+/// An `atomic T&`, or a function that returns one.
 bool isAtomicReference(const clang::ValueDecl *D);
+
+/// The `T` of what atomicNamedBy gives; for an array that of its elements.
+clang::QualType valueTypeOf(const clang::ValueDecl *D);
 
 /// If \p D is the reference variable of a range-for over an atomic array, which makes it another
 /// name for each element, the array.
 const clang::Expr *arrayAliasedBy(const clang::ValueDecl *D);
 
-/// The declaration behind \p Node if that is exactly an atomic variable, an atomic array or an
-/// element of one; null for anything else, parentheses included.
+/// The declaration behind \p Node if that is exactly an atomic variable, an atomic array, an
+/// element of one or a call that returns `atomic T&`; null for anything else, parentheses included.
 const clang::ValueDecl *atomicNamedBy(const clang::Stmt *Node);
 
 /// Whether \p Node is atomic, and is more than the array of a subscript that names an element.

@@ -1,5 +1,6 @@
 #include "analysis/index/Program.h"
 
+#include "analysis/index/Atomics.h"
 #include "analysis/index/Call.h"
 #include "syntax/Language.h"
 
@@ -54,7 +55,8 @@ public:
   }
 
   bool VisitExpr(Expr *E) {
-    if (isa<DeclRefExpr, MemberExpr, CXXDependentScopeMemberExpr, DependentScopeDeclRefExpr>(E))
+    if (isa<DeclRefExpr, MemberExpr, CXXDependentScopeMemberExpr, DependentScopeDeclRefExpr>(E) ||
+        (isa<CallExpr>(E) && atomicNamedBy(E)))
       Index.Names.push_back(E);
     else if (isa<PackExpansionExpr, CXXFoldExpr>(E))
       Index.Expansions.push_back(E);

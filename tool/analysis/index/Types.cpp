@@ -250,6 +250,14 @@ bool isCopyable(QualType T) {
   return isCopyable(T.getNonReferenceType(), Seen);
 }
 
+bool isMovable(QualType Type) {
+  const CXXRecordDecl *Record = Type->isRecordType() ? recordOf(Type) : nullptr;
+  return !Record || isCopyable(Type) || Record->hasSimpleMoveConstructor() ||
+         llvm::any_of(Record->ctors(), [](const CXXConstructorDecl *Constructor) {
+           return Constructor->isMoveConstructor() && !Constructor->isDeleted();
+         });
+}
+
 bool hasAtomicParts(QualType T) {
   return containsType(T.getNonReferenceType(), [](QualType Part) {
     const CXXRecordDecl *Record = Part->isReferenceType() ? nullptr : recordOf(Part);

@@ -56,6 +56,7 @@ bool isStringStream(clang::QualType T);
 
 /// Whether a copy would compile. Unlike the type trait, this looks inside containers.
 bool isCopyable(clang::QualType T);
+bool isMovable(clang::QualType Type);
 /// Whether an object of \p T has atomic fields or `stm::var`s anywhere inside it.
 bool hasAtomicParts(clang::QualType T);
 

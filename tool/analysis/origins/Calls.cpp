@@ -242,6 +242,15 @@ Places Interpreter::apply(const Summary &Callee, const Invocation &Made) {
 
   if (How.On == Threads::This)
     sink().addTraits(Callee.Does);
+  if (Stores && Whole.Index.codeOf(Made.Callee)) {
+    auto NoteHandout = [&](const Place &Given) {
+      if (Given.In->Is == Kind::Atomic)
+        sink().Handouts.insert({Made.Callee, Given.In->Decl});
+    };
+    llvm::for_each(Callee.Returned, NoteHandout);
+    for (const Edge &Store : Callee.Stores)
+      NoteHandout(Store.To);
+  }
   forgetAssigned([&](const Object *Each) {
     return Each->Is == Kind::Atomic &&
            (Callee.Does.CallsIndirectly || Callee.Does.Written.contains(Each->Decl));

@@ -66,6 +66,9 @@ struct Event : Occurrence {
   bool NeedsTranslation = false;
 };
 
+/// A function of the user's, and an atomic variable that its result leads to.
+using Handout = std::pair<const clang::FunctionDecl *, const clang::ValueDecl *>;
+
 struct Effects {
   std::vector<Event> Events;
   std::vector<Write> Writes;
@@ -73,6 +76,8 @@ struct Effects {
   llvm::SmallSetVector<const clang::ValueDecl *, 2> Touched, Written;
   /// Those that an inner block writes which may be discarded while the code goes on.
   llvm::SmallPtrSet<const clang::ValueDecl *, 2> Rewound;
+  /// Of the calls that it makes itself, or through a library.
+  llvm::SmallSetVector<Handout, 1> Handouts;
   /// The plain fields and static variables that it names, and the inline functions with translated
   /// memory that it runs.
   llvm::SmallPtrSet<const clang::ValueDecl *, 2> PlainNames;

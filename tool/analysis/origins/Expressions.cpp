@@ -75,7 +75,7 @@ Places Interpreter::evaluateNode(const Expr *E) {
     return {};
   }
   if (std::optional<Call> Called = asCall(E))
-    return evaluateCall(*Called, {});
+    return atomicNamedBy(E) ? evaluateAtomicResult(*Called) : evaluateCall(*Called, {});
   if (const auto *Unary = dyn_cast<UnaryOperator>(E))
     return evaluateUnary(Unary);
   if (const auto *Binary = dyn_cast<BinaryOperator>(E))
@@ -379,6 +379,22 @@ Places Interpreter::evaluateAccess(const Expr *Name, const ValueDecl *Variable) 
   const Object *Value = Table.atomic(In && !In->has(Name) ? Site : Name, Variable);
   if (isa<DeclRefExpr>(Name) && isAtomicReference(Variable))
     Facts.Referents[Value].join(variable(Variable));
+  return Value;
+}
+
+/// The function stands for whichever variable it returns, as an `atomic T&` parameter does.
+Places Interpreter::evaluateAtomicResult(const Call &Called) {
+  Places Referents = evaluateCall(Called, {});
+  // One of its arguments may refer to a plain variable.
+  for (const Expr *Argument : Called.Arguments)
+    for (const Place &Each : Facts.Values.lookup(Argument))
+      Referents.join(Facts.Referents.lookup(Each.In));
+  const ValueDecl *Function = atomicNamedBy(Called.Node);
+  sink().Touched.insert(Function);
+  if (!In)
+    sink().Handouts.insert({Called.Callee, Function});
+  const Object *Value = Table.atomic(Site, Function);
+  Facts.Referents[Value].join(Referents);
   return Value;
 }
 

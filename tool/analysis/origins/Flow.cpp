@@ -158,11 +158,14 @@ const Flow &Origins::follow(const Code &In, const Expr *From) {
   for (const Place &Each : Facts.Values.lookup(From))
     Followed.insert(Each.In);
   // Of a call, what matters is the atomic value that it hands out.
-  if (isa<CallExpr>(From)) {
+  if (isa<CallExpr, CXXDefaultArgExpr, CXXDefaultInitExpr>(From)) {
     Facts.Heap.addReachable(Followed);
     Followed.remove_if(
         [&](const Object *Each) { return Each->Is != Kind::Atomic || Each->Site != From; });
   }
+  if (const auto *Does = Facts.BySite.find(From); Does != Facts.BySite.end())
+    for (const ValueDecl *Variable : llvm::make_second_range(Does->second.Handouts))
+      Followed.insert(Table.atomic(From, Variable));
   for (const Object *Each : Followed)
     Follower(*this, In, Inverse, Found->second).run(Each);
   return Found->second;

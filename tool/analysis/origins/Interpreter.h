@@ -73,6 +73,7 @@ private:
   Places evaluateBinary(const clang::BinaryOperator *Binary);
   Places evaluateMember(const clang::MemberExpr *Member);
   Places evaluateAccess(const clang::Expr *Name, const clang::ValueDecl *Variable);
+  Places evaluateAtomicResult(const Call &Called);
   Places evaluateNew(const clang::CXXNewExpr *New);
   void evaluateDelete(const clang::CXXDeleteExpr *Delete);
   Places evaluateUnknown(const clang::Expr *E);

@@ -144,6 +144,10 @@ void Interpreter::record(Write Made) {
 
 void Interpreter::recordAtomicWrite(const Write &Made) {
   sink().Written.insert(Made.To.In->Decl);
+  if (isa<FunctionDecl>(Made.To.In->Decl))
+    for (const Place &Referent : Facts.Referents.lookup(Made.To.In))
+      if (Referent.In->Is == Kind::Atomic)
+        sink().Written.insert(Referent.In->Decl);
   if (Made.How == Write::Kind::Possible || Made.Guess)
     return;
   Event Changes;

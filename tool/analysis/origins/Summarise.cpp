@@ -83,8 +83,10 @@ private:
   void addStore(Edge Stored) {
     if (Stored.Is == Edge::Kind::Owns && Stored.To.In->Is == Kind::Allocated)
       return void(Visible.insert(Stored.To.In));
-    // A reference into an atomic value that is stored out of sight has been reported.
-    if (Stored.To.In->Is == Kind::Atomic && Stored.points() && !Stored.From.In->isMadeHere())
+    // A reference into an atomic value that is stored out of sight has been reported, unless a
+    // library got it from a getter.
+    if (Stored.To.In->Is == Kind::Atomic && Stored.points() && !Stored.From.In->isMadeHere() &&
+        !llvm::is_contained(llvm::make_second_range(Result.Does.Handouts), Stored.To.In->Decl))
       return;
     if (Stored.To.In->Is == Kind::Atomic && !Stored.points())
       Stored = {Stored.From, {Unknown}, Edge::Kind::Absorbs};
@@ -225,7 +227,7 @@ size_t Summary::size() const {
                 Does.Written.size() + Does.Rewound.size() + Does.PlainNames.size() + Does.Unknown +
                 Does.CallsIndirectly + Does.Observable + Does.MayDiscard + Does.Allocates +
                 Does.RunsIrrevocably + Loads.size() + Stores.size() + Returned.size() +
-                Indexed.size() + Lent.size();
+                Indexed.size() + Lent.size() + Does.Handouts.size();
   auto AddCall = [&](const IndirectCall &Each) {
     Size += 1 + Each.Targets.size();
     for (const Operand &Given : Each.Given)
@@ -243,6 +245,8 @@ Summary Interpreter::summarise(const Summary &Earlier) {
     return Result;
   Effects All = In ? Facts.exportedEffects(*In) : std::move(Own);
   Result.Does.addTraits(All);
+  if (In)
+    Result.Does.Handouts.clear();
   auto IsCopy = [&](const Object *Given) {
     return Given->Is == Kind::Argument && Given->Index > 0 &&
            Function->getParamDecl(Given->Index - 1)->getType()->isRecordType();

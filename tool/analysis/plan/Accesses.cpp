@@ -38,6 +38,13 @@ bool overwrites(const Call &Called) {
   });
 }
 
+bool initialisesAtomicReference(const InitListExpr *List, const Expr *Element) {
+  for (auto [Field, Initialiser] : fieldsOf(List))
+    if (Initialiser == Element)
+      return isAtomicReference(Field);
+  return false;
+}
+
 class AccessPlanner {
 public:
   AccessPlanner(Analyser &A, const Code &In) : A(A), In(In), InsideBlock(runsInsideBlock(A, In)) {}
@@ -47,24 +54,35 @@ public:
       if (isAccess(In, Node))
         classify(cast<Expr>(Node));
 
-    planViews(A, In, All);
+    std::vector<Use> Calls = findGetterCalls(A, In);
+    SmallVector<Use *> Every;
+    for (Use &Used : llvm::make_second_range(All))
+      Every.push_back(&Used);
+    llvm::append_range(Every, llvm::make_pointer_range(Calls));
+    planViews(A, In, Every);
 
     llvm::SmallSetVector<const Expr *, 8> Statements;
-    for (auto &[Name, Used] : All)
-      if (In.blockAround(Name) && Used.Plan.How != Mode::Argument)
-        Used.Plan.Via = Route::Transaction;
-      else
-        Statements.insert(In.fullExpression(Used.Name));
+    for (Use *Used : Every)
+      if (Used->Plan.Via == Route::Caller)
+        A.Result.Prologues[In.body()->getSourceRange()].IsGetter = true;
+      else if (In.blockAround(Used->Name) && Used->Plan.How != Mode::Argument)
+        Used->Plan.Via = Route::Transaction;
+      else if (!Used->isCall())
+        Statements.insert(In.fullExpression(Used->Name));
     for (const Expr *Full : Statements)
       if (!In.blockAround(Full))
-        planStatement(A, In, Full, All);
+        planStatement(A, In, Full, All, Calls);
 
+    for (Use *Used : Every) {
+      placeHolder(*Used);
+      checkEscapes(A, In, *Used);
+    }
     for (auto &[Name, Used] : All) {
-      placeHolder(Used);
       discardArms(Used);
-      checkEscapes(A, In, Used);
       record(Used.Name, Used.Plan);
     }
+    checkHolding(A, In, Every);
+    recordGetterCalls(A, In, Calls);
     return std::move(All);
   }
 
@@ -79,7 +97,7 @@ private:
       }
       leaveAlone(Array);
     }
-    if (wantsVariable(Name))
+    if (wantsVariable(In, Name))
       return leaveAlone(Name);
     const Flow &Fate = A.Origin.follow(In, Name);
     if (Name->getType()->isArrayType()) {
@@ -110,43 +128,6 @@ private:
     record(Name, Untouched);
     if (const auto *Element = dyn_cast<ArraySubscriptExpr>(Name))
       leaveAlone(Element->getBase()->IgnoreParenImpCasts());
-  }
-
-  bool wantsVariable(const Expr *Name) const {
-    if (const auto *Named = dyn_cast<DeclRefExpr>(Name)) {
-      const ValueDecl *Variable = Named->getDecl();
-      // A pointer to member is rejected elsewhere, a condition variable converts by itself, and
-      // a parameter is still plain in the member initialisers.
-      if (isa<FieldDecl>(Variable) || Named->getLocation() == Variable->getLocation())
-        return true;
-      if (const auto *Function = dyn_cast<CXXConstructorDecl>(Variable->getDeclContext());
-          Function && isa<ParmVarDecl>(Variable) && !Variable->getType()->isReferenceType() &&
-          Function->getBody() &&
-          !A.isWithin(Named->getLocation(), Function->getBody()->getSourceRange()))
-        return true;
-    }
-    const Expr *Argument = In.asOperand(Name);
-    while (isa_and_nonnull<ConditionalOperator>(In.parent(Argument)) && Argument->isGLValue())
-      Argument = In.asOperand(cast<Expr>(In.parent(Argument)));
-    if (isAtomicReference(In.initialised(Argument)))
-      return true;
-    if (const auto *List = dyn_cast_or_null<InitListExpr>(In.parent(Argument)))
-      return List->isTransparent() ? isAtomicReference(In.initialised(List))
-                                   : initialisesAtomicReference(List, Argument);
-    std::optional<Call> Called = asCall(In.parent(Argument));
-    std::optional<unsigned> Index = Called ? Called->indexOf(Argument) : std::nullopt;
-    if (!Index || !Argument->isGLValue())
-      return false;
-    return isForwardedToAtomicReference(In, *Called) || takesVariables(*Called) ||
-           (Name->getType()->isArrayType() && Called->isStandard({"size", "ssize", "empty"})) ||
-           bindsAtomicReference(*Called, *Index).value_or(false);
-  }
-
-  static bool initialisesAtomicReference(const InitListExpr *List, const Expr *Element) {
-    for (auto [Field, Initialiser] : fieldsOf(List))
-      if (Initialiser == Element)
-        return isAtomicReference(Field);
-    return false;
   }
 
   /// `&a[0]` is often meant as the whole array.
@@ -231,31 +212,13 @@ private:
   /// A view is of the committed value, so it needs proof that nothing writes through it.
   Mode modeOfReference(Use &Used) {
     const Write *Made = Used.Fate->firstWrite();
-    llvm::SmallPtrSet<const Code *, 4> Seen;
-    if (!Made && Used.Fate->Return)
-      Made = writeByCallers(In, Seen);
     if (!Made) {
       Used.Plan.IsConst = endsInConst(Used.Name);
       return Mode::View;
     }
     // A getter in another file may be what a `readonly` block calls.
-    std::optional<Call> Called = asCall(Made->Site);
-    Used.Plan.IsOptional = Used.Name->getType().isConstQualified() ||
-                           (Made->How == Write::Kind::Possible && Called && Called->method() &&
-                            isAccessor(Called->method()));
+    Used.Plan.IsOptional = Used.Name->getType().isConstQualified() || onlyMayWrite(*Made);
     return Mode::Write;
-  }
-
-  const Write *writeByCallers(const Code &Helper, llvm::SmallPtrSetImpl<const Code *> &Seen) {
-    for (const Mention &Caller :
-         Seen.insert(&Helper).second ? callsOf(A, Helper) : SmallVector<Mention, 2>()) {
-      const Flow &Fate = A.Origin.follow(*Caller.In, Caller.Name);
-      if (const Write *Made = Fate.firstWrite())
-        return Made;
-      if (const Write *Made = Fate.Return ? writeByCallers(*Caller.In, Seen) : nullptr)
-        return Made;
-    }
-    return nullptr;
   }
 
   /// Whether a const operand in the place of \p E would select the same functions and types.
@@ -286,7 +249,9 @@ private:
     if (Used.Plan.Via != Route::Scope && Used.Plan.Via != Route::SharedScope)
       return;
     const CXXForRangeStmt *Loop = In.loopOver(In.fullExpression(Used.Name));
-    if (Loop && !Used.Fate->Aliases.empty()) {
+    if (const CXXForRangeStmt *Calling = Used.isCall() ? loopThatCalls(In, Used.Name) : nullptr)
+      Loop = Calling;
+    if (Loop && (Used.isCall() || !Used.Fate->Aliases.empty())) {
       Used.Plan.Via = Route::NamedScope;
       Used.Plan.Holder = Used.KeptFor = Loop->getSourceRange();
     } else {
@@ -296,21 +261,8 @@ private:
 
   void record(const Expr *Name, const Access &Plan) {
     auto [Entry, IsNew] = A.Result.Accesses.try_emplace(Name->getSourceRange(), Plan);
-    Access &Merged = Entry->second;
-    if (IsNew)
-      return;
-    Merged.IsOptional |= Plan.IsOptional;
-    Merged.IsConst &= Plan.IsConst;
-    Merged.How = std::max(Merged.How, Plan.How);
-    if (Plan.Via > Merged.Via) {
-      Merged.Via = Plan.Via;
-      Merged.Holder = Plan.Holder;
-      Merged.HolderDeclares = Plan.HolderDeclares;
-    }
-    Merged.MaybePlain |= Plan.MaybePlain;
-    Merged.PointerFree &= Plan.PointerFree;
-    Merged.IsScalar &= Plan.IsScalar;
-    Merged.IsRvalue &= Plan.IsRvalue;
+    if (!IsNew)
+      mergeAccess(A, Name, Entry->second, Plan);
   }
 
   Analyser &A;
@@ -331,15 +283,100 @@ const VarDecl *enclosingVariable(const Expr *Name) {
   return Variable && !Variable->getType()->isReferenceType() ? Variable : nullptr;
 }
 
+SmallVector<const ValueDecl *, 1> variablesOf(const Use &Used) {
+  if (!Used.isCall())
+    return {Used.Variable};
+  return llvm::to_vector<1>(llvm::make_second_range(Used.Handouts));
+}
+
+bool mayBeSame(const ValueDecl *First, const ValueDecl *Second) {
+  if (isAtomicReference(First) || isAtomicReference(Second))
+    return First->getASTContext().hasSameUnqualifiedType(valueTypeOf(First), valueTypeOf(Second));
+  return First->getCanonicalDecl() == Second->getCanonicalDecl();
+}
+
+bool mayBeUseOf(const Use &Used, const ValueDecl *Variable) {
+  return llvm::any_of(variablesOf(Used),
+                      [&](const ValueDecl *Own) { return mayBeSame(Own, Variable); });
+}
+
 } // namespace
+
+QualType Use::type() const { return isCall() ? valueTypeOf(Variable) : Name->getType(); }
+
+bool Use::isAmong(const llvm::SmallSetVector<const ValueDecl *, 2> &Variables) const {
+  // What a call returns may go by another name here.
+  return llvm::any_of(Variables, [&](const ValueDecl *Each) {
+    return isa<CallExpr>(Name) || isa<FunctionDecl>(Each) ? mayBeUseOf(*this, Each)
+                                                          : Each == Variable;
+  });
+}
 
 bool Use::mayAlias(const Use &Other) const {
   const VarDecl *Mine = enclosingVariable(Name), *Theirs = enclosingVariable(Other.Name);
   if (Mine && Theirs && Mine->getCanonicalDecl() != Theirs->getCanonicalDecl())
     return false;
-  if (isAtomicReference(Variable) || isAtomicReference(Other.Variable))
-    return Variable->getASTContext().hasSameUnqualifiedType(Name->getType(), Other.Name->getType());
-  return Variable->getCanonicalDecl() == Other.Variable->getCanonicalDecl();
+  return llvm::any_of(variablesOf(Other),
+                      [&](const ValueDecl *Each) { return mayBeUseOf(*this, Each); });
+}
+
+bool wantsVariable(const Code &In, const Expr *Name) {
+  if (const auto *Named = dyn_cast<DeclRefExpr>(Name)) {
+    const ValueDecl *Variable = Named->getDecl();
+    // A pointer to member is rejected elsewhere, a condition variable converts by itself, and
+    // a parameter is still plain in the member initialisers.
+    if (isa<FieldDecl>(Variable) || Named->getLocation() == Variable->getLocation())
+      return true;
+    if (const auto *Function = dyn_cast<CXXConstructorDecl>(Variable->getDeclContext());
+        Function && isa<ParmVarDecl>(Variable) && !Variable->getType()->isReferenceType() &&
+        Function->getBody() &&
+        !Function->getASTContext().getSourceManager().isPointWithin(
+            Named->getLocation(), Function->getBody()->getBeginLoc(),
+            Function->getBody()->getEndLoc()))
+      return true;
+  }
+  const Expr *Argument = In.asOperand(Name);
+  while (isa_and_nonnull<ConditionalOperator>(In.parent(Argument)) && Argument->isGLValue())
+    Argument = In.asOperand(cast<Expr>(In.parent(Argument)));
+  if (isAtomicReference(In.initialised(Argument)) ||
+      (isa_and_nonnull<ReturnStmt>(In.parent(Argument)) && isAtomicReference(In.function())))
+    return true;
+  if (const auto *List = dyn_cast_or_null<InitListExpr>(In.parent(Argument)))
+    return List->isTransparent() ? isAtomicReference(In.initialised(List))
+                                 : initialisesAtomicReference(List, Argument);
+  std::optional<Call> Called = asCall(In.parent(Argument));
+  std::optional<unsigned> Index = Called ? Called->indexOf(Argument) : std::nullopt;
+  if (!Index || !Argument->isGLValue())
+    return false;
+  return isForwardedToAtomicReference(In, *Called) || takesVariables(*Called) ||
+         (Name->getType()->isArrayType() && Called->isStandard({"size", "ssize", "empty"})) ||
+         bindsAtomicReference(*Called, *Index).value_or(false);
+}
+
+bool onlyMayWrite(const Write &Made) {
+  std::optional<Call> Called = asCall(Made.Site);
+  return Made.How == Write::Kind::Possible && Called && Called->method() &&
+         isAccessor(Called->method());
+}
+
+void mergeAccess(Analyser &A, const Expr *Name, Access &Merged, const Access &Plan) {
+  if ((Merged.Via == Route::Caller) != (Plan.Via == Route::Caller))
+    A.Report.error(Name->getExprLoc(),
+                   "only some instantiations of this template return a reference into atomic "
+                   "variable '" +
+                       Plan.Name + "' from here; give those a function of their own");
+  Merged.IsOptional |= Plan.IsOptional;
+  Merged.IsConst &= Plan.IsConst;
+  Merged.How = std::max(Merged.How, Plan.How);
+  if (Plan.Via > Merged.Via) {
+    Merged.Via = Plan.Via;
+    Merged.Holder = Plan.Holder;
+    Merged.HolderDeclares = Plan.HolderDeclares;
+  }
+  Merged.MaybePlain |= Plan.MaybePlain;
+  Merged.PointerFree &= Plan.PointerFree;
+  Merged.IsScalar &= Plan.IsScalar;
+  Merged.IsRvalue &= Plan.IsRvalue;
 }
 
 bool isReadByValue(const Code &In, const Expr *E) {

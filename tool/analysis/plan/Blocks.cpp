@@ -20,14 +20,6 @@ const Stmt *targetOf(const Code &In, const Stmt *Jump) {
   return Around;
 }
 
-bool isMovable(QualType Type) {
-  const CXXRecordDecl *Record = Type->isRecordType() ? recordOf(Type) : nullptr;
-  return !Record || isCopyable(Type) || Record->hasSimpleMoveConstructor() ||
-         llvm::any_of(Record->ctors(), [](const CXXConstructorDecl *Constructor) {
-           return Constructor->isMoveConstructor() && !Constructor->isDeleted();
-         });
-}
-
 TypeLoc leafOf(TypeLoc Type) {
   while (!Type.getAs<QualifiedTypeLoc>() || Type.getType()->isPointerType()) {
     if (!Type.getAs<QualifiedTypeLoc>() && !Type.getAs<PointerTypeLoc>() &&

@@ -165,6 +165,8 @@ private:
       planFunction(Function);
     if (const auto *Record = dyn_cast<CXXRecordDecl>(D))
       planClass(Record);
+    if (const auto *Function = dyn_cast<FunctionDecl>(D); isAtomicReference(Function))
+      return Instantiated ? void() : planAtomicResult(Function);
     if (isAtomic(D) && !isa<VarDecl, FieldDecl>(D))
       return A.Report.error(atomicKeyword(D),
                             isa<FunctionDecl>(D)
@@ -189,6 +191,18 @@ private:
     if (Written != A.Result.Declarators.end() && Written->second.What == Storage::Kind::Value &&
         kindOf(Declared, Declared->getTypeSourceInfo()->getTypeLoc()) == Storage::Kind::Unknown)
       Written->second.What = Storage::Kind::Unknown;
+  }
+
+  void planAtomicResult(const FunctionDecl *Function) {
+    SourceRange Written = Function->getReturnTypeSourceRange();
+    QualType Value = Function->getDeclaredReturnType().getNonReferenceType();
+    if (Written.isInvalid() || Value->getContainedDeducedType() || Value->isArrayType() ||
+        Value->isFunctionType() || Value.isVolatileQualified() ||
+        Sources.isBeforeInTranslationUnit(Function->getLocation(), Written.getEnd()))
+      return A.Report.error(Function->getLocation(),
+                            "a function that returns 'atomic T &' must spell out the type before "
+                            "its name, and cannot return an array");
+    A.Result.AtomicResults.insert(Written);
   }
 
   void checkVariable(const VarDecl *Variable) {
@@ -236,6 +250,15 @@ private:
     if (Other->isImplicit() || Other->isTemplateInstantiation() ||
         Function->isFunctionTemplateSpecialization())
       return;
+    if (isAtomicReference(Function) != isAtomicReference(Other) ||
+        (isAtomicReference(Function) &&
+         !A.Context.hasSameType(Function->getReturnType(), Other->getReturnType()) &&
+         OnlyReferences)) {
+      A.Report.error(Function->getLocation(),
+                     "every declaration and overrider of a function that "
+                     "returns 'atomic T &' must say so, with the same 'T'");
+      A.Report.note(Other->getLocation(), "the other declaration is here");
+    }
     for (auto [Mine, Theirs] : llvm::zip(Function->parameters(), Other->parameters()))
       if (isAtomic(Mine) != isAtomic(Theirs) &&
           (!OnlyReferences || Mine->getType()->isReferenceType())) {

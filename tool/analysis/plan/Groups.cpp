@@ -118,7 +118,8 @@ bool Grouper::decideJoining(const Expr *E) {
 bool Grouper::joinsCall(const Call &Called) {
   if (Called.isIndirect())
     return false;
-  if (isUnspellable(Called.Node) || (Called.Object && isInAtomic(Called.Object)))
+  if (atomicNamedBy(Called.Node) || isUnspellable(Called.Node) ||
+      (Called.Object && isInAtomic(Called.Object)))
     return true;
   OverloadedOperatorKind Operator = Called.operatorKind();
   if (!Called.isLibrary())

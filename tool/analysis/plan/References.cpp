@@ -98,6 +98,9 @@ public:
           Assignment && Assignment->getOpcode() == BO_Assign &&
           Assignment->getType()->isFunctionPointerType())
         compare(nullptr, signatureOf(Assignment->getLHS()), Assignment->getRHS());
+      if (const auto *Return = dyn_cast<ReturnStmt>(Node);
+          Return && Return->getRetValue() && isAtomicReference(In.function()))
+        planReturn(Return);
       if (const auto *Lambda = dyn_cast<LambdaExpr>(Node))
         planCaptures(Lambda);
       if (std::optional<Call> Called = asCall(Node); Called && !isRetry(Node))
@@ -106,7 +109,52 @@ public:
   }
 
 private:
+  void planReturn(const ReturnStmt *Return) {
+    if (In.blockAround(Return))
+      A.Report.error(Return->getReturnLoc(),
+                     "an 'atomic T &' cannot be returned from inside a block; "
+                     "choose the object there, and return after it");
+    requireAtomic(Return->getRetValue(),
+                  "a function that returns 'atomic T &' must return an atomic variable");
+    bind(Return->getRetValue(), nullptr, /*Deduced=*/false);
+  }
+
+  /// No block would know that it must restore a plain variable behind the result of a call.
+  void requireAtomic(const Expr *Bound, StringRef Message) {
+    const Expr *Written = asWritten(Bound);
+    if (const auto *Choice = dyn_cast<ConditionalOperator>(Written)) {
+      requireAtomic(Choice->getTrueExpr(), Message);
+      requireAtomic(Choice->getFalseExpr(), Message);
+    } else if (!atomicNamedBy(Written)) {
+      A.Report.error(Written->getExprLoc(), Message);
+    }
+  }
+
+  void checkAtomicResult(const Call &Called) {
+    if (loopThatCalls(In, Called.Node))
+      A.Report.error(Called.Node->getExprLoc(), "a range-for cannot call a function that returns "
+                                                "'atomic T &'; write the loop with its iterators");
+    for (auto [Index, Argument] : llvm::enumerate(Called.Arguments))
+      if (isAtomicReference(Called.parameter(Index)) && !isa<CXXDefaultArgExpr>(Argument))
+        requireAtomic(Argument, "this must be an atomic variable, because the function may return "
+                                "it as 'atomic T &'");
+  }
+
+  /// A library is not translated, and would take the result for a plain reference.
+  void checkLibraryCall(const Call &Called) {
+    Effects Does = A.Origin.effectsOfCall(In, Called);
+    for (const FunctionDecl *Function : llvm::make_first_range(Does.Handouts))
+      if (isAtomicReference(Function))
+        return A.Report.error(Called.Node->getExprLoc(),
+                              "a library cannot call " + describe(Function) +
+                                  ", which returns 'atomic T &'; give it a lambda");
+  }
+
   void planCall(const Call &Called) {
+    if (atomicNamedBy(Called.Node))
+      checkAtomicResult(Called);
+    else if (Called.isLibrary() && !A.Result.AtomicResults.empty())
+      checkLibraryCall(Called);
     if (isForwardedToAtomicReference(In, Called))
       A.Result.Wraps.insert({A.spanOf(Called.Node), Wrap::UnwrappedReference});
     for (auto [Index, Argument] : llvm::enumerate(Called.Arguments)) {

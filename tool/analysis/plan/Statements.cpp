@@ -16,8 +16,9 @@ using Route = Access::Route;
 
 class StatementPlanner {
 public:
-  StatementPlanner(Analyser &A, const Code &In, const Expr *Full, Uses &All)
-      : A(A), In(In), Full(Full), All(All), Parts(A, In, Full, All) {}
+  StatementPlanner(Analyser &A, const Code &In, const Expr *Full, Uses &All,
+                   ArrayRef<Use> GetterCalls)
+      : A(A), In(In), Full(Full), All(All), GetterCalls(GetterCalls), Parts(A, In, Full, All) {}
 
   void run() {
     if (shareLentIterators(In, Full, Parts))
@@ -73,7 +74,7 @@ private:
     bool CopiedForAlias = isBoundToConstLocal(In, Root) && Parts.isInAtomic(Root);
     if (isSingleRead(Root, Found, CopiedForAlias))
       return false;
-    if (!canYield(Root, Found))
+    if (!canYield(Root, Found) || wouldEndHolding(Root, Found))
       return false;
 
     for (Use *Used : Found.Members) {
@@ -91,6 +92,25 @@ private:
     for (const Expr *Call : Found.Hoisted)
       plan(Call);
     return true;
+  }
+
+  /// In a transaction a getter's result is not held, and so is good only until that ends.
+  bool wouldEndHolding(const Expr *Root, const Group &Found) const {
+    auto RunsInside = [&](const Use &Used) {
+      return In.contains(Root, Used.Name) && llvm::none_of(Found.Hoisted, [&](const Expr *Call) {
+               return In.contains(Call, Used.Name);
+             });
+    };
+    bool YieldsReference =
+        !In.isDiscarded(Root) && (!isReadByValue(In, Root) || mayHoldHandle(Root->getType()));
+    return llvm::any_of(Parts.uses(),
+                        [&](const Use *Used) {
+                          return Used->Plan.Via == Route::Caller && RunsInside(*Used);
+                        }) ||
+           llvm::any_of(GetterCalls, [&](const Use &Used) {
+             return RunsInside(Used) && (Used.Plan.Via >= Route::NamedScope ||
+                                         (YieldsReference && Used.Fate->Reached.contains(Root)));
+           });
   }
 
   /// Whether a copy of the value of \p Root serves the rest of the expression as well.
@@ -166,6 +186,7 @@ private:
   const Code &In;
   const Expr *Full;
   Uses &All;
+  ArrayRef<Use> GetterCalls;
   Grouper Parts;
   /// Of the statements that have been planned.
   SmallVector<const Expr *, 2> Roots;
@@ -173,8 +194,9 @@ private:
 
 } // namespace
 
-void planStatement(Analyser &A, const Code &In, const Expr *Full, Uses &All) {
-  StatementPlanner(A, In, Full, All).run();
+void planStatement(Analyser &A, const Code &In, const Expr *Full, Uses &All,
+                   ArrayRef<Use> GetterCalls) {
+  StatementPlanner(A, In, Full, All, GetterCalls).run();
 }
 
 } // namespace stmcc

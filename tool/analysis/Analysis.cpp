@@ -77,6 +77,7 @@ void planAndCheck(Analyser &A) {
   findEndsOfNew(A);
   planDeclarations(A);
   findAlwaysAtomic(A);
+  findGetters(A);
   findSharedWithRevocable(A);
   llvm::SetVector<const Code *> MeetBlocks = findCodeThatMeetsBlocks(A);
   for (const Code &In : A.Index.Codes) {
@@ -99,6 +100,7 @@ void planAndCheck(Analyser &A) {
       checkBorrowedElements(A, In);
     }
   }
+  checkGetters(A);
   planInertNames(A);
   choosePaths(A);
   checkUncalledNoexcept(A, MeetBlocks.getArrayRef());

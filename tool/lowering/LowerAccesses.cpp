@@ -14,7 +14,8 @@ std::string scopeName(const Lowering &L, Span Holder) {
   return "__stm_kept" + std::to_string(L.Log.find(Holder.Begin).value_or(0));
 }
 
-/// The object whose member function makes the access.
+} // namespace
+
 std::string agentOf(Lowering &L, const Access &Plan) {
   switch (Plan.Via) {
   case Route::SingleAccess:
@@ -27,9 +28,13 @@ std::string agentOf(Lowering &L, const Access &Plan) {
     return scopeName(L, Plan.Holder);
   case Route::Transaction:
     return "__stm_tx";
+  case Route::Caller:
+    return "__stm_caller";
   }
   llvm_unreachable("unknown route");
 }
+
+namespace {
 
 StringRef operationOf(const Access &Plan) {
   if (Plan.Via == Route::SingleAccess)
@@ -91,6 +96,9 @@ void lowerAccesses(Lowering &L) {
     if (Plan.Via == Route::NamedScope)
       Holders[Plan.Holder] = Plan.HolderDeclares;
   }
+  for (const GetterCall &Made : llvm::make_second_range(L.Plan.GetterCalls))
+    if (Made.Plan.Via == Route::NamedScope)
+      Holders[Made.Plan.Holder] = Made.Plan.HolderDeclares;
   for (auto [Holder, Declares] : Holders)
     if (std::optional<Tokens> Found = L.find(Holder))
       L.Edits.scheduleWrap(L.Log.withSemicolon(*Found), Layer::Outermost,

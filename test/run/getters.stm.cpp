@@ -103,6 +103,24 @@ void results_hold_their_version() {
   expect(chosen == 1 && converted == 0 && contents(index) == 2 && contents(Plain()) == 4);
 }
 
+struct Shelf {
+  atomic std::vector<Bag> bags{Bag()};
+  const Numbers &top() const { return bags[0].items(); }
+  void replace() { bags = std::vector<Bag>(1), stm::quiesce(); }
+};
+
+void owners_are_held_too() {
+  Shelf shelf;
+  shelf.replace();
+  const Numbers &by_getter = shelf.top();
+  shelf.replace();
+  const Numbers &by_name = shelf.bags[0].items();
+  shelf.replace();
+  for (int n : shelf.bags[0].items())
+    shelf.replace(), expect(n < 4);
+  expect(sum(by_getter) == 6 && sum(by_name) == 6);
+}
+
 void reading_copies_and_keeps_nothing() {
   {
     Cell<Counted> cell;
@@ -221,6 +239,7 @@ void atomic_results() {
 
 int main() {
   results_hold_their_version();
+  owners_are_held_too();
   reading_copies_and_keeps_nothing();
   results_in_blocks();
   ranges_are_of_one_version();

@@ -167,8 +167,9 @@ private:
       Entry.Traits |= Traits::CallsIndirectly;
     if (A.Getters.count(A.Index.codeOf(Function))) {
       Entry.Traits |= Traits::IsGetter;
-      // A file that cannot see the body may call it.
-      Body->IsRoot |= isDefinedForOthers(Function) || Entry.has(Traits::IsVirtual);
+      // Another file may call it without seeing the body, or a `std::function` may.
+      Body->IsRoot |= isDefinedForOthers(Function) || Entry.has(Traits::IsVirtual) ||
+                      Function->getOverloadedOperator() == OO_Call;
     }
     Entry.Traits |= Body->IsRoot ? Traits::IsRoot : 0U;
     HasRoots |= Body->IsRoot;

@@ -48,6 +48,9 @@ public:
         Used->IsOutdated = meetsOtherVersion(*Used);
         shareWithinExpression(*Used);
       }
+    for (Use *Used : Every)
+      if ((Used->isCall() && !In.blockAround(Used->Name)) || Used->Plan.Via == Route::Caller)
+        holdOwners(*Used);
   }
 
 private:
@@ -83,6 +86,23 @@ private:
            llvm::any_of(In.function()->parameters(), [](const ParmVarDecl *Parameter) {
              return isIterator(Parameter->getType().getNonReferenceType());
            });
+  }
+
+  /// In `bags[0].items()`, the variable is part of another atomic value and dies with that version.
+  void holdOwners(const Use &Held) {
+    const CXXForRangeStmt *Loop = In.loopOver(In.fullExpression(Held.Name));
+    if (Held.Plan.Via < Route::NamedScope && !Loop)
+      return;
+    for (Use *Owner : usesAmong(In.nodesOf(Held.Name).drop_front())) {
+      if (Owner->Plan.How != Mode::View || Owner->Plan.Via >= Route::NamedScope ||
+          !containsType(Owner->type(), hasAtomicParts))
+        continue;
+      bool IsForLoop = Held.Plan.Via < Route::NamedScope;
+      Owner->Plan.Via = IsForLoop ? Route::NamedScope : Held.Plan.Via;
+      Owner->Plan.Holder = IsForLoop ? Span(Loop->getSourceRange()) : Held.Plan.Holder;
+      Owner->Plan.HolderDeclares = Held.Plan.HolderDeclares;
+      Owner->KeptFor = IsForLoop ? Loop->getSourceRange() : Held.KeptFor;
+    }
   }
 
   /// In `f(b.begin(), b.end())`, two versions would not make a range.

@@ -69,10 +69,10 @@ public:
       break;
     case Kind::Returns:
       warn(Warning::Escape,
-           callee() + " returns a reference or pointer into an atomic variable, "
-                      "which this call cannot hold because it does not see the function's body");
+           callee() + " returns a reference or pointer into an atomic variable, which this call "
+                      "cannot hold, because its file cannot see what it reaches");
       note(Program.Functions[Path.front().Callee].At,
-           "define it in the header, or let it return a copy");
+           "define it in the header and call it by name, or let it return a copy");
       break;
     case Kind::Rival:
       rival();

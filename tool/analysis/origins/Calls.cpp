@@ -240,9 +240,13 @@ Places Interpreter::apply(const Summary &Callee, const Invocation &Made) {
     Grew |= Heap.Size != Before && !Callee.Loads.empty();
   }
 
+  // The result of a call that is guessed or handed on is not followed, so nothing could hold it.
+  bool FollowsResult = Stores && !IsInLibrary;
   if (How.On == Threads::This)
     sink().addTraits(Callee.Does);
-  if (Stores && Whole.Index.codeOf(Made.Callee)) {
+  if (FollowsResult)
+    sink().Handouts.set_union(Callee.Does.Handouts);
+  if (FollowsResult && Whole.Index.codeOf(Made.Callee)) {
     auto NoteHandout = [&](const Place &Given) {
       if (Given.In->Is == Kind::Atomic)
         sink().Handouts.insert({Made.Callee, Given.In->Decl});

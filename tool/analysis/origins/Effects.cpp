@@ -114,7 +114,6 @@ private:
 } // namespace
 
 void Effects::addTraits(const Effects &Other) {
-  Handouts.set_union(Other.Handouts);
   Touched.set_union(Other.Touched);
   Written.set_union(Other.Written);
   Rewound.insert(Other.Rewound.begin(), Other.Rewound.end());

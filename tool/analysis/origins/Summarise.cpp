@@ -245,8 +245,8 @@ Summary Interpreter::summarise(const Summary &Earlier) {
     return Result;
   Effects All = In ? Facts.exportedEffects(*In) : std::move(Own);
   Result.Does.addTraits(All);
-  if (In)
-    Result.Does.Handouts.clear();
+  if (!In)
+    Result.Does.Handouts = All.Handouts;
   auto IsCopy = [&](const Object *Given) {
     return Given->Is == Kind::Argument && Given->Index > 0 &&
            Function->getParamDecl(Given->Index - 1)->getType()->isRecordType();

@@ -142,7 +142,7 @@ private:
 
   /// A library is not translated, and would take the result for a plain reference.
   void checkLibraryCall(const Call &Called) {
-    Effects Does = A.Origin.effectsOfCall(In, Called);
+    Effects Does = A.Origin.frameOf(In).BySite.lookup(Called.Node);
     for (const FunctionDecl *Function : llvm::make_first_range(Does.Handouts))
       if (isAtomicReference(Function))
         return A.Report.error(Called.Node->getExprLoc(),

@@ -32,6 +32,7 @@ stmcc_add_library(stmcc_analysis
   plan/Custody.cpp
   plan/Declarations.cpp
   plan/Edits.cpp
+  plan/Getters.cpp
   plan/Groups.cpp
   plan/Handlers.cpp
   plan/InertNames.cpp
@@ -53,6 +54,7 @@ stmcc_add_library(stmcc_analysis
   check/Dangling.cpp
   check/Escapes.cpp
   check/Hazards.cpp
+  check/Holding.cpp
   check/Splits.cpp
   check/Unprotected.cpp
   export/Bodies.cpp

@@ -163,6 +163,14 @@ private:
           llvm::any_of(llvm::drop_begin(Each.Given),
                        [](const program::Operand &Given) { return !Given.Value.empty(); }))
         Entry.Traits |= Traits::LendsIndirectly;
+    if (llvm::any_of(Body->Code.Calls, [](const program::Call &Each) { return !Each.Callee; }))
+      Entry.Traits |= Traits::CallsIndirectly;
+    if (A.Getters.count(A.Index.codeOf(Function))) {
+      Entry.Traits |= Traits::IsGetter;
+      // Another file may call it without seeing the body, or a `std::function` may.
+      Body->IsRoot |= isDefinedForOthers(Function) || Entry.has(Traits::IsVirtual) ||
+                      Function->getOverloadedOperator() == OO_Call;
+    }
     Entry.Traits |= Body->IsRoot ? Traits::IsRoot : 0U;
     HasRoots |= Body->IsRoot;
     // Compilers agree on the symbols of C functions and of most others, but not of all.

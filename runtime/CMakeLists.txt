@@ -16,8 +16,10 @@ set(sources
   attempt/access.cpp
   attempt/deferred.cpp
   attempt/edits.cpp
+  attempt/exclusion.cpp
   attempt/holding.cpp
   attempt/lifetime.cpp
+  attempt/moves.cpp
   attempt/objects.cpp
   attempt/outcome.cpp
   attempt/retry.cpp
@@ -27,6 +29,7 @@ set(sources
   contention/pessimistic_locks.cpp
   descriptor/all_garbage.cpp
   descriptor/pool.cpp
+  descriptor/prompt_garbage.cpp
   edits/editable_box.cpp
   history/history.cpp
   library/c_heap.cpp
@@ -39,7 +42,9 @@ set(sources
   paths/block.cpp
   paths/lock_first.cpp
   paths/reader.cpp
+  paths/section.cpp
   paths/single_access.cpp
+  peers/gate.cpp
   peers/single_user.cpp
   process/process.cpp
   reclaim/boxes.cpp

@@ -7,7 +7,7 @@
 
 namespace stm {
 
-/// T is any copyable type, or a std::unique_ptr.
+/// T is any type that can be copied or moved.
 template <class T> class var {
   struct never;
   static constexpr bool copyable = std::is_copy_constructible_v<T>;
@@ -45,7 +45,7 @@ public:
   }
   // NOLINTNEXTLINE(performance-noexcept-move-constructor): a write allocates.
   var &operator=(var &&other) {
-    if constexpr (copyable)
+    if constexpr (detail::can_copy<T>())
       *this = std::as_const(other);
     else
       store(other.take());
@@ -68,7 +68,8 @@ public:
 
   /// The value without a copy, valid until the attempt ends. Only inside a transaction.
   const T &read() const { return transaction_for("stm::var::read()").view(*this); }
-  /// The transaction's own copy, to change in place. Only inside a transaction.
+  /// The transaction's own copy, to change in place. Only inside a transaction, which must commit
+  /// from then on if T cannot be copied.
   T &write() {
     return transaction_for("stm::var::write()").write(detail::lasting_loan().of(*this));
   }
@@ -123,7 +124,7 @@ private:
   }
 
   T take() {
-    if constexpr (copyable)
+    if constexpr (detail::can_copy<T>())
       return load();
     else if (detail::transaction *tx = detail::running())
       return std::move(tx->view(*this));

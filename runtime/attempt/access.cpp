@@ -122,6 +122,8 @@ void check_handler_may_use(descriptor &tx, const cell &where) {
 }
 
 word transaction::read_slowly(const cell &where, const char *name) {
+  if (const critical_section::slot *locked = section.find(where))
+    return locked->own.get();
   entry *mine = writes.find(where);
   if (STM_LIKELY(reads.allows_inline())) {
     if (word bits = 0; mine == nullptr && reads.try_read(where, bits)) {
@@ -137,6 +139,8 @@ word transaction::read_slowly(const cell &where, const char *name) {
 word transaction::read_committed(const cell &where) { return read_snapshot(enter(*this), where); }
 
 word_buffer &transaction::view_word_slowly(const cell &where, const char *name) {
+  if (critical_section::slot *locked = section.find(where))
+    return locked->own;
   const word bits = read_slowly(where, name);
   if (entry *mine = writes.find(where); mine != nullptr && mine->written)
     return mine->own;
@@ -147,6 +151,8 @@ word_buffer &transaction::view_word_slowly(const cell &where, const char *name) 
 
 word_buffer &transaction::open_word_slowly(const cell &where, const value_kind &kind,
                                            intent purpose, const char *name) {
+  if (critical_section::slot *locked = section.find_to_write(where))
+    return locked->own;
   if (STM_LIKELY(writes.allows_inline())) {
     entry *mine = writes.find(where);
     if (mine != nullptr && mine->written && mine->pending == nullptr) {
@@ -187,6 +193,8 @@ __attribute__((noinline)) entry &transaction::open(const cell &where, const valu
     // The commit will retire the first value, and must not have to allocate for that.
     if (step::load(where.value()) == 0)
       anchor_of(static_cast<const box_cell &>(where), kind);
+    if (STM_UNLIKELY(tx.locks.closed_gate() != 0) && purpose == intent::modify)
+      try_to_spare_copy(tx, mine);
   } else {
     mine.own.set(purpose == intent::modify ? read_snapshot(tx, where) : 0);
     mine.written = true;
@@ -195,13 +203,18 @@ __attribute__((noinline)) entry &transaction::open(const cell &where, const valu
   return mine;
 }
 
-// A loan that is taken back leaves nothing to clear.
-void transaction::lend(const cell &where) { enter(*this, mode::bare).undo.lend(where); }
+// A loan that is taken back leaves nothing to clear. A critical section needs no backups.
+void transaction::lend(const cell &where) {
+  if (section.find(where) == nullptr)
+    enter(*this, mode::bare).undo.lend(where);
+}
 void transaction::take_back(const cell &where) noexcept {
-  enter(*this, mode::bare).undo.take_back(where);
+  if (section.find(where) == nullptr)
+    enter(*this, mode::bare).undo.take_back(where);
 }
 void transaction::lend_for_attempt(const cell &where) {
-  enter(*this, mode::words).undo.lend_for_attempt(where);
+  if (section.find(where) == nullptr)
+    enter(*this, mode::words).undo.lend_for_attempt(where);
 }
 
 bool transaction::is_saved(const void *object, std::size_t size) noexcept {

@@ -9,6 +9,7 @@ namespace stm::detail {
 /// Unwinds to the innermost block, which will be discarded for this reason.
 [[noreturn]] void unwind(descriptor &tx, outcome reason);
 [[noreturn]] void refuse_retry();
+[[noreturn]] void refuse_discard();
 /// To be called in `catch (...)`.
 void note_caught(frame &block);
 /// Takes back the effects of the innermost block's alternative.
@@ -46,6 +47,20 @@ void release_locks(descriptor &tx) noexcept;
 void doom(descriptor &tx) noexcept;
 /// An initialiser cannot be put off, so a transaction that can run again releases its locks.
 void yield_to_initialiser(descriptor &tx) noexcept;
+
+// exclusion.cpp
+/// For a block that has yet to begin: closes the gate, and waits for the related transactions.
+void exclude_related(descriptor &tx, word footprint) noexcept;
+/// Whether the gate stops the attempt that has just been announced.
+bool must_wait_at_gate(const descriptor &tx, word footprint) noexcept;
+/// For one in mode `pessimistic`. False if it must restart instead.
+bool exclude_all_others(descriptor &tx) noexcept;
+
+// moves.cpp
+/// Opens an entry in place, if the attempt needs no undo and nobody else has the value.
+void try_to_spare_copy(descriptor &tx, entry &mine);
+/// The options that the compiler would have given the block, had it seen the moves in its callees.
+unsigned options_learned_for(const site &block) noexcept;
 
 // deferred.cpp
 void apply_pending(descriptor &tx, entry &mine);

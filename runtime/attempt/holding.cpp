@@ -1,10 +1,31 @@
 // When an attempt takes pessimistic locks, and what becomes of it if it cannot get one.
 #include "attempt/attempt.h"
+#include "peers/gate.h"
 
 #include <algorithm>
 #include <functional>
 
 namespace stm::detail {
+namespace {
+
+/// Marks a wait that an urgent closer of the gate cannot end, and so must not wait for.
+class parked : immovable {
+public:
+  parked(participant &own, bool is_parked) noexcept : own_(own) {
+    step::store(own.is_parked, is_parked);
+  }
+  ~parked() { step::store(own_.is_parked, false); }
+
+private:
+  participant &own_;
+};
+
+bool try_take_token(descriptor &tx) noexcept {
+  const parked meanwhile(tx, tx.locks.count() == 0);
+  return tx.locks.try_take_token();
+}
+
+} // namespace
 
 bool await_release(descriptor &tx, const cell &where) {
   for (descriptor *inner = &tx; inner->runs_initialiser && inner->suspended->locks.holds(where);
@@ -17,7 +38,10 @@ bool await_release(descriptor &tx, const cell &where) {
     if (!where.lock.load().is_held())
       return true;
   give_back_copies(tx);
-  return tx.locks.await_release(where, tx.blocks.outermost().irrevocable);
+  if (tx.may_give_up() && urgent_closer::exists())
+    return false;
+  const parked meanwhile(tx, !tx.may_give_up() && tx.locks.count() == 0);
+  return tx.locks.await_release(where, !tx.may_give_up());
 }
 
 bool hold(descriptor &tx, entry &mine, intent_to purpose) {
@@ -41,10 +65,10 @@ bool hold(descriptor &tx, entry &mine, intent_to purpose) {
     if (retry_if_held(tx, where, seen))
       return false;
     const bool impatient = ++disappointments > patience && !tx.locks.has_token();
-    if (impatient && tx.locks.count() == 0)
-      tx.locks.take_token();
+    if (impatient && tx.locks.count() == 0 && !tx.section.is_open() && tx.locks.closed_gate() == 0)
+      try_take_token(tx);
     tx.locks.reserve(where);
-    if ((impatient && tx.locks.count() != 0 && tx.is_revocable()) || !await_release(tx, where)) {
+    if ((impatient && tx.locks.count() != 0 && tx.may_give_up()) || !await_release(tx, where)) {
       tx.contention.blame(where);
       give_back_copies(tx);
       // A block that only reads must never run again, and can do without its locks.
@@ -78,9 +102,8 @@ bool retry_if_held(descriptor &tx, const cell &where, lock_word lock) {
 
 bool hold_everything(descriptor &tx) {
   if (tx.is(mode::pessimistic))
-    return tx.blocks.outermost().irrevocable || tx.locks.try_take_token();
-  if (tx.reads.is_stale() || tx.is(mode::doomed) || tx.reads.is_bounded() ||
-      !tx.locks.try_take_token())
+    return !tx.may_give_up() || try_take_token(tx);
+  if (tx.reads.is_stale() || tx.is(mode::doomed) || tx.reads.is_bounded() || !try_take_token(tx))
     return false;
   tx.reads.drop_dead();
   for (const cell *where : tx.reads.cells())

@@ -8,6 +8,8 @@ namespace stm::detail {
 namespace {
 
 void drop_from_logs(descriptor &tx, const cell &where, bool is_shared) noexcept {
+  if (critical_section::slot *locked = tx.section.find(where))
+    std::exchange(locked->where, nullptr)->lock.unlock(locked->before);
   tx.reads.note_death(where, is_shared);
   tx.waits.note_death(where);
   entry *mine = tx.writes.find(where);

@@ -1,5 +1,6 @@
 // `new`, `delete` and raw memory in translated code, inside transactions and outside.
 #include "attempt/attempt.h"
+#include "descriptor/pool.h"
 #include "reclaim/grace_period.h"
 
 namespace stm::detail {
@@ -20,12 +21,15 @@ bool is_safe_to_delete() noexcept {
   return false;
 }
 
-garbage_list &leave_to_collector(allocation victim) {
-  garbage_list &garbage = own_descriptor().garbage;
-  garbage.reserve(1);
-  garbage.add(
-      {victim.object, victim.deleter, 0, global_clock.join_tick(), retention::until_older_end});
-  return garbage;
+void leave_to_collector(allocation victim) {
+  descriptor &own = own_descriptor();
+  own.garbage.reserve(1);
+  own.garbage.add({victim.object, victim.deleter, 0, global_clock.join_tick(),
+                   retention::until_older_end, ending::noticed});
+  if (has_transaction())
+    collect_promptly(own);
+  else
+    collect_after_commit(own);
 }
 
 /// The number of the thread's `self_managed` guards.
@@ -33,12 +37,12 @@ __thread unsigned self_managing __attribute__((tls_model("initial-exec")));
 
 allocation_log &allocations() noexcept { return enter(*running(), mode::words).allocations; }
 
-void defer(allocation victim, const void *identity) {
+void defer(allocation victim, const void *identity, ending how) {
   descriptor &tx = enter(*running(), mode::words);
   // A handler comes after the commit has reserved its room.
   if (tx.is(mode::committing))
     tx.garbage.reserve(tx.writes.size() + tx.allocations.deletions().size() + 1);
-  tx.allocations.defer(victim, identity);
+  tx.allocations.defer(victim, identity, how);
 }
 
 } // namespace
@@ -70,11 +74,11 @@ void note_reclaimed(const void *identity) noexcept { allocations().reclaimed(ide
 
 bool is_undone(const void *address) noexcept { return allocations().is_undone(address); }
 
-void delete_in_transaction(allocation victim, const void *identity) {
+void delete_in_transaction(allocation victim, const void *identity, ending how) {
   if (allocations().give_up_object(identity))
     victim.deleter(victim.object);
   else
-    defer(victim, identity);
+    defer(victim, identity, how);
 }
 
 void delete_outside(allocation victim) {
@@ -84,7 +88,7 @@ void delete_outside(allocation victim) {
   }
   if (!is_settled(this_thread.seen) && !is_safe_to_delete()) {
     try {
-      leave_to_collector(victim).collect_if_due();
+      leave_to_collector(victim);
       return;
     } catch (const std::bad_alloc &) {
       await_grace_period(this_thread.seen);
@@ -110,14 +114,14 @@ void free_memory(allocation victim) {
   else if (claim_memory(victim.object))
     victim.deleter(victim.object);
   else
-    defer(victim, victim.object);
+    defer(victim, victim.object, ending::silent);
 }
 
 void destruct_object(allocation victim, const void *identity, bool can_wait) {
   can_wait &= self_managing == 0;
   if (running() != nullptr) {
     if (!allocations().give_up_placed(identity, can_wait))
-      return defer(victim, identity);
+      return defer(victim, identity, ending::noticed);
   } else if (can_wait && has_transaction()) {
     return delete_outside(victim);
   } else if (can_wait) {

@@ -38,12 +38,19 @@ void refuse_retry() {
                     "retry");
 }
 
+void refuse_discard() {
+  throw_usage_error("a block that has moved or changed a value that cannot be copied must commit, "
+                    "so it cannot retry, cancel or abort; do that before the move");
+}
+
 void unwind(descriptor &tx, outcome reason) {
   STM_ASSERT(tx.current_mode() >= mode::optimistic);
   frame &block = tx.blocks.innermost();
   if (tx.is(mode::committing) && block.parent == nullptr)
     throw_usage_error("its handler cannot retry, cancel or abort a transaction that has committed",
                       "stm::on_commit()");
+  if (block.has_moved)
+    refuse_discard();
   if (reason == outcome::retry && block.irrevocable)
     refuse_retry();
   if (block.fate == outcome::none || reason == outcome::restart)

@@ -55,6 +55,9 @@ bool spin_for_change(const log<const cell *> &reads, word snapshot) noexcept {
 void await_change(descriptor &tx, frame &block) {
   release_locks(tx);
   tx.views.clear_slots();
+  // It reads no more values, and whoever is to wake it must not wait for it to stop spinning.
+  sync::releasing(tx.footprint.announced());
+  tx.footprint.withdraw();
   tx.reads.drop_dead();
   if (settings.stats)
     count_wait(*block.place);
@@ -69,13 +72,13 @@ void await_change(descriptor &tx, frame &block) {
   tx.waits.watch_all(watches, tx.reads, tx.snapshot.time());
   wait_set clauses;
   clauses.take_clauses(tx.waits);
+  // Destructors may write what it waits for, and a single user's commit would wake nobody.
+  const visitor as_sleeper;
   tx.end_attempt();
 
   const instant deadline = clauses.deadline();
   if (watches.begin() == watches.end() && deadline == forever)
     throw blocked_forever();
-  // Destructors may write what it waits for, and a single user's commit would wake nobody.
-  const visitor as_sleeper;
   tx.garbage.collect_if_any();
   while (!clauses.should_wake(watches, holds_or_has_died) && watches.sleep(deadline)) {
     if (deadline != forever && wait::now() >= deadline)

@@ -3,6 +3,7 @@
 
 #include "commit/hardware.h"
 #include "commit/software.h"
+#include "descriptor/pool.h"
 
 namespace stm::detail {
 namespace {
@@ -34,8 +35,8 @@ __attribute__((noinline)) void finish(descriptor &tx, commit_record done,
   for (const allocation_log::deletion &each : tx.allocations.deletions()) {
     if (done.version == 0)
       done.version = global_clock.join_tick();
-    tx.garbage.add(
-        {each.victim.object, each.victim.deleter, 0, done.version, retention::until_older_end});
+    tx.garbage.add({each.victim.object, each.victim.deleter, 0, done.version,
+                    retention::until_older_end, each.how});
   }
   {
     handler_list handlers(std::move(tx.handlers));
@@ -52,7 +53,7 @@ __attribute__((noinline)) void finish(descriptor &tx, commit_record done,
       handlers.take_reversed();
     }
   }
-  tx.garbage.collect_if_due();
+  collect_after_commit(tx);
 }
 
 /// Helpers must be excluded.
@@ -60,6 +61,7 @@ STM_INLINE inline bool finish_words(descriptor &tx, commit_record done) noexcept
   if (tx.is(mode::bare) && done.owed != grace::at_once) {
     tx.writes.clear();
     tx.leave(done.version);
+    tx.collect_if_asked();
   } else {
     finish(tx, done, tx.blocks.outermost().error);
   }
@@ -118,8 +120,8 @@ commit_record commit_writes(descriptor &tx, bool has_handlers, commit_path &path
 
 /// Returns why it cannot commit, unless the block's `fate` says that already.
 outcome try_commit(descriptor &tx, frame &block, commit_record &done, commit_path &path) {
-  if (STM_UNLIKELY(settings.chaos) && !block.irrevocable &&
-      (block.options & (option::readonly | option::no_chaos)) == 0) {
+  if (STM_UNLIKELY(settings.chaos) && tx.is_revocable() &&
+      (block.options & (option::readonly | option::no_chaos | option::no_undo)) == 0) {
     block.options |= option::no_chaos;
     return outcome::restart;
   }
@@ -166,10 +168,15 @@ bool commit_attempt(descriptor &tx, frame &block) {
   commit_record done;
   commit_path path = commit_path::read_only;
   outcome reason = outcome::failure;
-  try {
-    reason = try_commit(tx, block, done, path);
-  } catch (...) {
-    note_caught(block);
+  for (bool again = true; std::exchange(again, false);) {
+    try {
+      reason = try_commit(tx, block, done, path);
+    } catch (const std::bad_alloc &) {
+      again = block.has_moved || tx.writes.any_of(&entry::in_place);
+      again ? await_memory() : note_caught(block);
+    } catch (...) {
+      note_caught(block);
+    }
   }
   if (reason != outcome::none) {
     if (block.fate == outcome::none)

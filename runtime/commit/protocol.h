@@ -54,7 +54,7 @@ STM_INLINE inline commit_record commit(descriptor &tx, Protocol &protocol) {
         continue;
       if (tx.is(mode::committing))
         mine.where->lock.end_handlers();
-      if (mine.kind->is_boxed())
+      if (mine.kind->is_boxed() && !mine.in_place)
         tx.garbage.add(overwritten_box(*mine.where, *mine.kind, version));
       if (std::exchange(mine.taken, false))
         supersede(mine.own.get());

@@ -83,7 +83,7 @@ public:
     tx.switch_to(mode::committing);
     // Handlers may take long. The commit is validated, so it needs its priority no more, and its
     // own locks need not put helpers off.
-    if (!tx.blocks.outermost().irrevocable)
+    if (!tx.blocks.outermost().irrevocable && !tx.blocks.outermost().has_moved)
       tx.locks.release_unlocked();
     tx.reads.drop_locked(tx.writes);
     tx.snapshot.readmit_helpers();

@@ -1,5 +1,6 @@
 #include "contention/pessimistic_locks.h"
 
+#include "peers/gate.h"
 #include "wait/watchers.h"
 
 #include <climits>
@@ -179,6 +180,8 @@ void pessimistic_locks::release_token() noexcept {
     step::store(reserved, nullptr);
     token.unlock();
   }
+  if (STM_UNLIKELY(closed_gate_ != 0))
+    open_gate(std::exchange(closed_gate_, 0));
 }
 
 /// It must hold nothing, as the token's owner may be waiting for it. A stand-in cannot be sure of
@@ -189,6 +192,14 @@ void pessimistic_locks::take_token() noexcept {
     return;
   token.lock();
   has_token_ = true;
+}
+
+void pessimistic_locks::grab_token() noexcept {
+  for (contention_backoff pause;
+       !step::is_explored && !has_token_ && suspended_ == nullptr && !pause.is_exhausted();)
+    if (has_token_ = token.try_lock(); !has_token_)
+      pause();
+  take_token();
 }
 
 bool pessimistic_locks::try_take_token() noexcept {

@@ -22,6 +22,9 @@ public:
 
   std::size_t count() const noexcept { return count_; }
   bool has_token() const noexcept { return has_token_; }
+  /// The bits of the gate that it has closed. They are opened with the token.
+  word closed_gate() const noexcept { return closed_gate_; }
+  void own_gate(word footprint) noexcept { closed_gate_ |= footprint; }
   /// Whether it, or a transaction that it stands in for, holds the variable.
   bool holds(const cell &where) const noexcept;
 
@@ -41,6 +44,8 @@ public:
   void release_all() noexcept;
 
   void take_token() noexcept;
+  /// Tries for a while to get it out of turn, as a queue is slow if it has preempted threads.
+  void grab_token() noexcept;
   /// Waits only if it holds nothing. A stand-in succeeds without it.
   bool try_take_token() noexcept;
 
@@ -54,6 +59,7 @@ private:
   const pessimistic_locks *suspended_ = nullptr;
   std::size_t count_ = 0;
   bool has_token_ = false;
+  word closed_gate_ = 0;
 };
 
 } // namespace stm::detail

@@ -33,14 +33,19 @@ public:
 
   bool is(mode which) const noexcept { return mode_ == which; }
   bool is_revocable() const noexcept {
-    return !blocks.outermost().irrevocable && !is(mode::committing);
+    return !blocks.outermost().irrevocable && !blocks.outermost().has_moved &&
+           !is(mode::committing);
+  }
+  /// Whether it may be the one to lose, when transactions wait for each other.
+  bool may_give_up() const noexcept {
+    return is_revocable() && !section.is_open() && locks.closed_gate() == 0;
   }
   bool is_nowait() const noexcept { return blocks.is_in_force(option::nowait) && is_revocable(); }
 
   void raise_to(mode least) noexcept {
+    if (mode_ < least && STM_UNLIKELY(std::exchange(mode_, least) == mode::section))
+      widen_section();
     STM_ASSERT(least <= mode::optimistic && step::peek(snapshot.published()) != snapshot.none);
-    if (mode_ < least)
-      mode_ = least;
   }
   void switch_to(mode next) noexcept {
     STM_ASSERT(may_follow(mode_, next));
@@ -63,6 +68,24 @@ public:
             (is(mode::words) || (allocations.empty() && views.empty())));
   }
 
+  /// Starts the work of a critical section, which has locked its variables.
+  void begin_section() noexcept {
+    STM_ASSERT(is(mode::bare) && running() == nullptr);
+    mode_ = mode::section;
+    reads.allow_inline(false);
+    writes.allow_inline(false);
+    this_thread.running = this;
+  }
+  /// Ends one that has not been widened.
+  void end_section() noexcept {
+    STM_ASSERT(is(mode::section) && !section.is_open());
+    mode_ = mode::bare;
+    blocks.outermost().has_moved = false;
+    this_thread.running = nullptr;
+    sync::releasing(footprint.announced());
+    footprint.withdraw();
+  }
+
   /// Leaves the transaction. Its effects have been published or undone.
   void end_attempt() noexcept {
     STM_ASSERT(keeps_to_mode() && handlers.newest() == nullptr);
@@ -81,11 +104,25 @@ public:
     allocations.clear();
     contention.clear();
     sync::releasing(snapshot.published());
+    sync::releasing(footprint.announced());
     leave(std::max(snapshot.time(), this_thread.seen));
     // Last, as destructors may start a transaction.
     views.clear();
     if (used_any_part)
       waits.clear();
+    collect_if_asked();
+  }
+
+private:
+  /// A critical section needs more than its variables: it has an inner block, a handler or a
+  /// `retry`, or a destructor that the compiler could not see uses another variable. The rest runs
+  /// as a transaction that cannot lose, and commits just after the section.
+  __attribute__((noinline)) void widen_section() noexcept {
+    mode_ = mode::optimistic;
+    reads.begin_attempt(/*is_bounded=*/false);
+    snapshot.begin();
+    snapshot.readmit_helpers();
+    switch_to(mode::pessimistic);
   }
 };
 

@@ -27,5 +27,15 @@ public:
 
 /// Destroys what can be destroyed now, whichever thread left it. Never waits for a transaction.
 void collect_all_garbage() noexcept;
+/// The same for garbage whose end is noticed. What must stay is left to a transaction that it waits
+/// for.
+void collect_promptly(descriptor &own) noexcept;
+
+inline void collect_after_commit(descriptor &own) noexcept {
+  if (STM_UNLIKELY(own.garbage.take_news()))
+    collect_promptly(own);
+  own.garbage.collect_if_due();
+  own.collect_if_asked();
+}
 
 } // namespace stm::detail

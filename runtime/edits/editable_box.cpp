@@ -2,16 +2,8 @@
 
 #include "snapshot/scan.h"
 
-#include <stm/lowered/edits.h>
-
 namespace stm::detail {
 namespace {
-
-/// What a superseded box adds to the count of its successor. Unlike a reference, it lets a writer
-/// take the value.
-constexpr word link = word{1} << 32;
-
-bool is_pinned(word bits) noexcept { return sync::acquire(box_at(bits)->references) % link != 1; }
 
 bool has_readers(word bits, const void *own_slots) noexcept {
   for (const participant &thread : on_roster<>())
@@ -24,11 +16,6 @@ bool has_readers(word bits, const void *own_slots) noexcept {
     }
   // After the slots, as a scope pins the box before it clears its slot.
   return is_pinned(bits);
-}
-
-void delete_changes(change *newest) noexcept {
-  while (newest != nullptr)
-    delete std::exchange(newest, newest->earlier);
 }
 
 /// Makes the box whole again. Destructors of the records run only after that.
@@ -121,7 +108,7 @@ void supersede(word own) noexcept {
   edit_state &origin = edit_state_of(std::exchange(edit_state_of(own).origin, 0));
   STM_ASSERT(step::peek(origin.phase) == edit_state::taken);
   origin.successor = own;
-  step::fetch_add(box_at(own)->references, link);
+  step::fetch_add(box_at(own)->references, link_weight);
   sync::release(origin.phase, edit_state::superseded);
 }
 
@@ -151,8 +138,9 @@ void destroy_editable(box *value) noexcept {
     const word successor = state.successor;
     delete_changes(state.changes);
     state.kind->free(bits);
-    bits =
-        successor != 0 && sync::drop_reference(box_at(successor)->references, link) ? successor : 0;
+    bits = successor != 0 && sync::drop_reference(box_at(successor)->references, link_weight)
+               ? successor
+               : 0;
   }
 }
 

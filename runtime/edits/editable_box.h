@@ -9,9 +9,24 @@
 // slots and the count. Both use a read-modify-write, so one of the two sees the other.
 #pragma once
 
+#include "os/sync.h"
+
 #include <stm/detail/values/editable.h>
 
 namespace stm::detail {
+
+/// What a superseded box adds to the count of its successor. Unlike a reference, it lets a writer
+/// take the value.
+inline constexpr word link_weight = word{1} << 32;
+
+inline bool is_pinned(word bits) noexcept {
+  return sync::acquire(box_at(bits)->references) % link_weight != 1;
+}
+
+inline void delete_changes(change *newest) noexcept {
+  while (newest != nullptr)
+    delete std::exchange(newest, newest->earlier);
+}
 
 /// Moves the value of a whole box into a new one, which it returns. Returns zero if readers stay in
 /// the box, or if an old snapshot keeps too many of its predecessors alive. The scan skips

@@ -54,6 +54,7 @@ public:
   struct deletion {
     allocation victim;
     const void *identity;
+    ending how;
   };
 
   allocation_log(const block_stack &blocks, const transaction_snapshot &snapshot,
@@ -76,7 +77,9 @@ public:
   bool give_up_object(const void *identity) noexcept;
   bool give_up_memory(const void *memory, bool is_self_managed, std::size_t &size) noexcept;
   bool give_up_placed(const void *identity, bool can_wait) noexcept;
-  void defer(allocation victim, const void *identity) { deletions_.push({victim, identity}); }
+  void defer(allocation victim, const void *identity, ending how) {
+    deletions_.push({victim, identity, how});
+  }
 
   // The steps of discarding the innermost block. Those with a result tell whether they did
   // anything.

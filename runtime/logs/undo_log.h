@@ -181,7 +181,7 @@ private:
   };
 
   __attribute__((noinline)) void add_backup(entry &mine) {
-    const bool boxed = mine.written && mine.kind->is_boxed() && !mine.taken;
+    const bool boxed = mine.written && mine.kind->is_boxed() && !mine.taken && !mine.in_place;
     backups_.reserve(1);
     const word own = mine.taken ? bits_of(newest_change(mine.own.get()))
                      : boxed    ? bits_of(mine.kind->back_up(box_at(mine.own.get())))

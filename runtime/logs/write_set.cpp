@@ -6,7 +6,7 @@ namespace stm::detail {
 
 bool entry::unwrite() noexcept {
   pending = nullptr;
-  if (!std::exchange(written, false) || !kind->is_boxed())
+  if (!std::exchange(written, false) || !kind->is_boxed() || std::exchange(in_place, false))
     return false;
   if (std::exchange(taken, false))
     give_back(own.get());

@@ -1,6 +1,8 @@
 // The general path: opening, committing and discarding blocks, and what happens between attempts.
 #include "attempt/attempt.h"
 #include "commit/commit.h"
+#include "paths/section.h"
+#include "peers/gate.h"
 
 #include <stm/errors.h>
 
@@ -21,21 +23,47 @@ void become_irrevocable(descriptor &tx, frame &block) {
     outer->irrevocable = true;
 }
 
+/// Takes what the block needs so as not to lose. True if it is to hold all that it touches.
+bool prepare(descriptor &tx, const frame &block) noexcept {
+  const word footprint = block.place->footprint;
+  // A stand-in's own transaction would keep any other closer of the gate waiting.
+  const bool excludes = (block.options & option::excludes) != 0 && tx.suspended == nullptr;
+  const bool insists = block.irrevocable || block.losses >= contention_manager::losses_for_priority;
+  // The gate comes first, as running transactions may yet need the token.
+  if (excludes)
+    exclude_related(tx, footprint);
+  if (excludes ? footprint == any_footprint : (block.options & option::moves) != 0)
+    tx.locks.grab_token();
+  else if (insists && (block.options & option::one_variable) == 0)
+    tx.locks.take_token();
+  return insists || (block.options & option::moves) != 0 ||
+         ((block.options & option::brief) != 0 && tx.caution.count_run(*block.place));
+}
+
 void begin_outermost(descriptor &tx, frame &block) noexcept {
   if (tx.slow_paths.take_yield())
     wait::yield();
+  const word footprint = block.place->footprint;
   block.irrevocable = (block.options & option::irrevocable) != 0;
-  const bool insists = block.irrevocable || block.losses >= contention_manager::losses_for_priority;
-  if (insists && (block.options & option::one_variable) == 0)
-    tx.locks.take_token();
-  const bool holds_all =
-      insists || ((block.options & option::brief) != 0 && tx.caution.count_run(*block.place));
-  tx.blocks.open_outermost(block);
-  tx.begin_attempt(holds_all ? block.options & ~option::unlogged : block.options);
-  tx.snapshot.readmit_helpers();
-  tx.switch_to(mode::optimistic);
-  if (holds_all)
-    tx.switch_to(mode::pessimistic);
+  if ((block.options & option::section) != 0 &&
+      open_section(tx, *block.place, block.options, block.variables)) {
+    tx.blocks.open_outermost(block);
+    enter(tx);
+    return;
+  }
+  block.options |= options_learned_for(*block.place);
+  for (;; await_gate(footprint)) {
+    const bool holds_all = prepare(tx, block);
+    tx.blocks.open_outermost(block);
+    tx.begin_attempt(holds_all ? block.options & ~option::unlogged : block.options, footprint);
+    tx.snapshot.readmit_helpers();
+    tx.switch_to(mode::optimistic);
+    if (holds_all)
+      tx.switch_to(mode::pessimistic);
+    if (STM_LIKELY(!must_wait_at_gate(tx, footprint)))
+      return;
+    tx.end_attempt();
+  }
 }
 
 void open_inner(descriptor &tx, frame &block) {
@@ -107,7 +135,9 @@ bool discard(descriptor &tx, frame &block) {
   const bool has_next_alternative =
       reason == outcome::retry && !block.irrevocable && block.alternative + 1 < block.alternatives;
   const bool wrote = reason == outcome::conflict && has_written(tx);
-  if (is_outermost && !has_next_alternative)
+  const bool ends = is_outermost && !has_next_alternative;
+  const closed_section closed(tx, ends ? closing::dissolve : closing::not_yet);
+  if (ends)
     release_locks(tx);
   undo_alternative(tx);
   block.fate = outcome::none;
@@ -154,6 +184,7 @@ public:
     if (block_ == nullptr)
       return;
     if (block_ == &outermost_ && outermost_.open) {
+      const closed_section closed(tx_, closing::commit);
       release_locks(tx_);
       undo_alternative(tx_);
       tx_.end_attempt();
@@ -193,7 +224,17 @@ __attribute__((noinline)) bool commit_any_block(descriptor &tx) {
   if (block.error != nullptr && (block.options & option::rollback) != 0 &&
       block.fate == outcome::none)
     block.fate = outcome::failure;
-  if (block.fate != outcome::none || (block.parent == nullptr && !commit_attempt(tx, block))) {
+  if (STM_UNLIKELY(block.has_moved) && std::exchange(block.fate, outcome::none) != outcome::none) {
+    try {
+      refuse_discard();
+    } catch (...) {
+      block.error = std::current_exception();
+    }
+  }
+  const bool ends = block.fate == outcome::none && block.parent == nullptr;
+  block.has_moved |= ends && tx.section.is_open();
+  const closed_section closed(tx, ends ? closing::commit : closing::not_yet);
+  if (block.fate != outcome::none || (ends && !commit_attempt(tx, block))) {
     guard.keep_open();
     return false;
   }
@@ -215,6 +256,15 @@ void begin_block(transaction &own, const site &where, unsigned alternatives, uns
     return begin_any_block(own, where, alternatives, options);
   own.blocks.push(*::new (own.blocks.allocate()) frame{&where, options, options, alternatives});
   begin_inner_alternative(enter(own, mode::bare));
+}
+
+void begin_again(transaction &own) {
+  own.snapshot.readmit_helpers();
+  descriptor &tx = enter(own);
+  frame_guard block(tx);
+  tx.end_attempt();
+  begin_outermost(tx, block.get());
+  block.keep_open();
 }
 
 bool commit_block(transaction &own) {

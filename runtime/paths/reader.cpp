@@ -1,5 +1,7 @@
 // The slow halves of the reader path.
+#include "attempt/attempt.h"
 #include "history/history.h"
+#include "peers/gate.h"
 #include "statistics/statistics.h"
 #include "wait/watchers.h"
 
@@ -32,9 +34,20 @@ word read_for_reader(transaction &own, const cell &where) noexcept {
   }
 }
 
+word begin_reader_again(transaction &own, word footprint) noexcept {
+  while (must_wait_at_gate(static_cast<descriptor &>(own), footprint)) {
+    reader::leave(own);
+    await_gate(footprint);
+    own.footprint.announce(footprint);
+    own.snapshot.begin_for_reader();
+  }
+  return step::load(own.snapshot.published());
+}
+
 void finish_reader(transaction &own, const site &block) noexcept {
   own.snapshot.exclude_helpers();
   sync::releasing(own.snapshot.published());
+  sync::releasing(own.footprint.announced());
   reader::leave(own);
   if (settings.stats)
     count_commit(block, commit_path::read_only);

@@ -5,7 +5,7 @@
 #include "os/platform.h"
 #include "peers/single_user.h"
 
-#include <stm/detail/attempt/participant.h>
+#include <stm/detail/attempt/transaction.h>
 
 namespace stm::detail {
 
@@ -41,5 +41,14 @@ template <class T = participant> struct on_roster {
   void operator++() noexcept { at = at->next_on_roster; }
   bool operator!=(on_roster other) const noexcept { return at != other.at; }
 };
+
+/// A preempted transaction would get a core again only when others have used up their time slices,
+/// and those would be preempted inside transactions in turn. Instead, each yields between two.
+inline void make_room_for_preempted() noexcept {
+  if (single_user.users() > wait::core_count())
+    for (participant &thread : on_roster<>())
+      if (&thread != this_thread.self)
+        thread.slow_paths.ask_to_yield();
+}
 
 } // namespace stm::detail

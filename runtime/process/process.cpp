@@ -1,7 +1,7 @@
 // The start and end of threads and of the process, and fork.
 #include "commit/hardware.h"
 #include "descriptor/pool.h"
-#include "peers/exit.h"
+#include "peers/gate.h"
 
 #include <cstring>
 
@@ -43,17 +43,22 @@ void after_fork_in_parent() {
 void after_fork_in_child() {
   after_fork_in_parent();
   bool has_token = false;
+  word closed_gate = 0;
   for (descriptor &thread : on_roster<descriptor>()) {
     const auto *mine = static_cast<descriptor *>(this_thread.self);
     while (mine != nullptr && mine != &thread)
       mine = mine->suspended;
     thread.snapshot.reset_after_fork(mine != nullptr);
-    if (mine != nullptr)
+    if (mine != nullptr) {
       has_token |= thread.locks.has_token();
-    else
+      closed_gate |= thread.locks.closed_gate();
+    } else {
       thread.garbage.forget_collector();
+      thread.footprint.withdraw();
+    }
   }
   reset_watchers();
+  reset_gate(closed_gate);
   pessimistic_locks::reset(has_token);
 }
 

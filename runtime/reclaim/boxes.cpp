@@ -51,14 +51,24 @@ box *anchor_of(const box_cell &where, const value_kind &kind) {
   return existing;
 }
 
+bool is_viewed(const box_cell &where) noexcept {
+  if (const word bits = step::load(where.current); bits != 0)
+    return is_pinned(bits);
+  const box *first = sync::acquire(where.first_anchor);
+  return first != nullptr && is_pinned(bits_of(first));
+}
+
 garbage_item overwritten_box(const cell &where, const value_kind &kind, word version) noexcept {
   const word bits = step::load(where.value());
   box *owner =
       bits != 0 ? box_at(bits) : sync::acquire(static_cast<const box_cell &>(where).first_anchor);
-  return {owner, [](void *object) { release(static_cast<box *>(object)); },
-          where.lock.load().version(), version,
-          kind.refers_to == reach::nothing ? retention::while_visible
-                                           : retention::prefer_older_end};
+  return {owner,
+          [](void *object) { release(static_cast<box *>(object)); },
+          where.lock.load().version(),
+          version,
+          kind.refers_to == reach::nothing ? retention::while_visible : retention::prefer_older_end,
+          kind.refers_to == reach::nothing || kind.refers_to == reach::pointers ? ending::silent
+                                                                                : ending::noticed};
 }
 
 void release(box *value) noexcept {

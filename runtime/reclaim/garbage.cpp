@@ -39,6 +39,10 @@ void garbage_list::reserve(std::size_t count) {
 void garbage_list::add(const garbage_item &item) noexcept {
   const guard hold(lock_);
   items_.push_reserved(item);
+  if (item.how == ending::noticed) {
+    has_news_ = true;
+    step::store(oldest_noticed_, std::min(oldest_noticed_, item.until));
+  }
   --room_;
   ++added_;
   // A renewal costs a little memory for good, so they soon become rare. The lock keeps fork() from
@@ -83,6 +87,11 @@ void garbage_list::collect(const snapshot_scan &scan, garbage_list &collector) n
       for (const garbage_item &item : items_)
         (taken == capacity || is_needed(item, scan, count) ? *kept++ : batch[taken++]) = item;
       items_.truncate_at(kept);
+      word oldest = none;
+      for (const garbage_item &item : items_)
+        oldest = item.how == ending::noticed ? std::min(oldest, item.until) : oldest;
+      if (oldest != oldest_noticed_)
+        step::store(oldest_noticed_, oldest);
       more = taken == capacity && !items_.empty();
     }
     // Nobody can reach these objects, so the variables in them have no one to wait for.

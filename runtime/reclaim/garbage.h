@@ -4,6 +4,7 @@
 #include "os/platform.h"
 
 #include <stm/detail/core/log.h>
+#include <stm/detail/values/allocation.h>
 
 namespace stm::detail {
 
@@ -21,6 +22,7 @@ struct garbage_item {
   word from;
   word until;
   retention keep;
+  ending how;
 };
 
 /// Only its owner adds to it, but any thread may collect it. Destructors run under no lock.
@@ -42,6 +44,12 @@ public:
     if (has_grown())
       collect_own();
   }
+
+  /// Whether the owner has added an item whose end is noticed, since it last asked.
+  bool take_news() noexcept { return std::exchange(has_news_, false); }
+  /// The least `until` of such items, or `none`.
+  word oldest_noticed() const noexcept { return step::load(oldest_noticed_); }
+  static constexpr word none = ~word{0};
 
   /// Destroys what no transaction needs, on the thread that owns `collector`.
   void collect(const snapshot_scan &scan, garbage_list &collector) noexcept;
@@ -67,6 +75,7 @@ private:
 
   mutex lock_;
   log<garbage_item> items_;
+  word oldest_noticed_ = none;
   word rounds_ = 0; ///< Odd while the owner runs destructors.
 
   // The owner's alone.
@@ -77,6 +86,7 @@ private:
   word blocked_by_ = 0; ///< The oldest snapshot at the last collection.
   instant batched_at_ = 0;
   unsigned nesting_ = 0;
+  bool has_news_ = false;
 };
 
 } // namespace stm::detail

@@ -16,15 +16,6 @@ namespace {
 /// No transaction older than this runs, as far as the thread has found out.
 __thread word settled __attribute__((tls_model("initial-exec")));
 
-/// A preempted transaction would get a core again only when others have used up their time slices,
-/// and those would be preempted inside transactions in turn. Instead, each yields between two.
-void make_room_for_preempted() noexcept {
-  if (single_user.users() > wait::core_count())
-    for (participant &thread : on_roster<>())
-      if (&thread != this_thread.self)
-        thread.slow_paths.ask_to_yield();
-}
-
 /// A wait for the transactions that are older than `version`.
 struct grace_period {
   word version;

@@ -100,7 +100,8 @@ grace privatization_check::owed(bool hands_back) noexcept {
   stored_.clear();
   try {
     for (const entry &mine : writes_) {
-      if (!mine.written || mine.kind->refers_to < reach::pointers)
+      // What is changed in place has had no other readers.
+      if (!mine.written || mine.in_place || mine.kind->refers_to < reach::pointers)
         continue;
       if (mine.taken) {
         // Only the records can be afforded, so a pointer that is still in the container counts too.

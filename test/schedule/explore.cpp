@@ -37,6 +37,9 @@ const std::map<std::string, safeguard> safeguards = {
     {"check-for-successor", safeguard::check_for_successor},
     {"wait-for-readers-of-box", safeguard::wait_for_readers_of_box},
     {"undo-for-old-readers", safeguard::undo_for_old_readers},
+    {"wait-for-older-readers", safeguard::wait_for_older_readers},
+    {"wait-for-related", safeguard::wait_for_related},
+    {"collection-by-last-reader", safeguard::collection_by_last_reader},
     {"keeping-of-old-values", safeguard::keeping_of_old_values},
 };
 

@@ -49,7 +49,7 @@ inline std::int64_t number(const sequence &all) noexcept {
 }
 
 template <class T> struct named : stm::var<T> {
-  named(const char *name, T value) : stm::var<T>(value) {
+  named(const char *name, const T &value) : stm::var<T>(value) {
     recorded.declare(this, name, number(value));
   }
   stm::var<T> &var() noexcept { return *this; }

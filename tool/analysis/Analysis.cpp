@@ -84,6 +84,7 @@ void planAndCheck(Analyser &A) {
     bool Runs = In.runs();
     Uses All = Runs ? planAccesses(A, In) : Uses();
     planEdits(A, In, All);
+    planMoves(A, In, All);
     planBlocks(A, In, All);
     planInitialisers(A, In);
     planControl(A, In);
@@ -105,7 +106,9 @@ void planAndCheck(Analyser &A) {
   checkGetters(A);
   planInertNames(A);
   settleEdits(A);
+  checkDiscardsAfterMoves(A);
   choosePaths(A);
+  remarkOnCopies(A);
   checkUncalledNoexcept(A, MeetBlocks.getArrayRef());
 }
 

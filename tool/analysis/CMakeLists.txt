@@ -40,10 +40,13 @@ stmcc_add_library(stmcc_analysis
   plan/Instantiations.cpp
   plan/Loans.cpp
   plan/LockPlacement.cpp
+  plan/Moves.cpp
   plan/Paths.cpp
   plan/RawMemory.cpp
+  plan/Reaches.cpp
   plan/References.cpp
   plan/Restoration.cpp
+  plan/Sections.cpp
   plan/SharedScopes.cpp
   plan/SimpleCode.cpp
   plan/Statements.cpp
@@ -52,6 +55,7 @@ stmcc_add_library(stmcc_analysis
   plan/Views.cpp
   check/Control.cpp
   check/Dangling.cpp
+  check/Discards.cpp
   check/Escapes.cpp
   check/Hazards.cpp
   check/Holding.cpp

@@ -91,6 +91,10 @@ struct Access {
   bool IsConst = false;
   /// A Write that may only read. It is a View where nothing can be written.
   bool IsOptional = false;
+  /// A Write of a value that cannot be copied, in some instantiation.
+  bool IsForGood = false;
+  /// Such a Write whose changes have marks of their own, as the block may wait before them.
+  bool IsMarkedLater = false;
   /// For SharedScope the body of the function, if there is one; for NamedScope the statement.
   Span Holder;
   /// That statement is a declaration, whose variables need the scope until their own ends.
@@ -127,6 +131,29 @@ struct LockPlan {
   std::set<Span> Fresh;
 };
 
+/// What the runtime is told of the variables that a transaction uses, and of its moves.
+struct Reach {
+  struct Variable {
+    /// The tokens that name it, or else the text.
+    Span Spelled;
+    std::string Text;
+    bool Writes = false;
+    /// What it removes may have any destructor, which must run after the block.
+    bool Defers = false;
+
+    bool operator==(const Variable &Other) const {
+      return Spelled == Other.Spelled && Text == Other.Text;
+    }
+  };
+  static constexpr uint64_t AnyFootprint = ~uint64_t{0};
+
+  uint64_t Footprint = AnyFootprint;
+  /// All its variables, if it first tries to run as a critical section.
+  std::vector<Variable> Section;
+  /// As the runtime's options of the same names.
+  bool Moves = false, Excludes = false, NoUndo = false;
+};
+
 /// How a block runs. plan/Paths.cpp has the conditions.
 struct BlockPath {
   enum class Kind {
@@ -148,6 +175,7 @@ struct BlockPath {
   Kind Takes = Kind::General;
   /// For LockFirst.
   LockPlan Locks;
+  Reach Reaches;
 
   // For General, and so for LockFirst too.
   Nesting Nests = Nesting::Closed;
@@ -180,6 +208,7 @@ struct StatementPath {
   LockPlan Locks;
   /// As for a block.
   bool IsBrief = false;
+  Reach Reaches = {};
 };
 
 /// Accesses outside a block that are one transaction. A single access needs none: its route is
@@ -321,6 +350,16 @@ struct Deletion {
   bool IsArray = false;
   /// Only the code around the expression may call the destructor.
   bool IsPrivate = false;
+  /// No program could tell when the object is destroyed.
+  bool IsSilent = false;
+};
+
+/// The mark before the operand of a change that cannot be undone.
+struct MoveMark {
+  /// The plain variable that is changed. Empty for an atomic one.
+  std::string Local;
+  /// The change's other operands may wait, so the mark takes effect only after them.
+  bool IsLate = false;
 };
 
 /// A call of a destructor.
@@ -416,6 +455,9 @@ struct Model {
   std::map<Span, StaticDeclaration> Statics;
   /// The closing braces of classes whose implicit assignment is declared, but would not compile.
   std::set<clang::SourceLocation> Unassignable;
+  /// The same for their copy constructor, with the class and the parts that decide it.
+  std::map<clang::SourceLocation, std::vector<std::string>> Uncopyable;
+  std::map<Span, MoveMark> MoveMarks;
   /// Declarations of `unique_ptr` locals whose end must act as a `delete` expression does.
   std::map<Span, std::set<std::string>> LocalOwners;
   std::map<Span, Prologue> Prologues;

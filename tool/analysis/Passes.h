@@ -30,11 +30,27 @@ enum class Certainty {
 
 class Grouper;
 
+/// A block or statement in one instantiation.
+struct Instance {
+  const Code *In;
+  const clang::Stmt *Root;
+  /// The calls in Root that run before the transaction.
+  llvm::SmallVector<const clang::Expr *, 1> Hoisted = {};
+};
+
+/// Where a piece of code really changes things, as opposed to where it takes the references.
+struct ChangeSites {
+  llvm::SmallPtrSet<const clang::Stmt *, 4> Atomic;
+  /// Those that cannot be undone, to atomic or plain values, each with the variable.
+  llvm::SmallDenseMap<const clang::Stmt *, const clang::ValueDecl *, 2> Moves;
+};
+
 /// The paths that all instantiations so far leave open to a block. Only Paths.cpp uses it.
 struct OpenBlockPaths {
   bool OnlyLoads = false;
   LockPlan Locks;
   bool MayWrite = false, MayThrow = false, MayBlock = false, UsesContainers = false;
+  std::vector<Instance> Instances;
 };
 
 /// The same for a statement outside a block.
@@ -44,6 +60,8 @@ struct OpenStatementPaths {
   bool IsBrief = false;
   /// Neither Reader nor LockFirst.
   StatementPath::Kind Otherwise = StatementPath::Kind::Once;
+  bool MayBlock = false;
+  std::vector<Instance> Instances;
 };
 
 /// What all instantiations of a template do outside blocks.
@@ -146,6 +164,9 @@ struct Analyser {
   llvm::SmallPtrSet<const clang::Type *, 8> Referred;
   /// The accesses that have an extent, and whether each is of a container in some instantiation.
   std::map<Span, bool> Extents;
+  llvm::DenseMap<const Code *, ChangeSites> Changes;
+  /// For the accesses that some transaction reaches, whether all of those change them in place.
+  std::map<Span, bool> ChangedInPlace;
   llvm::DenseMap<const Code *, bool> InsideBlock;
   llvm::MapVector<const Code *, Getter> Getters;
   std::set<std::pair<const Code *, Certainty>> PlannedClosures;
@@ -221,13 +242,26 @@ bool isReadByValue(const Code &In, const clang::Expr *E);
 bool isBoundToConstLocal(const Code &In, const clang::Expr *E);
 // Edits.cpp: the uses of containers that need no copy of the whole.
 void planEdits(Analyser &A, const Code &In, const Uses &All);
-/// Drops the extents that do not suit all instantiations, and remarks on the copies that remain.
+/// Drops the extents that do not suit all instantiations.
 void settleEdits(Analyser &A);
+/// Once the paths have been chosen.
+void remarkOnCopies(Analyser &A);
 /// For code that is not brief, and writes these variables.
 void remarkOnBlocking(Analyser &A, clang::SourceLocation Loc,
                       llvm::ArrayRef<const clang::ValueDecl *> Written);
 /// Whether \p Type is a standard container whose changes the runtime can record.
 bool isEditable(clang::QualType Type);
+// Moves.cpp: changes that cannot be undone, as their values cannot be copied.
+void planMoves(Analyser &A, const Code &In, const Uses &All);
+/// For a write of a block to the plain \p Root. False if it has no text that could be marked.
+bool planLocalMove(Analyser &A, const Code &In, const Write &Made, const clang::ValueDecl *Root);
+/// Whether \p Called is a member of an `stm` container that moves an element in or out for good.
+bool movesElement(const Call &Called);
+/// Whether such a call also needs the other users of the container to be kept out.
+bool excludesReaders(const Call &Called);
+// Discards.cpp: whether a block may be discarded after a change.
+void checkDiscardsAfterMoves(Analyser &A);
+bool mayDiscardAfterWrite(Analyser &A, const Instance &Each);
 // Views.cpp: which version of its value each view refers to.
 void planViews(Analyser &A, const Code &In, llvm::ArrayRef<Use *> Every);
 /// Whether the variable may be written after \p First and before \p Second.

@@ -2,6 +2,8 @@
 
 #include "diagnostics/Reporter.h"
 
+#include "llvm/Support/FormatVariadic.h"
+
 using namespace clang;
 
 namespace stmcc {
@@ -19,8 +21,32 @@ void Lowering::wrap(Span Range, Layer Order, std::string Before, std::string Aft
     Edits.scheduleWrap(*Found, Order, std::move(Before), std::move(After));
 }
 
-std::string Lowering::siteAt(unsigned Index) const {
-  return "{__FILE__, " + std::to_string(Log.placeOf(Index).getLine()) + "}";
+std::string Lowering::siteAt(unsigned Index, const Reach &Reaches) const {
+  std::string Footprint = llvm::formatv(", {0:x}u", Reaches.Footprint);
+  return llvm::formatv("{{__FILE__, {0}{1}}", Log.placeOf(Index).getLine(),
+                       Reaches.Footprint != Reach::AnyFootprint ? Footprint : "");
+}
+
+SmallVector<StringRef, 4> Lowering::optionsFor(const Reach &Reaches) {
+  SmallVector<StringRef, 4> Names;
+  for (auto [IsSet, Name] : {std::pair{!Reaches.Section.empty(), "__stm::option::section"},
+                             {Reaches.Moves, "__stm::option::moves"},
+                             {Reaches.Excludes, "__stm::option::excludes"},
+                             {Reaches.NoUndo, "__stm::option::no_undo"}})
+    if (IsSet)
+      Names.push_back(Name);
+  return Names;
+}
+
+std::string Lowering::listOf(const Reach &Reaches) const {
+  SmallVector<std::string> Listed;
+  for (const Reach::Variable &Each : Reaches.Section) {
+    std::optional<Tokens> Name = Each.Spelled.isValid() ? find(Each.Spelled) : std::nullopt;
+    Listed.push_back(llvm::formatv(
+        "__stm::listed<__stm::usage::{0}{1}>({2})", Each.Writes ? "writes" : "reads",
+        Each.Defers ? " | __stm::usage::defers" : "", Name ? Rewrite(Log).text(*Name) : Each.Text));
+  }
+  return llvm::join(Listed, ", ");
 }
 
 std::string Lowering::sharedScope(Span FunctionBody) {

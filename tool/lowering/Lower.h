@@ -19,7 +19,11 @@ struct Lowering {
   /// Schedules \p Before and \p After around \p Range.
   void wrap(Span Range, Layer Order, std::string Before, std::string After) const;
   /// The initialiser of a `site` for the token at \p Index.
-  std::string siteAt(unsigned Index) const;
+  std::string siteAt(unsigned Index, const Reach &Reaches) const;
+  /// The runtime's options for \p Reaches.
+  static llvm::SmallVector<llvm::StringRef, 4> optionsFor(const Reach &Reaches);
+  /// The variables of a critical section, with commas between them.
+  std::string listOf(const Reach &Reaches) const;
   /// The call that gives an access its turn at the scope which its full expression shares.
   std::string sharedScope(Span FunctionBody);
 

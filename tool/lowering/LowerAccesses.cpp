@@ -50,7 +50,7 @@ StringRef operationOf(const Access &Plan) {
   case Mode::Assign:
     return "assign";
   default:
-    return "write";
+    return Plan.IsMarkedLater ? "reach_in_place" : "write";
   }
 }
 
@@ -79,7 +79,8 @@ void lowerAccess(Lowering &L, Span Where, const Access &Plan) {
                   ", " + quote(Plan.Name) + ")");
   if (Changes == Extent::Passing)
     Callee = "__stm_tx.view<__stm::use::passing>";
-  else if (Plan.IsOptional && Plan.How == Mode::Write && Plan.Via != Route::SingleAccess)
+  else if (Plan.IsOptional && !Plan.IsForGood && Plan.How == Mode::Write &&
+           Plan.Via != Route::SingleAccess)
     Callee = "__stm::if_writable(" + agentOf(L, Plan) + ")." + Callee;
   else if (Plan.MaybePlain)
     Callee = "__stm::maybe(" + agentOf(L, Plan) + ")." + Callee;

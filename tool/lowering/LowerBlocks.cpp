@@ -71,6 +71,7 @@ std::string optionsOf(const BlockPlan &Plan) {
   Add(Plan.Path.Nests == BlockPath::Nesting::Flat, "__stm::option::flat");
   Add(Plan.Path.HandsBack, "__stm::option::hands_back");
   Add(Plan.Path.IsBrief, "__stm::option::brief");
+  llvm::append_range(Names, Lowering::optionsFor(Plan.Path.Reaches));
   Add(Names.empty(), "__stm::option::none");
   return llvm::join(Names, " | ");
 }
@@ -246,14 +247,20 @@ private:
             formatv(" __stm_end{0}:; }", Info.Number)};
   }
 
-  static Frame generalFrame(const BlockPlan &Plan, const BlockInfo &Info) {
+  Frame generalFrame(const BlockPlan &Plan, const BlockInfo &Info) const {
     unsigned N = Info.Number;
     Locals Saved = localsOf(Plan, N);
     Frame Text;
-    Text.Open = formatv("{{ __stm::block<{1}> __stm_block{0}(__stm_site{0}, {2}); "
+    std::string List, Variables;
+    if (size_t Count = Plan.Path.Reaches.Section.size()) {
+      List = formatv("const __stm::listed_variable __stm_list{0}[] = {{{1}}; ", N,
+                     L.listOf(Plan.Path.Reaches));
+      Variables = formatv(", {{__stm_list{0}, {1}}", N, Count);
+    }
+    Text.Open = formatv("{{ {4}__stm::block<{1}> __stm_block{0}(__stm_site{0}, {2}{5}); "
                         "__stm::transaction &__stm_tx = __stm_block{0}.tx(); "
                         "__stm_start{0}: {{ {3}",
-                        N, optionsOf(Plan), Plan.Alternatives.size(), Saved.Save);
+                        N, optionsOf(Plan), Plan.Alternatives.size(), Saved.Save, List, Variables);
     if (Plan.Path.Catches) {
       Text.Open += "try { ";
       Text.Close = formatv(" } catch (...) {{ __stm_block{0}.caught(); }", N);
@@ -307,8 +314,8 @@ private:
       return;
     Frame Path = frameOf(Plan, Info, *First);
 
-    std::string Open =
-        formatv("{{ static constexpr __stm::site __stm_site{0}{1}; ", N, L.siteAt(Whole.First));
+    std::string Open = formatv("{{ static constexpr __stm::site __stm_site{0}{1}; ", N,
+                               L.siteAt(Whole.First, Plan.Path.Reaches));
     if (Info.holdsResult() && Plan.Returns != BlockPlan::Result::None)
       Open += resultDeclaration(Plan);
     if (!Info.Destinations.empty())

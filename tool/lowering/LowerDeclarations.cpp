@@ -200,6 +200,11 @@ void lowerDeclarations(Lowering &L) {
            llvm::formatv(" __stm_{0}_initialiser.finish();", Plan.Name));
   for (SourceLocation Brace : L.Plan.Unassignable)
     L.wrap(SourceRange(Brace), Layer::Outermost, "public: using __stm_unassignable = void; ", "");
+  for (const auto &[Brace, Parts] : L.Plan.Uncopyable)
+    L.wrap(SourceRange(Brace), Layer::Outermost,
+           "public: using __stm_parts [[maybe_unused]] = __stm::parts<" + llvm::join(Parts, ", ") +
+               ">; ",
+           "");
 }
 
 void lowerPrologues(Lowering &L) {

@@ -12,7 +12,10 @@ namespace {
 void lowerDeletion(Lowering &L, Tokens Whole, Tokens Operand, const Deletion &Plan) {
   std::string Keyword = L.Edits.text({Whole.First, Operand.First - 1});
   L.Edits.replace({Whole.First, Operand.First - 1},
-                  Plan.IsArray && !Plan.IsPrivate ? "__stm::destroy_array(" : "__stm::destroy(");
+                  llvm::formatv("__stm::destroy{0}{1}(",
+                                Plan.IsArray && !Plan.IsPrivate ? "_array" : "",
+                                Plan.IsSilent ? "<__stm::ending::silent>" : "")
+                      .str());
   L.Edits.append(Whole.Last, Plan.IsPrivate
                                  ? ", [](auto *__stm_object) { " + Keyword + " __stm_object; })"
                                  : ")");

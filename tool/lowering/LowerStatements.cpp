@@ -24,11 +24,14 @@ std::string detachArrow(Lowering &L, Tokens Call) {
 /// The call of the runtime, up to the body of the lambda that holds \p Root.
 std::string openingOf(const Lowering &L, Tokens Root, const StatementPath &Path,
                       const std::string &Captures) {
-  std::string Site = L.siteAt(Root.First);
+  std::string Site = L.siteAt(Root.First, Path.Reaches);
   std::string Lambda = "[" + Captures + "](__stm::transaction &__stm_tx)";
+  SmallVector<StringRef, 4> Options = Lowering::optionsFor(Path.Reaches);
+  if (Path.IsBrief)
+    Options.push_back("__stm::option::brief");
   auto Transaction = [&](StringRef Run) -> std::string {
     return formatv("__stm::statement<__stm::run::{0}{1}>({2}, {3}", Run,
-                   Path.IsBrief ? ", __stm::option::brief" : "", Site, Lambda);
+                   Options.empty() ? "" : ", " + llvm::join(Options, " | "), Site, Lambda);
   };
   switch (Path.Takes) {
   case StatementPath::Kind::Reader:
@@ -64,7 +67,10 @@ void lowerStatement(Lowering &L, Tokens Root, const Statement &Plan) {
       Captures += (Captures.empty() ? "" : ", ") + Call.Capture;
   L.Edits.prepend(Root.First, openingOf(L, Root, Plan.Path, Captures) + " { " +
                                   (Plan.HasValue ? "return " : ""));
-  L.Edits.append(Root.Last, "; })" + Arrow);
+  bool IsListed =
+      Plan.Path.Takes > StatementPath::Kind::LockFirst && !Plan.Path.Reaches.Section.empty();
+  L.Edits.append(Root.Last,
+                 "; }" + (IsListed ? ", " + L.listOf(Plan.Path.Reaches) : "") + ")" + Arrow);
 }
 
 } // namespace

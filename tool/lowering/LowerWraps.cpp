@@ -2,6 +2,8 @@
 
 #include "lowering/Lower.h"
 
+#include "llvm/Support/FormatVariadic.h"
+
 using namespace clang;
 
 namespace stmcc {
@@ -103,6 +105,13 @@ void lowerWraps(Lowering &L) {
              Length == Loan::Attempt ? "__stm::lasting_loan().of(" : "__stm::loan().of(", ")");
   for (const auto &[Where, Name] : L.Plan.IoCalls)
     L.wrap(Where, Layer::Call, "(__stm::require_irrevocable(" + quote(Name) + "), ", ")");
+  for (const auto &[Where, Mark] : L.Plan.MoveMarks)
+    L.wrap(Where, Layer::Wrap,
+           llvm::formatv(Mark.IsLate ? "(static_cast<void>(__stm::changing_later({0})), "
+                                     : "(__stm::changing({0}), ",
+                         Mark.Local.empty() ? "__stm::may_change_in_place()"
+                                            : "__stm::is_for_good<decltype(" + Mark.Local + ")>()"),
+           ")");
   for (const auto &[Where, Locks] : L.Plan.CommitHandlers)
     lowerCommitHandler(L, Where, Locks);
 }

@@ -83,10 +83,11 @@ public:
   }
 
 private:
-  using locks_type = lock_first<5, option::none>;
+  using locks_type = lock_first<5, option::no_user_code>;
   static constexpr std::size_t chunk_length = 32;
 
   struct chunk {
+    static constexpr bool ends_silently = true; ///< Its slots have been vacated.
     var<chunk *> next;
     slot<T> slots[chunk_length];
   };

@@ -36,6 +36,7 @@ public:
 
     var<node *> next;
     Item item;
+    static constexpr bool ends_silently = is_plain_memory<typename Item::value_type>();
   };
 
   hash_index() = default;
@@ -143,6 +144,7 @@ private:
   static constexpr const char *bucket_name = "bucket of an unordered container";
 
   struct table {
+    static constexpr bool ends_silently = true;
     std::vector<link> chains;
     unsigned bits;
   };

@@ -24,6 +24,7 @@ public:
 
     var<node *> children[2];
     Item item;
+    static constexpr bool ends_silently = is_plain_memory<typename Item::value_type>();
     var<node *> next;
     const word rank = random_rank();
   };

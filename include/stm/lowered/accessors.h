@@ -50,6 +50,12 @@ public:
     else
       return view(static_cast<X &&>(x), name);
   }
+  template <class X> constexpr decltype(auto) reach_in_place(X &&x, const char *name) const {
+    if constexpr (is_tracked<X> && !is_read_only<X>)
+      return agent_.reach_in_place(x, name);
+    else
+      return view(static_cast<X &&>(x), name);
+  }
   template <class X> constexpr decltype(auto) borrow(X &&x, const char *name) const {
     if constexpr (is_tracked<X> && !is_read_only<X>)
       return agent_.borrow(x, name);
@@ -77,14 +83,17 @@ template <class T> ref<T> writable(ref<const T> x) {
 }
 
 /// For a reference that may only be read, but must show the transaction's later writes: it is of
-/// the transaction's own copy, unless the block is `readonly`. The variable may be const, or plain.
+/// the transaction's own copy, unless the block is `readonly` or the value is changed in place. The
+/// variable may be const, or plain.
 template <class Agent> class writable_or_view {
 public:
   explicit writable_or_view(Agent &agent) noexcept : agent_(agent) {}
 
 #define STM_IF_WRITABLE(operation)                                                                 \
   template <class X> decltype(auto) operation(X &&x, const char *name) const {                     \
-    if constexpr (is_tracked<X>) {                                                                 \
+    if constexpr (is_tracked<X> && !can_copy<std::remove_reference_t<declared<X>>>()) {            \
+      return agent_.view(x, name);                                                                 \
+    } else if constexpr (is_tracked<X>) {                                                          \
       using result = decltype(agent_.view(x, name));                                               \
       if (running() != nullptr && running()->is_readonly())                                        \
         return static_cast<result>(agent_.view(x, name));                                          \

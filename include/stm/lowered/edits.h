@@ -6,41 +6,9 @@
 // The compiler has proved that no other is reached through the result.
 #pragma once
 
-#include <stm/lowered/accessors.h>
+#include <stm/lowered/recorder.h>
 
 namespace stm::detail {
-
-STM_API void await_memory() noexcept;
-
-/// `Undo` is called with the container, and with what was saved: as an rvalue or as a constant.
-template <class T, class Saved, class Undo> struct change_for final : change {
-  template <class... Parts>
-  explicit change_for(Undo step, Parts &&...parts)
-      : step(step), saved(std::forward<Parts>(parts)...) {}
-
-  void undo(void *value) noexcept override {
-    // Only a deque allocates here, and it moves from `saved` only once it has the memory.
-    for (;; await_memory()) {
-      STM_TRY { return step(elements_of(*static_cast<T *>(value)), std::move(saved)); }
-      STM_CATCH_ALL {}
-    }
-  }
-  void undo_in_copy(void *value) const override {
-    step(elements_of(*static_cast<T *>(value)), saved);
-  }
-  void list_pointers(log<word> &found) const override { saved.list_pointers(found); }
-
-  Undo step;
-  Saved saved;
-};
-
-/// A place in a container, and what was there.
-template <class Place, class Value> struct saved_at {
-  saved_at(const Place &place, Value &&value) : place(place), value(std::move(value)) {}
-  void list_pointers(log<word> &found) const { detail::list_pointers(value, found); }
-  Place place;
-  Value value;
-};
 
 /// An element that has left a set or a map.
 template <class Keyed> struct saved_node {
@@ -52,12 +20,6 @@ template <class Keyed> struct saved_node {
   }
   typename Keyed::node_type node;
 };
-
-struct nothing {};
-
-template <class T>
-inline constexpr bool can_restore =
-    std::is_nothrow_move_constructible_v<T> || std::is_nothrow_move_assignable_v<T>;
 
 template <class T> void restore_element(T &target, T &&saved) noexcept {
   if constexpr (std::is_nothrow_move_constructible_v<T>)
@@ -80,56 +42,6 @@ template <class T> T empty_like([[maybe_unused]] const T &model) {
   }
   return empty;
 }
-
-/// Whether every record can be undone without an exception other than for memory.
-template <class T> constexpr bool can_edit() noexcept {
-  if constexpr (!may_be_editable<T>())
-    return false;
-  else if constexpr (has<T, member::mapped_type>)
-    return can_restore<typename T::mapped_type> && !std::is_const_v<typename T::mapped_type>;
-  else
-    return has<T, member::unique_keys> ||
-           std::is_nothrow_move_constructible_v<typename T::value_type>;
-}
-
-/// Opens the container for one change. The arguments have been evaluated by then.
-template <class T> class recorder {
-public:
-  template <links Links> static recorder open(transaction &tx, var<T> &x, const char *name) {
-    if constexpr (can_edit<T>()) {
-      const storage<T> &where = access::of(x);
-      const word own = tx.open_to_edit(where, kind_of<T, Links>(), editable_box<T>::kind,
-                                       __builtin_addressof(where.first), name);
-      return {where.object(own), is_editable(own) && edit_state_of(own).origin != 0 ? own : 0};
-    } else {
-      return {tx.write<Links>(x, name), 0};
-    }
-  }
-  template <links Links> static recorder open(transaction &tx, ref<T> x, const char *name) {
-    return x.tracked() != nullptr ? open<Links>(tx, *x.tracked(), name) : recorder{tx.write(x), 0};
-  }
-
-  bool is_recording() const noexcept { return can_edit<T>() && own != 0; }
-
-  /// Returns what it has saved, or null if it does not record.
-  template <class Saved, class Undo, class... Parts>
-  Saved *record(Undo step, Parts &&...parts) const {
-    if constexpr (can_edit<T>()) {
-      if (!is_recording())
-        return nullptr;
-      auto *added = new change_for<T, Saved, Undo>(step, std::forward<Parts>(parts)...);
-      edit_state &mine = edit_state_of(own);
-      added->earlier = std::exchange(edit_state_of(mine.origin).changes, added);
-      mine.changes_left -= mine.changes_left != 0 ? 1 : 0;
-      return &added->saved;
-    } else {
-      return nullptr;
-    }
-  }
-
-  T &value;
-  word own;
-};
 
 // Each member records before it changes anything, in a way that is also right if the change throws.
 template <class Target, links Links> class basic_editor {

@@ -50,14 +50,13 @@ private:
       return asked_.keeper->view(x, name);
     }
     scope in_transaction;
-    if constexpr (std::is_copy_constructible_v<std::remove_const_t<value>>) {
-      // In a `readonly` block this throws, where the next would hand out the committed value.
-      if constexpr (!std::is_const_v<std::remove_reference_t<declared<X>>>)
-        if (needs == need::write)
-          return in_transaction.borrow(x, name);
+    // In a `readonly` block this throws, where the next would hand out the committed value.
+    if constexpr (!std::is_const_v<std::remove_reference_t<declared<X>>>)
+      if (needs == need::write)
+        return in_transaction.borrow(x, name);
+    if constexpr (can_copy<value>())
       if (needs != need::view)
         return if_writable(in_transaction).borrow(x, name);
-    }
     return in_transaction.view(x, name);
   }
 

@@ -10,6 +10,7 @@
 #include <stm/lowered/owners.h>
 #include <stm/lowered/results.h>
 #include <stm/lowered/saved.h>
+#include <stm/lowered/sections.h>
 #include <stm/lowered/shared_scope.h>
 #include <stm/lowered/statements.h>
 #include <stm/lowered/statics.h>

@@ -9,8 +9,7 @@ namespace stm::detail {
 /// changes. The compiler has reported whatever is changed and cannot be saved.
 template <class T>
 inline constexpr bool is_restorable =
-    !is_tracked<T> && !std::is_const_v<T> && !std::is_volatile_v<T> &&
-    std::is_copy_constructible_v<std::remove_all_extents_t<T>>;
+    !is_tracked<T> && !std::is_const_v<T> && !std::is_volatile_v<T> && can_copy<T>();
 
 template <class T> void copy_bytes(T &to, const T &from) noexcept {
   __builtin_memcpy(address_of_object(__builtin_addressof(to)),

@@ -22,7 +22,8 @@ void warnIfLent(Analyser &A, const Code &In, const Use &Used) {
 
 /// An inner block that is discarded puts back a copy of the value that it changed.
 void checkInnerBlocks(Analyser &A, const Code &In, const Use &Used) {
-  if (Used.Fate->ElementMentions.empty() || !In.blockAround(Used.Name))
+  if (Used.Fate->ElementMentions.empty() || !In.blockAround(Used.Name) ||
+      (!isCopyable(Used.type()) && !isSmartPointer(Used.type())))
     return;
   for (const Stmt *Node : nodesWhileUsed(In, Used.Name, Used.Fate->ElementMentions))
     if (std::optional<Block> Inner = asBlock(Node)) {
@@ -79,14 +80,20 @@ void checkLifetime(Analyser &A, const Code &In, const Use &Used) {
                     ", or refer to the variable with 'atomic T &'");
 }
 
-void checkWrite(Analyser &A, const Use &Used) {
-  if (Used.Plan.How == Mode::Write && Used.type()->isRecordType())
-    checkCopies(A, Used.Name->getExprLoc(), Used.Variable);
-  if (Used.Plan.How >= Mode::Write && !isCopyable(Used.type()))
+void checkWrite(Analyser &A, const Code &In, const Use &Used) {
+  if (Used.Plan.How < Mode::Write)
+    return;
+  if (isCopyable(Used.type())) {
+    if (Used.Plan.How == Mode::Write && Used.type()->isRecordType())
+      checkCopies(A, Used.Name->getExprLoc(), Used.Variable);
+  } else if (Used.Plan.Via < Route::Transaction && !Used.isCall() && !In.blockAround(Used.Name) &&
+             !runsInsideBlock(A, In)) {
     A.Report.error(Used.Name->getExprLoc(),
-                   "cannot move out of or change atomic unique_ptr '" + Used.Plan.Name +
-                       "', because other transactions may still be reading it; it can be read, "
-                       "assigned and reset, and a shared_ptr can be handed on");
+                   "atomic variable '" + Used.Plan.Name +
+                       "' cannot be copied, so this can change it only in an atomic block");
+    A.Report.note(Used.Name->getExprLoc(), "put the statement in one",
+                  A.surround(In, Used.Name, "atomic { ", " }"));
+  }
 }
 
 } // namespace
@@ -129,7 +136,7 @@ void checkEscapes(Analyser &A, const Code &In, const Use &Used) {
   if (!Used.isCall() || !(Used.writes() || Used.IsOutdated) ||
       Used.Plan.Via >= Route::Transaction || runsInsideBlock(A, In))
     checkLifetime(A, In, Used);
-  checkWrite(A, Used);
+  checkWrite(A, In, Used);
   checkInnerBlocks(A, In, Used);
 }
 

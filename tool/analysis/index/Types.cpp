@@ -63,6 +63,13 @@ bool containsType(QualType T, llvm::function_ref<bool(QualType)> Test,
          llvm::any_of(partsOf(T), [&](QualType Part) { return containsType(Part, Test, Seen); });
 }
 
+bool isContainer(QualType T) {
+  return isStandardOneOf(T, {"vector", "deque", "list", "forward_list", "basic_string", "queue",
+                             "stack", "priority_queue", "map", "set", "multimap", "multiset",
+                             "unordered_map", "unordered_set", "unordered_multimap",
+                             "unordered_multiset"});
+}
+
 bool lacksCopyConstructor(QualType T) {
   const CXXRecordDecl *Record = T->isReferenceType() ? nullptr : recordOf(T);
   if (!Record)
@@ -86,8 +93,11 @@ bool isCopyable(QualType T, llvm::SmallPtrSetImpl<const CXXRecordDecl *> &Seen) 
   return !lacksCopyConstructor(T) && llvm::all_of(partsOf(T), [&](QualType Part) {
     const CXXRecordDecl *Base = recordOf(Part);
     // A base may be abstract, or keep its copy constructor protected.
-    return Part->isReferenceType() || (Base && Record->isDerivedFrom(Base)) ||
-           isCopyable(Part, Seen);
+    if (Base && Record->isDerivedFrom(Base) && !isStandard(Base))
+      return ownsPointees(Base) || llvm::all_of(Base->fields(), [&](const FieldDecl *Field) {
+               return Field->getType()->isReferenceType() || isCopyable(Field->getType(), Seen);
+             });
+    return Part->isReferenceType() || isCopyable(Part, Seen);
   });
 }
 
@@ -243,6 +253,21 @@ bool isStringStream(QualType T) {
   StringRef Name = standardName(T);
   return Name.ends_with("stringstream") || Name.ends_with("spanstream") ||
          Name == "basic_stringbuf";
+}
+
+bool containsContainer(QualType T) { return containsType(T, isContainer); }
+
+bool endsSilently(QualType T) {
+  return !containsType(T, [](QualType Part) {
+    const CXXRecordDecl *Record = Part->isReferenceType() ? nullptr : recordOf(Part);
+    if (!Record || Record->hasTrivialDestructor())
+      return Part->isRecordType() && !Record;
+    if (isStandard(Record))
+      return !isContainer(Part) &&
+             !isStandardOneOf(Part, {"pair", "tuple", "optional", "variant", "array"});
+    const CXXDestructorDecl *Destructor = Record->getDestructor();
+    return Destructor && (Destructor->isUserProvided() || Destructor->isVirtual());
+  });
 }
 
 bool isCopyable(QualType T) {

@@ -53,6 +53,10 @@ bool isLibraryVariable(clang::QualType T);
 bool isSynchronisation(clang::QualType T);
 bool isStream(clang::QualType T);
 bool isStringStream(clang::QualType T);
+/// Whether \p T is or has a standard container, adaptor or string.
+bool containsContainer(clang::QualType T);
+/// Whether destroying a \p T does nothing but free memory that is its alone.
+bool endsSilently(clang::QualType T);
 
 /// Whether a copy would compile. Unlike the type trait, this looks inside containers.
 bool isCopyable(clang::QualType T);

@@ -24,7 +24,8 @@ bool overwrites(const Call &Called) {
   if (isSmartPointer(Class))
     return Called.operatorKind() == OO_Equal ||
            (Called.Name == "reset" && Called.Arguments.size() <= 1);
-  if (hasAtomicParts(Class) || Method->getParent() != recordOf(Class))
+  // The references into a value that is changed in place must show an assignment too.
+  if (hasAtomicParts(Class) || !isCopyable(Class) || Method->getParent() != recordOf(Class))
     return false;
   if (!Method->isCopyAssignmentOperator() && !Method->isMoveAssignmentOperator())
     return Called.operatorKind() == OO_Equal && standardName(Class) == "basic_string" &&

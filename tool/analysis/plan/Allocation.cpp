@@ -104,9 +104,13 @@ private:
         A.Result.Wraps.insert({A.spanOf(Operand), Wrap::Disowned});
       return;
     }
+    auto Known = A.Result.Deletions.find(A.spanOf(Delete));
+    bool IsSilent =
+        endsSilently(Type) && (Known == A.Result.Deletions.end() || Known->second.IsSilent);
     A.Result.Deletions[A.spanOf(Delete)] = {A.spanOf(Operand), Delete->isArrayFormAsWritten(),
                                             hasPrivateDeletion(Type, Delete->getOperatorDelete()) ||
-                                                Delete->isGlobalDelete()};
+                                                Delete->isGlobalDelete(),
+                                            IsSilent};
   }
 
   void planHandover(const Call &Called) {

@@ -44,10 +44,9 @@ std::string objectionTo(const DeclaratorDecl *D, const ASTContext &Context) {
     return "a variable-length array cannot be atomic";
   if (Value->isFunctionType())
     return "a function cannot be atomic; put an atomic block in its body";
-  if (!Value->isDependentType() && !isCopyable(Value) && standardName(Value) != "unique_ptr" &&
-      !Type->isReferenceType())
-    return "an atomic variable must be copyable, since a transaction changes a copy, and '" +
-           Value.getAsString(Context.getPrintingPolicy()) + "' is not";
+  if (!Value->isDependentType() && !isMovable(Value) && !Type->isReferenceType())
+    return "an atomic variable must be copyable or movable, and '" +
+           Value.getAsString(Context.getPrintingPolicy()) + "' is neither";
   return "";
 }
 
@@ -122,6 +121,16 @@ bool holdsUnassignable(const CXXRecordDecl *Record) {
              [&](const CXXBaseSpecifier &Base) { return IsUnassignable(Base.getType()); }) ||
          llvm::any_of(Record->fields(), [&](const FieldDecl *Field) {
            return !isAtomicVariable(Field) && IsUnassignable(Field->getType());
+         });
+}
+
+/// Whether only a container within \p Record, which declares a copy whatever it holds, keeps it
+/// from being copied.
+bool onlyClaimsCopy(const CXXRecordDecl *Record) {
+  QualType Type(Record->getTypeForDecl(), 0);
+  return !Record->isDependentType() && !Record->isAbstract() && !isCopyable(Type) &&
+         containsType(Type, [](QualType Part) {
+           return !standardName(Part).empty() && containsContainer(Part) && !isCopyable(Part);
          });
 }
 
@@ -219,11 +228,22 @@ private:
   }
 
   void planClass(const CXXRecordDecl *Record) {
-    if (!Record->isThisDeclarationADefinition() || Record->isLambda() || !Record->getIdentifier() ||
-        !holdsUnassignable(Record))
+    if (!Record->isThisDeclarationADefinition() || Record->isLambda() || !Record->getIdentifier())
       return;
     const CXXRecordDecl *Pattern = Record->getTemplateInstantiationPattern();
-    A.Result.Unassignable.insert((Pattern ? Pattern : Record)->getBraceRange().getEnd());
+    SourceLocation Brace = (Pattern ? Pattern : Record)->getBraceRange().getEnd();
+    if (holdsUnassignable(Record))
+      A.Result.Unassignable.insert(Brace);
+    if (!onlyClaimsCopy(Record))
+      return;
+    std::vector<std::string> Parts{(Record->getKindName() + " " + Record->getName()).str()};
+    if (!isInstantiated(Record))
+      Parts.emplace_back("__stm::uncopyable");
+    else
+      for (const FieldDecl *Field : Record->fields())
+        if (Field->getIdentifier())
+          Parts.push_back("decltype(" + Field->getNameAsString() + ")");
+    A.Result.Uncopyable.try_emplace(Brace, std::move(Parts));
   }
 
   void planFunction(const FunctionDecl *Function) {

@@ -19,13 +19,6 @@ bool isKeyed(QualType Type) {
   return isAmong(standardName(Type), "map set unordered_map unordered_set");
 }
 
-bool isStandardContainer(QualType Type) {
-  return isKeyed(Type) ||
-         isAmong(standardName(Type),
-                 "vector deque list forward_list basic_string queue stack priority_queue multimap "
-                 "multiset unordered_multimap unordered_multiset");
-}
-
 /// A record finds its element by the key, long after the change and perhaps on another thread. So
 /// the order of keys must depend on nothing but their own values, or the addresses that they are.
 bool keepsOrder(QualType Keyed, const Call &Called, const Effects &Does) {
@@ -232,18 +225,26 @@ void planEdits(Analyser &A, const Code &In, const Uses &All) {
     Extent Own = Planner.extentOf(Used);
     Extent &Merged = A.Result.Accesses.at(Name->getSourceRange()).Changes;
     auto [Known, IsFirst] = A.Extents.try_emplace(Name->getSourceRange(), false);
-    Known->second |= containsType(Used.Name->getType(), isStandardContainer);
+    Known->second |= containsContainer(Used.Name->getType()) && isCopyable(Used.Name->getType());
     Merged = IsFirst || Merged == Own ? Own : Extent::Unknown;
   }
 }
 
 void settleEdits(Analyser &A) {
-  for (auto [Where, IsContainer] : A.Extents) {
+  for (Span Where : llvm::make_first_range(A.Extents)) {
     Access &Plan = A.Result.Accesses.at(Where);
     if (Plan.How != (Plan.Changes == Extent::Passing ? Mode::View : Mode::Write) ||
         Plan.Via != Access::Route::Transaction || Plan.MaybePlain || Plan.IsRvalue)
       Plan.Changes = Extent::Unknown;
-    if (IsContainer && Plan.How == Mode::Write && Plan.Changes == Extent::Unknown)
+  }
+}
+
+void remarkOnCopies(Analyser &A) {
+  for (auto [Where, IsContainer] : A.Extents) {
+    const Access &Plan = A.Result.Accesses.at(Where);
+    auto InPlace = A.ChangedInPlace.find(Where);
+    if (IsContainer && Plan.How == Mode::Write && Plan.Changes == Extent::Unknown &&
+        (InPlace == A.ChangedInPlace.end() || !InPlace->second))
       A.Report.remarkOnCopy(Where.Begin, "this copies the whole of '" + Plan.Name +
                                              "', as it is not a change that can be made in place");
   }

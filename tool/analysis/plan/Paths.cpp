@@ -15,6 +15,10 @@
 //   one variable   uses one variable, and can start no other transaction
 //   once           is any other
 //
+// A general block or a statement first tries to run as a critical section if it has no options, can
+// name all its variables at its start, and is never discarded after a write. It must also either
+// move, or use standard containers and be known not to block.
+//
 // A block or statement is also brief if it uses standard containers, and all its code is known not
 // to block. Only then does it edit them in place, which keeps their readers waiting.
 //
@@ -27,6 +31,7 @@
 #include "analysis/index/Library.h"
 #include "analysis/index/Types.h"
 #include "analysis/plan/Groups.h"
+#include "analysis/plan/Reaches.h"
 
 using namespace clang;
 
@@ -65,12 +70,16 @@ bool mayBlock(const Effects &Does) {
   return Does.MayBlock || Does.CallsIndirectly || Does.RunsIrrevocably;
 }
 
+bool mayBlock(Analyser &A, const Code &In, const StatementInstance &Each) {
+  return Each.KeepsCalls || llvm::any_of(Each.Found.Calls, [&](const Expr *Node) {
+           return mayBlock(A.Origin.effectsOfCall(In, *asCall(Node)));
+         });
+}
+
 bool isBrief(Analyser &A, const Code &In, const StatementInstance &Each) {
   return llvm::any_of(Each.Found.Members,
                       [](const Use *Used) { return isEditable(Used->Name->getType()); }) &&
-         !Each.KeepsCalls && llvm::none_of(Each.Found.Calls, [&](const Expr *Node) {
-           return mayBlock(A.Origin.effectsOfCall(In, *asCall(Node)));
-         });
+         !mayBlock(A, In, Each);
 }
 
 /// Whether a second run of \p Called, after the first is undone, does the same.
@@ -123,8 +132,9 @@ Run transactionFor(Analyser &A, const Code &In, const StatementInstance &Each) {
 /// which no instantiation's code shows, as in an unevaluated operand or a discarded statement.
 class PathChooser {
 public:
-  explicit PathChooser(const Analyser &A)
-      : A(A), Accesses(InText(A.Context.getSourceManager())), Wraps(Accesses.key_comp()) {
+  explicit PathChooser(Analyser &A)
+      : A(A), Usages(A), Accesses(InText(A.Context.getSourceManager())),
+        Wraps(Accesses.key_comp()) {
     for (const auto &Entry : A.Result.Accesses)
       if (Entry.first.isValid())
         Accesses.emplace(Entry.first.Begin, &Entry);
@@ -136,12 +146,15 @@ public:
         WithRetry.insert(Jump.Leaves.front());
   }
 
-  BlockPath choose(Span Where, const BlockPlan &Plan) const {
+  BlockPath choose(Span Where, const BlockPlan &Plan) {
     BlockPath Path;
     auto Found = A.PathsOfBlocks.find(Where);
     if (Found == A.PathsOfBlocks.end())
       return Path;
     const OpenBlockPaths &Open = Found->second;
+    const BlockOptions &Options = Plan.Options;
+    bool HasOptions = Options.Irrevocable || Options.NoWait || Options.ReadOnly || Options.Rollback;
+    Path.Reaches = reachOf(Open.Instances, !HasOptions, Open.MayBlock);
     if (Open.OnlyLoads && !WithRetry.count(Where) && Plan.SavedAtChange.empty() &&
         fitsReader(Where)) {
       Path.Takes = BlockPath::Kind::Reader;
@@ -152,7 +165,6 @@ public:
       Path.Takes = BlockPath::Kind::LockFirst;
       Path.Locks = Open.Locks;
     }
-    const BlockOptions &Options = Plan.Options;
     if (!Plan.MayWait && Plan.Alternatives.size() == 1 && !Options.Rollback && !Options.ReadOnly &&
         !Options.Irrevocable)
       Path.Nests = BlockPath::Nesting::Flat;
@@ -164,15 +176,61 @@ public:
     return Path;
   }
 
-  StatementPath choose(Span Where, const OpenStatementPaths &Open) const {
+  StatementPath choose(Span Where, const OpenStatementPaths &Open) {
+    Reach Reaches = reachOf(Open.Instances, /*MayBeSection=*/true, Open.MayBlock);
     if (Open.OnlyLoads && fitsReader(Where))
-      return {Run::Reader, {}};
+      return {Run::Reader, {}, false, Reaches};
     if (fitsLocks(Where, Open.Locks))
-      return {Run::LockFirst, Open.Locks};
-    return {Open.Otherwise, {}, Open.IsBrief};
+      return {Run::LockFirst, Open.Locks, false, Reaches};
+    return {Open.Otherwise, {}, Open.IsBrief, Reaches};
   }
 
 private:
+  Reach reachOf(ArrayRef<Instance> Instances, bool MayBeSection, bool MayBlock) {
+    Reach All;
+    if (Instances.empty())
+      return All;
+    All.Footprint = 0;
+    SmallVector<Usage, 1> Uses;
+    bool HasContainers = false;
+    for (const Instance &Each : Instances) {
+      const Usage &Found = Uses.emplace_back(Usages.of(Each));
+      All.Footprint |= Found.Footprint;
+      All.Moves |= Found.Moves;
+      All.Excludes |= Found.Excludes;
+      for (const Usage::Variable &Used : Found.Variables)
+        HasContainers |= containsContainer(valueTypeOf(Used.Declared));
+    }
+    MayBeSection &= All.Moves || (HasContainers && !MayBlock);
+    bool NeedsUndo =
+        !(MayBeSection || All.Excludes) || llvm::any_of(Instances, [&](const Instance &Each) {
+          return mayDiscardAfterWrite(A, Each);
+        });
+    All.NoUndo = All.Excludes && !NeedsUndo && All.Footprint != Reach::AnyFootprint &&
+                 llvm::all_of(Uses, [](const Usage &Each) { return Each.Excludes; });
+    if (MayBeSection && !NeedsUndo)
+      All.Section = commonSection(Instances, Uses);
+    for (auto [Each, Found] : llvm::zip(Instances, Uses))
+      for (Span Writer : Each.In->blockAround(Each.Root) ? std::set<Span>() : Found.Writers)
+        A.ChangedInPlace.try_emplace(Writer, true).first->second &=
+            All.NoUndo || !All.Section.empty();
+    return All;
+  }
+
+  std::vector<Reach::Variable> commonSection(ArrayRef<Instance> Instances, ArrayRef<Usage> Uses) {
+    std::vector<Reach::Variable> Common = listSection(A, Instances[0], Uses[0]);
+    for (auto [Each, Found] : llvm::drop_begin(llvm::zip(Instances, Uses))) {
+      std::vector<Reach::Variable> Own = listSection(A, Each, Found);
+      if (Own != Common)
+        return {};
+      for (auto [Merged, Variable] : llvm::zip(Common, Own)) {
+        Merged.Writes |= Variable.Writes;
+        Merged.Defers |= Variable.Defers;
+      }
+    }
+    return Common;
+  }
+
   /// Spans are ordered by location, which in macros is not the order of the text.
   using InText = BeforeThanCompare<SourceLocation>;
 
@@ -203,7 +261,8 @@ private:
                [&](const auto &At) { return Accepts(At.second->first, At.second->second); });
   }
 
-  const Analyser &A;
+  Analyser &A;
+  UsageFinder Usages;
   /// Both by their first token.
   std::multimap<SourceLocation, const std::pair<const Span, Access> *, InText> Accesses;
   std::set<SourceLocation, InText> Wraps;
@@ -236,6 +295,7 @@ void narrowPaths(Analyser &A, const Code &In, const Block &Marked, const Effects
   auto [Entry, IsFirst] = A.PathsOfBlocks.try_emplace(Where);
   OpenBlockPaths &Open = Entry->second;
   Open.MayWrite |= Does.Unknown || !Does.Written.empty() || Does.Allocates;
+  Open.Instances.push_back({&In, Marked.Statement});
   Open.MayThrow |= mayThrow(In, Marked);
   Open.MayBlock |= mayBlock(Does);
   if (mayBlock(Does) && !In.blockAround(Marked.Statement))
@@ -263,6 +323,10 @@ void narrowPaths(Analyser &A, const Code &In, const StatementInstance &Each, con
   OpenStatementPaths Own;
   Own.Otherwise = transactionFor(A, In, Each);
   Own.IsBrief = isBrief(A, In, Each);
+  Own.MayBlock = mayBlock(A, In, Each);
+  Own.Instances = {{&In, Each.Root}};
+  if (!Each.KeepsCalls)
+    Own.Instances[0].Hoisted.assign(Each.Found.Hoisted.begin(), Each.Found.Hoisted.end());
   for (const Use *Used : Each.Found.Members)
     if (!Own.IsBrief && Used->Plan.How == Mode::Write)
       remarkOnBlocking(A, Used->Name->getExprLoc(), Used->Variable);
@@ -279,6 +343,11 @@ void narrowPaths(Analyser &A, const Code &In, const StatementInstance &Each, con
   OpenStatementPaths &Open = Entry->second;
   Open.OnlyLoads &= Own.OnlyLoads;
   Open.IsBrief &= Own.IsBrief;
+  Open.MayBlock |= Own.MayBlock;
+  Open.Instances.push_back(Own.Instances[0]);
+  for (Instance &Earlier : Open.Instances)
+    if (Each.KeepsCalls)
+      Earlier.Hoisted.clear();
   if (Open.Otherwise != Own.Otherwise)
     Open.Otherwise = Run::Once;
   if (Open.Locks.Guards.size() != Own.Locks.Guards.size() || !A.Index.Expansions.empty())
@@ -289,6 +358,7 @@ void choosePaths(Analyser &A) {
   forEachUnplannedCall(A, [&](Span Where, const TemplateStatements::CallSite &Site) {
     OpenStatementPaths &Open = A.PathsOfStatements.at(Where);
     Open.OnlyLoads = Open.IsBrief = false;
+    Open.Instances.clear();
     Open.Locks = {};
     if (!Site.Retries && (Site.Writes || Open.Otherwise != Run::Snapshot))
       Open.Otherwise = Run::Once;

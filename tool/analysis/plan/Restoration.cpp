@@ -130,6 +130,8 @@ private:
     bool IsTrimmed = saveEntries(All) || saveLengths(All);
     bool Restored =
         IsTrimmed || saveParts(Root, All) || (Root && !HasAtomics && saveWhole(Root, All));
+    if (!Restored && Root && !isCopyable(Root->getType()) && planMoves(Root, All))
+      return;
     noteOutcome(All, Restored);
     bool CopiesObjects = !IsTrimmed && llvm::any_of(All, [](const Change &Each) {
       return Each.Targets.empty() || !Each.Targets[0].Type->isScalarType();
@@ -150,6 +152,27 @@ private:
         return reportUnrestorable(Root, All);
       warn(*Each.Made);
     }
+  }
+
+  /// What cannot be put back must not need to be: the block becomes sure to commit first.
+  bool planMoves(const ValueDecl *Root, const Changes &All) {
+    // Other threads may have an object with atomic fields, and so its plain ones too.
+    if (hasAtomicParts(Root->getType()) || !isMovable(Root->getType().getNonReferenceType()) ||
+        isStream(Root->getType()))
+      return false;
+    bool IsComplete = true;
+    for (const Change &Each : All) {
+      const Write &Made = *Each.Made;
+      bool IsMoved = Made.Operand && Made.Operand->isXValue();
+      // The link finds out whether the others happen.
+      if (Made.Guess || Made.To.IsPresumed || (Made.How == Write::Kind::Possible && !IsMoved) ||
+          (isForClosure() && Made.Checked == Status::Settled))
+        IsComplete = false;
+      else if (MayBeDiscarded && !planLocalMove(A, In, Made, Root))
+        return false;
+    }
+    noteOutcome(All, IsComplete);
+    return true;
   }
 
   void noteOutcome(const Changes &All, bool Restored) {

@@ -2,6 +2,8 @@
 #pragma once
 
 #include <stm/detail/attempt/handler.h>
+#include <stm/detail/attempt/section.h>
+#include <stm/detail/core/gate.h>
 
 #include <exception>
 
@@ -11,6 +13,7 @@ namespace stm::detail {
 struct site {
   const char *file;
   unsigned line;
+  word footprint = any_footprint;
 };
 
 namespace option {
@@ -30,10 +33,19 @@ inline constexpr unsigned flat = 1U << 9;
 /// It uses containers, and neither it nor anything that it calls can block. So others may be made
 /// to wait for it, and it may edit them in place.
 inline constexpr unsigned brief = 1U << 11;
+/// It comes with a list of all its variables, and is never discarded once it has changed one.
+inline constexpr unsigned section = 1U << 12;
+/// It may make a move that cannot be taken back, so it starts in a way that cannot lose.
+inline constexpr unsigned moves = 1U << 13;
+/// With `moves`: it changes a value that cannot be copied, so it keeps related transactions out.
+inline constexpr unsigned excludes = 1U << 14;
+/// With `excludes`: it is never discarded once it has changed a variable, and so need copy none.
+inline constexpr unsigned no_undo = 1U << 15;
 
 // For single statements.
 inline constexpr unsigned no_chaos = 1U << 7;
-inline constexpr unsigned one_variable = 1U << 8; ///< Irrevocable by holding its only variable.
+inline constexpr unsigned one_variable = 1U << 8;  ///< Irrevocable by holding its only variable.
+inline constexpr unsigned no_user_code = 1U << 16; ///< For the lock-first path.
 
 /// Derived from the others: the block can do without a complete log of its reads.
 inline constexpr unsigned unlogged = 1U << 10;
@@ -66,11 +78,13 @@ struct frame {
   unsigned options = option::none;
   unsigned in_force = option::none; ///< Its options and those that it inherits.
   unsigned alternatives = 1;
+  variable_list variables = {}; ///< With `option::section`.
 
   unsigned alternative = 0;
   unsigned char losses = 0;
   bool open = false;
-  bool irrevocable = false; ///< Something irreversible has happened in it.
+  bool irrevocable = false; ///< It, or a block in it, must not run again.
+  bool has_moved = false;   ///< It has made a change that cannot be undone, and must commit.
   outcome fate = outcome::none;
   std::exception_ptr error = nullptr;
   std::int64_t waiting_since = 0;
@@ -79,7 +93,7 @@ struct frame {
   log_marks marks = {};
 };
 
-/// One frame is kept ready for the outermost block, and an inline start sets only its first four
+/// One frame is kept ready for the outermost block, and an inline start sets only its first five
 /// members. The others change only in modes whose commit moves it out, and so resets it.
 class block_stack {
 public:
@@ -111,7 +125,8 @@ public:
   bool is_at_ready() const noexcept { return innermost_ == &ready_; }
   bool is_ready_unchanged() const noexcept {
     return ready_.alternative == 0 && ready_.losses == 0 && !ready_.irrevocable &&
-           ready_.fate == outcome::none && ready_.error == nullptr && ready_.waiting_since == 0;
+           !ready_.has_moved && ready_.fate == outcome::none && ready_.error == nullptr &&
+           ready_.waiting_since == 0;
   }
   void move_ready_to(frame &block) noexcept { open_outermost(block = std::exchange(ready_, {})); }
   void move_to_ready(frame &block) noexcept { open_outermost(ready_ = std::move(block)); }

@@ -1,5 +1,7 @@
 // The mode of an attempt says how it accesses variables, and what its commit has to look at.
 //
+//   section ---------------------------------+
+//                                            v
 //   bare --> words --> optimistic <--> pessimistic
 //                           |               |
 //                           +-------+-------+
@@ -13,6 +15,7 @@
 namespace stm::detail {
 
 enum class mode : unsigned char {
+  section,     ///< It has used only the variables of its critical section, and has no snapshot.
   bare,        ///< It has only read variables and written words, in its read set and write set.
   words,       ///< It may also have extended its snapshot, lent words, or used `new` and `delete`.
   optimistic,  ///< It may have done anything, and its commit validates its reads.

@@ -1,6 +1,7 @@
 // The parts of a thread's transaction that other threads look at.
 #pragma once
 
+#include <stm/detail/core/gate.h>
 #include <stm/detail/history/ring.h>
 #include <stm/detail/logs/read_set.h>
 
@@ -24,6 +25,20 @@ private:
   unsigned char bits_ = 0;
 };
 
+/// Another thread's garbage is waiting for the owner's snapshot, so the owner is to collect it.
+/// runtime/descriptor/prompt_garbage.cpp has the protocol.
+struct collection_request {
+  static constexpr unsigned char expected = 1; ///< The owner fences before it looks for `made`.
+  static constexpr unsigned char made = 2;
+
+  STM_INLINE bool is_possible() const noexcept {
+    step::keep_order();
+    return step::load(state) != 0;
+  }
+
+  unsigned char state = 0;
+};
+
 /// The editable boxes that an attempt is reading. A writer must not take their values.
 struct alignas(64) hazard_slots {
   static constexpr std::size_t count = 8;
@@ -34,6 +49,9 @@ struct participant {
   read_set reads{snapshot}; ///< First, so that the inline reads have short offsets.
   transaction_snapshot snapshot;
   slow_path_requests slow_paths;
+  collection_request collection;
+  bool is_parked = false; ///< It sleeps in mid-transaction, and cannot be made to give up.
+  footprint_slot footprint;
 
   hazard_slots hazards;
   reader_log reader_reads;

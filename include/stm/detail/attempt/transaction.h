@@ -19,6 +19,9 @@ enum class intent : unsigned char { modify, replace };
 /// Whether a reference to a value may be in use while the transaction writes the variable.
 enum class use : unsigned char { lasting, passing };
 
+/// For a transaction that has just withdrawn its snapshot. It may run destructors.
+STM_API void collect_on_request(participant &own) noexcept;
+
 class STM_LAYOUT transaction : public participant {
 public:
   /// The value, by copy.
@@ -35,6 +38,8 @@ public:
     const storage<T> &where = access::of(x);
     if constexpr (is_word<T>)
       return view_word(where, name).template as<T>();
+    else if (const critical_section::slot *mine = section.find(where))
+      return where.object(mine->own.get());
     else
       return object_to_read<Use>(where, read_bits(where, name));
   }
@@ -42,12 +47,19 @@ public:
     return const_cast<T &>(view<Use>(std::as_const(x), name));
   }
 
-  /// Reads `x` and gives the transaction's own copy, whose address does not change.
+  /// Reads `x` and gives the transaction's own copy, whose address does not change. A value that
+  /// cannot be copied is changed in place, and so for good.
   template <links Links = links::by_type, class T>
   STM_INLINE T &write(var<T> &x, const char *name = nullptr) {
     const storage<T> &where = access::of(x);
     if constexpr (is_word<T>) {
       return open_word(where, kind_of<T, Links>(), intent::modify, name).template as<T>();
+    } else if constexpr (!can_copy<T>()) {
+      T &own = reach_in_place<Links>(x, name);
+      pass_point_of_no_return();
+      return own;
+    } else if (const critical_section::slot *locked = section.find_to_write(where)) {
+      return where.object(locked->own.get());
     } else if constexpr (may_be_editable<T>()) {
       return where.object(open_to_copy(where, kind_of<T, Links>(), editable_box<T>::kind,
                                        __builtin_addressof(where.first), name));
@@ -58,6 +70,38 @@ public:
       return where.object(mine.own.get());
     }
   }
+
+  /// Like write(), but the caller must call pass_point_of_no_return() before it changes a value
+  /// that cannot be copied.
+  template <links Links = links::by_type, class T>
+  T &reach_in_place(var<T> &x, const char *name = nullptr) {
+    const storage<T> &where = access::of(x);
+    if constexpr (can_copy<T>())
+      return write<Links>(x, name);
+    else if (const critical_section::slot *locked = section.find_to_write(where))
+      return where.object(locked->own.get());
+    else
+      return where.object(open_in_place(where, kind_of<T, Links>(), name));
+  }
+  template <links Links = links::by_type, class T>
+  T &reach_in_place(ref<T> x, const char *name = nullptr) {
+    if constexpr (can_copy<T>())
+      return write<Links>(x, name);
+    else
+      return x.tracked() != nullptr ? reach_in_place<Links>(*x.tracked(), name) : x.plain();
+  }
+
+  /// Precedes a change that cannot be undone: none of the open blocks can be discarded after it.
+  /// Unless the outermost block began with `option::moves`, it may first have to restart.
+  STM_INLINE void pass_point_of_no_return() {
+    if (mode_ == mode::section)
+      blocks.innermost().has_moved = true;
+    else if (!blocks.innermost().has_moved)
+      pass_point_of_no_return_slowly();
+  }
+
+  /// Does the part of that which may restart the block.
+  STM_API void approach_point_of_no_return();
 
   /// Like write(), for a container. The caller must record each change that it makes to the result,
   /// for as long as that has an `origin`. Returns the value word of the transaction's box.
@@ -73,10 +117,12 @@ public:
     const storage<T> &where = access::of(x);
     if constexpr (is_word<T>) {
       open_word(where, kind_of<T, Links>(), intent::replace, name).set(detail::to_bits(value));
-    } else if constexpr (has_own_allocator<T>() && std::is_copy_constructible_v<T>) {
+    } else if (section.find(where) != nullptr || (has_own_allocator<T>() && can_copy<T>())) {
       detail::overwrite(write<Links>(x, name), value);
     } else {
       entry &mine = open(where, kind_of<T, Links>(), intent::replace, name);
+      if (!can_copy<T>() && mine.in_place)
+        pass_point_of_no_return();
       if (mine.written)
         detail::overwrite(where.object(mine.own.get()), value);
       else
@@ -106,7 +152,7 @@ public:
     if (x.tracked() != nullptr)
       put<Links>(*x.tracked(), std::move(value), name);
     else
-      detail::overwrite(write_plain(x), value);
+      detail::overwrite(write_plain<intent::replace>(x), value);
   }
   template <links Links = links::by_type, class T>
   assignment<ref<T>, Links> assign(ref<T> x, const char *name = nullptr) noexcept {
@@ -149,28 +195,37 @@ public:
 
   mode current_mode() const noexcept { return mode_; }
 
-  /// Starts an attempt in mode `bare`. Helpers are still excluded.
-  STM_INLINE void begin_attempt(unsigned options) noexcept {
+  /// Starts an attempt in mode `bare`, and still excludes helpers. If the gate is closed to the
+  /// footprint, the caller must not use the attempt.
+  STM_INLINE void begin_attempt(unsigned options, word blocks_footprint) noexcept {
     STM_ASSERT(mode_ == mode::bare && running() == nullptr && writes.empty());
     reads.begin_attempt((options & option::unlogged) != 0);
     writes.allow_inline((options & option::inherited) == 0);
     this_thread.running = this;
+    footprint.announce(blocks_footprint);
     reads.allow_inline_at(snapshot.begin());
   }
   /// Ends one whose other parts are clear. Helpers must be excluded.
   STM_INLINE void leave(word seen) noexcept {
     STM_ASSERT(mode_ == mode::bare && blocks.is_at_ready() && blocks.is_ready_unchanged());
     snapshot.end();
+    footprint.withdraw();
     this_thread.seen = seen;
     this_thread.running = nullptr;
     reads.rewind();
     viewed_words.rewind();
+  }
+  /// Must follow leave(), once the thread may run destructors.
+  STM_INLINE void collect_if_asked() noexcept {
+    if (STM_UNLIKELY(collection.is_possible()))
+      collect_on_request(*this);
   }
   /// Commits an outermost block that has only read. It is placed at its snapshot.
   STM_INLINE bool try_commit_reads() noexcept {
     if (STM_UNLIKELY(mode_ != mode::bare || !writes.empty() || !snapshot.try_exclude_helpers()))
       return false;
     leave(snapshot.time());
+    collect_if_asked();
     return true;
   }
 
@@ -181,6 +236,7 @@ public:
   arena viewed_words;
   block_stack blocks;
   write_set writes;
+  critical_section section;
   caution_table caution;
 
 protected:
@@ -214,9 +270,13 @@ private:
     mine.pending = nullptr;
   }
 
-  template <class T> T &write_plain(ref<T> x) {
+  template <intent Purpose = intent::modify, class T> T &write_plain(ref<T> x) {
     T &object = x.plain();
-    if (x.depth() < depth() && !is_saved(__builtin_addressof(object), size_of<T>))
+    if (x.depth() >= depth())
+      return object;
+    if constexpr (!can_copy<T>() && Purpose == intent::modify)
+      pass_point_of_no_return();
+    else if (!can_copy<T>() || !is_saved(__builtin_addressof(object), size_of<T>))
       save_plain(new saved_object<T>(object, x.depth()), __builtin_addressof(object), size_of<T>);
     return object;
   }
@@ -225,12 +285,17 @@ private:
     saved_object(T &object, unsigned depth)
         : saved_plain(depth), object(object), value(backup_of(object)) {}
     static T backup_of(T &object) {
-      if constexpr (std::is_copy_constructible_v<T>)
+      if constexpr (can_copy<T>())
         return detail::duplicate<T>(object);
       else
         return std::move(object);
     }
-    void run() override { detail::put_back(object, value); }
+    void run() override {
+      if constexpr (can_copy<T>())
+        detail::put_back(object, value);
+      else
+        detail::overwrite(object, value);
+    }
 
     T &object;
     T value;
@@ -245,6 +310,8 @@ private:
   STM_API entry &open(const cell &where, const value_kind &kind, intent purpose, const char *name);
   STM_API word open_to_copy(const cell &where, const value_kind &kind, const edit_kind &edits,
                             const void *first, const char *name);
+  STM_API word open_in_place(const cell &where, const value_kind &kind, const char *name);
+  STM_API void pass_point_of_no_return_slowly();
   STM_API bool is_saved(const void *object, std::size_t size) noexcept;
   STM_API void save_plain(saved_plain *saved, const void *object, std::size_t size) noexcept;
 };

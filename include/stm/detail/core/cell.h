@@ -36,6 +36,7 @@ struct STM_LAYOUT thread_state {
   transaction *running; ///< `self` inside a transaction, else null.
   word seen;            ///< No commit that this thread made or saw is newer.
   unsigned suspended;   ///< The number of its transactions that are set aside.
+  unsigned views;       ///< The number of its views, outside transactions, of uncopyable values.
 };
 STM_API extern __thread thread_state this_thread __attribute__((tls_model("initial-exec")));
 

@@ -74,6 +74,9 @@ enum class safeguard : unsigned char {
   check_for_successor,
   wait_for_readers_of_box,
   undo_for_old_readers,
+  wait_for_older_readers,
+  wait_for_related,
+  collection_by_last_reader,
 };
 
 #ifdef STM_TEST_SCHEDULER

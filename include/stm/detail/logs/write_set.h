@@ -21,11 +21,11 @@ struct entry {
   word stamp = 0;
   commutation *pending = nullptr; ///< Updates that are yet to be applied, newest first.
   bool written = true;
-  bool held = false;    ///< The attempt has the variable's pessimistic lock.
-  bool claimed = false; ///< Named in stm::lock.
-  bool locked = false;  ///< By the attempt's commit.
-  bool taken =
-      false; ///< Its box has the committed container, and not a copy. It is held meanwhile.
+  bool held = false;     ///< The attempt has the variable's pessimistic lock.
+  bool claimed = false;  ///< Named in stm::lock.
+  bool locked = false;   ///< By the attempt's commit.
+  bool taken = false;    ///< Its box has the committed container. It is held meanwhile.
+  bool in_place = false; ///< `own` is the committed box itself, and no change can be undone.
 
   /// Takes the write back. True if that released a box, and so may have run a destructor.
   bool unwrite() noexcept;
@@ -114,7 +114,8 @@ public:
   // Both add a written word.
   STM_INLINE entry &add_inline(const cell &where, const value_kind &kind, word bits) noexcept {
     STM_ASSERT(next_->written && !next_->held && !next_->claimed && !next_->locked &&
-               !next_->taken && next_->pending == nullptr && next_->older == newest_);
+               !next_->taken && !next_->in_place && next_->pending == nullptr &&
+               next_->older == newest_);
     filter_.add(&where);
     entry &mine = *(newest_ = next_++);
     mine.where = &where;

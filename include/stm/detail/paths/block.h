@@ -16,6 +16,11 @@ namespace stm::detail {
 // The steps of the innermost block that are not inline. One that throws has closed the block.
 STM_API void begin_block(transaction &tx, const site &where, unsigned alternatives,
                          unsigned options);
+STM_API void begin_section(transaction &tx, const site &where, unsigned alternatives,
+                           unsigned options, variable_list variables);
+/// For an attempt that has begun inline, and found the gate closed.
+STM_API void begin_again(transaction &tx);
+STM_API void commit_section(transaction &tx) noexcept;
 /// Commits an outermost block that has only written words. If false, commit_block() must decide.
 STM_API bool try_commit_words(transaction &tx) noexcept;
 STM_API bool commit_block(transaction &tx);
@@ -26,19 +31,31 @@ STM_API void note_exception(transaction &tx);
 template <unsigned Options> class block : immovable {
 public:
   /// Starts the first attempt.
-  STM_INLINE explicit block(const site &where, unsigned alternatives = 1)
+  STM_INLINE explicit block(const site &where, unsigned alternatives = 1,
+                            variable_list variables = {})
       : tx_(running()), nested_(tx_ != nullptr) {
     if (is_joined())
       return;
     tx_ = &own_transaction();
-    if (nested_ || (options & option::irrevocable) != 0 || STM_UNLIKELY(tx_->slow_paths.any()) ||
-        ((options & option::brief) != 0 && tx_->caution.applies_to(where))) {
-      begin_block(*tx_, where, alternatives, options);
+    if (is_section && !nested_ && (may_write || tx_->section.suits_reader())) {
+      begin_section(*tx_, where, alternatives, options, variables);
       return;
     }
-    tx_->blocks.open_ready(where, alternatives, options);
-    tx_->begin_attempt(options);
-    tx_->snapshot.admit_helpers();
+    constexpr unsigned general = options & ~option::section;
+    if (nested_ || (options & (option::irrevocable | option::moves)) != 0 ||
+        STM_UNLIKELY(tx_->slow_paths.any()) ||
+        (where.footprint == any_footprint && STM_UNLIKELY(gate.has_learned_of(where.line))) ||
+        ((options & option::brief) != 0 && tx_->caution.applies_to(where))) {
+      begin_block(*tx_, where, alternatives, general);
+      return;
+    }
+    tx_->blocks.open_ready(where, alternatives, general);
+    const word footprint = where.footprint;
+    tx_->begin_attempt(general, footprint);
+    if (STM_UNLIKELY(gate.is_closed_to(footprint)))
+      begin_again(*tx_);
+    else
+      tx_->snapshot.admit_helpers();
   }
 
   STM_INLINE ~block() {
@@ -68,6 +85,8 @@ public:
     open_ = false;
     if (is_joined())
       return true;
+    if (is_section && !nested_ && tx_->current_mode() == mode::section)
+      return commit_section(*tx_), true;
     if (!nested_ && STM_LIKELY((options & option::unlogged) != 0 ? tx_->try_commit_reads()
                                                                  : try_commit_words(*tx_)))
       return true;
@@ -86,6 +105,9 @@ public:
 private:
   static constexpr unsigned options = option::complete(Options);
   static constexpr bool is_flat = (Options & option::flat) != 0;
+  static constexpr bool is_section = (Options & option::section) != 0;
+  static constexpr bool may_write =
+      (Options & option::no_writes) == 0 || (Options & option::moves) != 0;
 
   /// Whether it is just part of the block around it.
   STM_INLINE bool is_joined() const noexcept { return is_flat && nested_; }

@@ -3,7 +3,8 @@
 //
 // Without a snapshot nothing delays the freeing of objects, but nothing needs to: an object that
 // was reached through a locked variable cannot be unlinked, and a dying variable waits for its
-// lock.
+// lock. Only a block that keeps related ones out may destroy an object first and unlink it later,
+// so this path heeds the gate too, unless it runs none of the user's code.
 #pragma once
 
 #include <stm/detail/attempt/ref.h>
@@ -40,6 +41,8 @@ public:
     tx_ = this_thread.self;
     if (STM_UNLIKELY(tx_ == nullptr || !tx_->history.has_room(Slots) || tx_->slow_paths.any()))
       tx_ = prepare_lock_first(Slots);
+    if (heeds_gate && tx_ != nullptr)
+      tx_->footprint.announce(site_.footprint);
     return tx_ != nullptr;
   }
 
@@ -94,14 +97,17 @@ public:
       global_clock.note_privatization(version);
 
     for_each_slot([&](slot &mine, std::size_t index) STM_INLINE { publish(mine, index, version); });
+    withdraw();
     this_thread.seen = version;
-    if (STM_UNLIKELY(tx_->slow_paths.any()))
+    if (STM_UNLIKELY(std::exchange(tx_, nullptr)->slow_paths.any()))
       count_lock_first(site_);
     if (must_wait)
       await_grace_period(version);
   }
 
 private:
+  static constexpr bool heeds_gate = (Options & option::no_user_code) == 0;
+
   enum class sharing : unsigned char { shared, fresh };
 
   struct slot {
@@ -159,7 +165,15 @@ private:
     copy(Index).set(bits);
     if constexpr (reach_of<T>() == reach::pointers)
       mine.old_pointer = bits;
-    return true;
+    // The first compare-and-swap is what orders this load after the announcement.
+    if (!heeds_gate || Sharing == sharing::fresh || std::exchange(has_passed_gate_, true))
+      return true;
+    return STM_LIKELY(!gate.is_closed_to(site_.footprint));
+  }
+
+  STM_INLINE void withdraw() noexcept {
+    if (heeds_gate && tx_ != nullptr)
+      tx_->footprint.withdraw();
   }
 
   STM_INLINE word_buffer &copy(std::size_t index) const noexcept {
@@ -184,6 +198,8 @@ private:
       mine = {};
     });
     written_ = 0;
+    has_passed_gate_ = false;
+    withdraw();
   }
 
   STM_INLINE void publish(slot &mine, std::size_t index, word version) noexcept {
@@ -205,6 +221,7 @@ private:
   word written_ = 0;
   unsigned tries_ = 0;
   bool contended_ = false;
+  bool has_passed_gate_ = false;
   slot slots_[Slots];
 };
 

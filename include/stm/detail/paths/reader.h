@@ -10,6 +10,8 @@ namespace stm::detail {
 
 /// For a variable that is newer than the snapshot, or not free.
 STM_API word read_for_reader(transaction &own, const cell &where) noexcept;
+/// For a reader that has found the gate closed. Returns its new snapshot.
+STM_API word begin_reader_again(transaction &own, word footprint) noexcept;
 STM_API void finish_reader(transaction &own, const site &block) noexcept;
 
 /// Reads in the running transaction, or else in a snapshot of its own.
@@ -19,7 +21,11 @@ public:
     if (outer_ == nullptr) {
       own_ = &own_transaction();
       logged_ = 0;
+      const word footprint = where.footprint;
+      own_->footprint.announce(footprint);
       limit_ = own_->snapshot.begin_for_reader() + 2;
+      if (STM_UNLIKELY(gate.is_closed_to(footprint)))
+        limit_ = begin_reader_again(*own_, footprint) + 2;
       own_->snapshot.admit_helpers();
     }
   }
@@ -38,6 +44,8 @@ public:
     own.reader_reads.clear();
     this_thread.seen = step::load(own.snapshot.published());
     own.snapshot.end();
+    own.footprint.withdraw();
+    own.collect_if_asked();
   }
 
   template <class T> STM_INLINE T read(const var<T> &x, const char *name = nullptr) {

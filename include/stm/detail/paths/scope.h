@@ -1,5 +1,5 @@
 // References to atomic values outside a transaction. A scope keeps the values alive without a
-// snapshot, so it delays no other thread however long it lasts.
+// snapshot, so however long it lasts it delays no other thread, unless the value cannot be copied.
 #pragma once
 
 #include <stm/detail/paths/single_access.h>
@@ -29,7 +29,10 @@ public:
       return tx->write(lasting_loan().of(x), name);
     item &mine = item_for(x);
     if (mine.store_back == nullptr) {
-      if constexpr (!is_word<T>) {
+      if constexpr (!can_copy<T>()) {
+        throw_usage_error(
+            "a value that cannot be copied is changed outside a transaction; use an atomic block");
+      } else if constexpr (!is_word<T>) {
         auto *copy = new boxed<T>(*static_cast<const T *>(mine.object));
         mine.copy = copy;
         mine.object = __builtin_addressof(copy->value);
@@ -67,6 +70,7 @@ private:
     item *next = nullptr;
     word original = 0;
     word_buffer own = {};
+    bool delays_writers = false;
   };
 
   template <class T> item &item_for(const var<T> &x) {
@@ -85,6 +89,8 @@ private:
     } else {
       const pinned_value value = pin(access::of(x), kind_of<T>());
       mine->pinned = value.owner;
+      mine->delays_writers = !can_copy<T>();
+      this_thread.views += mine->delays_writers ? 1 : 0;
       mine->object = __builtin_addressof(access::of(x).object(value.bits));
     }
     mine->variable = __builtin_addressof(x);
@@ -103,6 +109,8 @@ private:
     for (item *mine = &first_; mine != nullptr;) {
       if (mine->copy != nullptr)
         detail::release(mine->copy);
+      if (mine->delays_writers && this_thread.views != 0)
+        --this_thread.views;
       if (mine->pinned != nullptr)
         detail::release(mine->pinned);
       item *done = std::exchange(mine, mine->next);

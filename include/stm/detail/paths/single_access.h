@@ -61,7 +61,7 @@ STM_API void change_word(const cell &where, const value_kind &kind, const char *
 template <class T, class F> T modify(var<T> &x, intent purpose, const char *name, F change) {
   if (transaction *tx = running())
     return change(tx->open_word(access::of(x), kind_of<T>(), purpose, name).template as<T>());
-  lock_first<1, option::none> quick(single_access);
+  lock_first<1, option::no_user_code> quick(single_access);
   if (STM_LIKELY(quick.begin() && quick.template acquire<0>(x, name))) {
     const T result = change(quick.template write<0>(x));
     quick.commit();

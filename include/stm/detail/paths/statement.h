@@ -68,9 +68,9 @@ template <class R> constexpr unsigned result_options() noexcept {
 
 /// Runs `body(transaction &, alternative)` as a block.
 template <class R, unsigned Options, class Body>
-R run_block(const site &where, unsigned alternatives, Body &&body) {
+R run_block(const site &where, unsigned alternatives, Body &&body, variable_list variables = {}) {
   result_slot<std::remove_cv_t<R>> result;
-  block<Options | result_options<R>()> current(where, alternatives);
+  block<Options | result_options<R>()> current(where, alternatives, variables);
   do {
     STM_TRY {
       result.fill(
@@ -109,14 +109,16 @@ constexpr unsigned options_for(run kind) noexcept {
 }
 
 /// Calls `f(transaction &)` in the running transaction, or else in one of its own.
-template <run Kind, unsigned More = option::none, class F>
-decltype(auto) statement(site where, F &&f) {
+template <run Kind, unsigned More = option::none, class F, class... Listed>
+decltype(auto) statement(site where, F &&f, Listed... variables) {
   using R = decltype(f(std::declval<transaction &>()));
+  constexpr unsigned options = options_for(Kind) | More;
   if (transaction *tx = running())
     return f(*tx);
-  return detail::run_block < R,
-         options_for(Kind) |
-             More > (where, 1, [&](transaction &tx, unsigned) -> R { return f(tx); });
+  const listed_variable listed[] = {variables..., {}};
+  return detail::run_block<R, options>(where, 1,
+                                       [&](transaction &tx, unsigned) -> R { return f(tx); },
+                                       {listed, sizeof...(variables)});
 }
 
 /// Where statistics count the accesses that stand in no block or statement.

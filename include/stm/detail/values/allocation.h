@@ -19,6 +19,18 @@ enum class owner : unsigned char {
   unknown,
 };
 
+/// Whether a program could tell when an object is destroyed. If not, that may be put off.
+enum class ending : unsigned char { noticed, silent };
+
+namespace member {
+/// The mark on a node of the library's.
+template <class T> using ends_silently = std::enable_if_t<T::ends_silently>;
+} // namespace member
+
+template <class T> constexpr bool is_plain_memory() noexcept {
+  return reach_of<T>() == reach::nothing || reach_of<T>() == reach::pointers;
+}
+
 /// Where a placement `new` makes its object.
 enum class place : unsigned char { anywhere, variable };
 
@@ -34,7 +46,7 @@ STM_API void note_disowned(const void *identity, owner next) noexcept;
 STM_API void note_reclaimed(const void *identity) noexcept;
 /// Whether the block that is being discarded has already deleted the object around `address`.
 STM_API bool is_undone(const void *address) noexcept;
-STM_API void delete_in_transaction(allocation victim, const void *identity);
+STM_API void delete_in_transaction(allocation victim, const void *identity, ending how);
 STM_API void delete_outside(allocation victim);
 /// Calls a destructor. One that `can_wait` does so for as long as free_memory() would.
 STM_API void destruct_object(allocation victim, const void *identity, bool can_wait);
@@ -103,7 +115,7 @@ template <class T> constexpr T *created_array(T *pointer) {
   return pointer;
 }
 
-template <class T, class Deleter = delete_object>
+template <ending How = ending::noticed, class T, class Deleter = delete_object>
 constexpr void destroy(T *pointer, Deleter deleter = {}) {
   if (at_compile_time())
     deleter(pointer);
@@ -114,11 +126,12 @@ constexpr void destroy(T *pointer, Deleter deleter = {}) {
   else if (!is_undone(detail::address_of_object(pointer)))
     delete_in_transaction(detail::allocation_of(pointer, deleter),
                           std::is_same_v<Deleter, delete_array> ? detail::address_of_object(pointer)
-                                                                : detail::identity_of(pointer));
+                                                                : detail::identity_of(pointer),
+                          has<T, member::ends_silently> ? ending::silent : How);
 }
 
-template <class T> constexpr void destroy_array(T *pointer) {
-  detail::destroy(pointer, delete_array());
+template <ending How = ending::noticed, class T> constexpr void destroy_array(T *pointer) {
+  detail::destroy<How>(pointer, delete_array());
 }
 
 /// A smart pointer takes the object over, so a discarded attempt must not delete it as well.

@@ -40,10 +40,13 @@ template <class T> using mapped_type = typename T::mapped_type;
 template <class T> using unique_keys = typename T::insert_return_type;
 template <class T> using tuple_size = decltype(std::tuple_size<T>::value);
 template <class T> using value_type = typename T::value_type;
+template <class T> using size_type = typename T::size_type;
 template <class T> using container_type = typename T::container_type;
 template <class T> using alternatives = decltype(std::declval<T &>().valueless_by_exception());
 /// The compiler's mark on a class of the user's that fails can_assign() because of a field.
 template <class T> using unassignable = typename T::__stm_unassignable;
+/// Its mark on one that may fail can_copy() for that reason: a `parts` of the class and its fields.
+template <class T> using parts = typename T::__stm_parts;
 } // namespace member
 
 template <class T> constexpr bool is_standard_container() noexcept {
@@ -53,12 +56,56 @@ template <class T> constexpr bool is_standard_container() noexcept {
     return false;
 }
 
+template <class T> constexpr bool is_adaptor() noexcept {
+  return is_standard<T> && has<T, member::container_type> && has<T, member::size_type>;
+}
+
 /// Whether it matters which allocator a container has.
 template <class T> constexpr bool has_own_allocator() noexcept {
   if constexpr (is_standard_container<T>())
     return !std::is_empty_v<typename T::allocator_type>;
   else
     return false;
+}
+
+template <class Class, class... Fields> struct parts {};
+/// Stands for a field that cannot be copied.
+struct uncopyable : immovable {};
+
+/// `Depth` ends the search in types that contain themselves.
+template <class T, int Depth = 8> constexpr bool can_copy() noexcept;
+
+template <class T, int Depth, class Class, class... Fields>
+constexpr bool can_copy_fields(parts<Class, Fields...> /*mark*/) noexcept {
+  // A class that has only inherited the mark has a copy constructor of its own.
+  return !std::is_same_v<T, Class> || (detail::can_copy<Fields, Depth>() && ...);
+}
+
+template <int Depth, template <class...> class Holder, class... Parts>
+constexpr bool can_copy_arguments(const Holder<Parts...> * /*holder*/) noexcept {
+  return (detail::can_copy<Parts, Depth>() && ...);
+}
+template <int Depth> constexpr bool can_copy_arguments(const void * /*holder*/) noexcept {
+  return true;
+}
+
+/// Whether a copy would compile. A container declares a copy constructor whatever it holds.
+template <class Qualified, int Depth> constexpr bool can_copy() noexcept {
+  using T = std::remove_cv_t<std::remove_all_extents_t<Qualified>>;
+  if constexpr (!std::is_copy_constructible_v<T> || !std::is_class_v<T> || Depth == 0)
+    return std::is_copy_constructible_v<T>;
+  else if constexpr (has<T, member::parts>)
+    return detail::can_copy_fields<T, Depth - 1>(member::parts<T>());
+  else if constexpr (std::is_trivially_copyable_v<T> ||
+                     (!is_standard<T> && !detail::is_named<T>("stm::var<")))
+    return true;
+  else if constexpr (is_container<T> || is_optional<T> || is_adaptor<T>() || !is_standard<T> ||
+                     (has<T, member::tuple_size> && has<T, member::value_type>))
+    return detail::can_copy<typename T::value_type, Depth - 1>();
+  else if constexpr (has<T, member::tuple_size> || has<T, member::alternatives>)
+    return detail::can_copy_arguments<Depth - 1>(static_cast<const T *>(nullptr));
+  else
+    return true;
 }
 
 template <class T> constexpr bool can_assign() noexcept;
@@ -121,7 +168,8 @@ template <class T> void rebuild(T &target, T &source) noexcept {
 
 /// Moves the value of `source` into `target`, also where T has no assignment.
 template <class T> void overwrite(T &target, T &source) {
-  if constexpr (std::is_move_assignable_v<T> && (!std::is_copy_assignable_v<T> || can_assign<T>()))
+  if constexpr (std::is_move_assignable_v<T> && (!std::is_copy_assignable_v<T> || can_assign<T>() ||
+                                                 (!can_copy<T>() && !has<T, member::unassignable>)))
     target = std::move(source);
   else
     detail::rebuild(target, source);

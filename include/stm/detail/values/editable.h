@@ -59,11 +59,9 @@ inline edit_state &edit_state_of(word bits) noexcept {
 }
 inline void *value_in(word bits) noexcept { return box_at(bits) + 1; }
 
+/// For code that cannot fail: a pause before it tries to allocate again.
+STM_API void await_memory() noexcept;
 STM_API void destroy_editable(box *value) noexcept;
-
-template <class T> constexpr bool is_adaptor() noexcept {
-  return is_standard<T> && has<T, member::container_type>;
-}
 
 /// The container itself, or the one within an adaptor.
 template <class T> constexpr auto &elements_of(T &value) noexcept {

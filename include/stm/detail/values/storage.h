@@ -27,7 +27,8 @@ constexpr bool at_compile_time() noexcept { return __builtin_is_constant_evaluat
 template <class T> inline constexpr std::size_t size_of = sizeof(T);
 
 template <class T>
-inline constexpr bool is_word = std::is_trivially_copyable_v<T> && size_of<T> <= sizeof(word);
+inline constexpr bool is_word = std::is_trivially_copyable_v<T> &&
+                                std::is_copy_constructible_v<T> && size_of<T> <= sizeof(word);
 
 /// Room for a word-sized value, which is used both as its own type and as bits.
 struct word_buffer {
@@ -171,15 +172,20 @@ template <class T> struct box_functions {
     return static_cast<const storage<T> &>(where).object(bits);
   }
 
-  // A value that cannot be copied is only ever assigned, so its backup may take it away.
+  // A value that cannot be copied is backed up only to be assigned, so that may take it away.
   static box *back_up(box *own) {
-    if constexpr (std::is_copy_constructible_v<T>)
+    if constexpr (can_copy<T>())
       return new boxed<T>(value_in(own));
     else
       return new boxed<T>(init, std::move(value_in(own)));
   }
 
-  static void restore(box *own, box *backup) { detail::put_back(value_in(own), value_in(backup)); }
+  static void restore(box *own, box *backup) {
+    if constexpr (can_copy<T>())
+      detail::put_back(value_in(own), value_in(backup));
+    else
+      detail::overwrite(value_in(own), value_in(backup));
+  }
 
   static void destroy_first(const cell &where, void (*done)(void *), void *context) noexcept {
     T &first = object(where, 0);

@@ -1,0 +1,93 @@
+// Garbage whose destructor a program could notice is destroyed by the last transaction that could
+// see it. Whoever has to leave some behind asks the oldest transaction to collect when it ends, and
+// that one asks the next.
+//
+// A transaction withdraws its snapshot and then looks for a request; the asker makes the request
+// and then scans again. One of them must see the other, but a fence would slow every transaction
+// down. So the first request is followed by a barrier on all threads, and leaves its thread
+// `expected` to use a fence from then on, until it has not been asked for a while.
+#include "descriptor/pool.h"
+#include "snapshot/scan.h"
+
+namespace stm::detail {
+namespace {
+
+using request = collection_request;
+
+/// The transactions that the thread has ended since it was last asked.
+__thread unsigned unasked __attribute__((tls_model("initial-exec")));
+
+enum class asking : unsigned char { look_again, done };
+
+asking ask_oldest(word until) noexcept {
+  participant *oldest = nullptr;
+  for (participant &thread : on_roster<>())
+    if (const word time = sync::acquire(thread.snapshot.published()); time < until)
+      oldest = &thread, until = time;
+  if (oldest == nullptr)
+    return asking::look_again;
+  // Whoever has asked already sees to it that the request is not missed.
+  if ((step::load(oldest->collection.state) & request::made) != 0)
+    return asking::done;
+  if ((step::fetch_or(oldest->collection.state, request::expected | request::made) &
+       request::expected) == 0)
+    wait::barrier_on_all_threads();
+  return asking::look_again;
+}
+
+/// Returns the least `until` of what is left.
+word collect_noticed(garbage_list &own) noexcept {
+  const snapshot_scan scan;
+  word left = garbage_list::none;
+  for (descriptor &thread : on_roster<descriptor>()) {
+    if (thread.garbage.oldest_noticed() <= scan.oldest())
+      thread.garbage.collect(scan, own);
+    left = std::min(left, thread.garbage.oldest_noticed());
+  }
+  return left;
+}
+
+bool take_request(participant &own) noexcept {
+  return (step::load(own.collection.state) & request::made) != 0 &&
+         step::fetch_and(own.collection.state, request::expected) != 0;
+}
+
+} // namespace
+
+void collect_promptly(descriptor &own) noexcept {
+  // A destructor's transaction leaves the work to the loop that runs the destructor.
+  if (own.garbage.is_collecting()) {
+    step::fetch_or(own.collection.state, request::made);
+    return;
+  }
+  do {
+    // What other threads add from now on is their own concern.
+    const word horizon = global_clock.now() + 1;
+    backoff pause;
+    bool has_asked = false;
+    for (word left = 0; (left = collect_noticed(own.garbage)) <= horizon;) {
+      if (step::omits(step::safeguard::collection_by_last_reader) ||
+          ask_oldest(left) == asking::done)
+        break;
+      // A thread that is only about to publish an old time keeps garbage, but cannot be asked.
+      if (std::exchange(has_asked, true))
+        pause();
+    }
+  } while (!has_transaction() && take_request(own));
+}
+
+void collect_on_request(participant &own) noexcept {
+  constexpr unsigned patience = step::is_explored ? 1 : 1024;
+  auto &whole = static_cast<descriptor &>(own);
+  if (whole.garbage.is_collecting())
+    return;
+  // The fence.
+  if ((step::fetch_and(own.collection.state, request::expected) & request::made) != 0) {
+    unasked = 0;
+    collect_promptly(whole);
+  } else if (unsigned char idle = request::expected; ++unasked >= patience) {
+    step::compare_exchange(own.collection.state, idle, 0);
+  }
+}
+
+} // namespace stm::detail

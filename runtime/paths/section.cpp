@@ -1,0 +1,283 @@
+// The path for blocks whose variables are all known at the start: lock them, run the block once on
+// the committed values, and unlock. There is no snapshot, and nothing is logged or copied.
+//
+// A change in place leaves no old value, so no transaction may come to need one. A writer takes its
+// version right after its locks. Any later snapshot includes that version, and waits for the locks.
+// Earlier ones must be unrelated, or gone. While the tick stays open no snapshot is taken at all,
+// so a run of sections scans only once.
+#include "paths/section.h"
+
+#include "attempt/attempt.h"
+#include "commit/protocol.h"
+#include "descriptor/pool.h"
+#include "peers/gate.h"
+#include "reclaim/grace_period.h"
+#include "snapshot/helping.h"
+
+#include <stm/detail/paths/block.h>
+
+namespace stm::detail {
+namespace {
+
+using slot = critical_section::slot;
+
+/// What kept a try from succeeding.
+enum class obstacle : unsigned char {
+  none,
+  locked,
+  held,
+  gate,
+  older_reader,
+  privatization,
+  view,
+  hopeless
+};
+
+/// The snapshot of the transaction that the thread last waited for in vain.
+__thread word stalled_snapshot __attribute__((tls_model("initial-exec")));
+
+void unlock_unchanged(critical_section &section) noexcept {
+  for (const slot &mine : section)
+    if (mine.where != nullptr) {
+      sync::releasing(mine.where->lock);
+      mine.where->lock.unlock(mine.before);
+    }
+  section.clear();
+}
+
+/// The oldest snapshot before `version` that a related transaction has, or zero.
+word find_older_reader(descriptor &tx, word version, word footprint) noexcept {
+  word oldest = version;
+  bool is_clear = true;
+  for (const participant &thread : on_roster<>())
+    if (const word time = sync::acquire(thread.snapshot.published()); time < version) {
+      is_clear = false;
+      oldest = is_related(thread, footprint) ? std::min(oldest, time) : oldest;
+    }
+  if (is_clear)
+    tx.section.clear_version = version;
+  return oldest != version && !step::omits(step::safeguard::wait_for_older_readers) ? oldest : 0;
+}
+
+/// It waits only briefly, as a reader may be waiting for its locks.
+__attribute__((noinline)) obstacle check_older(descriptor &tx, word footprint,
+                                               bool links) noexcept {
+  const word version = tx.section.version;
+  for (backoff pause; const word oldest = find_older_reader(tx, version, footprint); pause()) {
+    if (oldest == stalled_snapshot)
+      return obstacle::hopeless;
+    if (step::is_explored || !pause.is_spinning())
+      return obstacle::older_reader;
+  }
+  // An unrelated one may still follow a pointer that has since been moved to these variables.
+  return !links || tx.section.clear_version == version ||
+                 is_settled(global_clock.last_privatization())
+             ? obstacle::none
+             : obstacle::privatization;
+}
+
+STM_INLINE inline obstacle lock_and_check(descriptor &tx, word footprint, variable_list variables,
+                                          bool has_gate) noexcept {
+  critical_section &section = tx.section;
+  unsigned written = 0;
+  for (const listed_variable &each : variables) {
+    if (STM_UNLIKELY(each.where == nullptr || (each.how & usage::needs_copy) != 0))
+      return obstacle::hopeless;
+    written |= (each.how & usage::writes) != 0 ? each.how : 0;
+    if (slot *alias = section.find(*each.where); STM_UNLIKELY(alias != nullptr)) {
+      alias->how |= each.how;
+      continue;
+    }
+    const lock_word seen = each.where->lock.load();
+    if (STM_UNLIKELY(!each.where->lock.try_lock(seen)))
+      return seen.is_held() ? obstacle::held : obstacle::locked;
+    sync::acquired(each.where->lock);
+    section.add(each, seen);
+  }
+  if (STM_UNLIKELY(gate.is_closed_to(footprint)) && !has_gate)
+    return obstacle::gate;
+  if (written == 0)
+    return obstacle::none;
+  section.note_writer();
+  section.version = global_clock.join_tick();
+  if (STM_UNLIKELY(section.version != section.clear_version))
+    if (const obstacle found = check_older(tx, footprint, (written & usage::links) != 0);
+        found != obstacle::none)
+      return found;
+  constexpr unsigned changes_box = usage::writes | usage::boxed;
+  for (const slot &mine : section)
+    if ((mine.how & changes_box) == changes_box &&
+        STM_UNLIKELY(is_viewed(static_cast<const box_cell &>(*mine.where))))
+      return obstacle::view;
+  return obstacle::none;
+}
+
+STM_INLINE inline obstacle try_open(descriptor &tx, word footprint, variable_list variables,
+                                    bool has_gate) noexcept {
+  tx.footprint.announce(footprint);
+  const obstacle found = lock_and_check(tx, footprint, variables, has_gate);
+  if (STM_LIKELY(found == obstacle::none)) {
+    tx.begin_section();
+  } else {
+    unlock_unchanged(tx.section);
+    tx.footprint.withdraw();
+  }
+  return found;
+}
+
+/// With the gate closed, no new readers come meanwhile. False if one seems stalled.
+bool outwait_readers(descriptor &tx, word footprint) noexcept {
+  for (backoff pause;
+       const word oldest = find_older_reader(tx, transaction_snapshot::none, footprint); pause()) {
+    if (pause.is_napping())
+      return stalled_snapshot = oldest, false;
+    if (!pause.is_spinning())
+      make_room_for_preempted();
+  }
+  return true;
+}
+
+/// The general path is slower, but guarantees progress. So each wait here has a limit.
+__attribute__((noinline)) bool open_after(obstacle found, descriptor &tx, const site &block,
+                                          variable_list variables) noexcept {
+  constexpr unsigned most_rounds = step::is_explored ? 2 : 96;
+  constexpr unsigned rounds_for_view = 4;
+  constexpr instant patience_for_grace = 100'000;
+  const word footprint = block.footprint;
+  contention_backoff brief;
+  backoff pause;
+  for (unsigned round = 0; found != obstacle::none && round < most_rounds; ++round) {
+    const bool has_gate = found == obstacle::older_reader && try_close_gate(footprint);
+    bool may_go_on = true;
+    switch (found) {
+    case obstacle::locked:
+      if (settings.stats && round == 0)
+        count_conflict(block, nullptr);
+      brief.is_exhausted() ? pause() : brief();
+      break;
+    case obstacle::held:
+    case obstacle::view:
+      may_go_on = found == obstacle::held ? !brief.is_exhausted() : round < rounds_for_view;
+      brief();
+      break;
+    case obstacle::gate:
+    case obstacle::older_reader:
+      has_gate ? void(may_go_on = outwait_readers(tx, footprint)) : await_gate(footprint);
+      break;
+    case obstacle::privatization:
+      may_go_on = await_grace_period_for(global_clock.last_privatization(), patience_for_grace);
+      break;
+    case obstacle::hopeless:
+    case obstacle::none:
+      may_go_on = false;
+    }
+    if (may_go_on)
+      found = try_open(tx, footprint, variables, has_gate);
+    if (has_gate)
+      open_gate(footprint);
+    if (!may_go_on)
+      return false;
+  }
+  return found == obstacle::none;
+}
+
+__attribute__((noinline)) bool prepare_slowly(descriptor &tx, unsigned options) noexcept {
+  if (tx.slow_paths.take_yield())
+    wait::yield();
+  try {
+    tx.history.reserve(critical_section::most_variables);
+  } catch (const std::bad_alloc &) {
+    return false; // The general path can report it.
+  }
+  return !settings.chaos || (options & option::moves) != 0;
+}
+
+STM_INLINE inline void publish(descriptor &tx) noexcept {
+  critical_section &section = tx.section;
+  word seen = this_thread.seen;
+  // Last first, as in the lock-first path.
+  for (slot *mine = section.end(); mine-- != section.begin();) {
+    const cell *where = mine->where;
+    if (STM_UNLIKELY(where == nullptr))
+      continue;
+    sync::releasing(where->lock);
+    seen = std::max(seen, mine->written ? section.version : mine->before.version());
+    if (!mine->written)
+      where->lock.unlock(mine->before);
+    else if (STM_UNLIKELY(write_back(tx.history, *where, mine->own.get(), section.version)))
+      wake_watchers(where, event::change);
+  }
+  this_thread.seen = seen;
+  section.clear();
+}
+
+/// Unrelated transactions that are older may still reach the removed objects in other ways.
+__attribute__((noinline)) void dispose_of(change *removed, descriptor &tx, word version) noexcept {
+  if (version != tx.section.clear_version || running() != nullptr) {
+    try {
+      tx.garbage.reserve(1);
+      tx.garbage.add({removed, [](void *list) { delete_changes(static_cast<change *>(list)); }, 0,
+                      version, retention::until_older_end, ending::noticed});
+      return running() == nullptr ? collect_after_commit(tx) : void();
+    } catch (const std::bad_alloc &) {
+      await_grace_period(version);
+    }
+  }
+  delete_changes(removed);
+}
+
+} // namespace
+
+bool open_section(descriptor &tx, const site &block, unsigned options,
+                  variable_list variables) noexcept {
+  // A stand-in could be waiting for its own suspended transaction.
+  if (STM_UNLIKELY(tx.suspended != nullptr))
+    return false;
+  if (STM_UNLIKELY(tx.slow_paths.any() || !tx.history.has_room(variables.count)) &&
+      !prepare_slowly(tx, options))
+    return false;
+  const obstacle found = try_open(tx, block.footprint, variables, /*has_gate=*/false);
+  return STM_LIKELY(found == obstacle::none) || open_after(found, tx, block, variables);
+}
+
+void begin_section(transaction &own, const site &where, unsigned alternatives, unsigned options,
+                   variable_list variables) {
+  if (STM_UNLIKELY(!open_section(static_cast<descriptor &>(own), where, options, variables)))
+    return begin_block(own, where, alternatives, options & ~option::section);
+  own.blocks.open_ready(where, alternatives, options);
+  own.blocks.outermost().variables = variables;
+}
+
+void commit_section(transaction &own) noexcept {
+  auto &tx = static_cast<descriptor &>(own);
+  publish(tx);
+  tx.end_section();
+  if (STM_UNLIKELY(settings.stats))
+    count_commit(*tx.blocks.outermost().place, commit_path::lock_first);
+  if (tx.section.removed != nullptr)
+    dispose_of(std::exchange(tx.section.removed, nullptr), tx, tx.section.version);
+}
+
+void closed_section::close(closing how) noexcept {
+  removed_ = std::exchange(tx_.section.removed, nullptr);
+  version_ = tx_.section.version;
+  if (how == closing::commit)
+    return publish(tx_);
+  {
+    const without_helpers undisturbed(tx_.snapshot);
+    for (const slot &mine : tx_.section)
+      if (mine.where != nullptr && !tx_.reads.try_add_held(*mine.where) && tx_.is_revocable())
+        doom(tx_); // There is no room, so the block runs again without a wait.
+  }
+  // Its records hold only copies of what is still there.
+  delete_changes(std::exchange(removed_, nullptr));
+  unlock_unchanged(tx_.section);
+}
+
+void closed_section::dispose() noexcept { dispose_of(removed_, tx_, version_); }
+
+void critical_section::refuse_write() noexcept {
+  fatal("a destructor changes an atomic variable that the block around it has locked only to read");
+}
+
+} // namespace stm::detail

@@ -1,0 +1,308 @@
+// Whether a block may be discarded after it has changed something. For a move that is an error. For
+// any other write it rules out the paths that keep no undo.
+
+#include "analysis/Passes.h"
+#include "analysis/index/Atomics.h"
+#include "analysis/index/Types.h"
+
+#include "clang/AST/StmtCXX.h"
+
+using namespace clang;
+
+namespace stmcc {
+namespace {
+
+enum class Counted { Moves, Writes };
+
+/// What may have happened on the way to one point of the code.
+struct State {
+  const Stmt *Change = nullptr;
+  /// How many of the open blocks were already open at a change.
+  unsigned Blocks = 0;
+  bool IsReached = true;
+
+  void join(const State &Other) {
+    if (Other.IsReached && (!IsReached || !Change || (Other.Change && Other.Blocks > Blocks)))
+      *this = Other;
+  }
+};
+constexpr State Unreached{nullptr, 0, false};
+
+struct Conflict {
+  const Stmt *Change;
+  SourceLocation Discard;
+  StringRef What;
+};
+
+/// What a caller needs to know.
+struct Outline {
+  bool Changes = false;
+  /// A `retry`, or a `cancel` or `abort`, that leaves the function.
+  bool Retries = false, Cancels = false;
+  /// One of those may follow a change, outside its own blocks.
+  bool DiscardsLate = false;
+  /// The same within them.
+  SmallVector<Conflict, 1> Conflicts;
+};
+
+class DiscardFinder {
+public:
+  using Cache = std::map<const Code *, Outline>;
+
+  DiscardFinder(Analyser &A, const Code &In, Counted What, Cache &Known)
+      : A(A), In(In), What(What), Known(Known), Sites(A.Changes.lookup(&In)) {}
+
+  static const Outline &outlineOf(Analyser &A, const Code &In, Counted What, Cache &Known) {
+    // In a recursion the inner call counts as any call that cannot be followed.
+    auto [Entry, IsNew] = Known.try_emplace(&In);
+    if (IsNew && In.body())
+      Entry->second = DiscardFinder(A, In, What, Known).run(In.body());
+    return Entry->second;
+  }
+
+  Outline run(const Stmt *Root) {
+    visit(Root);
+    if (AtLabels.Change) {
+      Now = {};
+      visit(Root);
+    }
+    return std::move(Result);
+  }
+
+private:
+  void visit(const Stmt *Node) {
+    if (std::optional<Block> Marked = asBlock(Node))
+      return visitBlock(*Marked);
+    if (isRetry(Node)) {
+      retry(Node);
+      Now = Unreached;
+    } else if (const auto *If = dyn_cast<IfStmt>(Node)) {
+      visitBranches(If);
+    } else if (isLoop(Node) || isa<SwitchStmt>(Node)) {
+      visitLoop(Node);
+    } else if (isa<CXXTryStmt>(Node)) {
+      visitTry(Node);
+    } else {
+      if (isa<LabelStmt>(Node))
+        Now.join(AtLabels);
+      if (isa<SwitchCase>(Node))
+        Now.join(AtCases);
+      forEachChild(Node, [&](const Stmt *Child) { visit(Child); });
+      step(Node);
+    }
+  }
+
+  void visitBranches(const IfStmt *If) {
+    State Before, After = Unreached;
+    unsigned Branches = 0;
+    forEachChild(If, [&](const Stmt *Child) {
+      if (Child != If->getThen() && Child != If->getElse())
+        return visit(Child);
+      if (Branches++ == 0)
+        Before = Now;
+      Now = Before;
+      visit(Child);
+      After.join(Now);
+    });
+    if (Branches == 0)
+      return;
+    if (!If->getElse())
+      After.join(Before);
+    Now = After;
+  }
+
+  /// A second round is needed only if the first has made a change.
+  void visitLoop(const Stmt *Node) {
+    State OuterBreaks = std::exchange(AtBreaks, Unreached), OuterCases = AtCases;
+    State OuterContinues = isLoop(Node) ? std::exchange(AtContinues, Unreached) : Unreached;
+    const auto *Switch = dyn_cast<SwitchStmt>(Node);
+    for (bool Again = true; Again;) {
+      State Start = Now;
+      forEachChild(Node, [&](const Stmt *Child) {
+        if (Switch && Child == Switch->getBody())
+          AtCases = Now;
+        AtBreaks.join(Now);
+        visit(Child);
+        if (!Switch)
+          Now.join(AtContinues);
+      });
+      Now.join(Start);
+      Again = !Switch && Now.Change && (!Start.Change || Now.Blocks > Start.Blocks);
+    }
+    Now.join(std::exchange(AtBreaks, OuterBreaks));
+    Now.Blocks = std::min<unsigned>(Now.Blocks, Open.size());
+    AtCases = OuterCases;
+    if (!Switch)
+      AtContinues = OuterContinues;
+  }
+
+  /// A handler may start after any change in the `try`.
+  void visitTry(const Stmt *Node) {
+    State Outer = std::exchange(AtHandlers, Now), After = Unreached;
+    forEachChild(Node, [&](const Stmt *Child) {
+      if (isa<CXXCatchStmt>(Child))
+        Now = {AtHandlers.Change, std::min<unsigned>(AtHandlers.Blocks, Open.size())};
+      visit(Child);
+      After.join(Now);
+    });
+    AtHandlers.join(Outer);
+    Now = After;
+  }
+
+  void visitBlock(const Block &Marked) {
+    State Before = Now, After = Unreached;
+    for (const CompoundStmt *Alternative : Marked.Alternatives) {
+      Now = Before;
+      Open.push_back({Marked, Alternative != Marked.Alternatives.back()});
+      visit(Alternative);
+      if (Open.pop_back_val().IsCancelled)
+        After.join(Before);
+      After.join(Now);
+    }
+    Now = After;
+    Now.Blocks = std::min<unsigned>(Now.Blocks, Open.size());
+  }
+
+  /// What \p Node does once its operands have run.
+  void step(const Stmt *Node) {
+    bool ChangesHere =
+        What == Counted::Moves ? Sites.Moves.contains(Node) : Sites.Atomic.contains(Node);
+    std::optional<Call> Called = asCall(Node);
+    // The runtime's members wait first, but nothing says so of a callee that is given the value.
+    bool IsRuntime = Called && Called->Callee && isRuntime(Called->Callee);
+    if (ChangesHere && !IsRuntime)
+      change(Node);
+    if (Called)
+      call(*Called);
+    if (ChangesHere && IsRuntime)
+      change(Node);
+
+    if (isa<BreakStmt>(Node))
+      AtBreaks.join(Now);
+    else if (isa<ContinueStmt>(Node))
+      AtContinues.join(Now);
+    else if (isa<GotoStmt, IndirectGotoStmt>(Node))
+      AtLabels.join(Now);
+    if (isa<BreakStmt, ContinueStmt, GotoStmt, ReturnStmt, CoreturnStmt>(Node))
+      Now = Unreached;
+  }
+
+  void call(const Call &Called) {
+    const Code *Body = Called.Callee ? A.Index.codeOf(Called.Callee) : nullptr;
+    Outline Callee = Body && Body->runs() ? outlineOf(A, *Body, What, Known) : Outline();
+    Effects Does = A.Origin.effectsOfCall(In, Called);
+    bool Cancels = Callee.Cancels || Called.isRuntime({"cancel", "abort"});
+    bool Retries = Callee.Retries || Does.has(Event::Kind::Retry);
+    if (What == Counted::Moves) {
+      Callee.Changes |= movesElement(Called);
+    } else if (!Does.Written.empty() && !Callee.Changes) {
+      Callee.Changes = true;
+      Callee.DiscardsLate = Does.MayDiscard;
+    } else {
+      Callee.DiscardsLate |= !Callee.Conflicts.empty();
+    }
+    if (Callee.DiscardsLate)
+      change(Called.Node);
+    if (Retries)
+      retry(Called.Node);
+    if (Cancels || (Callee.DiscardsLate && What == Counted::Writes))
+      cancel(Called.Node);
+    if (Callee.Changes)
+      change(Called.Node);
+    if (Called.Callee && Called.isRuntime({"cancel", "abort", "retry"}) &&
+        !isa<AbstractConditionalOperator, BinaryOperator>(In.parent(Called.Node)))
+      Now = Unreached;
+  }
+
+  void change(const Stmt *Node) {
+    if (!Now.IsReached)
+      return;
+    Result.Changes = true;
+    if (!Now.Change || Now.Blocks < Open.size())
+      Now = {Node, static_cast<unsigned>(Open.size())};
+    AtHandlers.join(Now);
+    for (const OpenBlock &Each : Open)
+      if (Each.Marked.Options.Rollback || Each.Marked.Options.NoWait)
+        Result.Conflicts.push_back({Node, Each.Marked.Keyword,
+                                    Each.Marked.Options.Rollback ? "an exception" : "'nowait'"});
+  }
+
+  void retry(const Stmt *Node) {
+    size_t Depth = Open.size();
+    while (Depth > 0 && !Open[Depth - 1].HasNext)
+      --Depth;
+    Result.Retries |= Depth == 0 && Now.IsReached;
+    discard(Node, Depth, "a 'retry'");
+  }
+
+  void cancel(const Stmt *Node) {
+    (Open.empty() ? Result.Cancels : Open.back().IsCancelled) = true;
+    discard(Node, Open.size(), "a 'cancel' or 'abort'");
+  }
+
+  /// Of the block at \p Depth and those in it. Zero stands for the callers' blocks.
+  void discard(const Stmt *Node, size_t Depth, StringRef Cause) {
+    if (!Now.IsReached || !Now.Change || Now.Blocks < Depth)
+      return;
+    if (Now.Blocks == 0)
+      Result.DiscardsLate = true;
+    else
+      Result.Conflicts.push_back({Now.Change, Node->getBeginLoc(), Cause});
+  }
+
+  struct OpenBlock {
+    Block Marked;
+    bool HasNext;
+    bool IsCancelled = false;
+  };
+
+  Analyser &A;
+  const Code &In;
+  const Counted What;
+  Cache &Known;
+  const ChangeSites Sites;
+  SmallVector<OpenBlock, 2> Open;
+  State Now;
+  /// Where the jumps that have been seen lead.
+  State AtBreaks = Unreached, AtContinues = Unreached, AtCases = Unreached, AtLabels = Unreached,
+        AtHandlers = Unreached;
+  Outline Result;
+};
+
+} // namespace
+
+void checkDiscardsAfterMoves(Analyser &A) {
+  DiscardFinder::Cache Known;
+  std::set<SourceLocation> Reported;
+  for (const Code &In : A.Index.Codes) {
+    if (!In.runs() ||
+        llvm::none_of(In.nodes(), [](const Stmt *Node) { return asBlock(Node).has_value(); }))
+      continue;
+    for (const Conflict &Each : DiscardFinder::outlineOf(A, In, Counted::Moves, Known).Conflicts) {
+      if (!Reported.insert(Each.Discard).second)
+        continue;
+      const ValueDecl *Moved = A.Changes.lookup(&In).Moves.lookup(Each.Change);
+      A.Report.error(Each.Discard,
+                     Each.What + " could discard this block after it has changed " +
+                         (Moved ? "'" + displayName(Moved) + "', which" : "a value that") +
+                         " cannot be copied and so cannot be restored");
+      A.Report.note(Each.Change->getBeginLoc(), "the change is here; decide and wait before it, or "
+                                                "use a copyable type such as 'std::shared_ptr'");
+    }
+  }
+}
+
+bool mayDiscardAfterWrite(Analyser &A, const Instance &Each) {
+  if (!A.Origin.effectsOf(*Each.In, Each.Root).MayDiscard &&
+      llvm::none_of(Each.In->nodesOf(Each.Root), [&](const Stmt *Node) {
+        std::optional<Block> Inner = asBlock(Node);
+        return Inner ? Inner->Options.Rollback
+                     : !A.Origin.frameOf(*Each.In).effectsAt(*Each.In, Node).Rewound.empty();
+      }))
+    return false;
+  DiscardFinder::Cache Known;
+  Outline Found = DiscardFinder(A, *Each.In, Counted::Writes, Known).run(Each.Root);
+  return Found.DiscardsLate || !Found.Conflicts.empty();
+}
+
+} // namespace stmcc

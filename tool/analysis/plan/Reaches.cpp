@@ -1,0 +1,184 @@
+#include "analysis/plan/Reaches.h"
+
+#include "analysis/index/Atomics.h"
+#include "analysis/index/Types.h"
+
+#include "llvm/Support/xxhash.h"
+
+using namespace clang;
+
+namespace stmcc {
+namespace {
+
+using Mode = Access::Mode;
+
+/// The same in every file and instantiation.
+uint64_t footprintOf(const ValueDecl *Variable) {
+  if (isAtomicReference(Variable) || arrayAliasedBy(Variable))
+    return Reach::AnyFootprint;
+  const auto *Owner = dyn_cast<RecordDecl>(Variable->getDeclContext());
+  return uint64_t{1} << llvm::xxh3_64bits((simpleName(Owner) + "::" + simpleName(Variable)).str()) %
+                            64;
+}
+
+/// The runtime's own copies of such a value may use any variable.
+bool copiesWithUsersCode(QualType Type) {
+  return isCopyable(Type) && (hasAtomicParts(Type) || containsType(Type, [](QualType Part) {
+                                const CXXRecordDecl *Record =
+                                    Part->isReferenceType() ? nullptr : recordOf(Part);
+                                return ownsPointees(Record) && !isLibrary(Record);
+                              }));
+}
+
+bool initialisesStatic(const Stmt *Node) {
+  const auto *Statement = dyn_cast<DeclStmt>(Node);
+  return Statement && llvm::any_of(Statement->decls(), [](const Decl *Declared) {
+           const auto *Variable = dyn_cast<VarDecl>(Declared);
+           return Variable && Variable->isStaticLocal() && !Variable->hasConstantInitialization();
+         });
+}
+
+bool isThis(const Expr *E) { return E && isa<CXXThisExpr>(E->IgnoreParenImpCasts()); }
+
+bool isReferenceParameter(const ValueDecl *Variable) {
+  return isa<ParmVarDecl>(Variable) && isAtomicReference(Variable);
+}
+
+} // namespace
+
+Usage UsageFinder::of(const Instance &Each) {
+  const Code &In = *Each.In;
+  Usage All;
+  ChangeSites Sites = A.Changes.lookup(&In);
+  for (const Stmt *Node : Each.Root ? In.nodesOf(Each.Root) : In.nodes()) {
+    if (llvm::any_of(Each.Hoisted, [&](const Expr *Call) { return In.contains(Call, Node); }))
+      continue;
+    if (const ValueDecl *Moved = Sites.Moves.lookup(Node)) {
+      All.Moves = true;
+      All.Excludes |= isAtomicVariable(Moved) || isAtomicReference(Moved);
+    }
+    std::optional<Block> Inner = asBlock(Node);
+    if (initialisesStatic(Node) ||
+        (Inner && Node != Each.Root && (Inner->Options.Irrevocable || Inner->Options.NoWait))) {
+      All.Footprint = Reach::AnyFootprint;
+      All.IsListed = false;
+    }
+    std::optional<Call> Called = isRetry(Node) ? std::nullopt : asCall(Node);
+    if (Called && movesElement(*Called)) {
+      All.Moves = true;
+      All.Excludes |= excludesReaders(*Called);
+    }
+    if (isAccess(In, Node))
+      addAccess(All, In, cast<Expr>(Node));
+    if (const Usage *Callee = Called ? ofCallee(*Called) : nullptr) {
+      addCall(All, In, *Called, *Callee);
+    } else if (!isRetry(Node) && !(Called && !Called->Object &&
+                                   Called->isRuntime({"after_commit", "cancel", "abort", "retry",
+                                                      "retry_for", "retry_until"}))) {
+      Effects Does = A.Origin.frameOf(In).effectsAt(In, Node);
+      // These are accesses, or changes through the references that those have given.
+      if (!Called && atomicNamedBy(Node))
+        Does.Touched.clear();
+      addEffects(All, Does);
+    }
+  }
+  if (Each.Root && llvm::any_of(All.Variables, [](const Usage::Variable &Used) {
+        return isReferenceParameter(Used.Declared);
+      }))
+    All.Footprint = Reach::AnyFootprint;
+  return All;
+}
+
+const Usage *UsageFinder::ofCallee(const Call &Called) {
+  const Code *Body =
+      Called.Callee && !Called.isIndirect() ? A.Index.codeOf(Called.Callee) : nullptr;
+  if (!Body || !Body->runs() || Called.isConstructor() ||
+      (Called.method() && Called.method()->isVirtual()))
+    return nullptr;
+  auto [Entry, IsNew] = Callees.try_emplace(Body);
+  if (IsNew)
+    Entry->second = of({Body, nullptr});
+  return Entry->second ? &*Entry->second : nullptr;
+}
+
+void UsageFinder::addAccess(Usage &All, const Code &In, const Expr *Name) {
+  const ValueDecl *Declared = atomicNamedBy(Name);
+  auto Found = A.Result.Accesses.find(Name->getSourceRange());
+  if (Found == A.Result.Accesses.end() || Name->getType()->isArrayType() ||
+      isa<FunctionDecl>(Declared) || Found->second.How == Mode::Argument) {
+    All.Footprint |= footprintOf(Declared);
+    All.IsListed = false;
+    return;
+  }
+  const Access &Plan = Found->second;
+  // A getter's caller may ask for more than a view.
+  bool Writes = Plan.How >= Mode::Assign || Plan.Via == Access::Route::Caller;
+  if (Writes)
+    All.Writers.insert(Found->first);
+  if (Plan.How != Mode::View && Plan.How != Mode::Variable && copiesWithUsersCode(Name->getType()))
+    All.Footprint = Reach::AnyFootprint;
+  bool IsUnrecorded = Writes && Plan.Changes == Access::Extent::Unknown;
+  // Only a parameter is followed to where it is used.
+  All.IsListed &= Plan.How != Mode::Variable || asCall(In.parent(In.asOperand(Name))).has_value();
+  All.WritesReferences |= Writes && isReferenceParameter(Declared);
+  if (!isReferenceParameter(Declared))
+    All.Footprint |= footprintOf(Declared);
+  All.Variables.push_back({Declared, Name, Writes, IsUnrecorded});
+}
+
+void UsageFinder::addCall(Usage &All, const Code &In, const Call &Called, const Usage &Callee) {
+  All.Footprint |= Callee.Footprint;
+  All.IsListed &= Callee.IsListed;
+  All.Moves |= Callee.Moves;
+  All.Excludes |= Callee.Excludes;
+  All.Writers.insert(Callee.Writers.begin(), Callee.Writers.end());
+  // The destructors of its arguments and its result count as the call's too.
+  Effects Does = A.Origin.effectsOfCall(In, Called);
+  for (const ValueDecl *Touched : Does.Touched)
+    if (!isReferenceParameter(Touched) && (footprintOf(Touched) & ~Callee.Footprint) != 0) {
+      All.Footprint |= footprintOf(Touched);
+      All.IsListed = false;
+    }
+  for (const Expr *Argument : Callee.WritesReferences ? Called.Arguments : ArrayRef<const Expr *>())
+    for (const Stmt *Node : In.nodesOf(Argument))
+      if (isAccess(In, Node) && wantsVariable(In, cast<Expr>(Node))) {
+        All.Variables.push_back({atomicNamedBy(Node), cast<Expr>(Node), true, true});
+        All.WritesReferences |= isReferenceParameter(atomicNamedBy(Node));
+      }
+  const Code &Body = *A.Index.codeOf(Called.Callee);
+  for (Usage::Variable Each : Callee.Variables) {
+    if (isReferenceParameter(Each.Declared) && Body.hasLocal(Each.Declared))
+      continue;
+    if (isReferenceParameter(Each.Declared))
+      All.Footprint = Reach::AnyFootprint;
+    const auto *Member = dyn_cast_or_null<MemberExpr>(Each.Name);
+    const auto *Global = dyn_cast<VarDecl>(Each.Declared);
+    bool IsOwnField = isa<FieldDecl>(Each.Declared) &&
+                      (!Each.Name || (Member && isThis(Member->getBase()))) &&
+                      isThis(Called.Object);
+    bool IsGlobal = Global && Global->getDeclContext()->isFileContext() &&
+                    (!Each.Name || isa<DeclRefExpr>(Each.Name));
+    All.IsListed &= IsOwnField || IsGlobal;
+    Each.Name = nullptr;
+    if (All.IsListed && llvm::none_of(All.Variables, [&](const Usage::Variable &Known) {
+          return !Known.Name && Known.Declared == Each.Declared && Known.Writes == Each.Writes &&
+                 Known.IsUnrecorded == Each.IsUnrecorded;
+        }))
+      All.Variables.push_back(Each);
+  }
+}
+
+/// For code that is not followed access by access.
+void UsageFinder::addEffects(Usage &All, const Effects &Does) {
+  if (Does.Unknown || Does.CallsIndirectly)
+    All.Footprint = Reach::AnyFootprint;
+  All.IsListed &= !Does.Unknown && !Does.CallsIndirectly && Does.Touched.empty();
+  for (const ValueDecl *Touched : Does.Touched) {
+    QualType Type = valueTypeOf(Touched);
+    All.Footprint |= copiesWithUsersCode(Type) ? Reach::AnyFootprint : footprintOf(Touched);
+    if (Does.Written.contains(Touched) && !isCopyable(Type) && !isSmartPointer(Type))
+      All.Moves = All.Excludes = true;
+  }
+}
+
+} // namespace stmcc

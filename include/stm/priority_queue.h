@@ -14,6 +14,7 @@ namespace detail {
 /// A search tree, because in a binary heap every push and pop would conflict over the last leaf.
 template <class T, class Compare> class by_priority {
 public:
+  using holder = shared_holder<T>;
   static constexpr bool has_lock_first_path = false;
 
   by_priority() = default;
@@ -26,6 +27,20 @@ public:
     tree_.insert_last(tx, value, value);
     return true;
   }
+  template <class... Arguments>
+  bool push(transaction &tx, const arrival<holder, Arguments...> &source) {
+    if constexpr (is_whole<T, Arguments...>) {
+      tree_.insert_last(tx, source.element(), source);
+    } else if (source.early() != nullptr) {
+      tree_.insert_last(tx, source.early()->object(), source);
+    } else {
+      // There is nothing to compare until the element has been made.
+      begin_move(tx);
+      T value = source.construct();
+      push(tx, arrival<holder, T>(std::move(value)));
+    }
+    return true;
+  }
 
   std::optional<T> peek(transaction &tx) const {
     if (const auto *top = tree_.first(tx))
@@ -33,13 +48,21 @@ public:
     return std::nullopt;
   }
 
-  void pop(transaction &tx, std::optional<T> &value) {
+  template <class Optional> void pop(transaction &tx, Optional &value) {
     value.reset();
-    if (auto *top = tree_.first(tx)) {
+    auto *top = tree_.first(tx);
+    if (top == nullptr)
+      return;
+    if constexpr (can_copy<T>()) {
       value.emplace(top->item.key);
-      tree_.erase_first(tx, *top);
+      top->item.removed(tx);
+    } else {
+      value.emplace(top->item.holder);
     }
+    tree_.erase_first(tx, *top);
   }
+
+  void clear(transaction &tx) { tree_.clear(tx); }
 
 private:
   struct greater {

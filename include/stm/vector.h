@@ -15,6 +15,9 @@ namespace stm {
 template <class T> class vector {
   using transaction = detail::transaction;
 
+  /// A class of its own, so that what T holds may be incomplete where the vector is declared.
+  struct slot : std::conditional_t<detail::can_copy<T>(), detail::slot<T>, detail::held_slot<T>> {};
+
   struct place {
     using value_type = T;
 
@@ -23,6 +26,12 @@ template <class T> class vector {
       return owner->occupied(tx, index).write(tx, lent);
     }
     void put(transaction &tx, const T &value) const { owner->occupied(tx, index).put(tx, value); }
+    void move_in(T &&value) const {
+      detail::shared_arrival<T, T> source(std::move(value));
+      detail::writing([&](transaction &tx) { owner->occupied(tx, index).put(tx, source); });
+      source.settle(true);
+    }
+    auto &slot(transaction &tx) const { return owner->occupied(tx, index); }
 
     vector *owner;
     std::size_t index;
@@ -38,14 +47,19 @@ public:
   using const_reverse_iterator = reverse_iterator;
 
   constexpr vector() = default;
-  explicit vector(size_type count, const T &value = T()) { resize(count, value); }
+  explicit vector(size_type count) { resize(count); }
+  explicit vector(size_type count, const T &value) { resize(count, value); }
   vector(std::initializer_list<T> values) { replace(values); }
   template <class Iterator, class = typename std::iterator_traits<Iterator>::iterator_category>
   vector(Iterator first, Iterator last) {
     assign(first, last);
   }
   vector(const vector &other) { replace(other.snapshot()); }
-  ~vector() = default;
+  ~vector() {
+    if constexpr (!detail::can_copy<T>())
+      for (size_type index = 0, count = size(); index < count; ++index)
+        slots_.find(index)->abandon();
+  }
 
   vector &operator=(const vector &other) {
     detail::writing([&](transaction & /*tx*/) { replace(other.snapshot()); });
@@ -59,10 +73,14 @@ public:
   }
 
   void swap(vector &other) { // NOLINT(performance-noexcept-swap)
-    detail::all_or_nothing([&](transaction & /*tx*/) {
-      const std::vector<T> mine = snapshot();
-      replace(other.snapshot());
-      other.replace(mine);
+    detail::all_or_nothing([&]([[maybe_unused]] transaction &tx) {
+      if constexpr (detail::can_copy<T>()) {
+        const std::vector<T> mine = snapshot();
+        replace(other.snapshot());
+        other.replace(mine);
+      } else {
+        swap_holders(tx, other);
+      }
     });
   }
 
@@ -76,14 +94,20 @@ public:
   detail::element<place> operator[](size_type index) {
     return detail::element<place>({this, index});
   }
-  detail::copy_of<T> operator[](size_type index) const { return at(index); }
-  detail::copy_of<T> at(size_type index) const {
+  // These give a copy. Where there is none they give a reference, and only inside a transaction.
+  decltype(auto) operator[](size_type index) const { return at(index); }
+  template <class U = T, detail::if_copied<U> = 0> detail::copy_of<T> at(size_type index) const {
     return detail::reading([&](transaction &tx) { return occupied(tx, index).read(tx); });
   }
-  detail::copy_of<T> front() const { return at(0); }
-  detail::copy_of<T> back() const {
+  template <class U = T, detail::if_held<U> = 0> const T &at(size_type index) const {
+    transaction &tx = detail::transaction_to_view("an access to a vector");
+    return occupied(tx, index).view(tx);
+  }
+  decltype(auto) front() const { return at(0); }
+  template <class U = T, detail::if_copied<U> = 0> detail::copy_of<T> back() const {
     return detail::reading([&](transaction &tx) { return occupied(tx, size() - 1).read(tx); });
   }
+  template <class U = T, detail::if_held<U> = 0> const T &back() const { return at(size() - 1); }
 
   iterator begin() const {
     detail::transaction_for("begin()");
@@ -101,25 +125,33 @@ public:
       const size_type count = size();
       std::vector<T> copies;
       copies.reserve(count);
-      for (size_type index = 0; index < count; ++index)
-        copies.push_back(slots_.find(index)->read(tx));
+      if constexpr (detail::check_copyable<T>())
+        for (size_type index = 0; index < count; ++index)
+          copies.push_back(slots_.find(index)->read(tx));
       return copies;
     });
   }
 
   /// Returns the index of the new element.
   size_type push_back(const T &value) {
-    return detail::writing([&](transaction &tx) {
-      const size_type index = size();
-      slots_.reserve(index + 1);
-      slots_.find(index)->fill(tx, value);
-      tx.put(size_, index + 1, size_name);
-      return index;
-    });
+    if constexpr (detail::check_copyable<T>())
+      return append(value);
+  }
+  template <class U = T, detail::if_held<U> = 0> size_type push_back(T &&value) {
+    return emplace_back(std::move(value));
   }
   template <class... Arguments> size_type emplace_back(Arguments &&...arguments) {
-    const T value(std::forward<Arguments>(arguments)...);
-    return push_back(value);
+    if constexpr (detail::can_copy<T>()) {
+      const T value(std::forward<Arguments>(arguments)...);
+      return push_back(value);
+    } else if constexpr (detail::adopts<T, Arguments...>) {
+      return push_back(T(arguments...));
+    } else {
+      detail::shared_arrival<T, Arguments...> source(std::forward<Arguments>(arguments)...);
+      const size_type index = append(source);
+      source.settle(true);
+      return index;
+    }
   }
 
   void pop_back() {
@@ -130,14 +162,11 @@ public:
     });
   }
   std::optional<T> try_pop_back() {
-    return detail::writing([&](transaction & /*tx*/) {
-      std::optional<T> last;
-      if (size() != 0) {
-        last.emplace(back());
-        pop_back();
-      }
-      return last;
-    });
+    return take_at([&] { return size() - 1; });
+  }
+  /// Erases the element and returns it, if there is one.
+  std::optional<T> take(size_type index) {
+    return take_at([&] { return index; });
   }
 
   iterator insert(iterator position, const T &value) {
@@ -150,6 +179,14 @@ public:
     });
     return position;
   }
+  template <class U = T, detail::if_held<U> = 0> iterator insert(iterator position, T &&value) {
+    transaction &tx = detail::transaction_for("insert()");
+    if (position.index() > size())
+      throw std::out_of_range("stm::vector: insert() was given a position outside the vector");
+    for (size_type index = push_back(std::move(value)); index > position.index(); --index)
+      occupied(tx, index).swap(tx, occupied(tx, index - 1));
+    return position;
+  }
 
   iterator erase(iterator position) { return erase(position, position + 1); }
   iterator erase(iterator first, iterator last) {
@@ -157,15 +194,24 @@ public:
       const size_type count = size();
       if (first.index() > last.index() || last.index() > count)
         throw std::out_of_range("stm::vector: erase() was given a range outside the vector");
-      size_type kept = first.index();
-      for (size_type index = last.index(); index < count; ++index)
-        occupied(tx, kept++).put(tx, occupied(tx, index).view(tx));
-      truncate(kept);
+      truncate(close_gap(tx, first.index(), last.index()));
     });
     return first;
   }
 
-  void resize(size_type count, const T &value = T()) {
+  void resize(size_type count) {
+    if constexpr (detail::can_copy<T>()) {
+      resize(count, T());
+    } else {
+      slots_.reserve(count);
+      detail::all_or_nothing([&](transaction & /*tx*/) {
+        truncate(count);
+        while (size() < count)
+          append(detail::new_default_holder<T>());
+      });
+    }
+  }
+  void resize(size_type count, const T &value) {
     slots_.reserve(count);
     detail::all_or_nothing([&](transaction & /*tx*/) {
       truncate(count);
@@ -186,8 +232,8 @@ private:
     return occupied(tx, index).view(tx);
   }
 
-  detail::slot<T> *find(transaction &tx, size_type index) const {
-    detail::slot<T> *found = slots_.find(index);
+  slot *find(transaction &tx, size_type index) const {
+    slot *found = slots_.find(index);
     if (STM_LIKELY(found != nullptr))
       return found->is_occupied(tx) ? found : nullptr;
     // With no slot to read, the size is what makes a later push_back() a conflict or a wake-up.
@@ -195,11 +241,75 @@ private:
     return index < size() ? slots_.find(index) : nullptr;
   }
 
-  detail::slot<T> &occupied(transaction &tx, size_type index) const {
-    detail::slot<T> *found = find(tx, index);
+  slot &occupied(transaction &tx, size_type index) const {
+    slot *found = find(tx, index);
     if (STM_UNLIKELY(found == nullptr))
       throw std::out_of_range("stm::vector: there is no element at this position");
     return *found;
+  }
+
+  template <class Source> size_type append(const Source &value) {
+    return detail::writing([&](transaction &tx) {
+      const size_type index = size();
+      slots_.reserve(index + 1);
+      slots_.find(index)->fill(tx, value);
+      tx.put(size_, index + 1, size_name);
+      return index;
+    });
+  }
+
+  /// Shifts the elements from `last` on down to `first`, and returns where they end. The holders
+  /// that were in the gap come after that.
+  size_type close_gap(transaction &tx, size_type first, size_type last) {
+    for (const size_type count = size(); last < count; ++first, ++last) {
+      if constexpr (detail::can_copy<T>())
+        occupied(tx, first).put(tx, occupied(tx, last).view(tx));
+      else
+        occupied(tx, first).swap(tx, occupied(tx, last));
+    }
+    return first;
+  }
+
+  /// `where()` gives the index, within the transaction.
+  template <class F> std::optional<T> take_at(F where) {
+    if constexpr (detail::can_copy<T>()) {
+      return detail::writing([&](transaction &tx) {
+        std::optional<T> value;
+        if (const size_type index = where(); index < size()) {
+          value.emplace(at(index));
+          if (index + 1 == size())
+            pop_back();
+          else
+            detail::all_or_nothing(
+                [&](transaction & /*same*/) { truncate(close_gap(tx, index, index + 1)); });
+        }
+        return value;
+      });
+    } else {
+      detail::departure<detail::shared_holder<T>> value;
+      detail::writing([&](transaction &tx) {
+        value.reset();
+        if (const size_type index = where(); index < size()) {
+          occupied(tx, index).take(tx, value);
+          const size_type last = close_gap(tx, index, index + 1);
+          occupied(tx, last).fill(tx, nullptr);
+          tx.put(size_, size_type{last}, size_name);
+        }
+      });
+      return value.finish();
+    }
+  }
+
+  template <class Same> void swap_holders(transaction &tx, Same &other) {
+    const size_type mine = size();
+    const size_type theirs = other.size();
+    const size_type count = mine > theirs ? mine : theirs;
+    reserve(count);
+    other.reserve(count);
+    for (size_type index = 0; index < count; ++index)
+      slots_.find(index)->swap(tx, *other.slots_.find(index));
+    tx.put(size_, size_type{theirs}, size_name);
+    tx.put(other.size_, size_type{mine}, size_name);
   }
 
   void truncate(size_type count) {
@@ -215,7 +325,7 @@ private:
     });
   }
 
-  detail::segments<detail::slot<T>> slots_;
+  detail::segments<slot> slots_;
   var<size_type> size_; ///< Read only by the members that are about the end.
 };
 

@@ -1,5 +1,5 @@
-add_executable(container_tests associative_test.cpp events_test.cpp sequence_test.cpp
-  waiting_test.cpp)
+add_executable(container_tests associative_test.cpp events_test.cpp move_only_test.cpp
+  sequence_test.cpp waiting_test.cpp)
 target_include_directories(container_tests PRIVATE ../../runtime ../runtime)
 target_link_libraries(container_tests PRIVATE stm_static GTest::gtest_main)
 target_compile_options(container_tests PRIVATE -O0 -g1)

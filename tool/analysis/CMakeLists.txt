@@ -32,6 +32,7 @@ stmcc_add_library(stmcc_analysis
   plan/Custody.cpp
   plan/Declarations.cpp
   plan/Edits.cpp
+  plan/Elements.cpp
   plan/Getters.cpp
   plan/Groups.cpp
   plan/Handlers.cpp

@@ -1,13 +1,14 @@
 // The members that queue and priority_queue share: blocking, timed and try_ forms, and closing.
 #pragma once
 
-#include <stm/containers/operation.h>
+#include <stm/containers/holder.h>
 
 #include <stdexcept>
 
 namespace stm::detail {
 
-/// Store has size, empty, `push` (false if it is full), `peek` and `pop` (empty if it is empty).
+/// Store has size, empty, clear, `push` (false if it is full), `peek` and `pop` (empty if it is
+/// empty). Where T cannot be copied, those take an arrival and a departure of its `holder`.
 template <class T, class Store> class channel {
 public:
   using value_type = T;
@@ -27,58 +28,58 @@ public:
   void close() { closed_ = true; }
   bool is_closed() const { return closed_.load(); }
 
-  /// Waits for room. False if the queue is closed.
-  bool push(const T &value) {
-    bool pushed = push_lock_first(value);
-    if (!pushed)
-      detail::waiting(pusher(value, pushed));
-    return pushed;
-  }
-  template <class... Arguments> bool emplace(Arguments &&...arguments) {
-    const T value(std::forward<Arguments>(arguments)...);
-    return push(value);
-  }
-  bool try_push(const T &value) {
-    bool pushed = push_lock_first(value);
-    if (!pushed)
-      detail::writing(pusher(value, pushed));
-    return pushed;
-  }
+  /// Waits for room. False if the queue is closed. A push that fails leaves `value` as it was.
+  bool push(const T &value) { return copy_in(value, until_done()); }
+  bool try_push(const T &value) { return copy_in(value, at_once()); }
   template <class Duration> bool try_push_for(const T &value, const Duration &limit) {
-    bool pushed = false;
-    detail::waiting(pusher(value, pushed), [&] { stm::retry_for(limit); });
-    return pushed;
+    return copy_in(value, within(limit));
+  }
+
+  template <class U = T, if_held<U> = 0> bool push(T &&value) {
+    return move_in(until_done(), std::move(value));
+  }
+  template <class U = T, if_held<U> = 0> bool try_push(T &&value) {
+    return move_in(at_once(), std::move(value));
+  }
+  template <class Duration, class U = T, if_held<U> = 0>
+  bool try_push_for(T &&value, const Duration &limit) {
+    return move_in(within(limit), std::move(value));
+  }
+
+  template <class... Arguments> bool emplace(Arguments &&...arguments) {
+    if constexpr (can_copy<T>()) {
+      const T value(std::forward<Arguments>(arguments)...);
+      return push(value);
+    } else if constexpr (adopts<T, Arguments...>) {
+      return push(T(arguments...));
+    } else {
+      return move_in(until_done(), std::forward<Arguments>(arguments)...);
+    }
   }
 
   /// Waits for an element. Empty if the queue is closed and has none left.
   std::optional<T> pop() {
-    std::optional<T> value;
-    if (!pop_lock_first(value))
-      detail::waiting(popper(value));
-    return value;
+    return take_out([&](auto &value) { detail::waiting(popper(value)); });
   }
   std::optional<T> try_pop() {
-    std::optional<T> value;
-    if (!pop_lock_first(value))
-      detail::writing([&](transaction &tx) { store_.pop(tx, value); });
-    return value;
+    return take_out(
+        [&](auto &value) { detail::writing([&](transaction &tx) { store_.pop(tx, value); }); });
   }
   template <class Duration> std::optional<T> try_pop_for(const Duration &limit) {
-    std::optional<T> value;
-    detail::waiting(popper(value), [&] { stm::retry_for(limit); });
-    return value;
+    return take_out([&](auto &value) { within(limit)(popper(value)); });
   }
 
   /// What try_pop() would return, without removing it.
   std::optional<T> peek() const {
-    return detail::reading([&](transaction &tx) { return store_.peek(tx); });
+    static_assert(can_copy<T>(),
+                  "peek(), front() and top() of an stm queue return a copy, and this "
+                  "element cannot be copied; use pop() or try_pop()");
+    if constexpr (can_copy<T>())
+      return detail::reading([&](transaction &tx) { return store_.peek(tx); });
   }
 
   void clear() {
-    detail::all_or_nothing([&](transaction & /*tx*/) {
-      while (try_pop()) {
-      }
-    });
+    detail::all_or_nothing([&](transaction &tx) { store_.clear(tx); });
   }
 
 protected:
@@ -96,26 +97,62 @@ protected:
   }
 
 private:
-  bool push_lock_first([[maybe_unused]] const T &value) {
-    if constexpr (Store::has_lock_first_path)
-      return store_.push_lock_first(closed_, value);
-    return false;
+  // The ways to run an attempt.
+  static auto until_done() {
+    return [](auto attempt) { detail::waiting(attempt); };
   }
-  bool pop_lock_first([[maybe_unused]] std::optional<T> &value) {
+  static auto at_once() {
+    return [](auto attempt) { detail::writing(attempt); };
+  }
+  template <class Duration> static auto within(const Duration &limit) {
+    return [&limit](auto attempt) { detail::waiting(attempt, [&] { stm::retry_for(limit); }); };
+  }
+
+  template <class Run> bool copy_in(const T &value, Run run) {
+    bool pushed = false;
+    if constexpr (check_copyable<T>()) {
+      if constexpr (Store::has_lock_first_path)
+        pushed = store_.push_lock_first(closed_, value);
+      if (!pushed)
+        run(pusher(value, pushed));
+    }
+    return pushed;
+  }
+
+  template <class Run, class... Arguments> bool move_in(Run run, Arguments &&...arguments) {
+    arrival<typename Store::holder, Arguments...> source(std::forward<Arguments>(arguments)...);
+    bool pushed = false;
     if constexpr (Store::has_lock_first_path)
-      return store_.pop_lock_first(value);
-    return false;
+      pushed = source.early() != nullptr &&
+               store_.push_lock_first(closed_, detail::address_of_holder(source.early()));
+    if (!pushed)
+      run(pusher(source, pushed));
+    source.settle(pushed);
+    return pushed;
+  }
+
+  template <class Pop> std::optional<T> take_out(Pop pop) {
+    std::conditional_t<can_copy<T>(), std::optional<T>, departure<typename Store::holder>> value;
+    bool popped = false;
+    if constexpr (Store::has_lock_first_path)
+      popped = store_.pop_lock_first(value);
+    if (!popped)
+      pop(value);
+    if constexpr (can_copy<T>())
+      return value;
+    else
+      return value.finish();
   }
 
   // Each of these returns an attempt, which is true if there is no need to wait.
-  auto pusher(const T &value, bool &pushed) {
+  template <class Source> auto pusher(const Source &value, bool &pushed) {
     return [this, &value, &pushed](transaction &tx) {
       const bool closed = tx.read(closed_);
       pushed = !closed && store_.push(tx, value);
       return pushed || closed;
     };
   }
-  auto popper(std::optional<T> &value) {
+  template <class Optional> auto popper(Optional &value) {
     return [this, &value](transaction &tx) {
       store_.pop(tx, value);
       return value.has_value() || tx.read(closed_);

@@ -2,7 +2,7 @@
 // outside a transaction; this finds the element anew in each operation, which is one transaction.
 #pragma once
 
-#include <stm/containers/operation.h>
+#include <stm/containers/holder.h>
 
 #include <iosfwd>
 
@@ -21,17 +21,21 @@ template <class U> decltype(auto) value_of(U &&operand) {
     return std::as_const(operand);
 }
 
-/// Place has `view(tx)`, `write(tx, loan)` and `put(tx, value)` for a `value_type`.
+/// Place has `view(tx)`, `write(tx, loan)` and `put(tx, value)` for a `value_type`. If that
+/// cannot be copied, it also has `move_in(value)`, and `slot(tx)` for its held_slot.
 template <class Place> class [[nodiscard]] element {
   using T = typename Place::value_type;
 
 public:
+  using value_type = T;
+
   explicit element(Place place) : place_(std::move(place)) {}
   element(element &&) = default; // NOLINT(performance-noexcept-move-constructor)
   ~element() = default;
 
   T load() const & {
-    return run([&](transaction &tx) -> T { return place_.view(tx); });
+    if constexpr (check_copyable<T>())
+      return run([&](transaction &tx) -> T { return place_.view(tx); });
   }
   operator T() const & { return load(); }
 
@@ -49,21 +53,36 @@ public:
     run([&](transaction &tx) { f(place_.write(tx, loan())); });
   }
 
-  T operator->() && { return std::as_const(*this).load(); }
+  std::conditional_t<can_copy<T>(), T, const T &> operator->() && {
+    if constexpr (can_copy<T>())
+      return std::as_const(*this).load();
+    else
+      return place_.view(transaction_to_view("operator[]()->"));
+  }
 
   void operator=(const T &value) && {
-    run([&](transaction &tx) { place_.put(tx, value); });
+    if constexpr (check_copyable<T>())
+      run([&](transaction &tx) { place_.put(tx, value); });
+  }
+  template <class U = T, if_held<U> = 0> void operator=(T &&value) && {
+    check_not_escaped();
+    place_.move_in(std::move(value));
   }
   // NOLINTNEXTLINE(performance-noexcept-move-constructor)
   void operator=(element &&other) && {
-    run([&](transaction &tx) { place_.put(tx, std::move(other).load()); });
+    if constexpr (check_copyable<T>())
+      run([&](transaction &tx) { place_.put(tx, std::move(other).load()); });
   }
 
   friend void swap(element &&a, element &&b) { // NOLINT(performance-noexcept-swap)
     detail::all_or_nothing([&](transaction &tx) {
-      const T first = a.place_.view(tx);
-      a.place_.put(tx, T(b.place_.view(tx)));
-      b.place_.put(tx, first);
+      if constexpr (can_copy<T>()) {
+        const T first = a.place_.view(tx);
+        a.place_.put(tx, T(b.place_.view(tx)));
+        b.place_.put(tx, first);
+      } else {
+        a.place_.slot(tx).swap(tx, b.place_.slot(tx));
+      }
     });
   }
 
@@ -102,10 +121,14 @@ public:
 
 private:
   template <class F> auto run(F f) const {
+    check_not_escaped();
+    return detail::modifying<T>(f);
+  }
+
+  void check_not_escaped() const {
     if (STM_UNLIKELY(made_in_transaction_ && running() == nullptr))
       throw_usage_error("its result left the block unread; convert it to the element's type there",
                         "operator[]");
-    return detail::writing(f);
   }
 
   Place place_;

@@ -4,14 +4,23 @@
 //
 // An unbounded queue frees the chunks that it has drained. A bounded one keeps them as a ring of
 // exactly `capacity` slots, which it builds on the first lap.
+//
+// Where T cannot be copied, a slot has the address of a holder. Only the transaction that has
+// unlinked the holder follows that address.
 #pragma once
 
+#include <stm/containers/holder.h>
 #include <stm/containers/slot.h>
+
+#include <vector>
 
 namespace stm::detail {
 
+template <class T> using queued = std::conditional_t<can_copy<T>(), T, holder_address>;
+
 template <class T> class fifo {
 public:
+  using holder = sealed_holder<T>;
   static constexpr std::size_t unbounded = ~std::size_t{0};
 
   fifo() = default;
@@ -28,7 +37,8 @@ public:
   bool empty(transaction &tx) const { return !is_occupied(tx, locate(tx, head_)); }
   bool full(transaction &tx) const { return is_occupied(tx, locate(tx, tail_)); }
 
-  bool push(transaction &tx, const T &value) {
+  /// `value` is a T or an arrival.
+  template <class Source> bool push(transaction &tx, const Source &value) {
     position back = locate(tx, tail_);
     if (STM_UNLIKELY(back.at == nullptr))
       back.at = start(tx);
@@ -37,7 +47,10 @@ public:
     const bool leaves = is_last_in_chunk(back);
     if (leaves && back.count + 1 < capacity_ && tx.read(back.at->next) == nullptr)
       detail::relink(tx, back.at->next, detail::created(new chunk));
-    back.place().fill(tx, value);
+    if constexpr (can_copy<T>())
+      back.place().fill(tx, value);
+    else
+      back.place().fill(tx, detail::address_of_holder(value.holder()));
     advance(tx, tail_, back, leaves);
     return true;
   }
@@ -49,7 +62,7 @@ public:
     return front.place().read(tx);
   }
 
-  void pop(transaction &tx, std::optional<T> &value) {
+  template <class Optional> void pop(transaction &tx, Optional &value) {
     value.reset();
     const position front = locate(tx, head_);
     if (!is_occupied(tx, front))
@@ -64,20 +77,30 @@ public:
       detail::destroy(front.at);
   }
 
+  void clear(transaction &tx) {
+    std::optional<queued<T>> value;
+    [[maybe_unused]] log<holder_address> removed;
+    for (pop(tx, value); value; pop(tx, value))
+      if constexpr (!can_copy<T>())
+        removed.push(*value);
+    if constexpr (!can_copy<T>())
+      destroy_after_commit({removed.begin(), removed.end()});
+  }
+
   /// Elements that need no code of the user's to copy, and whose removal hands nothing back.
   static constexpr bool has_lock_first_path =
-      is_word<T> && (std::is_arithmetic_v<T> || std::is_enum_v<T>);
+      is_word<queued<T>> && (std::is_arithmetic_v<T> || std::is_enum_v<queued<T>>);
 
   /// push() as a transaction of its own. If it is false, nothing has happened.
-  bool push_lock_first(const var<bool> &closed, const T &value) {
-    return step_lock_first(tail_, [&](locks_type &locks, slot<T> &place) STM_INLINE {
+  template <class Word> bool push_lock_first(const var<bool> &closed, const Word &value) {
+    return step_lock_first(tail_, [&](locks_type &locks, slot<Word> &place) STM_INLINE {
       return locks.acquire<2>(closed) && !locks.read<2>(closed) &&
              place.template try_fill<3>(locks, value);
     });
   }
 
-  bool pop_lock_first(std::optional<T> &value) {
-    return step_lock_first(head_, [&](locks_type &locks, slot<T> &place) STM_INLINE {
+  template <class Optional> bool pop_lock_first(Optional &value) {
+    return step_lock_first(head_, [&](locks_type &locks, slot<queued<T>> &place) STM_INLINE {
       return place.template try_take<2>(locks, value);
     });
   }
@@ -89,7 +112,15 @@ private:
   struct chunk {
     static constexpr bool ends_silently = true; ///< Its slots have been vacated.
     var<chunk *> next;
-    slot<T> slots[chunk_length];
+    slot<queued<T>> slots[chunk_length];
+
+    void abandon() const noexcept {
+      if constexpr (!can_copy<T>())
+        for (const slot<holder_address> &each : slots)
+          detail::destroy(detail::reading([&](transaction &tx) {
+            return each.is_occupied(tx) ? detail::holder_at<holder>(each.read(tx)) : nullptr;
+          }));
+    }
   };
 
   struct end {
@@ -103,8 +134,21 @@ private:
     std::size_t count;
     std::size_t in_lap;
 
-    slot<T> &place() const noexcept { return at->slots[in_lap % chunk_length]; }
+    slot<queued<T>> &place() const noexcept { return at->slots[in_lap % chunk_length]; }
   };
+
+  /// A pop frees its holder without a grace period. So until the commit these addresses may be
+  /// stale, and even be those of objects that this attempt has made.
+  static void destroy_after_commit(std::vector<holder_address> removed) {
+    if (removed.empty())
+      return;
+    stm::after_commit([removed = std::move(removed)] {
+      detail::writing([&](transaction & /*tx*/) {
+        for (const holder_address each : removed)
+          detail::destroy(detail::holder_at<holder>(each));
+      });
+    });
+  }
 
   const char *name_of(const end &side) const noexcept {
     return &side == &head_ ? "front of a queue" : "back of a queue";

@@ -34,8 +34,10 @@ public:
     node(node *next, word hash, const Arguments &...arguments)
         : node_hash<keeps_hash>(hash), next(next), item(arguments...) {}
 
+    void abandon() const noexcept { item.abandon(); }
+
     var<node *> next;
-    Item item;
+    typename Item::stored item;
     static constexpr bool ends_silently = is_plain_memory<typename Item::value_type>();
   };
 
@@ -88,12 +90,13 @@ public:
     return {added, true};
   }
 
-  bool erase(transaction &tx, const key_type &key) {
+  /// Calls `found(item)` after the last comparison and before the first write.
+  template <class F> bool erase(transaction &tx, const key_type &key, F found) {
     const word hash = hash_of(key);
     link *place = &current(tx).chain(hash);
     for (node *each = nullptr; (each = tx.read(*place, bucket_name)) != nullptr;) {
       if (matches(*each, hash, key)) {
-        each->item.removed(tx);
+        found(each->item);
         size_.add(tx, -1);
         detail::relink(tx, *place, tx.read(each->next, bucket_name));
         detail::destroy(each);

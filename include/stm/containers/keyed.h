@@ -131,7 +131,20 @@ public:
   }
 
   std::pair<iterator, bool> insert(const value_type &value) {
-    return add(item::key_of(value), value);
+    if constexpr (check_copyable<value_type>())
+      return add(item::key_of(value), value);
+  }
+  /// Leaves `value` as it was if the key is present.
+  template <class U = value_type, if_held<U> = 0>
+  std::pair<iterator, bool> insert(value_type &&value) {
+    if constexpr (std::is_same_v<key_type, value_type>) {
+      shared_arrival<key_type, key_type> source(std::move(value));
+      const std::pair<iterator, bool> result = add(source.element(), source);
+      source.settle(result.second);
+      return result;
+    } else {
+      return move_in(value.first, std::move(value.second));
+    }
   }
   template <class Iterator> void insert(Iterator first, Iterator last) {
     // The range is read once, although the transaction may run again.
@@ -141,12 +154,23 @@ public:
   /// For std::inserter.
   iterator insert(iterator /*hint*/, const value_type &value) { return insert(value).first; }
   template <class... Arguments> std::pair<iterator, bool> emplace(Arguments &&...arguments) {
-    const value_type value(std::forward<Arguments>(arguments)...);
-    return insert(value);
+    if constexpr (can_copy<value_type>()) {
+      const value_type value(std::forward<Arguments>(arguments)...);
+      return insert(value);
+    } else if constexpr (is_whole<value_type, Arguments...>) {
+      return insert(std::forward<Arguments>(arguments)...);
+    } else {
+      // There is no key to look for until the element has been made.
+      if (transaction *tx = running())
+        begin_move(*tx);
+      return insert(detail::construct<value_type>(std::forward<Arguments>(arguments)...));
+    }
   }
 
   size_type erase(const key_type &key) {
-    return detail::writing([&](transaction &tx) { return index_.erase(tx, key); }) ? 1 : 0;
+    return detail::writing([&](transaction &tx) -> size_type {
+      return index_.erase(tx, key, [&](const auto &found) { found.removed(tx); }) ? 1 : 0;
+    });
   }
   iterator erase(iterator position) {
     const iterator following = std::next(position);
@@ -175,10 +199,23 @@ protected:
     return {iterator(index_, at), added};
   }
 
+  /// Adds to a map whose values cannot be copied.
+  template <class... Arguments>
+  std::pair<iterator, bool> move_in(const key_type &key, Arguments &&...arguments) {
+    // The key may be a part of what is moved.
+    const key_type kept = key; // NOLINT(performance-unnecessary-copy-initialization)
+    shared_arrival<typename item::mapped_type, Arguments...> source(
+        std::forward<Arguments>(arguments)...);
+    const std::pair<iterator, bool> result = add(kept, kept, source);
+    source.settle(result.second);
+    return result;
+  }
+
   template <class Iterator> static std::vector<value_type> copy_range(Iterator from, Iterator to) {
     std::vector<value_type> copies;
-    for (; from != to; ++from)
-      copies.emplace_back(*from);
+    if constexpr (check_copyable<value_type>())
+      for (; from != to; ++from)
+        copies.emplace_back(*from);
     return copies;
   }
 
@@ -193,10 +230,11 @@ private:
   }
 
   template <class Values> void insert_all(const Values &values) {
-    detail::all_or_nothing([&](transaction &tx) {
-      for (const value_type &value : values)
-        index_.insert(tx, item::key_of(value), value);
-    });
+    if constexpr (check_copyable<value_type>())
+      detail::all_or_nothing([&](transaction &tx) {
+        for (const value_type &value : values)
+          index_.insert(tx, item::key_of(value), value);
+      });
   }
 
   void replace(const std::vector<value_type> &values) {

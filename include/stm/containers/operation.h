@@ -29,7 +29,14 @@ template <class F> decltype(auto) reading(F f) {
 /// Calls `f(transaction &)`, perhaps more than once.
 template <class F> decltype(auto) writing(F f) { return detail::run_member<option::rollback>(f); }
 
-/// The same in a block of its own, for an `f` that may throw between two writes.
+/// Calls `f(transaction &)`, which may change a T. If that cannot be copied, it is changed in place
+/// and for good, so all other transactions are kept out.
+template <class T, class F> decltype(auto) modifying(F f) {
+  return detail::run_member<(can_copy<T>() ? option::rollback : option::moves | option::excludes)>(
+      f);
+}
+
+/// Like writing(), in a block of its own, for an `f` that may throw between two writes.
 template <class F> void all_or_nothing(F f) {
   detail::run_block<void, option::rollback>(container_site, 1,
                                             [&](transaction &tx, unsigned) { f(tx); });
@@ -68,6 +75,16 @@ inline transaction &transaction_for(const char *subject) {
   return *running();
 }
 
+/// The same for a member that would return a copy, if the element had one.
+inline transaction &transaction_to_view(const char *subject) {
+  if (running() == nullptr)
+    throw_usage_error(
+        "refers to an element that cannot be copied, which needs a transaction; use an "
+        "atomic block, or take the element out",
+        subject);
+  return *running();
+}
+
 /// For a member that arrives and then waits.
 inline void refuse_in_transaction(const char *subject) {
   if (running() != nullptr)
@@ -79,11 +96,13 @@ inline void refuse_in_transaction(const char *subject) {
 /// A copy of an element. A class is const, so that changing the copy by mistake does not compile.
 template <class T> using copy_of = std::conditional_t<std::is_class_v<T>, const T, T>;
 
-template <class T> constexpr bool check_element() {
-  static_assert(std::is_copy_constructible_v<T>,
-                "the elements of an stm container must be copyable, as a transaction may be undone "
-                "and others may still read them; hold others by std::shared_ptr");
-  return true;
+/// For a member that copies elements. Its body depends on the result, so that this is the only
+/// error.
+template <class T> constexpr bool check_copyable() {
+  static_assert(can_copy<T>(),
+                "this member of an stm container copies elements, and these cannot be copied; put "
+                "one in with std::move, read it in place in a block, or take it out");
+  return can_copy<T>();
 }
 
 /// Nodes are freed only through destroy(), so a commit need not wait for those who still read them.
@@ -103,11 +122,13 @@ template <class T> void hand_back([[maybe_unused]] const T &element) {
 }
 
 /// For destructors: deletes the nodes from `first` on. A block that is being discarded may have
-/// deleted one already, and then also deletes the rest.
+/// deleted one already, and then also deletes the rest. A node's `abandon()` deletes its holders.
 template <class Node> void destroy_chain(const var<Node *> &first) noexcept {
   Node *node = detail::load(first);
-  while (node != nullptr && !(running() != nullptr && is_undone(node)))
+  while (node != nullptr && !(running() != nullptr && is_undone(node))) {
+    node->abandon();
     detail::destroy(std::exchange(node, detail::load(node->next)));
+  }
 }
 
 /// Keeps what different threads write on different cache lines, without over-aligning the owner.

@@ -23,10 +23,7 @@ public:
     return *tx.write(lent.of(value_), slot_name);
   }
   void put(transaction &tx, const T &value) { tx.put(value_, std::optional<T>(value), slot_name); }
-  void fill(transaction &tx, const T &value) {
-    check_element<T>();
-    put(tx, value);
-  }
+  void fill(transaction &tx, const T &value) { put(tx, value); }
   void vacate(transaction &tx) { tx.put(value_, std::optional<T>(), slot_name); }
 
   // On the lock-first path, in slot `At`. Each is false if it is busy, or has no room or no value.
@@ -36,8 +33,8 @@ public:
     locks.template write<At>(value_).emplace(value);
     return true;
   }
-  template <std::size_t At, class Locks>
-  STM_INLINE bool try_take(Locks &locks, std::optional<T> &value) {
+  template <std::size_t At, class Locks, class Optional>
+  STM_INLINE bool try_take(Locks &locks, Optional &value) {
     if (!locks.template acquire<At>(value_, slot_name) || !locks.template read<At>(value_))
       return false;
     value.emplace(*locks.template read<At>(value_));
@@ -79,8 +76,8 @@ public:
     ::new (static_cast<void *>(__builtin_addressof(locks.template write<At + 1>(value_)))) T(value);
     return true;
   }
-  template <std::size_t At, class Locks>
-  STM_INLINE bool try_take(Locks &locks, std::optional<T> &value) {
+  template <std::size_t At, class Locks, class Optional>
+  STM_INLINE bool try_take(Locks &locks, Optional &value) {
     if (!locks.template acquire<At>(occupied_, slot_name) || !locks.template read<At>(occupied_) ||
         !locks.template acquire<At + 1>(value_, slot_name))
       return false;

@@ -22,8 +22,10 @@ public:
     template <class... Arguments>
     explicit node(node *next, const Arguments &...arguments) : item(arguments...), next(next) {}
 
+    void abandon() const noexcept { item.abandon(); }
+
     var<node *> children[2];
-    Item item;
+    typename Item::stored item;
     static constexpr bool ends_silently = is_plain_memory<typename Item::value_type>();
     var<node *> next;
     const word rank = random_rank();
@@ -108,7 +110,8 @@ public:
     return added;
   }
 
-  bool erase(transaction &tx, const key_type &key) {
+  /// Calls `found(item)` after the last comparison and before the first write.
+  template <class F> bool erase(transaction &tx, const key_type &key, F found) {
     link *place = &root_;
     link *before = &first_;
     for (node *each = tx.read(root_, link_name); each != nullptr;) {
@@ -117,6 +120,7 @@ public:
         for (node *lower = tx.read(each->children[left]); lower != nullptr;
              lower = tx.read(lower->children[right]))
           before = &lower->next;
+        found(each->item);
         remove(tx, *each, *place, *before);
         return true;
       }
@@ -128,7 +132,7 @@ public:
     return false;
   }
 
-  /// `smallest` is first().
+  /// `smallest` is first(), whose item the caller has seen to.
   void erase_first(transaction &tx, node &smallest) {
     link *place = &root_;
     for (node *each = nullptr; (each = tx.read(*place, link_name)) != &smallest;)
@@ -215,7 +219,6 @@ private:
 
   /// Merges the node's subtrees into its place. `before` is the list's link to it.
   void remove(transaction &tx, node &removed, link &place, link &before) {
-    removed.item.removed(tx);
     size_.add(tx, -1);
     detail::relink(tx, before, tx.read(removed.next));
     link *open = &place;

@@ -4,11 +4,13 @@
 #include <cassert>
 #include <chrono>
 #include <cstdio>
+#include <future>
 #include <memory>
 #include <optional>
 #include <stm/barrier.h>
 #include <stm/events.h>
 #include <stm/latch.h>
+#include <stm/map.h>
 #include <stm/priority_queue.h>
 #include <stm/semaphore.h>
 #include <stm/set.h>

@@ -92,14 +92,4 @@ bool planLocalMove(Analyser &A, const Code &In, const Write &Made, const ValueDe
   return true;
 }
 
-bool movesElement(const Call &Called) {
-  const CXXMethodDecl *Method = Called.method();
-  return Method && Called.Object && isRuntime(Method) && !Method->isConst() &&
-         llvm::any_of(typeArguments(Called.objectType()),
-                      [](QualType Part) { return !isCopyable(Part); }) &&
-         isLibraryVariable(Called.objectType()) && isAmong(Called.Name, "write update");
-}
-
-bool excludesReaders(const Call &Called) { return movesElement(Called); }
-
 } // namespace stmcc

@@ -175,7 +175,10 @@ std::optional<Kind> kindOfStandardMember(const CXXMethodDecl *Method) {
   // ones. Read as yielding no node, it does just that, and no pointer ties the two trees together.
   if (ClassName == "_Reuse_or_alloc_node" && Name == "_M_extract")
     return Kind::Identity;
-  if (ClassName == "enable_shared_from_this" && Name.ends_with("_from_this"))
+  // An iterator that goes on to another block of its deque points to the same places as before.
+  if (ClassName == "_Deque_iterator" && Name == "_M_set_node")
+    return Kind::Identity;
+if (ClassName == "enable_shared_from_this" && Name.ends_with("_from_this"))
     return Kind::SmartPointer;
   // A member template takes the user's iterators, which only its body can follow.
   if (ClassName == "basic_string" && !Method->getPrimaryTemplate())

@@ -189,6 +189,13 @@ bool isOutput(const ParmVarDecl *Parameter) {
   return Type->isPointerType() && Type->getPointeeType()->isArithmeticType();
 }
 
+bool isOwnedByParameter(const Code &In, const Object *Target) {
+  const FunctionDecl *Function = In.function();
+  return Target->Is == Kind::Loaded && Target->Depth == 1 && Target->Index > 0 && Function &&
+         Target->Index <= Function->getNumParams() &&
+         standardName(Function->getParamDecl(Target->Index - 1)->getType()) == "unique_ptr";
+}
+
 const LambdaCapture *captureReferringTo(const Code &In, const Object *Target) {
   const auto *Field = dyn_cast_or_null<FieldDecl>(Target->Decl);
   if (!In.lambda() || Target->Is != Kind::Loaded || Target->Depth != 1 || Target->Index != 0 ||

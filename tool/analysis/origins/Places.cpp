@@ -53,8 +53,12 @@ const Object *Objects::argument(unsigned Index) {
 }
 
 const Object *Objects::loaded(const Object *From, const FieldDecl *Slot, const FieldDecl *Member) {
+  // A pointer that is no field is told apart by the field that led to it. Otherwise the blocks of a
+  // deque's iterator would be mistaken for what its elements point to.
+  const void *Key = Slot || !From->Decl ? static_cast<const void *>(Slot)
+                                        : reinterpret_cast<const char *>(From->Decl) + 1;
   return intern({Kind::Loaded, Slot, nullptr, {}, From->Index, std::min(From->Depth + 1, MaxDepth)},
-                Slot, Member);
+                Key, Member);
 }
 
 const Object *Objects::deepest(const Object *Loaded) {

@@ -130,6 +130,8 @@ struct Frame {
 const clang::ParmVarDecl *parameterOf(const Code &In, const Object *Argument);
 /// A pointer to a number, by which a function may hand back a result.
 bool isOutput(const clang::ParmVarDecl *Parameter);
+/// Whether \p Target is what a `unique_ptr` parameter of \p In owns.
+bool isOwnedByParameter(const Code &In, const Object *Target);
 /// The capture of the lambda \p In that refers to \p Target, if one does.
 const clang::LambdaCapture *captureReferringTo(const Code &In, const Object *Target);
 /// Whether \p Made is to an element that an argument or a copied capture selects.

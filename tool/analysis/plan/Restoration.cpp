@@ -100,6 +100,8 @@ private:
                       !A.Index.isPointedTo(In.function()))
                  ? Tenure::Borrowed
                  : Tenure::Shared;
+    if (isOwnedByParameter(In, Changed))
+      return Tenure::Borrowed;
     // Nobody else has an object while it is constructed or destroyed.
     if (Changed->Is == Kind::Argument)
       return In.lambda() || isa<CXXConstructorDecl, CXXDestructorDecl>(In.owner()) ? Tenure::Own

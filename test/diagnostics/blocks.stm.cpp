@@ -43,10 +43,10 @@ void library(int plain) {
 std::mutex immovable() { atomic { return std::mutex(); } } // expected-error {{cannot be moved}}
 
 void unrestorable(std::unique_ptr<int> given) {
-  atomic { owner = std::move(given); }         // expected-error {{cannot restore 'given'}}
+  atomic { owner = std::move(given); }
   atomic<irrevocable> { owner = std::move(given); }
-  auto taken = std::move(owner);               // expected-error {{cannot move out of}}
-  owner.release();                             // expected-error {{cannot move out of}}
+  auto taken = std::move(owner);
+  owner.release();
   atomic { owner.reset(pointer); }             // expected-error {{cannot take over an existing object}}
 }
 

@@ -144,7 +144,7 @@ int in_and_out() { atomic { x = grows(); } return grows(); }
 
 struct Recency { std::list<int> order; std::map<int, std::list<int>::iterator> index; };
 void unrestorable(std::promise<int> promise, Recency recent) {
-  atomic { auto taken = std::move(promise); }  // expected-error {{cannot restore 'promise'}}
+  atomic { auto taken = std::move(promise); stm::cancel(); } // expected-error {{it has changed 'promise'}}
   recent.index[1] = recent.order.insert(recent.order.end(), 1);
   atomic { recent.order.remove(x); }           // expected-error {{pointers to its own elements}}
 }

@@ -402,7 +402,7 @@ void make_static() {
 
 /// The reader outlives the call, as a thread that ends collects garbage.
 [[noreturn]] void exit_on_another_thread(bool has_used_runtime) {
-  static stm::var<std::shared_ptr<counted>> owner = std::make_shared<counted>();
+  static stm::var<counted *> owner = new counted;
   static gate inside, may_leave, has_left;
   std::thread([] {
     stm::atomically([] { owner.read(), inside.open(), may_leave.pass(); });
@@ -412,7 +412,9 @@ void make_static() {
   // A thread that has used the runtime is in time even for a static that is newer than the garbage.
   if (!has_used_runtime)
     make_static();
-  owner = nullptr;
+  stm::atomically([] {
+    stm::detail::destroy<stm::detail::ending::silent>(std::exchange(owner.write(), nullptr));
+  });
   may_leave.open(), has_left.pass();
   std::fprintf(stderr, "before %d, ", counted::alive.load());
   meanwhile([&] {

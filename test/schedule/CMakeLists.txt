@@ -9,7 +9,8 @@ get_target_property(runtime_sources stm_objects SOURCES)
 
 
 add_executable(explore choices.cpp edit_operations.cpp explore.cpp fiber.cpp heap.cpp history.cpp
-  object_operations.cpp operations.cpp scenario.cpp scheduler.cpp waiting_operations.cpp
+  object_operations.cpp operations.cpp scenario.cpp scheduler.cpp section_operations.cpp
+  waiting_operations.cpp
   ${runtime_sources})
 target_include_directories(explore PRIVATE "${runtime_directory}" "${runtime_directory}/../include")
 target_compile_features(explore PRIVATE cxx_std_17)
@@ -45,7 +46,8 @@ add_exploration(TwoPreemptions --bound=2
   pop-placed/traverse scratch/transfer
   flat/flat flat-discarded/transfer flat-throwing/audit reuse-address/meet-successor
   edit/view-list edit-after-reading/edit-after-reading edit-and-lock/lock-and-edit
-  edit/view-list-cautiously)
+  edit/view-list-cautiously
+  section/view-list moving-section/view-owners move/pin-owners move-irrevocably/lock-ab)
 add_exploration(ThreeThreads
   copy-a/copy-b/audit recycle/increment/audit pop/push/traverse signal/await/await-either
   take/transfer/traverse-readonly lock-ab/lock-ba/priority handlers/commute/quiesce
@@ -68,6 +70,9 @@ add_mutation(wait-for-single-user single-user:blind/load "not strictly serializa
 add_mutation(keeping-of-old-values quick-copy/audit-readonly "crash")
 add_mutation(wait-for-readers-of-box edit/view-list "a container is half changed")
 add_mutation(undo-for-old-readers edit/view-list "not strictly serializable")
+add_mutation(wait-for-older-readers moving-section/view-owners "not strictly serializable")
+add_mutation(wait-for-related move/view-owners "not strictly serializable")
+add_mutation(collection-by-last-reader pop/traverse "a destructor is late")
 # Only code compiled by Clang notes when a variable is made, and so lets it die under a reader.
 if(CMAKE_CXX_COMPILER_ID STREQUAL Clang)
   add_mutation(check-for-successor reuse-address/meet-successor "not strictly serializable")

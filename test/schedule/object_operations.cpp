@@ -20,7 +20,7 @@ template <unsigned Options> void traverse(client &self, world &w) {
 
 template <bool Stalls> void walk_reader(client &self, world &w) {
   self.single([&] {
-    detail::reader snapshot(here);
+    detail::reader snapshot(Stalls ? aside : here);
     const auto get = [&](auto &x) {
       const auto value = snapshot.read(x.var());
       return self.note(access::read, x, value), value;
@@ -259,6 +259,7 @@ void take_stock(client &self, world &w) {
   self.block<option::no_chaos>([&] {
     self.get(w.a), self.get(w.b), self.get(w.box), self.get(w.signal);
     self.note(access::read, w.list, w.list.read());
+    self.note(access::read, w.owners, w.owners.read());
     walk(self, w);
     if (self.get(w.closed) == 0)
       self.get(w.guarded->weight), destroy(w.guarded);

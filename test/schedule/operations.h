@@ -13,6 +13,7 @@ enum class needs : unsigned char {
   nothing,
   signal,      ///< It waits for a thread that ends with the operation `signal`.
   no_priority, ///< It stalls with the token, so no other thread may need that.
+  no_stall,    ///< It waits for all other transactions.
 };
 
 struct operation {
@@ -28,6 +29,7 @@ std::vector<operation> variable_operations();
 std::vector<operation> object_operations();
 std::vector<operation> waiting_operations();
 std::vector<operation> edit_operations();
+std::vector<operation> section_operations();
 void increment(client &self, world &shared);
 void walk(client &self, world &shared);
 

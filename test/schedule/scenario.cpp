@@ -47,6 +47,14 @@ void reset_runtime(mode runs_in) {
   detail::hardware_commit = runs_in == mode::rtm ? detail::commit_with<rtm_model> : nullptr;
 }
 
+/// Whether no garbage is left whose end a program could notice.
+bool is_garbage_unnoticed() {
+  for (const detail::descriptor &thread : detail::on_roster<detail::descriptor>())
+    if (thread.garbage.oldest_noticed() != detail::garbage_list::none)
+      return false;
+  return true;
+}
+
 [[noreturn]] void fail_for_sleepers() {
   const auto current_value = [](const void *variable) {
     return static_cast<std::int64_t>(static_cast<const detail::cell *>(variable)->value());
@@ -147,12 +155,16 @@ void scenario::execute() const {
       make_list_editable(*shared);
       detail::detach_thread();
     }
+    std::size_t running = threads.size();
     const std::size_t sleepers = run_threads(threads.size(), [&](std::size_t index) {
       for (const operation *each : threads[index]) {
         client self(*shared, each->name);
         each->run(self, *shared);
       }
+      if (running == 1)
+        require(is_garbage_unnoticed(), "a destructor is late");
       detail::detach_thread();
+      --running;
     });
     if (sleepers != 0)
       fail_for_sleepers();

@@ -60,12 +60,12 @@ void await_briefly(client &self, world &w) {
 // Blocks that stall until all other threads have finished, and so must have delayed none
 
 template <unsigned Options> void stalled(client &self, world &w) {
-  self.block<Options>([&] { self.get(w.spare), stall(), walk(self, w); });
+  self.at(aside).block<Options>([&] { self.get(w.spare), stall(), walk(self, w); });
 }
 
 void stalled_handler(client &self, world &w) {
   stm::var<long> own;
-  self.block([&] { self.get(w.spare), ++own, stm::on_commit(stall); });
+  self.at(aside).block([&] { self.get(w.spare), ++own, stm::on_commit(stall); });
 }
 
 } // namespace

@@ -17,6 +17,9 @@ namespace detail = stm::detail;
 namespace option = detail::option;
 
 inline constexpr detail::site here{__FILE__, __LINE__};
+/// For blocks that keep related ones out, and for those that stall and so must be unrelated.
+inline constexpr detail::site in_place{__FILE__, __LINE__, 1};
+inline constexpr detail::site aside{__FILE__, __LINE__, 2};
 inline constexpr unsigned unlogged = option::readonly | option::no_waits;
 
 /// Of the execution that is running.
@@ -42,15 +45,25 @@ inline std::int64_t number(const wide &both) noexcept {
 /// Long enough to be edited in place.
 using sequence = std::list<long>;
 inline constexpr std::size_t sequence_length = 4;
-inline std::int64_t number(const sequence &all) noexcept {
+template <class T> std::int64_t number(const std::list<T> &all) noexcept {
   heap::check(&all);
   require(all.size() == sequence_length, "a container is half changed");
   return all.back();
 }
 
+struct move_only : detail::immovable {
+  move_only(long value = 0) : value(value) {}
+  operator long() const noexcept { return value; }
+  long value;
+};
+using owner_list = std::list<move_only>;
+
 template <class T> struct named : stm::var<T> {
-  named(const char *name, const T &value) : stm::var<T>(value) {
-    recorded.declare(this, name, number(value));
+  named(const char *name, T value) : stm::var<T>(std::move(value)) {
+    if constexpr (detail::is_word<T>)
+      recorded.declare(this, name, number(detail::access::of(*this).first.value));
+    else
+      recorded.declare(this, name, number(detail::access::of(*this).first));
   }
   stm::var<T> &var() noexcept { return *this; }
 };
@@ -77,6 +90,7 @@ struct world {
   named<long> b{"b", 0};
   named<wide> box{"box", 0};
   named<sequence> list{"list", sequence(sequence_length)};
+  named<owner_list> owners{"owners", owner_list(sequence_length)};
   named<long> signal{"signal", 0};
   named<long> spare{"spare", 0}; ///< For blocks that stall, and no others.
   node *const first = new node(new node);
@@ -141,6 +155,14 @@ public:
     return attempts;
   }
 
+  template <unsigned Options = stm::option::none, class F>
+  void section(std::initializer_list<detail::listed_variable> variables, F body) {
+    variables_ = {variables.begin(), variables.size()};
+    at(in_place).block<Options | option::section>(body);
+  }
+
+  client &at(const detail::site &where) noexcept { return site_ = &where, *this; }
+
   template <unsigned Options = stm::option::none, class... Alternatives>
   void inner(Alternatives... alternatives) {
     const std::size_t start = attempt_->accesses.size();
@@ -175,11 +197,13 @@ private:
   template <unsigned Options, class Start, class... Alternatives>
   void run(Start start, Alternatives &...alternatives) {
 
-    detail::run_block<void, Options>(here, sizeof...(alternatives),
-                                     [&](detail::transaction &, unsigned alternative) {
-                                       start(alternative);
-                                       detail::call_alternative<void>(alternative, alternatives...);
-                                     });
+    detail::run_block<void, Options>(
+        *site_, sizeof...(alternatives),
+        [&](detail::transaction &, unsigned alternative) {
+          start(alternative);
+          detail::call_alternative<void>(alternative, alternatives...);
+        },
+        variables_);
   }
 
   void finish() noexcept {
@@ -187,6 +211,8 @@ private:
     recorded.finish(current_thread());
   }
 
+  const detail::site *site_ = &here;
+  detail::variable_list variables_ = {};
   world &shared_;
   const char *operation_;
   attempt *attempt_ = nullptr;

@@ -103,6 +103,8 @@ void planAndCheck(Analyser &A) {
       checkBorrowedElements(A, In);
     }
   }
+  for (const Instance &Each : A.BlocksToCheck)
+    checkHazards(A, *Each.In, *asBlock(Each.Root), A.Origin.effectsOf(*Each.In, Each.Root));
   checkGetters(A);
   planInertNames(A);
   settleEdits(A);

@@ -165,6 +165,8 @@ struct Analyser {
   /// The accesses that have an extent, and whether each is of a container in some instantiation.
   std::map<Span, bool> Extents;
   llvm::DenseMap<const Code *, ChangeSites> Changes;
+  /// The blocks whose hazards are checked once all code has been planned.
+  std::vector<Instance> BlocksToCheck;
   /// For the accesses that some transaction reaches, whether all of those change them in place.
   std::map<Span, bool> ChangedInPlace;
   llvm::DenseMap<const Code *, bool> InsideBlock;

@@ -1,29 +1,18 @@
-// Critical sections as a newcomer writes them. With WITH_MUTEX, the same text is plain C++ in which
-// each class has one mutex.
-#include "harness.h"
+// Critical sections as a newcomer writes them.
+#include "everyday.stm.h"
 
 #include <deque>
 #include <functional>
 #include <map>
 #include <memory>
-#include <mutex>
+
 #include <string>
 #include <vector>
-
-#ifdef WITH_MUTEX
-#define SHARED
-#define CRITICAL if (const std::lock_guard hold(mutex); true)
-#else
-#define SHARED atomic
-#define CRITICAL atomic
-#endif
 
 namespace bench {
 namespace {
 
-struct Guarded {
-  std::mutex mutex;
-};
+
 
 class Log : Guarded {
 public:
@@ -184,5 +173,6 @@ int main(int count, char **words) {
                       {"std-map-large", map_updates<1'000'000>},
                       {"std-deque", deque_of_jobs},
                       {"strings", strings},
-                      {"settings", shared_settings}});
+                      {"settings", shared_settings},
+{"lru", lru_cache}, {"stm-map", price_list}, {"string-map", sessions}, {"order-book", order_book}, {"thread-pool", thread_pool}});
 }

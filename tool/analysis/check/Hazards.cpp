@@ -19,6 +19,43 @@ bool isInIrrevocable(const Code &In, const Stmt *Node) {
   return false;
 }
 
+/// Whether \p Node has a move that is made whenever it runs to its end.
+bool alwaysMoves(const ChangeSites &Sites, const Stmt *Node) {
+  const auto *Binary = dyn_cast<BinaryOperator>(Node);
+  if (Sites.Moves.contains(Node))
+    return true;
+  if (!isa<Expr, DeclStmt>(Node) || isa<AbstractConditionalOperator, StmtExpr>(Node) ||
+      (Binary && Binary->isLogicalOp()))
+    return false;
+  bool Found = false;
+  forEachChild(Node, [&](const Stmt *Child) { Found = Found || alwaysMoves(Sites, Child); });
+  return Found;
+}
+
+/// Whether \p Happens only after a move, when the transaction is sure to commit.
+bool followsMove(Analyser &A, const Code &In, const Event &Happens, unsigned Depth = 4) {
+  ChangeSites Sites = A.Changes.lookup(&In);
+  if (alwaysMoves(Sites, Happens.Site))
+    return true;
+  const Stmt *Outermost = In.outermostBlockAround(Happens.Site);
+  for (const Stmt *Node = Happens.Site; Node != Outermost; Node = In.parent(Node)) {
+    const auto *Braces = dyn_cast_or_null<CompoundStmt>(In.parent(Node));
+    if (Braces && llvm::none_of(Braces->body(), llvm::IsaPred<LabelStmt, SwitchCase>) &&
+        std::any_of(Braces->body_begin(), llvm::find(Braces->body(), Node),
+                    [&](const Stmt *Earlier) { return alwaysMoves(Sites, Earlier); }))
+      return true;
+  }
+  std::optional<Call> Called = asCall(Happens.Site);
+  const Code *Callee = Called && Called->Callee ? A.Index.codeOf(Called->Callee) : nullptr;
+  if (!Callee || !Callee->runs() || Depth == 0 ||
+      (Called->method() && Called->method()->isVirtual()))
+    return false;
+  Effects Inside = A.Origin.effectsOf(*Callee, nullptr);
+  return Inside.has(Happens.Is) && !Inside.CallsIndirectly &&
+         llvm::all_of(Inside.all(Happens.Is),
+                      [&](const Event &Each) { return followsMove(A, *Callee, Each, Depth - 1); });
+}
+
 void warnAboutSideEffect(Analyser &A, const Code &In, const Event &Effect, const Twine &Subject) {
   SourceLocation Loc = Effect.Path.front().Loc;
   A.Report.warn(Warning::SideEffect, Loc,
@@ -126,6 +163,7 @@ void checkHazards(Analyser &A, const Code &In, const Block &Marked, const Effect
     for (Kind Is : {Kind::SideEffect, Kind::Unproven})
       for (const Event &Each : Does.all(Is))
         if (const auto *E = dyn_cast<Expr>(Each.Site);
+            !followsMove(A, In, Each) &&
             Reported.insert(E ? In.fullExpression(E) : Each.Site).second)
           warnAboutEvent(A, In, Each);
     for (const Event &Each : Does.all(Kind::OpaqueCall)) {

@@ -170,9 +170,23 @@ private:
     Effects Does = A.Origin.effectsOf(In, Marked.Statement);
     Plan.MayWait |= Does.Unknown || Does.MayDiscard;
     Plan.HandsBack |= returnsFrom(Marked.Statement) && mayHoldHandle(Function->getReturnType());
-    checkHazards(A, In, Marked, Does);
+    // What follows a move is no hazard, and the moves have yet to be found.
+    if (mayMove(Does))
+      A.BlocksToCheck.push_back({&In, Marked.Statement});
+    else
+      checkHazards(A, In, Marked, Does);
     planRestoration(A, In, Marked, Does, Plan);
     narrowPaths(A, In, Marked, Does, All);
+  }
+
+  bool mayMove(const Effects &Does) const {
+    auto IsUncopyable = [](const ValueDecl *Each) {
+      return Each && !isCopyable(valueTypeOf(Each));
+    };
+    return llvm::any_of(Does.Written, IsUncopyable) ||
+           llvm::any_of(Does.Writes, [&](const Write &Made) {
+             return IsUncopyable(variableOf(In, Made.To.In));
+           });
   }
 
   bool returnsFrom(const Stmt *Statement) const {

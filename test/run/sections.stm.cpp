@@ -1,0 +1,161 @@
+// Blocks that lock their variables first and copy nothing, and when removed values are destroyed.
+// RUN: %stmcc -std=c++20 -Wall -Wextra -Werror %s -o %t && %run %t
+#include "Inputs/expect.h"
+
+#include <algorithm>
+#include <deque>
+#include <functional>
+#include <list>
+#include <memory>
+#include <string>
+
+const bool is_chaos = std::getenv("STM_CHAOS") != nullptr;
+
+struct Tallied {
+  static inline std::atomic<int> copies = 0;
+  Tallied(int value) : value(value) {}
+  Tallied(const Tallied &other) : value(other.value) { ++copies; }
+  Tallied(Tallied &&) = default;
+  Tallied &operator=(const Tallied &) = default;
+  Tallied &operator=(Tallied &&) = default;
+  int value;
+};
+
+atomic long revisions;
+
+class Ranking {
+public:
+  void add(int value) {
+    atomic {
+      place(value);
+      trim(history_);
+    }
+  }
+  int best() const {
+    atomic {
+      if (scores_.empty())
+        retry;
+      expect(count_ == scores_.size());
+      return scores_.front().value;
+    }
+  }
+
+private:
+  void place(int value) {
+    scores_.insert(std::find_if(scores_.begin(), scores_.end(),
+                                [=](const Tallied &each) { return each.value < value; }),
+                   value);
+    ++count_, ++revisions;
+  }
+  static void trim(atomic std::string &text) { text.assign(40, 'x'); }
+
+  atomic std::list<Tallied> scores_;
+  atomic std::size_t count_;
+  atomic std::string history_;
+};
+
+void any_change_is_made_in_place() {
+  Ranking ranking;
+  for (int i = 0; i < 100; ++i)
+    ranking.add(i * 37 % 100);
+  expect(ranking.best() == 99 && revisions == 100 && (Tallied::copies == 0 || is_chaos));
+
+  Ranking contested;
+  on_threads(3, [&](int id) {
+    for (int i = 0; i < 200; ++i)
+      id == 0 ? expect(contested.best() >= 0) : contested.add(i);
+  });
+  expect(revisions == 500);
+}
+
+void an_older_reader_keeps_its_snapshot() {
+  atomic std::vector<int> numbers(200, 1);
+  atomic int version;
+  bool has_raced = false;
+  atomic {
+    const int before = version;
+    meanwhile([&] {
+      if (std::exchange(has_raced, true))
+        return;
+      atomic {
+        std::fill(numbers.begin(), numbers.end(), 2);
+        ++version;
+      }
+    });
+    expect(numbers[199] == before + 1);
+  }
+  const auto &view = numbers;
+  const int *const first = view.data();
+  atomic { numbers.assign(300, 3); }
+  expect(*first == 2 && numbers[0] == 3);
+}
+
+void a_guarded_pointer_is_not_followed_early() {
+  struct Node {
+    atomic std::vector<int> items;
+  };
+  Node *missing = nullptr;
+  atomic {
+    if (missing != nullptr)
+      missing->items.push_back(1);
+  }
+}
+
+atomic std::deque<std::function<void()>> jobs;
+struct Successor {
+  ~Successor() {
+    expect(!stm::in_transaction());
+    jobs.push_back([] {});
+  }
+};
+
+void removed_values_die_after_the_block() {
+  jobs.push_back([last = std::make_shared<Successor>()] {});
+  atomic { jobs.pop_front(); }
+  expect(jobs.size() == 1);
+}
+
+struct Noticed {
+  ~Noticed() { ++ended; }
+  static inline std::atomic<int> ended = 0;
+};
+
+[[stm::safe]] void let_writer_run(std::atomic<int> &stage) {
+  stage = 1;
+  stage.notify_all();
+  while (stage != 2)
+    std::this_thread::yield();
+}
+
+void the_last_reader_destroys_what_it_kept_alive() {
+  atomic std::shared_ptr<Noticed> shared = std::make_shared<Noticed>();
+  atomic Noticed *raw = new Noticed;
+  std::atomic<int> stage = 0;
+  std::thread writer([&] {
+    stage.wait(0);
+    atomic {
+      shared = nullptr;
+      delete raw;
+      raw = nullptr;
+    }
+    stage = 2;
+    stage.wait(2); // The end of a thread would collect its garbage.
+  });
+  atomic<readonly> {
+    expect(shared != nullptr && raw != nullptr);
+    let_writer_run(stage);
+    expect(Noticed::ended == 0);
+  }
+  expect(Noticed::ended == 2);
+  stage = 3;
+  stage.notify_all();
+  writer.join();
+}
+
+int main() {
+  any_change_is_made_in_place();
+  an_older_reader_keeps_its_snapshot();
+  a_guarded_pointer_is_not_followed_early();
+  removed_values_die_after_the_block();
+  the_last_reader_destroys_what_it_kept_alive();
+}

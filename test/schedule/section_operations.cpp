@@ -1,0 +1,92 @@
+// Operations that change values in place with no undo: critical sections, and moves.
+#include "operations.h"
+
+#include "os/platform.h"
+#include "world.h"
+
+#include <stm/lowered/sections.h>
+
+namespace schedule {
+namespace {
+
+using detail::listed;
+namespace usage = detail::usage;
+
+constexpr unsigned exclusive = option::moves | option::excludes;
+
+/// Two changes, between which the value is not one that a reader may see.
+template <class T> void rotate(client &self, world &w, named<T> &x) {
+  T &own = detail::running()->write(x.var());
+  self.note(access::read, x, own);
+  own.pop_front();
+  detail::step::before(&own);
+  own.emplace_back(w.fresh_number());
+  self.note(access::write, x, own);
+}
+
+template <class T> void look(client &self, named<T> &x) { self.note(access::read, x, x.read()); }
+
+void section(client &self, world &w) {
+  self.section({listed<usage::writes>(w.list), listed<usage::writes>(w.a)},
+               [&] { self.update(w.a), rotate(self, w, w.list); });
+}
+
+void reading_section(client &self, world &w) {
+  detail::own_transaction().section.note_writer();
+  self.section<option::no_writes>({listed<usage::reads>(w.a), listed<usage::reads>(w.list)},
+                                  [&] { look(self, w.list), self.get(w.a); });
+}
+
+/// The inner block widens it.
+void waiting_section(client &self, world &w) {
+  self.section({listed<usage::reads>(w.signal), listed<usage::writes>(w.list)}, [&] {
+    if (self.get(w.signal) == 0)
+      return client::retry();
+    self.inner([&] { rotate(self, w, w.list); });
+  });
+}
+
+void moving_section(client &self, world &w) {
+  self.section<exclusive>({listed<usage::writes>(w.owners), listed<usage::writes>(w.b)},
+                          [&] { rotate(self, w, w.owners), self.update(w.b); });
+}
+
+void move_exclusively(client &self, world &w) {
+  self.at(in_place).block<exclusive | option::no_undo>(
+      [&] { self.update(w.a), rotate(self, w, w.owners), rotate(self, w, w.list); });
+}
+
+/// As when the move is in another file.
+template <unsigned Options> void move_unannounced(client &self, world &w) {
+  self.block<Options>([&] { self.update(w.b), rotate(self, w, w.owners), self.update(w.a); });
+}
+
+void view_owners(client &self, world &w) {
+  self.block([&] { self.get(w.a), self.get(w.b), look(self, w.owners); });
+}
+
+void pin_owners(client &self, world &w) {
+  detail::scope values;
+  self.single([&] { return self.note(access::read, w.owners, values.view(w.owners.var())), true; });
+  const std::int64_t before = number(values.view(w.owners.var()));
+  detail::step::before(&w);
+  require(number(values.view(w.owners.var())) == before, "a pinned value has changed");
+}
+
+} // namespace
+
+std::vector<operation> section_operations() {
+  return {
+      {"section", section},
+      {"reading-section", reading_section},
+      {"waiting-section", waiting_section, needs::signal},
+      {"moving-section", moving_section},
+      {"move", move_exclusively},
+      {"move-unannounced", move_unannounced<option::none>, needs::no_stall},
+      {"move-irrevocably", move_unannounced<option::irrevocable>, needs::no_stall},
+      {"view-owners", view_owners},
+      {"pin-owners", pin_owners},
+  };
+}
+
+} // namespace schedule

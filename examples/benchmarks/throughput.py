@@ -30,7 +30,8 @@ GROUPS = {
     " hash-set tree no-scan scan".split(),
     "Waiting": ["queue", "stack"],
     "Containers": ["unordered_map", "map", "bounded-queue"],
-    "Everyday code": "std-vector std-map std-map-large std-deque strings settings".split(),
+    "Everyday code": "std-vector std-map std-map-large std-deque strings lru stm-map string-map"
+    " settings order-book thread-pool".split(),
 }
 WORKLOADS = [name for names in GROUPS.values() for name in names] + ["memory"]
 
@@ -52,13 +53,14 @@ class Programs:
         self.harness = self.command("harness.o", clang, "harness.cpp", "-c")
         self.memory = self.command("memory", ours, "memory.stm.cpp", harness)
         gcc = ["g++", *FLAGS, "-fgnu-tm", "-DGCC_TM"]
+        everyday = ["everyday.stm.cpp", str(SOURCES / "services.stm.cpp")]
         self.systems = [
-            (system, self.command(name, compiler, source, harness))
-            for system, name, compiler, source in (
+            (system, self.command(name, compiler, *sources, harness))
+            for system, name, compiler, *sources in (
                 (OURS, "stmcc", ours, "stmcc.stm.cpp"),
                 (OURS, "containers", ours, "containers.cpp"),
-                (OURS, "everyday", ours, "everyday.stm.cpp"),
-                ("mutex", "everyday-mutex", [*clang, "-DWITH_MUTEX"], "everyday.stm.cpp"),
+                (OURS, "everyday", ours, *everyday),
+                ("mutex", "everyday-mutex", [*clang, "-DWITH_MUTEX"], *everyday),
                 ("mutex", "mutex", clang, "sections.cpp"),
                 ("mutex", "containers-mutex", clang, "containers_mutex.cpp"),
                 ("fine locks", "fine-locks", clang, "fine_locks.cpp"),

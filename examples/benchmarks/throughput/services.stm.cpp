@@ -7,6 +7,7 @@
 #include <queue>
 #include <string>
 #include <thread>
+#include <utility>
 
 namespace bench {
 namespace {

@@ -68,24 +68,6 @@ public:
             (is(mode::words) || (allocations.empty() && views.empty())));
   }
 
-  /// Starts the work of a critical section, which has locked its variables.
-  void begin_section() noexcept {
-    STM_ASSERT(is(mode::bare) && running() == nullptr);
-    mode_ = mode::section;
-    reads.allow_inline(false);
-    writes.allow_inline(false);
-    this_thread.running = this;
-  }
-  /// Ends one that has not been widened.
-  void end_section() noexcept {
-    STM_ASSERT(is(mode::section) && !section.is_open());
-    mode_ = mode::bare;
-    blocks.outermost().has_moved = false;
-    this_thread.running = nullptr;
-    sync::releasing(footprint.announced());
-    footprint.withdraw();
-  }
-
   /// Leaves the transaction. Its effects have been published or undone.
   void end_attempt() noexcept {
     STM_ASSERT(keeps_to_mode() && handlers.newest() == nullptr);

@@ -45,7 +45,8 @@ void begin_outermost(descriptor &tx, frame &block) noexcept {
     wait::yield();
   const word footprint = block.place->footprint;
   block.irrevocable = (block.options & option::irrevocable) != 0;
-  if ((block.options & option::section) != 0 &&
+  // Only a block that may wait has kept its list.
+  if ((block.options & (option::section | option::no_waits)) == option::section &&
       open_section(tx, *block.place, block.options, block.variables)) {
     tx.blocks.open_outermost(block);
     enter(tx);

@@ -1,10 +1,5 @@
-// The path for blocks whose variables are all known at the start: lock them, run the block once on
-// the committed values, and unlock. There is no snapshot, and nothing is logged or copied.
-//
-// A change in place leaves no old value, so no transaction may come to need one. A writer takes its
-// version right after its locks. Any later snapshot includes that version, and waits for the locks.
-// Earlier ones must be unrelated, or gone. While the tick stays open no snapshot is taken at all,
-// so a run of sections scans only once.
+// The halves of the path of critical sections that are not inline: what keeps one from opening at
+// once, and the end of one that has been widened.
 #include "paths/section.h"
 
 #include "attempt/attempt.h"
@@ -60,8 +55,7 @@ word find_older_reader(descriptor &tx, word version, word footprint) noexcept {
 }
 
 /// It waits only briefly, as a reader may be waiting for its locks.
-__attribute__((noinline)) obstacle check_older(descriptor &tx, word footprint,
-                                               bool links) noexcept {
+obstacle check_older(descriptor &tx, word footprint, bool links) noexcept {
   const word version = tx.section.version;
   for (backoff pause; const word oldest = find_older_reader(tx, version, footprint); pause()) {
     if (oldest == stalled_snapshot)
@@ -76,24 +70,25 @@ __attribute__((noinline)) obstacle check_older(descriptor &tx, word footprint,
              : obstacle::privatization;
 }
 
-STM_INLINE inline obstacle lock_and_check(descriptor &tx, word footprint, variable_list variables,
-                                          bool has_gate) noexcept {
-  critical_section &section = tx.section;
-  unsigned written = 0;
-  for (const listed_variable &each : variables) {
-    if (STM_UNLIKELY(each.where == nullptr || (each.how & usage::needs_copy) != 0))
+obstacle obstacle_among(variable_list variables) noexcept {
+  obstacle worst = obstacle::locked;
+  for (const listed_variable &each : variables)
+    if (each.where == nullptr || (each.how & usage::needs_copy) != 0)
       return obstacle::hopeless;
-    written |= (each.how & usage::writes) != 0 ? each.how : 0;
-    if (slot *alias = section.find(*each.where); STM_UNLIKELY(alias != nullptr)) {
-      alias->how |= each.how;
-      continue;
-    }
-    const lock_word seen = each.where->lock.load();
-    if (STM_UNLIKELY(!each.where->lock.try_lock(seen)))
-      return seen.is_held() ? obstacle::held : obstacle::locked;
-    sync::acquired(each.where->lock);
-    section.add(each, seen);
-  }
+    else if (each.where->lock.load().is_held())
+      worst = obstacle::held;
+  return worst;
+}
+
+obstacle lock_and_check(descriptor &tx, word footprint, variable_list variables,
+                        bool has_gate) noexcept {
+  critical_section &section = tx.section;
+  const bool has_all = section.try_lock(variables);
+  for (const slot &mine : section)
+    sync::acquired(mine.where->lock);
+  if (!has_all)
+    return obstacle_among(variables);
+  const unsigned written = variables.writes();
   if (STM_UNLIKELY(gate.is_closed_to(footprint)) && !has_gate)
     return obstacle::gate;
   if (written == 0)
@@ -112,8 +107,7 @@ STM_INLINE inline obstacle lock_and_check(descriptor &tx, word footprint, variab
   return obstacle::none;
 }
 
-STM_INLINE inline obstacle try_open(descriptor &tx, word footprint, variable_list variables,
-                                    bool has_gate) noexcept {
+obstacle try_open(descriptor &tx, word footprint, variable_list variables, bool has_gate) noexcept {
   tx.footprint.announce(footprint);
   const obstacle found = lock_and_check(tx, footprint, variables, has_gate);
   if (STM_LIKELY(found == obstacle::none)) {
@@ -138,8 +132,8 @@ bool outwait_readers(descriptor &tx, word footprint) noexcept {
 }
 
 /// The general path is slower, but guarantees progress. So each wait here has a limit.
-__attribute__((noinline)) bool open_after(obstacle found, descriptor &tx, const site &block,
-                                          variable_list variables) noexcept {
+bool open_after(obstacle found, descriptor &tx, const site &block,
+                variable_list variables) noexcept {
   constexpr unsigned most_rounds = step::is_explored ? 2 : 96;
   constexpr unsigned rounds_for_view = 4;
   constexpr instant patience_for_grace = 100'000;
@@ -181,7 +175,7 @@ __attribute__((noinline)) bool open_after(obstacle found, descriptor &tx, const 
   return found == obstacle::none;
 }
 
-__attribute__((noinline)) bool prepare_slowly(descriptor &tx, unsigned options) noexcept {
+bool prepare_slowly(descriptor &tx, unsigned options) noexcept {
   if (tx.slow_paths.take_yield())
     wait::yield();
   try {
@@ -192,27 +186,16 @@ __attribute__((noinline)) bool prepare_slowly(descriptor &tx, unsigned options) 
   return !settings.chaos || (options & option::moves) != 0;
 }
 
-STM_INLINE inline void publish(descriptor &tx) noexcept {
-  critical_section &section = tx.section;
-  word seen = this_thread.seen;
-  // Last first, as in the lock-first path.
-  for (slot *mine = section.end(); mine-- != section.begin();) {
-    const cell *where = mine->where;
-    if (STM_UNLIKELY(where == nullptr))
-      continue;
-    sync::releasing(where->lock);
-    seen = std::max(seen, mine->written ? section.version : mine->before.version());
-    if (!mine->written)
-      where->lock.unlock(mine->before);
-    else if (STM_UNLIKELY(write_back(tx.history, *where, mine->own.get(), section.version)))
-      wake_watchers(where, event::change);
-  }
-  this_thread.seen = seen;
-  section.clear();
+void publish(descriptor &tx) noexcept {
+  for (const slot &mine : tx.section)
+    if (mine.where != nullptr)
+      sync::releasing(mine.where->lock);
+  sync::releasing(tx.footprint.announced());
+  publish_section(tx);
 }
 
 /// Unrelated transactions that are older may still reach the removed objects in other ways.
-__attribute__((noinline)) void dispose_of(change *removed, descriptor &tx, word version) noexcept {
+void dispose_of(change *removed, descriptor &tx, word version) noexcept {
   if (version != tx.section.clear_version || running() != nullptr) {
     try {
       tx.garbage.reserve(1);
@@ -240,15 +223,17 @@ bool open_section(descriptor &tx, const site &block, unsigned options,
   return STM_LIKELY(found == obstacle::none) || open_after(found, tx, block, variables);
 }
 
-void begin_section(transaction &own, const site &where, unsigned alternatives, unsigned options,
-                   variable_list variables) {
+void begin_section_slowly(transaction &own, const site &where, unsigned alternatives,
+                          unsigned options, variable_list variables) {
+  unlock_unchanged(own.section);
+  own.footprint.withdraw();
   if (STM_UNLIKELY(!open_section(static_cast<descriptor &>(own), where, options, variables)))
     return begin_block(own, where, alternatives, options & ~option::section);
   own.blocks.open_ready(where, alternatives, options);
   own.blocks.outermost().variables = variables;
 }
 
-void commit_section(transaction &own) noexcept {
+void commit_section_slowly(transaction &own) noexcept {
   auto &tx = static_cast<descriptor &>(own);
   publish(tx);
   tx.end_section();

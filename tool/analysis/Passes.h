@@ -165,6 +165,7 @@ struct Analyser {
   /// The accesses that have an extent, and whether each is of a container in some instantiation.
   std::map<Span, bool> Extents;
   llvm::DenseMap<const Code *, ChangeSites> Changes;
+  std::map<const Code *, Chain> PathsToMoves;
   /// The blocks whose hazards are checked once all code has been planned.
   std::vector<Instance> BlocksToCheck;
   /// For the accesses that some transaction reaches, whether all of those change them in place.
@@ -257,6 +258,8 @@ bool isEditable(clang::QualType Type);
 void planMoves(Analyser &A, const Code &In, const Uses &All);
 /// For a write of a block to the plain \p Root. False if it has no text that could be marked.
 bool planLocalMove(Analyser &A, const Code &In, const Write &Made, const clang::ValueDecl *Root);
+/// The way from \p In to a move in this file, through a `noexcept` function if there is one.
+const Chain &pathToMove(Analyser &A, const Code &In);
 /// Whether \p Called is a member of an `stm` container that moves an element in or out for good.
 bool movesElement(const Call &Called);
 /// Whether such a call also needs the other users of the container to be kept out.

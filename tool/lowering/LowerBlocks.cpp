@@ -225,7 +225,11 @@ private:
   static Locals localsOf(const BlockPlan &Plan, unsigned Number) {
     Locals Text;
     if (!Plan.SavedAtChange.empty() || !Plan.SavedObjects.empty()) {
-      Text.Save = formatv("__stm::undo_log __stm_undo{0}; ", Number);
+      Text.Save =
+          formatv(Plan.Path.Reaches.Section.empty()
+                      ? "__stm::undo_log __stm_undo{0}; "
+                      : "__stm::undo_log __stm_undo{0}(__stm_block{0}.may_be_discarded()); ",
+                  Number);
       Text.Restore = formatv("__stm_undo{0}.restore(); ", Number);
     }
     for (const std::string &Name : Plan.SavedObjects)

@@ -267,9 +267,10 @@ private:
     std::string Name = callee();
     Path = Path.drop_front();
     bool IsRetry = Found.Happens.Is == EventKind::Retry;
-    std::string What = IsRetry              ? "'retry'"
-                       : Path.back().Callee ? describe(Path.back().Callee)
-                                            : "restart for an irrevocable block";
+    std::string What = IsRetry                       ? "'retry'"
+                       : Path.back().Callee          ? describe(Path.back().Callee)
+                       : !Found.Happens.What.empty() ? std::string(Found.Happens.What)
+                                                     : "restart for an irrevocable block";
     warn(Warning::Noexcept,
          (Path.size() > 1 ? "a " + What + " in " + callee() : "this " + What) +
              " would have to leave " + Name +

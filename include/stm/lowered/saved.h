@@ -120,7 +120,8 @@ inline constexpr bool is_bit_reference<T, std::void_t<decltype(std::declval<T &>
 /// its argument.
 class undo_log {
 public:
-  undo_log() noexcept {}
+  /// If it is never to be restored, it keeps only what would otherwise be destroyed in the block.
+  explicit undo_log(bool may_restore = true) noexcept : may_restore_(may_restore) {}
   undo_log(const undo_log &) = delete;
   undo_log &operator=(const undo_log &) = delete;
   ~undo_log() {
@@ -132,7 +133,8 @@ public:
 
   template <class T> T &save(T &object) {
     if constexpr (is_restorable<T> || (is_string_stream<T> && !std::is_const_v<T>))
-      push_once<whole<T>>(object);
+      if (may_restore_ || !owns_nothing_noticed(object))
+        push_once<whole<T>>(object);
     return object;
   }
 
@@ -153,7 +155,8 @@ public:
   /// For a sequence that is only added to.
   template <class T> T &save_length(T &sequence) {
     if constexpr (!is_tracked<T>)
-      push_once<length<T>>(sequence);
+      if (may_restore_)
+        push_once<length<T>>(sequence);
     return sequence;
   }
 
@@ -198,6 +201,13 @@ private:
         delete &self;
     }
   };
+
+  template <class T> static bool owns_nothing_noticed([[maybe_unused]] const T &object) noexcept {
+    if constexpr (is_named<T>("std::function<"))
+      return !object;
+    else
+      return is_plain_memory<std::remove_all_extents_t<T>>();
+  }
 
   /// An array or a class may be the storage of a placement `new`.
   template <class T> static void vacate(const void *object) noexcept {
@@ -346,6 +356,7 @@ private:
 
   static constexpr std::size_t alignment = alignof(std::max_align_t);
   alignas(alignment) unsigned char room_[256];
+  const bool may_restore_;
   std::size_t used_ = 0;
   entry *last_ = nullptr;
   std::size_t count_ = 0;

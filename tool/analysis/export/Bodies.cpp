@@ -92,6 +92,15 @@ public:
           Code.Sites[Id].Restored.push_back(object(Each));
   }
 
+  /// A block that could not see the move may have to restart there.
+  void addMove() {
+    Event Restart;
+    Restart.Is = Event::Kind::Unwind;
+    Restart.What = "restart for a move";
+    if (In && Out.Result.IsTranslated && !(Restart.Path = pathToMove(A, *In)).empty())
+      addEvent(Restart);
+  }
+
   program::Body Code;
   bool IsRoot = false;
 
@@ -405,6 +414,7 @@ std::optional<ExportedBody> exportBody(Analyser &A, Origins &ForLink, Tables &Ou
   } else {
     Writer.addSummary(Found);
   }
+  Writer.addMove();
   Writer.Code.IsVouched = Known.IsSafe && Known.SideEffect.empty();
   return ExportedBody{std::move(Writer.Code), Writer.IsRoot};
 }

@@ -80,6 +80,27 @@ void planMoves(Analyser &A, const Code &In, const Uses &All) {
   }
 }
 
+const Chain &pathToMove(Analyser &A, const Code &In) {
+  auto [Entry, IsNew] = A.PathsToMoves.try_emplace(&In);
+  if (!IsNew || !In.runs())
+    return Entry->second;
+  auto IsNoexcept = [](const Step &Each) { return Each.Callee && isNoexcept(Each.Callee); };
+  ChangeSites Sites = A.Changes.lookup(&In);
+  Chain Best;
+  for (const Stmt *Node : In.nodes()) {
+    std::optional<Call> Called = asCall(Node);
+    const Code *Callee = Called && Called->Callee ? A.Index.codeOf(Called->Callee) : nullptr;
+    Chain Found = Callee ? pathToMove(A, *Callee) : Chain();
+    if (!Found.empty())
+      Found.insert(Found.begin(), {Called->Node->getExprLoc(), Called->Callee});
+    else if (Sites.Moves.contains(Node) || (Called && movesElement(*Called)))
+      Found.push_back({Node->getBeginLoc()});
+    if (Best.empty() || (llvm::none_of(Best, IsNoexcept) && llvm::any_of(Found, IsNoexcept)))
+      Best = std::move(Found);
+  }
+  return Entry->second = std::move(Best);
+}
+
 bool planLocalMove(Analyser &A, const Code &In, const Write &Made, const ValueDecl *Root) {
   // A callee's block and a container's member make their own marks, after they have waited.
   std::optional<Call> Called = asCall(Made.Site);

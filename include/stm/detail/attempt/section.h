@@ -1,5 +1,5 @@
 // The variables of a critical section: a block that has locked all of them before it runs, and
-// changes their boxes in place. runtime/paths/section.cpp opens and closes it.
+// changes their boxes in place. stm/detail/paths/section.h opens and closes it.
 #pragma once
 
 #include <stm/detail/values/editable.h>
@@ -29,6 +29,14 @@ struct variable_list {
 
   const listed_variable *begin() const noexcept { return first; }
   const listed_variable *end() const noexcept { return first + count; }
+
+  /// The usages of those that are written.
+  STM_INLINE unsigned writes() const noexcept {
+    unsigned all = 0;
+    for (const listed_variable &each : *this)
+      all |= (each.how & usage::writes) != 0 ? each.how : 0;
+    return all;
+  }
 };
 
 class critical_section {
@@ -63,10 +71,31 @@ public:
     return mine;
   }
 
-  STM_INLINE void add(const listed_variable &locked, lock_word before) noexcept {
-    STM_ASSERT(end_ != slots_ + most_variables);
-    slot &mine = *end_++ = {locked.where, {}, before, locked.how, false};
-    mine.own.set(step::load(locked.where->value()));
+  /// Locks the variables, or stops at one that it cannot. Either way they must be unlocked.
+  STM_INLINE bool try_lock(variable_list variables) noexcept {
+    STM_ASSERT(!is_open() && variables.count <= most_variables);
+    slot *next = slots_;
+    bool has_all = true;
+    for (const listed_variable &each : variables) {
+      has_all = each.where != nullptr && (each.how & usage::needs_copy) == 0;
+      if (STM_UNLIKELY(!has_all))
+        break;
+      slot *alias = slots_;
+      while (alias != next && STM_LIKELY(alias->where != each.where))
+        ++alias;
+      if (alias != next) {
+        alias->how |= each.how;
+        continue;
+      }
+      const lock_word seen = each.where->lock.load();
+      has_all = each.where->lock.try_lock(seen);
+      if (STM_UNLIKELY(!has_all))
+        break;
+      *next = {each.where, {}, seen, each.how, false};
+      next++->own.set(step::load(each.where->value()));
+    }
+    end_ = next;
+    return has_all;
   }
   void clear() noexcept { end_ = slots_; }
 

@@ -34,14 +34,14 @@ public:
 
   /// A read that copies no box. Valid until the outermost attempt ends; never to be written.
   template <use Use = use::lasting, class T>
-  const T &view(const var<T> &x, const char *name = nullptr) {
+  STM_INLINE const T &view(const var<T> &x, const char *name = nullptr) {
     const storage<T> &where = access::of(x);
     if constexpr (is_word<T>)
       return view_word(where, name).template as<T>();
     else if (const critical_section::slot *mine = section.find(where))
       return where.object(mine->own.get());
     else
-      return object_to_read<Use>(where, read_bits(where, name));
+      return object_to_read<Use>(where, name);
   }
   template <use Use = use::lasting, class T> T &view(var<T> &x, const char *name = nullptr) {
     return const_cast<T &>(view<Use>(std::as_const(x), name));
@@ -229,6 +229,23 @@ public:
     return true;
   }
 
+  /// Starts the work of a critical section, which has locked its variables.
+  STM_INLINE void begin_section() noexcept {
+    STM_ASSERT(mode_ == mode::bare && running() == nullptr);
+    mode_ = mode::section;
+    reads.allow_inline(false);
+    writes.allow_inline(false);
+    this_thread.running = this;
+  }
+  /// Ends one that has not been widened.
+  STM_INLINE void end_section() noexcept {
+    STM_ASSERT(mode_ == mode::section && !section.is_open());
+    mode_ = mode::bare;
+    blocks.outermost().has_moved = false;
+    this_thread.running = nullptr;
+    footprint.withdraw();
+  }
+
   static constexpr std::size_t most_lock_first_slots = 16;
   /// Where the lock-first path works on its variables. It is not in `lock_first` itself, which then
   /// has no member with a computed address and can live in registers.
@@ -246,7 +263,8 @@ protected:
   mode mode_ = mode::bare;
 
 private:
-  template <use Use, class T> T &object_to_read(const storage<T> &where, word bits) {
+  template <use Use, class T> T &object_to_read(const storage<T> &where, const char *name) {
+    word bits = read_bits(where, name);
     if constexpr (may_be_editable<T>())
       bits = is_editable(bits) ? protect(bits, Use) : bits;
     return where.object(bits);

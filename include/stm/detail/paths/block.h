@@ -9,18 +9,16 @@
 // through its functions is decided at compile time.
 #pragma once
 
-#include <stm/detail/attempt/transaction.h>
+#include <stm/detail/paths/section.h>
 
 namespace stm::detail {
 
 // The steps of the innermost block that are not inline. One that throws has closed the block.
 STM_API void begin_block(transaction &tx, const site &where, unsigned alternatives,
                          unsigned options);
-STM_API void begin_section(transaction &tx, const site &where, unsigned alternatives,
-                           unsigned options, variable_list variables);
 /// For an attempt that has begun inline, and found the gate closed.
 STM_API void begin_again(transaction &tx);
-STM_API void commit_section(transaction &tx) noexcept;
+
 /// Commits an outermost block that has only written words. If false, commit_block() must decide.
 STM_API bool try_commit_words(transaction &tx) noexcept;
 STM_API bool commit_block(transaction &tx);
@@ -66,6 +64,10 @@ public:
   transaction &tx() const noexcept { return *tx_; }
   unsigned alternative() const noexcept {
     return is_flat ? 0 : tx_->blocks.innermost().alternative;
+  }
+
+  STM_INLINE bool may_be_discarded() const noexcept {
+    return nested_ || (options & option::no_waits) == 0 || tx_->current_mode() != mode::section;
   }
 
   /// A `retry` that can jump to the end of the block, and so needs no exception.

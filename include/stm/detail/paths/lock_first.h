@@ -19,9 +19,6 @@ STM_API void count_lock_first(const site &block) noexcept;
 enum class lock_result : unsigned char { locked, busy, held };
 STM_API lock_result lock_contended(const cell &where, bool has_other_locks, const site &block,
                                    const char *name) noexcept;
-/// Writes back a variable that has sleepers, or whose old value a snapshot may need.
-STM_API void write_back_slowly(transaction &tx, const cell &where, word bits,
-                               word version) noexcept;
 /// Backs off before the block tries the lock-first path again. False if it has tried enough.
 STM_API bool pause_lock_first(unsigned tries) noexcept;
 

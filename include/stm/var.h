@@ -34,7 +34,7 @@ public:
   /// Copies, as other transactions may be reading `other`. A value that cannot be copied is taken
   /// at once and for good, so then `other` must be private to the thread.
   // NOLINTNEXTLINE(performance-noexcept-move-constructor): copying a box can throw.
-  var(var &&other) noexcept(detail::is_word<T> || !copyable)
+  var(var &&other) noexcept(detail::is_word<T> || !detail::can_copy<T>())
       : storage_(detail::init, other.take()) {}
   ~var() = default;
 

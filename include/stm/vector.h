@@ -95,19 +95,14 @@ public:
     return detail::element<place>({this, index});
   }
   // These give a copy. Where there is none they give a reference, and only inside a transaction.
-  decltype(auto) operator[](size_type index) const { return at(index); }
-  template <class U = T, detail::if_copied<U> = 0> detail::copy_of<T> at(size_type index) const {
-    return detail::reading([&](transaction &tx) { return occupied(tx, index).read(tx); });
+  detail::shown<T> operator[](size_type index) const { return at(index); }
+  detail::shown<T> at(size_type index) const {
+    return show([&] { return index; });
   }
-  template <class U = T, detail::if_held<U> = 0> const T &at(size_type index) const {
-    transaction &tx = detail::transaction_to_view("an access to a vector");
-    return occupied(tx, index).view(tx);
+  detail::shown<T> front() const { return at(0); }
+  detail::shown<T> back() const {
+    return show([&] { return size() - 1; });
   }
-  decltype(auto) front() const { return at(0); }
-  template <class U = T, detail::if_copied<U> = 0> detail::copy_of<T> back() const {
-    return detail::reading([&](transaction &tx) { return occupied(tx, size() - 1).read(tx); });
-  }
-  template <class U = T, detail::if_held<U> = 0> const T &back() const { return at(size() - 1); }
 
   iterator begin() const {
     detail::transaction_for("begin()");
@@ -133,12 +128,11 @@ public:
   }
 
   /// Returns the index of the new element.
-  size_type push_back(const T &value) {
-    if constexpr (detail::check_copyable<T>())
+  size_type push_back(detail::given<T> value) {
+    if constexpr (detail::is_declared_held<T>())
+      return emplace_back(std::move(value));
+    else if constexpr (detail::check_copyable<T>())
       return append(value);
-  }
-  template <class U = T, detail::if_held<U> = 0> size_type push_back(T &&value) {
-    return emplace_back(std::move(value));
   }
   template <class... Arguments> size_type emplace_back(Arguments &&...arguments) {
     if constexpr (detail::can_copy<T>()) {
@@ -169,22 +163,23 @@ public:
     return take_at([&] { return index; });
   }
 
-  iterator insert(iterator position, const T &value) {
-    // NOLINTNEXTLINE(performance-unnecessary-copy-initialization): it may be an element that moves.
-    const T copy = value;
-    detail::all_or_nothing([&](transaction &tx) {
-      for (size_type index = push_back(copy); index > position.index(); --index)
-        occupied(tx, index).put(tx, occupied(tx, index - 1).view(tx));
-      occupied(tx, position.index()).put(tx, copy);
-    });
-    return position;
-  }
-  template <class U = T, detail::if_held<U> = 0> iterator insert(iterator position, T &&value) {
-    transaction &tx = detail::transaction_for("insert()");
-    if (position.index() > size())
-      throw std::out_of_range("stm::vector: insert() was given a position outside the vector");
-    for (size_type index = push_back(std::move(value)); index > position.index(); --index)
-      occupied(tx, index).swap(tx, occupied(tx, index - 1));
+  iterator insert(iterator position, detail::given<T> value) {
+    if constexpr (detail::is_declared_held<T>()) {
+      transaction &tx = detail::transaction_for("insert()");
+      if (position.index() > size())
+        throw std::out_of_range("stm::vector: insert() was given a position outside the vector");
+      for (size_type index = push_back(std::move(value)); index > position.index(); --index)
+        occupied(tx, index).swap(tx, occupied(tx, index - 1));
+    } else {
+      // NOLINTNEXTLINE(performance-unnecessary-copy-initialization): it may be an element that
+      // moves.
+      const T copy = value;
+      detail::all_or_nothing([&](transaction &tx) {
+        for (size_type index = push_back(copy); index > position.index(); --index)
+          occupied(tx, index).put(tx, occupied(tx, index - 1).view(tx));
+        occupied(tx, position.index()).put(tx, copy);
+      });
+    }
     return position;
   }
 
@@ -224,6 +219,15 @@ public:
   }
 
 private:
+  template <class Index> detail::shown<T> show(Index index) const {
+    if constexpr (detail::is_declared_held<T>()) {
+      transaction &tx = detail::transaction_to_view("an access to a vector");
+      return occupied(tx, index()).view(tx);
+    } else {
+      return detail::reading([&](transaction &tx) { return occupied(tx, index()).read(tx); });
+    }
+  }
+
   friend iterator;
   static constexpr const char *size_name = "size of a vector";
 

@@ -75,6 +75,16 @@ bool exclude_all_others(descriptor &tx) noexcept {
   const word missing = ~(tx.locks.closed_gate() | closed_by_suspended(tx));
   if (missing == 0)
     return true;
+  if (tx.section.is_open()) {
+    // It can neither restart nor make a transaction give up that waits for its locks.
+    const instant deadline = wait::now() + 1'000'000'000;
+    const auto is_early = [&](const backoff & /*pause*/) { return wait::now() < deadline; };
+    for (backoff pause; !try_close_gate(missing); pause())
+      if (!is_early(pause))
+        return false;
+    tx.locks.own_gate(missing);
+    return drain(tx, any_footprint, is_early);
+  }
   if (tx.is_revocable()) {
     if (!try_close_gate(missing))
       return false;

@@ -41,19 +41,20 @@ void make_sure_to_win(descriptor &tx, unsigned options) {
 }
 
 /// A view outside transactions keeps the value as it is, so the writer has to wait for its end.
-void await_views(descriptor &tx, const box_cell &where) {
+void await_views(descriptor &tx, const box_cell &where, const char *name) {
   constexpr instant patience = 1'000'000'000;
   instant stuck_since = 0;
   for (backoff pause; is_viewed(where); pause()) {
-    if (!pause.is_napping() || (this_thread.views == 0 && !does_viewer_wait_at_gate()))
+    if (!pause.is_napping() || (this_thread.views.count == 0 && !does_viewer_wait_at_gate()))
       continue;
-    if (this_thread.views == 0 && tx.is_revocable() && !tx.writes.any_of(&entry::in_place))
+    if (this_thread.views.count == 0 && tx.is_revocable() && !tx.writes.any_of(&entry::in_place))
       unwind(tx, outcome::restart);
     stuck_since = stuck_since != 0 ? stuck_since : wait::now();
     if (wait::now() - stuck_since > patience)
       throw_usage_error(
-          "a value that cannot be copied is changed while a reference or loop outside "
-          "any block still uses it; put that use in an atomic block");
+          "cannot be copied, and is changed while another thread that cannot go on has a reference "
+          "or loop outside any block that uses it; put that use in an atomic block",
+          name != nullptr ? name : "a value");
   }
 }
 
@@ -80,9 +81,10 @@ word transaction::open_in_place(const cell &where, const value_kind &kind, const
   check_writable(tx);
   if (const entry *known = writes.find(where); known != nullptr && known->in_place)
     return known->own.get();
-  if (tx.is(mode::committing) || section.is_open())
-    throw_usage_error("a value that cannot be copied is changed by a handler or a destructor that "
-                      "its block did not know of");
+  if (tx.is(mode::committing) || (section.is_open() && !exclude_all_others(tx)))
+    throw_usage_error("cannot be copied, and is changed by a handler or a destructor that its "
+                      "block did not know of",
+                      name != nullptr ? name : "a value");
   constexpr unsigned needed = option::moves | option::excludes;
   make_sure_to_win(tx, needed);
   if (tx.locks.closed_gate() == 0) {
@@ -97,7 +99,7 @@ word transaction::open_in_place(const cell &where, const value_kind &kind, const
   if (mine.written)
     return mine.own.get(); // It has been assigned, and nobody else has seen that value.
   read_committed(where);
-  await_views(tx, static_cast<const box_cell &>(where));
+  await_views(tx, static_cast<const box_cell &>(where), name);
   tx.undo.back_up(mine);
   mine.kind = &kind;
   open_committed_box(mine);

@@ -25,7 +25,8 @@ void become_irrevocable(descriptor &tx, frame &block) {
 
 /// Takes what the block needs so as not to lose. True if it is to hold all that it touches.
 bool prepare(descriptor &tx, const frame &block) noexcept {
-  const word footprint = block.place->footprint;
+  const word footprint =
+      (block.options & option::excludes_all) != 0 ? any_footprint : block.place->footprint;
   // A stand-in's own transaction would keep any other closer of the gate waiting.
   const bool excludes = (block.options & option::excludes) != 0 && tx.suspended == nullptr;
   const bool insists = block.irrevocable || block.losses >= contention_manager::losses_for_priority;

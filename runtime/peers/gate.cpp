@@ -42,7 +42,7 @@ public:
 
 private:
   const word footprint_;
-  const bool is_viewer_ = this_thread.views != 0;
+  const bool is_viewer_ = this_thread.views.count != 0;
   bool is_starving_ = false;
   instant since_ = 0;
   contention_backoff brief_;

@@ -52,10 +52,10 @@ box *anchor_of(const box_cell &where, const value_kind &kind) {
 }
 
 bool is_viewed(const box_cell &where) noexcept {
-  if (const word bits = step::load(where.current); bits != 0)
-    return is_pinned(bits);
-  const box *first = sync::acquire(where.first_anchor);
-  return first != nullptr && is_pinned(bits_of(first));
+  const word bits = step::load(where.current);
+  const box *owner = bits != 0 ? box_at(bits) : sync::acquire(where.first_anchor);
+  return owner != nullptr &&
+         sync::acquire(owner->references) % link_weight > 1 + this_thread.views.count_of(owner);
 }
 
 garbage_item overwritten_box(const cell &where, const value_kind &kind, word version) noexcept {

@@ -6,7 +6,8 @@
 #include <stm/detail/values/storage.h>
 
 namespace stm::detail {
-/// Whether a `scope` keeps the present value. No transaction that could make one may be running.
+/// Whether a `scope` keeps the present value from the thread. No transaction that could make one
+/// may be running.
 bool is_viewed(const box_cell &where) noexcept;
 
 /// The box that stands for the variable's first value, made on first use.

@@ -32,6 +32,7 @@ void refused(Owner p) {
   atomic<rollback> { drop(); }                               // expected-error {{an exception could}}
   atomic<nowait> { drop(); }                                 // expected-error {{'nowait' could}}
   atomic { if (n) line.pop_front(); std::puts("twice"); }    // expected-warning {{may run more than once}}
+  for (const Owner &each : line) await(), ++*each;           // expected-warning {{is still being viewed}}
   fill(line);                                                // expected-error {{can change it only in an atomic block}}
 }
 

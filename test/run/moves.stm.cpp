@@ -197,6 +197,67 @@ void a_hidden_destructor_may_use_other_variables() {
   expect(farewells == 1);
 }
 
+atomic std::vector<Owner> idle;
+struct Session {
+  ~Session() { idle.push_back(std::move(connection)); }
+  Owner connection = make(1);
+};
+
+void a_destructor_may_move() {
+  atomic std::map<int, std::unique_ptr<Session>> sessions;
+  sessions[1] = std::make_unique<Session>();
+  sessions.erase(1);
+  atomic std::deque<std::packaged_task<void()>> tasks;
+  tasks.emplace_back([hidden = std::make_shared<Session>()] {});
+  tasks.pop_front();
+  expect(idle.size() == 2);
+  idle.clear();
+}
+
+void a_thread_may_change_what_it_views() {
+  atomic std::map<int, Owner> table;
+  const auto add = [&](int key) { atomic { table[key] = make(key); } };
+  if (const auto found = table.find(1); found == table.end())
+    add(1);
+  add(table.at(1)->value + 1);
+  expect(table.size() == 2);
+}
+
+void a_reset_keeps_the_deleter() {
+  int freed = 0;
+  const auto deleter = [&freed](int *object) { freed += *object; };
+  int one = 1, two = 2;
+  {
+    struct Slot {
+      atomic std::unique_ptr<int, void (*)(int *)> held{nullptr, [](int *object) { *object = 0; }};
+    } slot;
+    slot.held.reset(&one);
+    slot.held = nullptr;
+    atomic std::unique_ptr<int, decltype(deleter)> counted{nullptr, deleter};
+    counted.reset(&two);
+  }
+  expect(one == 0 && freed == 2);
+}
+
+Owner search(atomic std::vector<Owner> &among, int value) {
+  atomic {
+    for (auto each = among.begin(); each != among.end(); ++each)
+      if ((*each)->value == value)
+        return std::move(*each);
+    retry;
+  }
+}
+
+void objects_with_such_fields_can_be_moved() {
+  struct Tray {
+    atomic std::vector<Owner> items;
+  };
+  std::vector<Tray> trays(1);
+  trays[0].items.push_back(make(3));
+  trays.resize(10);
+  expect(search(trays[0].items, 3)->value == 3);
+}
+
 void a_move_in_another_file_is_found_at_run_time() {
   Mailbox from, to;
   for (int i = 0; i < 100; ++i)
@@ -233,6 +294,10 @@ int main() {
   unrelated_blocks_overlap();
   readers_see_whole_states();
   a_hidden_destructor_may_use_other_variables();
+  a_destructor_may_move();
+  a_thread_may_change_what_it_views();
+  a_reset_keeps_the_deleter();
+  objects_with_such_fields_can_be_moved();
   a_move_in_another_file_is_found_at_run_time();
   expect(Counted::alive == 0);
 }

@@ -151,7 +151,9 @@ struct Reach {
   /// All its variables, if it first tries to run as a critical section.
   std::vector<Variable> Section;
   /// As the runtime's options of the same names.
-  bool Moves = false, Excludes = false, NoUndo = false;
+  bool Moves = false, Excludes = false, NoUndo = false, ExcludesAll = false;
+  /// As a section, it is never discarded after it has changed plain data either.
+  bool SparesLocals = false;
 };
 
 /// How a block runs. plan/Paths.cpp has the conditions.

@@ -260,6 +260,7 @@ void planMoves(Analyser &A, const Code &In, const Uses &All);
 bool planLocalMove(Analyser &A, const Code &In, const Write &Made, const clang::ValueDecl *Root);
 /// The way from \p In to a move in this file, through a `noexcept` function if there is one.
 const Chain &pathToMove(Analyser &A, const Code &In);
+// Elements.cpp: the same in the library's containers.
 /// Whether \p Called is a member of an `stm` container that moves an element in or out for good.
 bool movesElement(const Call &Called);
 /// Whether such a call also needs the other users of the container to be kept out.
@@ -267,6 +268,7 @@ bool excludesReaders(const Call &Called);
 // Discards.cpp: whether a block may be discarded after a change.
 void checkDiscardsAfterMoves(Analyser &A);
 bool mayDiscardAfterWrite(Analyser &A, const Instance &Each);
+bool mayDiscardAfterPlainWrite(Analyser &A, const Instance &Each);
 // Views.cpp: which version of its value each view refers to.
 void planViews(Analyser &A, const Code &In, llvm::ArrayRef<Use *> Every);
 /// Whether the variable may be written after \p First and before \p Second.

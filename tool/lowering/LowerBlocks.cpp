@@ -226,9 +226,9 @@ private:
     Locals Text;
     if (!Plan.SavedAtChange.empty() || !Plan.SavedObjects.empty()) {
       Text.Save =
-          formatv(Plan.Path.Reaches.Section.empty()
+          formatv(!Plan.Path.Reaches.SparesLocals
                       ? "__stm::undo_log __stm_undo{0}; "
-                      : "__stm::undo_log __stm_undo{0}(__stm_block{0}.may_be_discarded()); ",
+                      : "__stm::undo_log __stm_undo{0}(!__stm_block{0}.is_open_section()); ",
                   Number);
       Text.Restore = formatv("__stm_undo{0}.restore(); ", Number);
     }

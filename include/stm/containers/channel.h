@@ -29,21 +29,10 @@ public:
   bool is_closed() const { return closed_.load(); }
 
   /// Waits for room. False if the queue is closed. A push that fails leaves `value` as it was.
-  bool push(const T &value) { return copy_in(value, until_done()); }
-  bool try_push(const T &value) { return copy_in(value, at_once()); }
-  template <class Duration> bool try_push_for(const T &value, const Duration &limit) {
-    return copy_in(value, within(limit));
-  }
-
-  template <class U = T, if_held<U> = 0> bool push(T &&value) {
-    return move_in(until_done(), std::move(value));
-  }
-  template <class U = T, if_held<U> = 0> bool try_push(T &&value) {
-    return move_in(at_once(), std::move(value));
-  }
-  template <class Duration, class U = T, if_held<U> = 0>
-  bool try_push_for(T &&value, const Duration &limit) {
-    return move_in(within(limit), std::move(value));
+  bool push(given<T> value) { return put_in(static_cast<given<T>>(value), until_done()); }
+  bool try_push(given<T> value) { return put_in(static_cast<given<T>>(value), at_once()); }
+  template <class Duration> bool try_push_for(given<T> value, const Duration &limit) {
+    return put_in(static_cast<given<T>>(value), within(limit));
   }
 
   template <class... Arguments> bool emplace(Arguments &&...arguments) {
@@ -108,7 +97,8 @@ private:
     return [&limit](auto attempt) { detail::waiting(attempt, [&] { stm::retry_for(limit); }); };
   }
 
-  template <class Run> bool copy_in(const T &value, Run run) {
+  template <class Run> bool put_in(T &&value, Run run) { return move_in(run, std::move(value)); }
+  template <class Run> bool put_in(const T &value, Run run) {
     bool pushed = false;
     if constexpr (check_copyable<T>()) {
       if constexpr (Store::has_lock_first_path)

@@ -23,6 +23,28 @@ namespace stm::detail {
 template <class T> using if_held = std::enable_if_t<!can_copy<T>(), int>;
 template <class T> using if_copied = std::enable_if_t<can_copy<T>(), int>;
 
+template <class T, class = void> inline constexpr bool is_complete_here = false;
+template <class T>
+inline constexpr bool is_complete_here<T, std::void_t<decltype(sizeof(T))>> = true;
+
+/// For a container's own declarations, which are no overloads so that a pointer to such a member
+/// needs no cast. An element that is still incomplete there is taken to be copyable.
+template <class T> constexpr bool is_declared_held() noexcept {
+  if constexpr (!is_complete_here<T>)
+    return false;
+  else if constexpr (is_standard_container<T>() && !has<T, member::mapped_type>)
+    return detail::is_declared_held<typename T::value_type>();
+  else if constexpr (is_standard_container<T>())
+    return detail::is_declared_held<typename T::mapped_type>();
+
+  else if constexpr (has<T, member::parts> || is_standard<T>)
+    return !can_copy<T>();
+  else
+    return !std::is_copy_constructible_v<T>;
+}
+template <class T> using given = std::conditional_t<is_declared_held<T>(), T &&, const T &>;
+template <class T> using shown = std::conditional_t<is_declared_held<T>(), const T &, copy_of<T>>;
+
 /// Whether the arguments for a T are just an rvalue of it.
 template <class T, class... Arguments> inline constexpr bool is_whole = false;
 template <class T> inline constexpr bool is_whole<T, T> = true;

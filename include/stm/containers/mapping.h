@@ -52,16 +52,15 @@ public:
       });
   }
 
-  template <class U = mapped_type, if_copied<U> = 0>
-  copy_of<mapped_type> at(const key_type &key) const {
-    return detail::reading(
-        [&](transaction &tx) { return tx.read(existing(tx, key).item.mapped, mapped_name); });
-  }
-  /// Only inside a transaction.
-  template <class U = mapped_type, if_held<U> = 0>
-  const mapped_type &at(const key_type &key) const {
-    transaction &tx = transaction_to_view("at()");
-    return existing(tx, key).item.mapped.view(tx);
+  /// A copy. Where there is none it is a reference, and only inside a transaction.
+  shown<mapped_type> at(const key_type &key) const {
+    if constexpr (is_declared_held<mapped_type>()) {
+      transaction &tx = transaction_to_view("at()");
+      return existing(tx, key).item.mapped.view(tx);
+    } else {
+      return detail::reading(
+          [&](transaction &tx) { return tx.read(existing(tx, key).item.mapped, mapped_name); });
+    }
   }
 
   template <class... Arguments, class U = mapped_type, if_copied<U> = 0>
@@ -97,18 +96,17 @@ public:
       return try_emplace(own_key, std::forward<V>(value));
   }
 
-  std::pair<iterator, bool> insert_or_assign(const key_type &key, const mapped_type &value) {
-    if constexpr (check_copyable<mapped_type>())
+  std::pair<iterator, bool> insert_or_assign(const key_type &key, given<mapped_type> value) {
+    if constexpr (is_declared_held<mapped_type>()) {
+      // The key may be a part of what is moved.
+      const key_type kept = key; // NOLINT(performance-unnecessary-copy-initialization)
+      shared_arrival<mapped_type, mapped_type> source(std::move(value));
+      const std::pair<iterator, bool> result = assign(kept, source);
+      source.settle(true);
+      return result;
+    } else if constexpr (check_copyable<mapped_type>()) {
       return assign(key, value);
-  }
-  template <class U = mapped_type, if_held<U> = 0>
-  std::pair<iterator, bool> insert_or_assign(const key_type &key, mapped_type &&value) {
-    // The key may be a part of what is moved.
-    const key_type kept = key; // NOLINT(performance-unnecessary-copy-initialization)
-    shared_arrival<mapped_type, mapped_type> source(std::move(value));
-    const std::pair<iterator, bool> result = assign(kept, source);
-    source.settle(true);
-    return result;
+    }
   }
 
   /// Calls `f(mapped_type &)` if the key is present. Like any block, `f` may run more than once.

@@ -3,6 +3,7 @@
 
 #include "analysis/Passes.h"
 #include "analysis/index/Atomics.h"
+#include "analysis/index/Library.h"
 #include "analysis/index/Types.h"
 
 #include "clang/AST/StmtCXX.h"
@@ -12,7 +13,7 @@ using namespace clang;
 namespace stmcc {
 namespace {
 
-enum class Counted { Moves, Writes };
+enum class Counted { Moves, Writes, PlainWrites };
 
 /// What may have happened on the way to one point of the code.
 struct State {
@@ -61,6 +62,11 @@ public:
   }
 
   Outline run(const Stmt *Root) {
+    if (What == Counted::PlainWrites) {
+      Sites.Atomic.clear();
+      for (const Write &Made : A.Origin.effectsOf(In, Root).Writes)
+        Sites.Atomic.insert(Made.Site);
+    }
     visit(Root);
     if (AtLabels.Change) {
       Now = {};
@@ -189,12 +195,18 @@ private:
 
   void call(const Call &Called) {
     const Code *Body = Called.Callee ? A.Index.codeOf(Called.Callee) : nullptr;
-    Outline Callee = Body && Body->runs() ? outlineOf(A, *Body, What, Known) : Outline();
+    // The caller sees all that a callee does to its plain data.
+    Outline Callee = Body && Body->runs()
+                         ? outlineOf(A, *Body, std::min(What, Counted::Writes), Known)
+                         : Outline();
     Effects Does = A.Origin.effectsOfCall(In, Called);
     bool Cancels = Callee.Cancels || Called.isRuntime({"cancel", "abort"});
     bool Retries = Callee.Retries || Does.has(Event::Kind::Retry);
     if (What == Counted::Moves) {
       Callee.Changes |= movesElement(Called);
+      // Only a bounded queue can be full, and which it is shows only at run time.
+      Retries &=
+          !(Called.Callee && isRuntime(Called.Callee) && isAmong(Called.Name, "push emplace"));
     } else if (!Does.Written.empty() && !Callee.Changes) {
       Callee.Changes = true;
       Callee.DiscardsLate = Does.MayDiscard;
@@ -260,7 +272,7 @@ private:
   const Code &In;
   const Counted What;
   Cache &Known;
-  const ChangeSites Sites;
+  ChangeSites Sites;
   SmallVector<OpenBlock, 2> Open;
   State Now;
   /// Where the jumps that have been seen lead.
@@ -268,6 +280,12 @@ private:
         AtHandlers = Unreached;
   Outline Result;
 };
+
+bool mayDiscardAfter(Analyser &A, const Instance &Each, Counted What) {
+  DiscardFinder::Cache Known;
+  Outline Found = DiscardFinder(A, *Each.In, What, Known).run(Each.Root);
+  return Found.DiscardsLate || !Found.Conflicts.empty();
+}
 
 } // namespace
 
@@ -286,8 +304,10 @@ void checkDiscardsAfterMoves(Analyser &A) {
                      Each.What + " could discard this block after it has changed " +
                          (Moved ? "'" + displayName(Moved) + "', which" : "a value that") +
                          " cannot be copied and so cannot be restored");
-      A.Report.note(Each.Change->getBeginLoc(), "the change is here; decide and wait before it, or "
-                                                "use a copyable type such as 'std::shared_ptr'");
+      A.Report.note(
+          Each.Change->getBeginLoc(),
+          "the change is here; decide and wait before it, take arguments by 'T &&' so that they "
+          "move only after the wait, or use a copyable type such as 'std::shared_ptr'");
     }
   }
 }
@@ -300,9 +320,12 @@ bool mayDiscardAfterWrite(Analyser &A, const Instance &Each) {
                      : !A.Origin.frameOf(*Each.In).effectsAt(*Each.In, Node).Rewound.empty();
       }))
     return false;
-  DiscardFinder::Cache Known;
-  Outline Found = DiscardFinder(A, *Each.In, Counted::Writes, Known).run(Each.Root);
-  return Found.DiscardsLate || !Found.Conflicts.empty();
+  return mayDiscardAfter(A, Each, Counted::Writes);
+}
+
+bool mayDiscardAfterPlainWrite(Analyser &A, const Instance &Each) {
+  return A.Origin.effectsOf(*Each.In, Each.Root).MayDiscard &&
+         mayDiscardAfter(A, Each, Counted::PlainWrites);
 }
 
 } // namespace stmcc

@@ -80,6 +80,28 @@ void checkLifetime(Analyser &A, const Code &In, const Use &Used) {
                     ", or refer to the variable with 'atomic T &'");
 }
 
+/// Writers have to wait for a view of a value that cannot be copied.
+void checkWaitsUnderView(Analyser &A, const Code &In, const Use &Used) {
+  if (Used.KeptFor.isInvalid() || isCopyable(Used.type()) || isSmartPointer(Used.type()) ||
+      runsInsideBlock(A, In))
+    return;
+  for (const Stmt *Node : In.nodes()) {
+    std::optional<Call> Called = asCall(Node);
+    if (!Called || !A.isWithin(Node->getBeginLoc(), Used.KeptFor))
+      continue;
+    bool Waits = Called->Object && !Used.Fate->Reached.contains(Called->Object) &&
+                 isSynchronisation(Called->objectType()) && isAmong(Called->Name, "join wait get");
+    if (!Waits && !isRetry(Node) && !A.Origin.effectsOfCall(In, *Called).has(Event::Kind::Retry))
+      continue;
+    A.Report.warn(Warning::Unproven, Node->getBeginLoc(),
+                  "this may wait for a thread that changes '" + Used.Plan.Name +
+                      "', which cannot be copied and is still being viewed");
+    return A.Report.note(
+        Used.Name->getExprLoc(),
+        "the view lasts to the end of this scope; end it first, or put its uses in a block");
+  }
+}
+
 void checkWrite(Analyser &A, const Code &In, const Use &Used) {
   if (Used.Plan.How < Mode::Write)
     return;
@@ -113,7 +135,10 @@ void checkBorrowedElements(Analyser &A, const Code &In) {
     const Stmt *Block = In.outermostBlockAround(Node);
     std::optional<Call> Called = Block ? asCall(Node) : std::nullopt;
     if (!Called || !Called->Object || !Called->Callee || !isRuntime(Called->Callee) ||
-        !isAmong(Called->Name, "read write") || runsInsideBlock(A, In))
+        !Called->Node->isLValue() ||
+        !(isAmong(Called->Name, "read write at front back") ||
+          Called->operatorKind() == OO_Subscript) ||
+        runsInsideBlock(A, In))
       continue;
     for (const Place &Element : A.Origin.valueOf(In, Called->Node)) {
       const Flow &Fate = A.Origin.follow(In, Element.In);
@@ -123,7 +148,7 @@ void checkBorrowedElements(Analyser &A, const Code &In) {
       if (!Leaves && Alias == Fate.Aliases.end())
         continue;
       A.Report.warn(Warning::Escape, Called->Node->getExprLoc(),
-                    "the reference that '" + Called->Name +
+                    "the reference that '" + Called->Callee->getNameAsString() +
                         "' returns is good only until the block ends, but outlives it");
       A.Report.note(Leaves ? Leaves->getBeginLoc() : (*Alias)->getLocation(),
                     "it is kept here; keep a copy of the value");
@@ -137,6 +162,7 @@ void checkEscapes(Analyser &A, const Code &In, const Use &Used) {
       Used.Plan.Via >= Route::Transaction || runsInsideBlock(A, In))
     checkLifetime(A, In, Used);
   checkWrite(A, In, Used);
+  checkWaitsUnderView(A, In, Used);
   checkInnerBlocks(A, In, Used);
 }
 

@@ -35,7 +35,8 @@ bool alwaysMoves(const ChangeSites &Sites, const Stmt *Node) {
 /// Whether \p Happens only after a move, when the transaction is sure to commit.
 bool followsMove(Analyser &A, const Code &In, const Event &Happens, unsigned Depth = 4) {
   ChangeSites Sites = A.Changes.lookup(&In);
-  if (alwaysMoves(Sites, Happens.Site))
+  std::optional<Call> Called = asCall(Happens.Site);
+  if (alwaysMoves(Sites, Happens.Site) || (Called && movesElement(*Called)))
     return true;
   const Stmt *Outermost = In.outermostBlockAround(Happens.Site);
   for (const Stmt *Node = Happens.Site; Node != Outermost; Node = In.parent(Node)) {
@@ -45,7 +46,6 @@ bool followsMove(Analyser &A, const Code &In, const Event &Happens, unsigned Dep
                     [&](const Stmt *Earlier) { return alwaysMoves(Sites, Earlier); }))
       return true;
   }
-  std::optional<Call> Called = asCall(Happens.Site);
   const Code *Callee = Called && Called->Callee ? A.Index.codeOf(Called->Callee) : nullptr;
   if (!Callee || !Callee->runs() || Depth == 0 ||
       (Called->method() && Called->method()->isVirtual()))

@@ -21,6 +21,13 @@ bool overwrites(const Call &Called) {
   const CXXMethodDecl *Method = Called.method();
   if (!Method)
     return false;
+  // These keep the deleter, and only a change in place can do that.
+  if (standardName(Class) == "unique_ptr" && !Method->isMoveAssignmentOperator()) {
+    const CXXRecordDecl *Deleter = typeArguments(Class).back()->getAsCXXRecordDecl();
+    if (!Deleter || !Deleter->hasDefinition() || !Deleter->isEmpty() ||
+        !Deleter->hasDefaultConstructor())
+      return false;
+  }
   if (isSmartPointer(Class))
     return Called.operatorKind() == OO_Equal ||
            (Called.Name == "reset" && Called.Arguments.size() <= 1);

@@ -44,15 +44,17 @@ void mark(Analyser &A, const Code &In, const Write &Made, StringRef Local) {
   });
 }
 
-/// The access itself is the point of no return, unless the block may wait before the first change.
+/// The access itself is the point of no return, unless the first change may come much later, or
+/// never.
 void planAtomicMove(Analyser &A, const Code &In, const Use &Used) {
   Access &Plan = A.Result.Accesses.at(Used.Name->getSourceRange());
   const std::vector<Write> &Writes = Used.Fate->Writes;
   bool IsLater =
       Used.Plan.Via == Access::Route::Transaction && !Writes.empty() &&
       llvm::all_of(Writes, [&](const Write &Made) { return canMark(In, Made.Operand); }) &&
-      llvm::any_of(nodesWhileUsed(In, Used.Name, Used.Fate->AliasMentions),
-                   [&](const Stmt *Node) { return mayDiscard(A, In, Node); });
+      (!Used.Fate->Aliases.empty() ||
+       llvm::any_of(In.nodesOf(In.fullExpression(Used.Name)),
+                    [&](const Stmt *Node) { return mayDiscard(A, In, Node); }));
   // All instantiations have one text, and each must have its changes marked.
   Plan.IsMarkedLater = IsLater && (!Plan.IsForGood || Plan.IsMarkedLater);
   Plan.IsForGood = true;

@@ -198,6 +198,7 @@ private:
       All.Footprint |= Found.Footprint;
       All.Moves |= Found.Moves;
       All.Excludes |= Found.Excludes;
+      All.ExcludesAll |= Found.Excludes && Found.HidesDestructors;
       for (const Usage::Variable &Used : Found.Variables)
         HasContainers |= containsContainer(valueTypeOf(Used.Declared));
     }
@@ -210,6 +211,9 @@ private:
                  llvm::all_of(Uses, [](const Usage &Each) { return Each.Excludes; });
     if (MayBeSection && !NeedsUndo)
       All.Section = commonSection(Instances, Uses);
+    All.SparesLocals = !All.Section.empty() && llvm::none_of(Instances, [&](const Instance &Each) {
+      return mayDiscardAfterPlainWrite(A, Each);
+    });
     for (auto [Each, Found] : llvm::zip(Instances, Uses))
       for (Span Writer : Each.In->blockAround(Each.Root) ? std::set<Span>() : Found.Writers)
         A.ChangedInPlace.try_emplace(Writer, true).first->second &=

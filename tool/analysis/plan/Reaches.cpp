@@ -1,6 +1,7 @@
 #include "analysis/plan/Reaches.h"
 
 #include "analysis/index/Atomics.h"
+#include "analysis/index/Library.h"
 #include "analysis/index/Types.h"
 
 #include "llvm/Support/xxhash.h"
@@ -56,6 +57,8 @@ Usage UsageFinder::of(const Instance &Each) {
     if (const ValueDecl *Moved = Sites.Moves.lookup(Node)) {
       All.Moves = true;
       All.Excludes |= isAtomicVariable(Moved) || isAtomicReference(Moved);
+      llvm::SmallPtrSet<const Type *, 8> Seen;
+      addDestructors(All, valueTypeOf(Moved), Seen);
     }
     std::optional<Block> Inner = asBlock(Node);
     if (initialisesStatic(Node) ||
@@ -90,15 +93,58 @@ Usage UsageFinder::of(const Instance &Each) {
 }
 
 const Usage *UsageFinder::ofCallee(const Call &Called) {
-  const Code *Body =
-      Called.Callee && !Called.isIndirect() ? A.Index.codeOf(Called.Callee) : nullptr;
-  if (!Body || !Body->runs() || Called.isConstructor() ||
-      (Called.method() && Called.method()->isVirtual()))
+  bool IsFixed =
+      Called.Callee && !Called.isIndirect() && !(Called.method() && Called.method()->isVirtual());
+  return IsFixed && !Called.isConstructor() ? ofFunction(Called.Callee) : nullptr;
+}
+
+const Usage *UsageFinder::ofFunction(const FunctionDecl *Function) {
+  const Code *Body = A.Index.codeOf(Function);
+  if (!Body || !Body->runs())
     return nullptr;
   auto [Entry, IsNew] = Callees.try_emplace(Body);
   if (IsNew)
     Entry->second = of({Body, nullptr});
   return Entry->second ? &*Entry->second : nullptr;
+}
+
+/// A change in place may destroy any part of a \p Type. The effects leave out what smart pointers
+/// own.
+void UsageFinder::addDestructors(Usage &All, QualType Type,
+                                 llvm::SmallPtrSetImpl<const clang::Type *> &Seen) {
+  auto AddFunction = [&](const FunctionDecl *Function) {
+    const Usage *Found = ofFunction(Function);
+    All.HidesDestructors |= !Found || Found->HidesDestructors || !Found->isSeen();
+    if (!Found || !Found->isSeen() || Found->Footprint == 0)
+      return;
+    All.Footprint |= Found->Footprint;
+    All.Excludes |= Found->Excludes;
+    All.IsListed = false;
+  };
+  containsType(Type, [&](QualType Part) {
+    const CXXRecordDecl *Record = Part->isReferenceType() ? nullptr : recordOf(Part);
+    All.HidesDestructors |= Part->isRecordType() && !Record;
+    if (!Record || Record->hasTrivialDestructor() || !Seen.insert(Part.getTypePtr()).second)
+      return false;
+    const CXXDestructorDecl *Destructor = Record->getDestructor();
+    if (isSmartPointer(Part)) {
+      SmallVector<QualType, 4> Arguments = typeArguments(Part);
+      addDestructors(All, Arguments.front(), Seen);
+      const CXXRecordDecl *Deleter = Arguments.size() > 1 ? recordOf(Arguments[1]) : nullptr;
+      All.HidesDestructors |= !Deleter || standardName(Arguments[1]) == "function";
+      if (Deleter && !isLibrary(Deleter))
+        llvm::for_each(callOperatorsOf(Deleter), AddFunction);
+    } else if (isLibrary(Record)) {
+      All.HidesDestructors |=
+          isSynchronisation(Part) || isAmong(standardName(Part), "function any move_only_function");
+    } else if (Destructor) {
+      All.HidesDestructors |= Destructor->isVirtual();
+      for (const FunctionDecl *Each : A.Index.withOverriders(Destructor))
+        if (Each->isUserProvided())
+          AddFunction(Each);
+    }
+    return false;
+  });
 }
 
 void UsageFinder::addAccess(Usage &All, const Code &In, const Expr *Name) {
@@ -131,6 +177,7 @@ void UsageFinder::addCall(Usage &All, const Code &In, const Call &Called, const 
   All.IsListed &= Callee.IsListed;
   All.Moves |= Callee.Moves;
   All.Excludes |= Callee.Excludes;
+  All.HidesDestructors |= Callee.HidesDestructors;
   All.Writers.insert(Callee.Writers.begin(), Callee.Writers.end());
   // The destructors of its arguments and its result count as the call's too.
   Effects Does = A.Origin.effectsOfCall(In, Called);

@@ -25,6 +25,8 @@ struct Usage {
   /// A write goes through one of its `atomic T&` parameters.
   bool WritesReferences = false;
   bool Moves = false, Excludes = false;
+  /// A value that it changes for good may have destructors that cannot be seen.
+  bool HidesDestructors = false;
   /// The accesses that write.
   std::set<Span> Writers;
 
@@ -40,6 +42,9 @@ public:
 
 private:
   const Usage *ofCallee(const Call &Called);
+  const Usage *ofFunction(const clang::FunctionDecl *Function);
+  void addDestructors(Usage &All, clang::QualType Type,
+                      llvm::SmallPtrSetImpl<const clang::Type *> &Seen);
   void addAccess(Usage &All, const Code &In, const clang::Expr *Name);
   void addCall(Usage &All, const Code &In, const Call &Called, const Usage &Callee);
   static void addEffects(Usage &All, const Effects &Does);

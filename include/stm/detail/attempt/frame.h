@@ -41,6 +41,8 @@ inline constexpr unsigned moves = 1U << 13;
 inline constexpr unsigned excludes = 1U << 14;
 /// With `excludes`: it is never discarded once it has changed a variable, and so need copy none.
 inline constexpr unsigned no_undo = 1U << 15;
+/// With `excludes`: it may run destructors that cannot be seen, so it keeps all transactions out.
+inline constexpr unsigned excludes_all = 1U << 17;
 
 // For single statements.
 inline constexpr unsigned no_chaos = 1U << 7;

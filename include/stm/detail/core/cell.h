@@ -31,12 +31,37 @@ struct STM_LAYOUT cell {
 
 class STM_LAYOUT transaction;
 
+/// The boxes of uncopyable values that the thread's `scope`s keep. They delay the writers of other
+/// threads, while the thread's own go ahead as in plain C++. One that does not fit delays those
+/// too.
+struct own_views {
+  void add(const void *box) noexcept {
+    if (count < capacity)
+      boxes[count++] = box;
+  }
+  void remove(const void *box) noexcept {
+    for (unsigned i = count; i-- > 0;)
+      if (boxes[i] == box)
+        return void(boxes[i] = boxes[--count]);
+  }
+  unsigned count_of(const void *box) const noexcept {
+    unsigned found = 0;
+    for (unsigned i = 0; i < count; ++i)
+      found += boxes[i] == box ? 1 : 0;
+    return found;
+  }
+
+  static constexpr unsigned capacity = 8;
+  unsigned count;
+  const void *boxes[capacity];
+};
+
 struct STM_LAYOUT thread_state {
   transaction *self;    ///< Null until the thread first needs one.
   transaction *running; ///< `self` inside a transaction, else null.
   word seen;            ///< No commit that this thread made or saw is newer.
   unsigned suspended;   ///< The number of its transactions that are set aside.
-  unsigned views;       ///< The number of its views, outside transactions, of uncopyable values.
+  own_views views;
 };
 STM_API extern __thread thread_state this_thread __attribute__((tls_model("initial-exec")));
 

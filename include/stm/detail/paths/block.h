@@ -66,9 +66,7 @@ public:
     return is_flat ? 0 : tx_->blocks.innermost().alternative;
   }
 
-  STM_INLINE bool may_be_discarded() const noexcept {
-    return nested_ || (options & option::no_waits) == 0 || tx_->current_mode() != mode::section;
-  }
+  STM_INLINE bool is_open_section() const noexcept { return !nested_ && tx_->section.is_open(); }
 
   /// A `retry` that can jump to the end of the block, and so needs no exception.
   STM_INLINE void retry() noexcept { tx_->note_retry(); }

@@ -70,7 +70,6 @@ private:
     item *next = nullptr;
     word original = 0;
     word_buffer own = {};
-    bool delays_writers = false;
   };
 
   template <class T> item &item_for(const var<T> &x) {
@@ -89,8 +88,8 @@ private:
     } else {
       const pinned_value value = pin(access::of(x), kind_of<T>());
       mine->pinned = value.owner;
-      mine->delays_writers = !can_copy<T>();
-      this_thread.views += mine->delays_writers ? 1 : 0;
+      if (!can_copy<T>())
+        this_thread.views.add(value.owner);
       mine->object = __builtin_addressof(access::of(x).object(value.bits));
     }
     mine->variable = __builtin_addressof(x);
@@ -109,8 +108,7 @@ private:
     for (item *mine = &first_; mine != nullptr;) {
       if (mine->copy != nullptr)
         detail::release(mine->copy);
-      if (mine->delays_writers && this_thread.views != 0)
-        --this_thread.views;
+      this_thread.views.remove(mine->pinned);
       if (mine->pinned != nullptr)
         detail::release(mine->pinned);
       item *done = std::exchange(mine, mine->next);

@@ -94,12 +94,12 @@ void give_back(word own) noexcept {
   const word origin = edit_state_of(own).origin;
   for (change *each = newest_change(own); each != nullptr; each = each->earlier)
     each->undo(value_in(own));
-  edit_state_of(own).kind->swap(own, origin);
+  edit_state_of(own).kind->refill(own, origin);
   reopen(own);
 }
 
 void give_back_copy(word own, word copy) noexcept {
-  edit_state_of(own).kind->swap(copy, edit_state_of(own).origin);
+  edit_state_of(own).kind->refill(copy, edit_state_of(own).origin);
   release(box_at(copy));
   reopen(own);
 }

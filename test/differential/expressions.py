@@ -21,6 +21,7 @@ READS = {
     Kind.VECTOR: ["@[$v % @.size()]", "@.back()", "*@.begin()", "digest(@)",
                   "unsigned(std::count(@.begin(), @.end(), 7U))"],
     Kind.MAP: ["unsigned(@.count($v % 4U))", "(@.find(2U) == @.end() ? 0U : @.at(2U))"],
+    Kind.STORE: ["@.count", "@.best.top()", "digest(@)", "unsigned(@.events.count($v % 3U))"],
     Kind.OPTIONAL: ["@.value_or($v)", "(@ ? *@ : 8U)"],
     Kind.VARIANT: ["unsigned(@.index())", "digest(@)",
                    "(std::holds_alternative<Point>(@) ? std::get<Point>(@).y : std::get<0>(@))"],
@@ -33,6 +34,7 @@ PLACES = {
     Kind.POINT: ["@.x", "@.y"],
     Kind.VECTOR: ["@[$v % @.size()]", "@.front()"],
     Kind.MAP: ["@[$v % 4U]"],
+    Kind.STORE: ["@.count", "@.recent.front()", "@.users[$v % 3U].visits"],
 }
 OPERATORS = [
     "($v + $v)", "($v - $v)", "($v * $v)", "($v ^ $v)", "($v & $v)", "($v / ($v | 1U))",

@@ -15,20 +15,24 @@ class Kind(Enum):
     STRING = auto()
     VECTOR = auto()
     MAP = auto()
+    STORE = auto()
     OPTIONAL = auto()
     VARIANT = auto()
 
 
-# Arithmetic is unsigned, so it cannot overflow. Strings and vectors are never empty.
+# Arithmetic is unsigned, so it cannot overflow. Strings and vectors are never empty. Most
+# containers start large enough to be edited in place.
 DECLARATIONS = {
     Kind.WORD: "unsigned {name} = {value};",
     Kind.BYTE: "unsigned char {name} = {value} % 256U;",
     Kind.WIDE: "unsigned long long {name}{{{value}}};",
     Kind.ARRAY: "unsigned {name}[4] = {{{value}, 2U}};",
     Kind.POINT: "Point {name}{{{value}, 9U}};",
-    Kind.STRING: "std::string {name}(1U + {value} % 30U, 'a');",
-    Kind.VECTOR: "std::vector<unsigned> {name}{{{value}, 7U}};",
-    Kind.MAP: "std::map<unsigned, unsigned> {name} = {{{{1U, {value}}}}};",
+    Kind.STRING: "std::string {name}(1U + {value} % 30U * 40U, 'a');",
+    Kind.VECTOR: "std::vector<unsigned> {name} = numbers({value});",
+    Kind.MAP: "std::map<unsigned, unsigned> {name} = {{{{1U, {value}}}, {{4U, 1U}}, {{5U, 2U}}, "
+              "{{6U, 3U}}, {{7U, 4U}}}};",
+    Kind.STORE: "Store {name} = stocked({value});",
     Kind.OPTIONAL: "std::optional<unsigned> {name} = {value};",
     Kind.VARIANT: "std::variant<unsigned, Point> {name} = unsigned({value});",
 }

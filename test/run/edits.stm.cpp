@@ -3,9 +3,12 @@
 // RUN: %stmcc -std=c++20 -Wall -Wextra -Werror %s -o %t && %run %t
 #include "Inputs/expect.h"
 
+#include <algorithm>
 #include <deque>
+#include <functional>
 #include <list>
 #include <map>
+#include <memory>
 #include <queue>
 #include <set>
 #include <stack>
@@ -13,6 +16,23 @@
 #include <unordered_map>
 
 using Map = std::map<int, std::string>;
+
+struct User {
+  bool operator==(const User &) const = default;
+
+  std::deque<int> orders;
+  int visits = 0;
+};
+struct State {
+  bool operator==(const State &) const = default;
+
+  int count = 0;
+  std::string name;
+  std::list<int> recent;
+  std::multimap<int, int> events;
+  std::map<int, User> by_user;
+  std::deque<std::set<int>> groups;
+};
 
 // The same text changes an atomic container and a plain one. The arguments are names and types.
 // NOLINTBEGIN(bugprone-macro-parentheses)
@@ -44,7 +64,9 @@ using Map = std::map<int, std::string>;
     break;                                                                                         \
   default:                                                                                         \
     if (n % 64 == 7)                                                                               \
-      c.insert(c.begin() + 1, "whole");                                                            \
+      std::reverse(c.begin(), c.end());                                                            \
+    if (n % 64 > 32)                                                                               \
+      c.insert(c.begin() + 1, {"two", "more"}), c.erase(c.end() - 3);                              \
     if (n % 64 == 15) {                                                                            \
       c.clear();                                                                                   \
       for (int i = 0; i < 20; ++i)                                                                 \
@@ -138,6 +160,59 @@ using Map = std::map<int, std::string>;
     c.pop_back();                                                                                  \
   else                                                                                             \
     c[n % c.size()] = 'e';
+#define CHANGE_STATE(c, n)                                                                         \
+  switch (const int key = n / 16 % 5; n % 16) {                                                    \
+  case 0:                                                                                          \
+    c.count++, c.name += "a";                                                                      \
+    break;                                                                                         \
+  case 1:                                                                                          \
+    c.name = std::to_string(n), c.name.insert(0, "b");                                             \
+    break;                                                                                         \
+  case 2:                                                                                          \
+  case 3:                                                                                          \
+    c.by_user[key].orders.push_back(n), ++c.by_user.at(key).visits;                                \
+    break;                                                                                         \
+  case 4:                                                                                          \
+    if (!c.by_user[key].orders.empty())                                                            \
+      c.by_user[key].orders.erase(c.by_user[key].orders.begin());                                  \
+    break;                                                                                         \
+  case 5: {                                                                                        \
+    auto &users = c.by_user;                                                                       \
+    c.by_user[key].orders.push_front(1), c.by_user[key].orders[0] = 2;                             \
+    users.erase(key);                                                                              \
+    break;                                                                                         \
+  }                                                                                                \
+  case 6:                                                                                          \
+  case 7:                                                                                          \
+    c.events.emplace(key, n), c.events.insert(c.events.lower_bound(key), {key, -n});               \
+    break;                                                                                         \
+  case 8:                                                                                          \
+    for (auto at = c.events.begin(); at != c.events.end();)                                        \
+      at = at->second % 3 == 0 ? c.events.erase(at) : std::next(at);                               \
+    break;                                                                                         \
+  case 9:                                                                                          \
+    c.events.erase(key);                                                                           \
+    break;                                                                                         \
+  case 10:                                                                                         \
+  case 11:                                                                                         \
+    if (auto at = std::find(c.recent.begin(), c.recent.end(), key); at != c.recent.end())          \
+      c.recent.splice(c.recent.begin(), c.recent, at);                                             \
+    else                                                                                           \
+      c.recent.push_front(key);                                                                    \
+    break;                                                                                         \
+  case 12:                                                                                         \
+    c.groups.resize(key + 1), c.groups[key].insert(n);                                             \
+    break;                                                                                         \
+  case 13:                                                                                         \
+    c.groups.emplace_back(), c.groups.back().insert((c.groups.emplace_front(), n));                \
+    break;                                                                                         \
+  case 14:                                                                                         \
+    if (auto at = c.recent.begin(); c.recent.size() > 2)                                           \
+      *c.recent.erase(at) += 5;                                                                    \
+    break;                                                                                         \
+  default:                                                                                         \
+    c.recent.reverse();                                                                            \
+  }
 
 int next_number() {
   static unsigned state = 1;
@@ -212,6 +287,7 @@ void every_change_can_be_taken_back() {
   COMPARE(std::queue<int>, CHANGE_ADAPTOR, std::queue<int>(std::deque<int>(50)))
   COMPARE(std::stack<int>, CHANGE_ADAPTOR, std::stack<int>(std::deque<int>(50)))
   COMPARE(std::string, CHANGE_STRING, std::string(1000, 'a'))
+  COMPARE(State, CHANGE_STATE, State())
 }
 
 atomic std::vector<Counted> items(1000);
@@ -241,6 +317,87 @@ void the_cost_follows_the_change() {
   }
   expect(Counted::copies < 500 && items.size() == 1021 && table.size() == 980);
   expect(items.back().value == 20 && items[3].value == 1);
+}
+
+struct Ranked : Counted {
+  bool operator<(const Ranked &other) const { return value < other.value; }
+};
+struct Store {
+  int count = 0;
+  std::vector<Counted> items;
+  std::map<int, std::deque<Counted>> lines;
+  std::priority_queue<Ranked> best;
+  std::unordered_multimap<int, Counted> notes;
+};
+
+void the_cost_follows_the_change_of_a_part() {
+  atomic Store store;
+  const auto change = [&](int i) {
+    atomic {
+      ++store.count;
+      store.items.insert(store.items.end(), 2, i), store.items.erase(store.items.end() - 1);
+      store.lines[1].emplace_back(i), store.lines[1].front().value += store.lines[1].size();
+      store.best.push({i}), store.best.push({i}), store.best.pop();
+      store.notes.emplace(i, i), store.notes.emplace(-1, i), store.notes.erase(-1);
+    }
+  };
+  for (int i = 0; i < 1000; ++i)
+    change(i);
+  Counted::copies = 0;
+  for (int i = 0; i < 10; ++i)
+    atomic<rollback> {
+      for (int times = 0; times < 10; ++times)
+        change(i);
+      if (i % 2 == 0)
+        stm::cancel();
+    }
+  // A run under STM_CHAOS repeats blocks.
+  expect(Counted::copies < (std::getenv("STM_CHAOS") ? 100000 : 500));
+  expect(store.count == 1050 && store.items.size() == 1050 && store.lines.at(1).size() == 1050);
+  expect(store.best.size() == 1050 && store.notes.size() == 1050);
+}
+
+void an_inner_block_undoes_writes_through_references_to_parts() {
+  atomic State state;
+  for (int i = 0; i < 3; ++i)
+    atomic {
+      int &count = state.count;
+      auto &orders = state.by_user[1].orders;
+      ++count, orders.push_back(i);
+      atomic {
+        count = -1, orders.clear();
+        retry;
+      }
+      orelse {}
+    }
+  expect(state.count == 3 && state.by_user.at(1).orders.size() == 3);
+}
+
+void a_job_outlives_the_block_that_takes_it() {
+  atomic std::deque<std::function<void()>> jobs;
+  const auto owner = std::make_shared<int>();
+  for (int i = 0; i < 10; ++i)
+    atomic {
+      jobs.emplace_back([owner] { ++*owner; });
+    }
+  for (int i = 0; i < 20; ++i) {
+    std::function<void()> job;
+    if (i % 2 == 0)
+      atomic {
+        job = std::move(jobs.front());
+        jobs.pop_front();
+        stm::cancel();
+      }
+    else
+      atomic {
+        job = std::move(jobs.front());
+        jobs.pop_front();
+      }
+    if (job)
+      job();
+  }
+  stm::quiesce();
+  expect(*owner == 10 && owner.use_count() == 1);
 }
 
 void a_view_keeps_its_value() {
@@ -288,6 +445,8 @@ void any_argument_is_accepted() {
         pointers.insert(0); // NOLINT(modernize-use-nullptr)
     text += one.value ? Awkward::letter : Awkward::other;
     text.append(one.value, 'b'), text.append("cd", 1);
+    text.insert(text.begin(), +Awkward::letter), text.insert(0, 1, Awkward::other),
+        text.erase(0, 2);
     line.emplace_back(2), line.emplace_back(3), line.pop_back(), line.front().value = 4;
   }
   expect(numbers.size() == 2 && pointers.size() == 1 && text == "abc" && line.back().value == 4);
@@ -320,6 +479,9 @@ void threads_share_two_containers() {
 int main() {
   every_change_can_be_taken_back();
   the_cost_follows_the_change();
+  the_cost_follows_the_change_of_a_part();
+  an_inner_block_undoes_writes_through_references_to_parts();
+  a_job_outlives_the_block_that_takes_it();
   a_view_keeps_its_value();
   repeat_all();
   a_block_that_may_block_keeps_no_reader_waiting();

@@ -31,6 +31,7 @@ stmcc_add_library(stmcc_analysis
   plan/Closures.cpp
   plan/Custody.cpp
   plan/Declarations.cpp
+  plan/Editors.cpp
   plan/Edits.cpp
   plan/Getters.cpp
   plan/Groups.cpp

@@ -71,14 +71,34 @@ struct Access {
     Passing,
     /// An optional Write that changes nothing.
     Unchanged,
-    /// A Write that is one call of a member whose change the runtime can record.
+    /// A Write that the runtime can record: one call of a member, or any change of one part.
     Recorded,
     Unknown,
+  };
+  /// Leads from the value of a Recorded use, or from a part of it, to a smaller part.
+  struct Step {
+    enum class Kind {
+      /// `Where` is the name of the field.
+      Field,
+      /// `Where` is a call that gives an element of `Object`.
+      Element,
+      /// Ends a path: `Where` is the whole part, which may be changed in any way.
+      Whole,
+      /// The same, if the part is only moved from.
+      Moved,
+      /// The same, if it is not changed at all.
+      Read,
+    };
+    Kind Is;
+    Span Where;
+    Span Object = {};
+    bool operator==(const Step &Other) const { return Is == Other.Is && Where == Other.Where; }
   };
 
   Mode How = Mode::Inert;
   Route Via = Route::SingleAccess;
   Extent Changes = Extent::Unknown;
+  std::vector<Step> Path;
   std::string Name;
   /// In a template, the expression may be atomic in only some instantiations.
   bool MaybePlain = false;

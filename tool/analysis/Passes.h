@@ -249,7 +249,7 @@ void remarkOnCopies(Analyser &A);
 /// For code that is not brief, and writes these variables.
 void remarkOnBlocking(Analyser &A, clang::SourceLocation Loc,
                       llvm::ArrayRef<const clang::ValueDecl *> Written);
-/// Whether \p Type is a standard container whose changes the runtime can record.
+/// Whether \p Type is a container, or a struct with some, whose changes the runtime can record.
 bool isEditable(clang::QualType Type);
 // Moves.cpp: changes that cannot be undone, as their values cannot be copied.
 void planMoves(Analyser &A, const Code &In, const Uses &All);

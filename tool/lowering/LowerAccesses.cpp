@@ -54,6 +54,24 @@ StringRef operationOf(const Access &Plan) {
   }
 }
 
+/// After the access itself, as the first step may go around the same tokens.
+void lowerPath(Lowering &L, ArrayRef<Access::Step> Path) {
+  using Kind = Access::Step::Kind;
+  for (const Access::Step &Each : Path) {
+    if (Each.Is == Kind::Element) {
+      L.wrap(Each.Object, Layer::Access, "", ".within()");
+    } else if (Each.Is != Kind::Field) {
+      L.wrap(Each.Where, Layer::Access, "",
+             Each.Is == Kind::Whole   ? ".whole()"
+             : Each.Is == Kind::Moved ? ".moved()"
+                                      : ".unchanged()");
+    } else if (std::optional<Tokens> Name = L.find(Each.Where)) {
+      L.Edits.scheduleWrap(*Name, Layer::Access,
+                           "field([](auto &__stm_whole) -> auto & { return __stm_whole.", "; })");
+    }
+  }
+}
+
 void lowerAccess(Lowering &L, Span Where, const Access &Plan) {
   if (Plan.How == Mode::Variable)
     return;
@@ -105,6 +123,7 @@ void lowerAccesses(Lowering &L) {
   std::map<Span, bool> Holders;
   for (const auto &[Where, Plan] : L.Plan.Accesses) {
     lowerAccess(L, Where, Plan);
+    lowerPath(L, Plan.Path);
     if (Plan.Via == Route::NamedScope)
       Holders[Plan.Holder] = Plan.HolderDeclares;
   }

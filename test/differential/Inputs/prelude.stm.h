@@ -1,11 +1,14 @@
 // What every generated program starts with. The plain program gets it without the keyword.
 #include <algorithm>
 #include <cstdio>
+#include <deque>
 #include <functional>
+#include <list>
 #include <map>
 #include <memory>
 #include <numeric>
 #include <optional>
+#include <queue>
 #include <string>
 #include <string_view>
 #include <tuple>
@@ -116,6 +119,45 @@ template <class Sequence> unsigned digest(const Sequence &elements) {
   unsigned hash = 0;
   for (auto element : elements)
     hash = hash * 31 + element + 1;
+  return hash;
+}
+
+inline std::vector<unsigned> numbers(unsigned first) {
+  std::vector<unsigned> all(first % 4 == 0 ? 2 : 140, 7U);
+  all.front() = first;
+  return all;
+}
+
+struct User {
+  std::deque<unsigned> orders;
+  unsigned visits = 0;
+};
+/// `recent` and `best` are never empty.
+struct Store {
+  unsigned count = 0;
+  std::list<unsigned> recent;
+  std::priority_queue<unsigned> best;
+  std::multimap<unsigned, unsigned> events;
+  std::map<unsigned, User> users;
+};
+
+inline Store stocked(unsigned value) {
+  Store store;
+  for (unsigned i = 0; i < 5; ++i) {
+    store.recent.push_back(value + i);
+    store.best.push(value * i % 50);
+    store.events.emplace(i % 3, i);
+  }
+  return store;
+}
+inline unsigned digest(const Store &store) {
+  unsigned hash = store.count * 31 + digest(store.recent);
+  for (auto rest = store.best; !rest.empty(); rest.pop())
+    hash = hash * 31 + rest.top();
+  for (const auto &[key, value] : store.events)
+    hash = (hash * 31 + key) * 31 + value;
+  for (const auto &[key, user] : store.users)
+    hash = ((hash * 31 + key) * 31 + user.visits) * 31 + digest(user.orders);
   return hash;
 }
 

@@ -1,11 +1,14 @@
-// Finds how much of an atomic standard container each use can change, so that the runtime can edit
-// it in place. Whatever is not proved here keeps Extent::Unknown, and gets a copy of the whole.
-// The members named here are those of the editors in stm/lowered/edits.h.
+// Finds how much of an atomic container, or struct with containers, each use can change, so that
+// the runtime can edit it in place. It follows the fields and elements that the use names to the
+// smallest part that holds all of its writes. Whatever is not proved here keeps Extent::Unknown,
+// and gets a copy of the whole.
 
-#include "analysis/Passes.h"
 #include "analysis/index/Atomics.h"
 #include "analysis/index/Library.h"
 #include "analysis/index/Types.h"
+#include "analysis/plan/Editors.h"
+
+#include "clang/AST/Attr.h"
 
 using namespace clang;
 
@@ -14,91 +17,33 @@ namespace {
 
 using Extent = Access::Extent;
 using Mode = Access::Mode;
+using Step = Access::Step;
 
-bool isKeyed(QualType Type) {
-  return isAmong(standardName(Type), "map set unordered_map unordered_set");
-}
-
-/// A record finds its element by the key, long after the change and perhaps on another thread. So
-/// the order of keys must depend on nothing but their own values, or the addresses that they are.
-bool keepsOrder(QualType Keyed, const Call &Called, const Effects &Does) {
-  SmallVector<QualType, 4> Parts = typeArguments(Keyed);
-  QualType Key = Parts.front();
-  if (standardName(Keyed).ends_with("map"))
-    Parts.erase(Parts.begin() + 1);
-  auto IsUsers = [](QualType Part) { return recordOf(Part) && !isLibrary(recordOf(Part)); };
-  bool HasUsersFunction = llvm::any_of(llvm::drop_begin(Parts), IsUsers);
-  if (Key->isPointerType() || isSmartPointer(Key))
-    return !HasUsersFunction;
-  if (containsType(Key, [](QualType Part) {
-        return isPointerLike(Part) || Part->isReferenceType() ||
-               (recordOf(Part) && recordOf(Part)->hasMutableFields());
-      }))
-    return false;
-  // The effects show what the comparison reads, if this member calls it.
-  if (Called.Name == "begin" || (Called.Name == "erase" && isIterator(Called.parameterType(0))))
-    return !HasUsersFunction && !containsType(Key, IsUsers);
-  return llvm::none_of(Does.PlainNames, [](const ValueDecl *Named) {
-    bool IsConstant = Named->getType().isConstant(Named->getASTContext()) &&
-                      !containsType(Named->getType(), isPointerLike);
-    return isa<VarDecl>(Named) && !isLibrary(Named) && !IsConstant &&
-           !isSelfSynchronised(Named->getType());
-  });
-}
-
-/// What the result of a recorded member leads to.
-enum class Yield { NotRecorded, Nothing, OneElement };
-
-Yield yieldOfSequence(const Call &Called) {
-  StringRef Class = standardName(Called.objectType());
-  if (Called.operatorKind() == OO_Subscript || isAmong(Called.Name, "at front back top"))
-    return Yield::OneElement;
-  if (isAmong(Called.Name, "emplace_back emplace_front") ||
-      (Called.Name == "emplace" && isAmong(Class, "queue stack")))
-    return Yield::OneElement;
-  bool Appends =
-      Class == "basic_string" && (Called.operatorKind() == OO_PlusEqual || Called.Name == "append");
-  return Appends || isAmong(Called.Name, "clear push_back push_front push pop_back pop_front pop")
-             ? Yield::Nothing
-             : Yield::NotRecorded;
-}
-
-Yield yieldOfKeyed(const Call &Called) {
-  // The editor has no overloads for transparent comparisons, hints, ranges or nodes.
-  bool IsTemplate = Called.Callee->getPrimaryTemplate();
-  if (Called.Name == "clear")
-    return Yield::Nothing;
-  if (Called.Name == "erase")
-    return Called.Arguments.size() == 1 && !IsTemplate ? Yield::Nothing : Yield::NotRecorded;
-  if (Called.operatorKind() == OO_Subscript || isAmong(Called.Name, "at find begin"))
-    return !IsTemplate && (Called.Name != "begin" || Called.Arguments.empty()) ? Yield::OneElement
-                                                                               : Yield::NotRecorded;
-  if (standardName(Called.Node->getType()) != "pair")
-    return Yield::NotRecorded;
-  return isAmong(Called.Name, "insert emplace try_emplace insert_or_assign") ? Yield::OneElement
-                                                                             : Yield::NotRecorded;
-}
-
+/// Plans one use.
 class EditPlanner {
 public:
-  EditPlanner(Analyser &A, const Code &In) : A(A), In(In) {}
+  EditPlanner(Analyser &A, const Code &In, const Use &Used) : A(A), In(In), Used(Used) {}
 
-  Extent extentOf(const Use &Used) const {
+  Extent extent() {
     if (!isEditable(Used.Name->getType()) || Used.Fate->Return || Used.Fate->Escape)
       return Extent::Unknown;
     if (Used.Plan.How == Mode::View)
-      return isPassing(Used) ? Extent::Passing : Extent::Unknown;
+      return isPassing() ? Extent::Passing : Extent::Unknown;
     if (Used.Plan.How != Mode::Write)
       return Extent::Unknown;
     if (Used.Fate->Writes.empty())
       return Used.Plan.IsOptional ? Extent::Unchanged : Extent::Unknown;
-    return isRecorded(Used) ? Extent::Recorded : Extent::Unknown;
+    if (writesOnlyOnPath())
+      return Extent::Unchanged;
+    return follow(Used.Name) ? Extent::Recorded : Extent::Unknown;
   }
+
+  std::vector<Step> Path;
 
 private:
   /// Views.cpp has made a Write of every view that meets a write in this function. A callee may
   /// know the variable by another name, so here any write in one counts.
-  bool isPassing(const Use &Used) const {
+  bool isPassing() const {
     if (!In.blockAround(Used.Name) && !runsInsideBlock(A, In))
       return false;
     return llvm::none_of(
@@ -112,71 +57,221 @@ private:
         });
   }
 
-  bool isRecorded(const Use &Used) const {
-    const Stmt *Parent = In.writtenParent(Used.Name);
+  /// Completes the path from \p Part, or leaves it as it is.
+  bool follow(const Expr *Part) {
+    if (!Elements.empty() && writesOnlyOnPath())
+      return finish(Step::Kind::Read, Part);
+    if (const MemberExpr *Field = fieldOf(Part)) {
+      Path.push_back({Step::Kind::Field, SourceRange(Field->getMemberLoc())});
+      if (follow(Field) || (staysInField(Field) && finish(Step::Kind::Whole, Field)))
+        return true;
+      Path.pop_back();
+    }
+    std::optional<Call> Called = callOn(Part);
+    if (!Called)
+      return false;
+    Yield Gives = yieldOf(Part->getType(), *Called, A.Origin.effectsOfCall(In, *Called));
+    return (Gives == Yield::OneElement && followElement(Part, *Called)) ||
+           (isRecorded(*Called, Gives) && keepsIndices(Called->Node));
+  }
+
+  bool followElement(const Expr *Container, const Call &Called) {
+    if (Called.operatorKind() != OO_Subscript && !isAmong(Called.Name, "at front back top"))
+      return false;
+    Path.push_back(
+        {Step::Kind::Element, Called.Node->getSourceRange(), Container->getSourceRange()});
+    Elements.push_back(Called);
+    if ((isMovedOutOfBlock(Called.Node) && finish(Step::Kind::Moved, Called.Node)) ||
+        (containsContainer(Called.Node->getType()) && follow(Called.Node)))
+      return true;
+    Path.pop_back();
+    Elements.pop_back();
+    return false;
+  }
+
+  bool finish(Step::Kind How, const Expr *Part) {
+    if (!keepsIndices(Part))
+      return false;
+    Path.push_back({How, Part->getSourceRange()});
+    return true;
+  }
+
+  /// The `Part.name` around \p Part, if that field can be saved and restored by itself.
+  const MemberExpr *fieldOf(const Expr *Part) const {
+    const auto *Member = dyn_cast_or_null<MemberExpr>(In.writtenParent(Part));
+    const auto *Field = Member ? dyn_cast<FieldDecl>(Member->getMemberDecl()) : nullptr;
+    if (!Field || !Field->getIdentifier() || Member->isArrow() || Member->hasQualifier() ||
+        !Member->isLValue() || !hasSeparateFields(Part->getType()))
+      return nullptr;
+    QualType Type = Field->getType();
+    bool SharesBytes = Field->isBitField() || Field->hasAttr<NoUniqueAddressAttr>() ||
+                       Field->hasAttr<PackedAttr>() || Field->getParent()->hasAttr<PackedAttr>() ||
+                       Field->getParent()->hasAttr<MaxFieldAlignmentAttr>();
+    return SharesBytes || Type->isReferenceType() || Type->isArrayType() ||
+                   Member->getType().hasQualifiers()
+               ? nullptr
+               : Member;
+  }
+
+  /// The call of a member that may change \p Part.
+  std::optional<Call> callOn(const Expr *Part) const {
+    const Stmt *Parent = In.writtenParent(Part);
     if (const auto *Member = dyn_cast_or_null<MemberExpr>(Parent))
       Parent = Member->hasQualifier() || Member->hasExplicitTemplateArgs()
                    ? nullptr
                    : In.writtenParent(Member);
     std::optional<Call> Called = asCall(Parent);
     if (!Called || !Called->method() || Called->method()->isConst() || !Called->Object ||
-        Called->Object->IgnoreParenImpCasts() != Used.Name)
-      return false;
-    // The elements' own code must not meet the container half-changed, nor make the runtime copy
-    // it.
-    Effects Does = A.Origin.effectsOfCall(In, *Called);
-    if (Does.usesTransactions() || !canForward(*Called) ||
-        (isKeyed(Used.Name->getType()) && !keepsOrder(Used.Name->getType(), *Called, Does)))
-      return false;
-    switch (isKeyed(Used.Name->getType()) ? yieldOfKeyed(*Called) : yieldOfSequence(*Called)) {
+        Called->Object->IgnoreParenImpCasts() != Part)
+      return std::nullopt;
+    return Called;
+  }
+
+  bool isRecorded(const Call &Called, Yield Gives) const {
+    switch (Gives) {
     case Yield::NotRecorded:
       return false;
     case Yield::Nothing:
-      return In.isDiscarded(Called->Node) || Called->Node->getType()->isVoidType() ||
-             Called->Node->getType()->isIntegerType();
+      if (Called.Name == "splice")
+        return splicesWithinList(Called);
+      return In.isDiscarded(Called.Node) || Called.Node->getType()->isVoidType() ||
+             Called.Node->getType()->isIntegerType();
+    case Yield::Position:
+      return writesOnlyOnPath(Called.Node);
     case Yield::OneElement:
       // A reference into a node leads to no other.
-      if (isKeyed(Used.Name->getType()) && Called->Node->isGLValue())
+      if (isKeyed(Called.objectType()) && Called.Node->isGLValue())
         return true;
-      return !Used.Fate->Offsets && !mayWriteBeyond(Used, *Called) &&
+      if (isKeyed(Called.objectType()) && writesOnlyOnPath(Called.Node))
+        return true;
+      return !Used.Fate->Offsets && !mayWriteBeyond(Called) &&
              llvm::all_of(Used.Fate->Reached,
                           [&](const Stmt *Node) { return staysOnElement(cast<Expr>(Node)); });
     }
     llvm_unreachable("unknown yield");
   }
 
-  /// Code that is given a reference into an array of plain bytes may take it for the start of a
-  /// buffer, with `memcpy` or a cast. A scalar is trusted only to operators.
-  bool mayWriteBeyond(const Use &Used, const Call &Access) const {
-    if (!isAmong(standardName(Used.Name->getType()), "vector basic_string") ||
-        !Access.Node->getType().isTriviallyCopyableType(A.Context))
-      return false;
-    bool IsCast = llvm::any_of(Used.Fate->Reached, [](const Stmt *Node) {
-      const auto *Cast = dyn_cast<CastExpr>(Node);
-      return Cast && Cast->getCastKind() == CK_LValueBitCast;
+  /// Whether all writes are the calls on the path, \p Last, or changes that another use answers
+  /// for.
+  bool writesOnlyOnPath(const Expr *Last = nullptr) const {
+    return llvm::all_of(Used.Fate->Writes, [&](const Write &Made) {
+      return (Last && Made.Site == Last) || isOnPath(Made.Site) || onlyShowsWhere(Made.Site);
     });
-    return IsCast || (Access.Node->getType()->isScalarType() &&
-                      llvm::any_of(Used.Fate->Writes, [&](const Write &Made) {
-                        std::optional<Call> Called = asCall(Made.Site);
-                        return Called && Called->Node != Access.Node &&
-                               !Called->isStandard({"swap", "exchange"});
-                      }));
   }
 
-  /// The editor takes what is added to a string as one argument, or as a count with a character or
-  /// a pointer, and never in braces.
-  static bool canForward(const Call &Called) {
-    if (standardName(Called.objectType()) != "basic_string")
-      return true;
-    if (Called.Arguments.size() > 2 ||
-        (Called.Arguments.size() == 2 && Called.Callee->getPrimaryTemplate()))
+  bool isOnPath(const Stmt *Node) const {
+    return llvm::any_of(Elements, [&](const Call &Each) { return Each.Node == Node; });
+  }
+
+  /// In `v.erase(v.begin())`, the first `v` records the change or makes a copy.
+  bool onlyShowsWhere(const Stmt *Site) const {
+    std::optional<Call> Called = asCall(Site);
+    if (!Called || !Called->Object || isReached(Called->Object))
       return false;
-    return llvm::none_of(Called.Arguments, [](const Expr *Argument) {
-      const Expr *Bare = Argument->IgnoreImplicit();
-      const auto *Made = dyn_cast<CXXConstructExpr>(Bare);
-      return isa<InitListExpr, CXXStdInitializerListExpr>(Bare) ||
-             (Made && Made->isListInitialization());
+    bool Shows = false;
+    for (auto [Index, Argument] : llvm::enumerate(Called->Arguments)) {
+      if (!isReached(Argument))
+        continue;
+      if (!isPosition(*Called, Index) && !(Index == 1 && splicesWithinList(*Called)))
+        return false;
+      Shows = true;
+    }
+    return Shows;
+  }
+
+  bool isReached(const Expr *E) const {
+    return Used.Fate->Reached.contains(E) ||
+           Used.Fate->Reached.contains(E->IgnoreParenImpCasts()) || In.contains(E, Used.Name);
+  }
+
+  bool splicesWithinList(const Call &Called) const {
+    if (Called.Name != "splice" || standardName(Called.objectType()) != "list" ||
+        Called.Arguments.size() != 3)
+      return false;
+    const Expr *One = Called.Object->IgnoreParenImpCasts();
+    const Expr *Other = Called.Arguments[1]->IgnoreParenImpCasts();
+    while (!atomicNamedBy(One)) {
+      const auto *Field = dyn_cast<MemberExpr>(One), *Same = dyn_cast<MemberExpr>(Other);
+      if (!Field || !Same || Field->isArrow() || Field->getMemberDecl() != Same->getMemberDecl())
+        return false;
+      One = Field->getBase()->IgnoreParenImpCasts();
+      Other = Same->getBase()->IgnoreParenImpCasts();
+    }
+    return isSameVariable(A.Context, One, Other) && !One->HasSideEffects(A.Context);
+  }
+
+  /// A reference into a deque or list survives a change at the front, but its index does not. So
+  /// there must be none between an element on the path and \p End.
+  bool keepsIndices(const Expr *End) const {
+    if (llvm::all_of(Elements, [](const Call &Each) {
+          return isKeyed(Each.objectType()) || standardName(Each.objectType()) == "vector";
+        }))
+      return true;
+    return llvm::none_of(In.nodesOf(End), [&](const Stmt *Node) {
+      std::optional<Call> Called = Node != End && !isOnPath(Node) ? asCall(Node) : std::nullopt;
+      if (!Called)
+        return false;
+      return A.Origin.effectsOfCall(In, *Called).usesTransactions() ||
+             (Called->method() && !Called->method()->isConst() && !Called->isConstructor() &&
+              Called->Object && hasEditor(Called->objectType()) && !isAccessor(Called->method()));
     });
+  }
+
+  /// Whether \p Element is only the source in `local = std::move(element)`, and that local then
+  /// keeps the value until the transaction has ended.
+  bool isMovedOutOfBlock(const Expr *Element) const {
+    std::optional<Call> Move = asCall(In.writtenParent(Element));
+    if (!Move || !Move->isStandard({"move"}) || Move->Arguments.size() != 1 ||
+        endsSilently(Element->getType()))
+      return false;
+    std::optional<Call> Assigned = asCall(In.writtenParent(Move->Node));
+    if (!Assigned || !Assigned->method() || !Assigned->method()->isMoveAssignmentOperator() ||
+        !Assigned->isLibrary() || !writesOnlyOnPath(Assigned->Node))
+      return false;
+    const auto *Target = dyn_cast<DeclRefExpr>(Assigned->Object->IgnoreParenImpCasts());
+    const auto *Local = Target ? dyn_cast<VarDecl>(Target->getDecl()) : nullptr;
+    const Stmt *Block = In.blockAround(Element), *Loop = In.loopAround(Element);
+    if (!Local || !Local->hasLocalStorage() || Local->getType()->isReferenceType() ||
+        atomicNamedBy(Target) || !Block || In.blockAround(In.parent(Block)) ||
+        In.declaresIn(Block, Local) || (Loop && In.contains(Block, Loop)) ||
+        runsInsideBlock(A, In) || callInBlock(A, In))
+      return false;
+    Places Kept = A.Origin.valueOf(In, Target);
+    return llvm::none_of(A.Origin.effectsOf(In, Block).Writes, [&](const Write &Made) {
+      return Made.Site != Assigned->Node && Kept.has(Made.To.In);
+    });
+  }
+
+  bool staysInField(const MemberExpr *Field) const {
+    if (isCast({CK_BitCast, CK_LValueBitCast}))
+      return false;
+    return !Field->getType().isTriviallyCopyableType(A.Context) ||
+           (!Used.Fate->Offsets && !isScalarGivenAway(Field));
+  }
+
+  /// Code that is given a reference into an array of plain bytes may take it for the start of a
+  /// buffer, with `memcpy` or a cast.
+  bool mayWriteBeyond(const Call &Access) const {
+    return isAmong(standardName(Access.objectType()), "vector basic_string") &&
+           Access.Node->getType().isTriviallyCopyableType(A.Context) &&
+           (isCast({CK_LValueBitCast}) || isScalarGivenAway(Access.Node));
+  }
+
+  bool isCast(std::initializer_list<CastKind> Kinds) const {
+    return llvm::any_of(Used.Fate->Reached, [&](const Stmt *Node) {
+      const auto *Cast = dyn_cast<CastExpr>(Node);
+      return Cast && llvm::is_contained(Kinds, Cast->getCastKind());
+    });
+  }
+
+  /// A scalar is trusted only to operators.
+  bool isScalarGivenAway(const Expr *Part) const {
+    return Part->getType()->isScalarType() &&
+           llvm::any_of(Used.Fate->Writes, [&](const Write &Made) {
+             std::optional<Call> Called = asCall(Made.Site);
+             return Called && Called->Node != Part && !isOnPath(Called->Node) &&
+                    !Called->isStandard({"swap", "exchange"});
+           });
   }
 
   /// Whether \p E, which leads to the element, is used in no way that could lead to another.
@@ -206,27 +301,26 @@ private:
 
   Analyser &A;
   const Code &In;
+  const Use &Used;
+  /// The calls of the path's Element steps.
+  SmallVector<Call, 2> Elements;
 };
 
 } // namespace
 
-bool isEditable(QualType Type) {
-  if (!isKeyed(Type) && !isAmong(standardName(Type), "vector deque list basic_string queue stack"))
-    return false;
-  // The elements of a `vector<bool>` have no address.
-  return isCopyable(Type) && !hasAtomicParts(Type) && !containsType(Type, [](QualType Part) {
-           return standardName(Part) == "vector" && typeArguments(Part).front()->isBooleanType();
-         });
-}
-
 void planEdits(Analyser &A, const Code &In, const Uses &All) {
-  EditPlanner Planner(A, In);
   for (const auto &[Name, Used] : All) {
-    Extent Own = Planner.extentOf(Used);
-    Extent &Merged = A.Result.Accesses.at(Name->getSourceRange()).Changes;
+    EditPlanner Planner(A, In, Used);
+    Extent Own = Planner.extent();
+    Access &Merged = A.Result.Accesses.at(Name->getSourceRange());
     auto [Known, IsFirst] = A.Extents.try_emplace(Name->getSourceRange(), false);
     Known->second |= containsContainer(Used.Name->getType()) && isCopyable(Used.Name->getType());
-    Merged = IsFirst || Merged == Own ? Own : Extent::Unknown;
+    if (IsFirst) {
+      Merged.Changes = Own;
+      Merged.Path = std::move(Planner.Path);
+    } else if (Merged.Changes != Own || Merged.Path != Planner.Path) {
+      Merged.Changes = Extent::Unknown;
+    }
   }
 }
 
@@ -236,6 +330,8 @@ void settleEdits(Analyser &A) {
     if (Plan.How != (Plan.Changes == Extent::Passing ? Mode::View : Mode::Write) ||
         Plan.Via != Access::Route::Transaction || Plan.MaybePlain || Plan.IsRvalue)
       Plan.Changes = Extent::Unknown;
+    if (Plan.Changes != Extent::Recorded)
+      Plan.Path.clear();
   }
 }
 

@@ -66,7 +66,7 @@ public:
     } else {
       entry &mine = open(where, kind_of<T, Links>(), intent::modify, name);
       if (!mine.written)
-        adopt(mine, new boxed<T>(where.object(read_committed(where))));
+        adopt(mine, new boxed<T>(object_to_read<use::passing>(where, read_committed(where))));
       return where.object(mine.own.get());
     }
   }
@@ -247,7 +247,7 @@ protected:
 
 private:
   template <use Use, class T> T &object_to_read(const storage<T> &where, word bits) {
-    if constexpr (may_be_editable<T>())
+    if constexpr (may_be_editable<T>() || may_be_editable_struct<T>)
       bits = is_editable(bits) ? protect(bits, Use) : bits;
     return where.object(bits);
   }

@@ -1,4 +1,5 @@
 // Which changes to a container are made in place, and the remarks on those that are not.
+// A `rollback` block is never a critical section, in which every change is made in place.
 // RUN: %stmcc -std=c++20 -Rstm-copy -Werror -fsyntax-only %s 2>&1 \
 // RUN:   | FileCheck --implicit-check-not=remark: %s
 // RUN: %stmcc -std=c++20 -Rstm-copy -Rno-stm-copy -fsyntax-only %s 2>&1 | count 0
@@ -104,7 +105,6 @@ void copied(int key) {
     auto at = m.begin();
     // CHECK: copies.stm.cpp:[[@LINE-1]]:{{.*}} remark: this copies the whole of 'm'
     at = m.erase(at);
-    // CHECK: copies.stm.cpp:[[@LINE-1]]:{{.*}} remark: this copies the whole of 'm'
     at->second.clear();
   }
   atomic<rollback> {

@@ -300,7 +300,8 @@ void add(int value) {
 void the_cost_follows_the_change() {
   for (int key = 0; key < 1000; ++key)
     atomic { table[key].value = key; }
-  add(0);
+  // The first change that may be discarded makes a copy.
+  atomic<rollback> { add(0), table[0].value = 0; }
   Counted::copies = 0;
   for (int i = 0; i < 20; ++i) {
     atomic {
@@ -341,8 +342,9 @@ void the_cost_follows_the_change_of_a_part() {
       store.notes.emplace(i, i), store.notes.emplace(-1, i), store.notes.erase(-1);
     }
   };
-  for (int i = 0; i < 1000; ++i)
+  for (int i = 1; i < 1000; ++i)
     change(i);
+  atomic<rollback> { change(0); }
   Counted::copies = 0;
   for (int i = 0; i < 10; ++i)
     atomic<rollback> {
@@ -351,8 +353,7 @@ void the_cost_follows_the_change_of_a_part() {
       if (i % 2 == 0)
         stm::cancel();
     }
-  // A run under STM_CHAOS repeats blocks.
-  expect(Counted::copies < (std::getenv("STM_CHAOS") ? 100000 : 500));
+  expect(Counted::copies < 2000);
   expect(store.count == 1050 && store.items.size() == 1050 && store.lines.at(1).size() == 1050);
   expect(store.best.size() == 1050 && store.notes.size() == 1050);
 }

@@ -142,8 +142,6 @@ private:
       // A reference into a node leads to no other.
       if (isKeyed(Called.objectType()) && Called.Node->isGLValue())
         return true;
-      if (isKeyed(Called.objectType()) && writesOnlyOnPath(Called.Node))
-        return true;
       return !Used.Fate->Offsets && !mayWriteBeyond(Called) &&
              llvm::all_of(Used.Fate->Reached,
                           [&](const Stmt *Node) { return staysOnElement(cast<Expr>(Node)); });

@@ -60,7 +60,6 @@ void parts_and_positions(int key) {
   atomic<rollback> {
     bag.items.push_back(++bag.count);
     bag.lists[key].pop_front();
-    std::sort(bag.items.begin(), bag.items.end());
     v.reserve(9), v.resize(3), v.insert(v.begin(), key), v.erase(v.begin() + 1, v.end());
     heap.push(key), heap.pop();
     marks.insert(marks.end(), key), marks.erase(key);
@@ -93,6 +92,8 @@ void copied(int key) {
   atomic<rollback> { *(&v.front() + 1) = 0; }
   // CHECK: copies.stm.cpp:[[@LINE+1]]:{{.*}} remark: this copies the whole of 'bag'
   atomic<rollback> { bag.add(1); }
+  // CHECK: copies.stm.cpp:[[@LINE+1]]:{{.*}} remark: this copies the whole of 'items'
+  atomic<rollback> { bag.items.assign(3, 0); }
   // CHECK: copies.stm.cpp:[[@LINE+1]]:{{.*}} remark: this copies the whole of 'bag'
   atomic<rollback> { wipe(bag.count); }
   // CHECK: copies.stm.cpp:[[@LINE+1]]:{{.*}} remark: this copies the whole of 'bag'

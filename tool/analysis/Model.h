@@ -92,6 +92,8 @@ struct Access {
     Kind Is;
     Span Where;
     Span Object = {};
+    /// For Whole, the name of the field if it has a container that is no string.
+    std::string Copied = {};
     bool operator==(const Step &Other) const { return Is == Other.Is && Where == Other.Where; }
   };
 

@@ -93,6 +93,10 @@ private:
     if (!keepsIndices(Part))
       return false;
     Path.push_back({How, Part->getSourceRange()});
+    if (How == Step::Kind::Whole && containsType(Part->getType(), [](QualType Inside) {
+          return hasEditor(Inside) && standardName(Inside) != "basic_string";
+        }))
+      Path.back().Copied = cast<MemberExpr>(Part)->getMemberDecl()->getName();
     return true;
   }
 
@@ -337,9 +341,14 @@ void remarkOnCopies(Analyser &A) {
   for (auto [Where, IsContainer] : A.Extents) {
     const Access &Plan = A.Result.Accesses.at(Where);
     auto InPlace = A.ChangedInPlace.find(Where);
-    if (IsContainer && Plan.How == Mode::Write && Plan.Changes == Extent::Unknown &&
-        (InPlace == A.ChangedInPlace.end() || !InPlace->second))
-      A.Report.remarkOnCopy(Where.Begin, "this copies the whole of '" + Plan.Name +
+    if (!IsContainer || Plan.How != Mode::Write ||
+        (InPlace != A.ChangedInPlace.end() && InPlace->second))
+      continue;
+    std::string Copied = Plan.Changes == Extent::Unknown ? Plan.Name
+                         : Plan.Path.empty()             ? ""
+                                                         : Plan.Path.back().Copied;
+    if (!Copied.empty())
+      A.Report.remarkOnCopy(Where.Begin, "this copies the whole of '" + Copied +
                                              "', as it is not a change that can be made in place");
   }
 }

@@ -372,19 +372,6 @@ void an_inner_block_undoes_writes_through_references_to_parts() {
       orelse {}
     }
   expect(state.count == 3 && state.by_user.at(1).orders.size() == 3);
-
-  for (char letter : {'x', 'y', 'z'})
-    atomic {
-      state.name.resize(100, 'a');
-      char &first = state.name[0];
-      atomic {
-        state.name.assign(50, 'b');
-        retry;
-      }
-      orelse {}
-      first = letter;
-    }
-  expect(state.name == 'z' + std::string(99, 'a'));
 }
 
 void a_job_outlives_the_block_that_takes_it() {

@@ -16,14 +16,6 @@ template <class Target, links Links> struct edited_variable {
   const char *name;
 };
 
-/// Whether put_back() leaves the elements of a vector or string where they are, and cannot throw.
-template <class T> constexpr bool can_refill_buffer() noexcept {
-  if constexpr (keeps_elements<T>() && has<T, member::capacity> && !has_own_allocator<T>())
-    return !keeps_elements<typename T::value_type>() || can_refill_buffer<typename T::value_type>();
-  else
-    return false;
-}
-
 /// The editor that suits the type of the part. It is defined in edits.h.
 template <class Variable, class Route>
 auto editor_for(const Variable &variable, const Route &route, typename Route::part *part);
@@ -57,9 +49,7 @@ public:
     } else if (own.template needs<saved>()) {
       own.template record<saved>(
           []([[maybe_unused]] T &to, [[maybe_unused]] auto &&old) {
-            if constexpr (!is_for_copy<decltype(old)> && can_refill_buffer<T>())
-              detail::put_back(to, old.value);
-            else if constexpr (can_restore<T>)
+            if constexpr (can_restore<T>)
               detail::restore_element<T>(to, std::forward<decltype(old)>(old).value);
           },
           nothing(), detail::duplicate(own.value));

@@ -104,6 +104,7 @@ class Statements:
             (2, lambda: self._output(scope)),
             (5 if scope.in_block else 1, lambda: self._exit(scope)),
             (4, lambda: self._short_block(scope)),
+            (0 if scope.in_block else 4, lambda: self._edits(scope)),
             (3 * nests, lambda: "atomic " + self._braces(replace(scope, in_block=True))),
             (2 * nests, lambda: self._discardable_block(scope)),
             (nests, lambda: self._reader(scope)),
@@ -149,6 +150,25 @@ class Statements:
         if self.dice.chance(0.3):
             lines.insert(self.dice.randint(0, 1), self._exit(scope, simple=True))
         return "atomic " + braces("\n".join(lines))
+
+    def _edits(self, scope: Scope) -> str:
+        """Repeats a block on one container, since only a later run can edit it in place."""
+        expressions = Expressions(self.dice, scope)
+        expressions.depth = 2
+        kind = self.dice.choice([Kind.STRING, Kind.VECTOR, Kind.MAP, Kind.STORE, Kind.STORE])
+        # The globals come first, and one of each kind is atomic.
+        target = next(variable for variable in scope.variables if variable.kind == kind)
+        forms = [form for form in CHANGES[kind] + CHANGES_IN_BLOCK.get(kind, []) if "#" not in form]
+        first, second = (
+            " ".join(expressions.fill(form, target) for form in self.dice.choices(forms, k=2))
+            for _ in range(2)
+        )
+        run = self.dice.name("run")
+        inner = either("atomic", f"if ({run} % 2 == 0)") + " " + braces(
+            second + either(f" if ({run} % 2 != 0) stm::cancel();", ""))
+        outer = either("atomic", f"if ({run} % 3 != 1)") + " " + braces(
+            f"{first}\n{inner}" + either(f"\nif ({run} % 3 == 1) stm::cancel();", ""))
+        return f"for (unsigned {run} = 0; {run} < 6; ++{run}) " + braces(outer)
 
     def _discardable_block(self, scope: Scope) -> str:
         """Work that is done and then discarded, where the plain program does not start it.

@@ -18,15 +18,23 @@ CHANGES = {
                  "{ auto [x, y] = @; $p += x - y; }"],
     Kind.STRING: ["@ += char('a' + $v % 26U);", '@.append("bc");', "@ = #;", "@.swap(#);",
                   "@ = std::to_string($v);", "@[0] = char('A' + $v % 26U);",
+                  '@.insert(1, "fg");', "@.erase(1, $v % 4U);",
                   '@ = #.substr(0, 20) + "d";',
                   '{ std::string taken = std::move(@); @ = "e"; # = std::move(taken); }'],
     Kind.VECTOR: ["@.push_back($v);", "@.push_back($e);", "@ = #;", "@ = {$v, $v};",
                   "if (@.size() > 1) @.pop_back();", "if (@.size() > 1) @.erase(@.begin());",
                   "std::sort(@.begin(), @.end());", "std::reverse(@.begin(), @.end());",
-                  "for (auto &element : @) element ^= 9U;", "@.resize($v % 5U + 1U);",
+                  "for (auto &element : @) element ^= 9U;", "@.resize($v % 5U * 70U + 1U);",
+                  "@.insert(@.begin() + 1, $v);", "@.insert(@.end(), {$v, 4U});", "@.reserve(300);",
+                  "if (@.size() > 3) @.erase(@.begin() + 1, @.begin() + 3);",
                   "for (unsigned element : @) $w += element;"],
     Kind.MAP: ["@.erase($v % 4U);", "@.emplace($v % 4U, $v);", "@ = #;",
-               "for (auto &[key, value] : @) value += key;"],
+               "for (auto &[key, value] : @) value += key;", "@.insert(@.end(), {$v % 9U, 1U});"],
+    Kind.STORE: ["@.best.push($v);", "if (@.best.size() > 1) @.best.pop();", "@ = #;",
+                 "@.events.emplace($v % 3U, $v);", "@.events.erase($v % 3U);",
+                 "@.recent.push_back($v);", "@.recent.reverse();", "@.users.erase($v % 3U);",
+                 "@.users[$v % 3U].orders.push_back($v);", "@.users[1U].orders.resize($v % 4U);",
+                 "@.users[2U].orders.insert(@.users[2U].orders.begin(), 6U);"],
     Kind.OPTIONAL: ["@ = $v;", "@.reset();", "if (@) *@ += $v;", "@ = #;"],
     Kind.VARIANT: ["@ = unsigned($v);", "@ = Point{$v, $v};", "@.emplace<0>(unsigned($v));",
                    "@ = #;", "if (@.index() == 0) std::get<0>(@) += $v;"],
@@ -36,6 +44,12 @@ CHANGES_IN_BLOCK = {
     Kind.WORD: ["{ unsigned &alias = @; alias += $v; # ^= 1U; $p += alias; }"],
     Kind.VECTOR: ["{ auto &alias = @; alias.push_back($v); #.back() += 1U; }"],
     Kind.MAP: ["if (auto found = @.find($v % 4U); found != @.end()) found->second += $v;"],
+    Kind.STORE: [
+        "@.recent.splice(@.recent.begin(), @.recent, std::prev(@.recent.end()));",
+        "for (auto at = @.events.begin(); at != @.events.end();) "
+        "at = at->second % 2U ? @.events.erase(at) : std::next(at);",
+        "{ auto &users = @.users; @.users[1U].orders.push_front(2U); users.erase(1U); }",
+    ],
 }
 OTHER_CHANGES = [
     "cursor = cursor->next;",
@@ -90,6 +104,7 @@ class Statements:
             (2, lambda: self._output(scope)),
             (5 if scope.in_block else 1, lambda: self._exit(scope)),
             (4, lambda: self._short_block(scope)),
+            (0 if scope.in_block else 4, lambda: self._edits(scope)),
             (3 * nests, lambda: "atomic " + self._braces(replace(scope, in_block=True))),
             (2 * nests, lambda: self._discardable_block(scope)),
             (nests, lambda: self._reader(scope)),
@@ -135,6 +150,25 @@ class Statements:
         if self.dice.chance(0.3):
             lines.insert(self.dice.randint(0, 1), self._exit(scope, simple=True))
         return "atomic " + braces("\n".join(lines))
+
+    def _edits(self, scope: Scope) -> str:
+        """Repeats a block on one container, since only a later run can edit it in place."""
+        expressions = Expressions(self.dice, scope)
+        expressions.depth = 2
+        kind = self.dice.choice([Kind.STRING, Kind.VECTOR, Kind.MAP, Kind.STORE, Kind.STORE])
+        # The globals come first, and one of each kind is atomic.
+        target = next(variable for variable in scope.variables if variable.kind == kind)
+        forms = [form for form in CHANGES[kind] + CHANGES_IN_BLOCK.get(kind, []) if "#" not in form]
+        first, second = (
+            " ".join(expressions.fill(form, target) for form in self.dice.choices(forms, k=2))
+            for _ in range(2)
+        )
+        run = self.dice.name("run")
+        inner = either("atomic", f"if ({run} % 2 == 0)") + " " + braces(
+            second + either(f" if ({run} % 2 != 0) stm::cancel();", ""))
+        outer = either("atomic", f"if ({run} % 3 != 1)") + " " + braces(
+            f"{first}\n{inner}" + either(f"\nif ({run} % 3 == 1) stm::cancel();", ""))
+        return f"for (unsigned {run} = 0; {run} < 6; ++{run}) " + braces(outer)
 
     def _discardable_block(self, scope: Scope) -> str:
         """Work that is done and then discarded, where the plain program does not start it.

@@ -4,6 +4,9 @@
 // before it waits for long itself, it gives copies back. No cycle of waits can then include it.
 #include "attempt/attempt.h"
 #include "edits/editable_box.h"
+#include "peers/gate.h"
+#include "peers/roster.h"
+#include "reclaim/boxes.h"
 
 namespace stm::detail {
 namespace {
@@ -38,6 +41,45 @@ word copy_value(descriptor &tx, word committed, const edit_kind &edits, const vo
   const std::size_t size = edits.size_if_large(value);
   note_copy(tx, size, is_due_to_race);
   return edits.copy(value, size != 0 && will_be_edited);
+}
+
+bool is_large(descriptor &tx, const cell &where, const edit_kind &edits, const void *first) {
+  const word bits = tx.read_bits(where, nullptr);
+  return !is_editable(bits) && edits.size_if_large(bits != 0 ? value_in(bits) : first) != 0;
+}
+
+bool has_related_company(const descriptor &tx) noexcept {
+  for (const participant &thread : on_roster<>())
+    if (&thread != &tx && is_related(thread, tx.blocks.outermost().place->footprint))
+      return true;
+  return false;
+}
+
+/// Moves a large value into an editable box, which spares its first edit a copy. The readers of
+/// other boxes leave no trace, so no related transaction may be running. Those that start meanwhile
+/// find the variable locked. Its version stays, as its value does.
+void try_to_make_editable(descriptor &tx, entry &mine, const value_kind &kind,
+                          const edit_kind &edits, const void *first) {
+  const auto &where = static_cast<const box_cell &>(*mine.where);
+  if (has_related_company(tx) || !hold(tx, mine))
+    return;
+  box *old = nullptr;
+  {
+    where.lock.lock_held();
+    struct unlocker {
+      versioned_lock &lock;
+      ~unlocker() { sync::releasing(lock), lock.unlock(lock.load().unlocked()); }
+    } const at_end{where.lock};
+    const word bits = step::load(where.current);
+    void *value = bits != 0 ? value_in(bits) : const_cast<void *>(first);
+    if (is_editable(bits) || where.lock.load().version() > tx.snapshot.time() ||
+        (has_related_company(tx) && !step::omits(step::safeguard::wait_for_related)) ||
+        is_viewed(where) || edits.size_if_large(value) == 0)
+      return;
+    old = bits != 0 ? box_at(bits) : anchor_of(where, kind);
+    step::store(where.current, edits.take(value));
+  }
+  release(old);
 }
 
 word adopt_box(entry &mine, word own) noexcept {
@@ -99,6 +141,8 @@ word transaction::open_to_edit(const cell &where, const value_kind &kind, const 
   const bool wants_to_take = !mine.written && !is_readonly() && may_take(tx);
   if (wants_to_take && is_editable(step::load(where.value())))
     hold(tx, mine);
+  else if (wants_to_take && !has_unprotected_view_ && is_large(tx, where, edits, first))
+    try_to_make_editable(tx, mine, kind, edits, first);
   if (open(where, kind, intent::modify, name).written)
     return mine.own.get();
 

@@ -60,7 +60,7 @@ word try_take(word committed, const void *own_slots, word now) {
     for (backoff pause; has_readers(committed, own_slots); pause())
       if (pause.is_napping())
         return 0;
-  const word own = state.kind->take(committed);
+  const word own = state.kind->take(value_in(committed));
   until_return.next = edit_state::taken;
 
   edit_state &mine = edit_state_of(own);

@@ -300,8 +300,7 @@ void add(int value) {
 void the_cost_follows_the_change() {
   for (int key = 0; key < 1000; ++key)
     atomic { table[key].value = key; }
-  // The first change that may be discarded makes a copy.
-  atomic<rollback> { add(0), table[0].value = 0; }
+  add(0);
   Counted::copies = 0;
   for (int i = 0; i < 20; ++i) {
     atomic {
@@ -344,7 +343,7 @@ void the_cost_follows_the_change_of_a_part() {
   };
   for (int i = 1; i < 1000; ++i)
     change(i);
-  atomic<rollback> { change(0); }
+  change(0);
   Counted::copies = 0;
   for (int i = 0; i < 10; ++i)
     atomic<rollback> {

@@ -47,7 +47,7 @@ add_exploration(TwoPreemptions --bound=2
   flat/flat flat-discarded/transfer flat-throwing/audit reuse-address/meet-successor
   edit/view-list edit-after-reading/edit-after-reading edit-and-lock/lock-and-edit
   edit/view-list-cautiously
-  section/view-list moving-section/view-owners move/pin-owners move-irrevocably/lock-ab)
+  edit-first/view-first section/view-list moving-section/view-owners move/pin-owners move-irrevocably/lock-ab)
 add_exploration(ThreeThreads
   copy-a/copy-b/audit recycle/increment/audit pop/push/traverse signal/await/await-either
   take/transfer/traverse-readonly lock-ab/lock-ba/priority handlers/commute/quiesce

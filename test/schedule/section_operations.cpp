@@ -4,6 +4,7 @@
 #include "os/platform.h"
 #include "world.h"
 
+#include <stm/lowered/edits.h>
 #include <stm/lowered/sections.h>
 
 namespace schedule {
@@ -61,6 +62,20 @@ template <unsigned Options> void move_unannounced(client &self, world &w) {
   self.block<Options>([&] { self.update(w.b), rotate(self, w, w.owners), self.update(w.a); });
 }
 
+/// Unlike the operations on edits, it finds the list in the variable itself.
+void edit_first(client &self, world &w) {
+  self.block<option::brief>([&] {
+    const auto editor = detail::edit(*detail::running(), w.list.var(), "list");
+    self.note(access::read, w.list, editor.unchanged());
+    editor.pop_front(), editor.push_back(w.fresh_number());
+    self.note(access::write, w.list, editor.unchanged());
+  });
+}
+
+void view_first(client &self, world &w) {
+  self.block([&] { look(self, w.list), self.get(w.a), look(self, w.list); });
+}
+
 void view_owners(client &self, world &w) {
   self.block([&] { self.get(w.a), self.get(w.b), look(self, w.owners); });
 }
@@ -84,6 +99,8 @@ std::vector<operation> section_operations() {
       {"move", move_exclusively},
       {"move-unannounced", move_unannounced<option::none>, needs::no_stall},
       {"move-irrevocably", move_unannounced<option::irrevocable>, needs::no_stall},
+      {"edit-first", edit_first},
+      {"view-first", view_first},
       {"view-owners", view_owners},
       {"pin-owners", pin_owners},
   };

@@ -2,7 +2,8 @@
 
 A variable prints as its committed value, followed by the tentative one if the selected thread's
 transaction has written it. The printers only read memory, so they work on core files too. They
-follow the layouts in include/stm/detail/values/storage.h and logs/write_set.h.
+follow the layouts in include/stm/detail/: values/storage.h, logs/write_set.h and attempt/section.h.
+A value that is being changed in place has no committed one to show.
 """
 
 from typing import Any, Optional
@@ -16,13 +17,21 @@ EDITABLE_TAG = 1
 
 
 def written_copy(variable: Any) -> Any:
-    """The word in which the running transaction keeps its write to a variable, or None."""
+    """The word in which the running transaction keeps its write to a variable, and whether a box
+    is changed in place; or None."""
     try:
         transaction = gdb.parse_and_eval("'stm::detail::this_thread'.running")
-        entry = transaction["writes"]["newest_"] if transaction else None
+        if not transaction:
+            return None
+        section = transaction["section"]
+        for index in range(section["end_"] - section["slots_"][0].address):
+            slot = section["slots_"][index]
+            if int(slot["where"]) == int(variable.address) and slot["written"]:
+                return slot["own"], True
+        entry = transaction["writes"]["newest_"]
         while entry:
             if int(entry["where"]) == int(variable.address) and entry["written"]:
-                return entry["own"]
+                return entry["own"], bool(entry["taken"] or entry["in_place"])
             entry = entry["older"]
     except (gdb.error, TypeError):
         pass  # The program has not started, or the variable has no address.
@@ -39,28 +48,30 @@ class VariablePrinter:
         self.is_boxed = self.storage.type.strip_typedefs().fields()[0].name.endswith("box_cell")
 
     def in_box(self, address: int) -> Any:
+        if not address:
+            return self.storage["first"]
         offset = max(BOX_HEADER_BYTES, self.type.alignof)
         return gdb.Value((address & ~EDITABLE_TAG) + offset).cast(self.type.pointer()).dereference()
 
     def committed(self) -> Any:
         if not self.is_boxed:
             return self.storage["first"]["value"]
-        box = int(self.storage["current"])
-        return self.in_box(box) if box else self.storage["first"]
+        return self.in_box(int(self.storage["current"]))
 
-    def tentative(self) -> Any:
-        own = written_copy(self.variable)
-        if own is None:
-            return None
+    def tentative(self, own: Any) -> Any:
         if self.is_boxed:
             return self.in_box(int(own.address.cast(self.storage["current"].type.pointer())[0]))
         return own.address.cast(self.type.pointer()).dereference()
 
     def to_string(self) -> Any:
-        tentative = self.tentative()
-        if tentative is None:
+        written = written_copy(self.variable)
+        if written is None:
             return self.committed()
-        return f"{self.committed().format_string()} (tentative: {tentative.format_string()})"
+        own, is_in_place = written
+        tentative = self.tentative(own).format_string()
+        if self.is_boxed and is_in_place:
+            return f"{tentative} (in place)"
+        return f"{self.committed().format_string()} (tentative: {tentative})"
 
 
 class ReferencePrinter:

@@ -7,13 +7,17 @@ namespace stm::detail {
 
 /// `How` is made of `usage::writes` and `usage::defers`.
 template <unsigned char How, class X>
-STM_INLINE inline listed_variable listed(const X &x) noexcept {
-  using T = typename X::value_type;
-  constexpr unsigned char by_type =
-      (is_word<T> ? 0 : usage::boxed) | (reach_of<T>() != reach::nothing ? usage::links : 0);
-  // Only an editor's records can keep what a change removes.
-  constexpr bool is_possible = (How & usage::defers) == 0 || can_edit<T>();
-  return {detail::cell_of(x), How | by_type | (is_possible ? 0 : usage::needs_copy)};
+STM_INLINE inline listed_variable listed([[maybe_unused]] const X &x) noexcept {
+  if constexpr (is_tracked<X>) {
+    using T = typename X::value_type;
+    constexpr unsigned char by_type =
+        (is_word<T> ? 0 : usage::boxed) | (reach_of<T>() != reach::nothing ? usage::links : 0);
+    // Only an editor's records can keep what a change removes.
+    constexpr bool is_possible = (How & usage::defers) == 0 || can_edit<T>();
+    return {detail::cell_of(x), How | by_type | (is_possible ? 0 : usage::needs_copy)};
+  } else {
+    return {nullptr, How}; // It is plain in this instantiation.
+  }
 }
 
 /// Whether the running transaction may have used transaction::reach_in_place().

@@ -101,7 +101,9 @@ public:
 
   /// A block that only reads gains by locking only while its thread also writes. Each snapshot
   /// would then close the tick, and make the next writer scan. Otherwise readers should overlap.
-  STM_INLINE bool suits_reader() noexcept { return reads_left_ != 0 && (--reads_left_, true); }
+  STM_INLINE bool suits_reader() noexcept {
+    return std::exchange(reads_left_, reads_left_ != 0 ? reads_left_ - 1 : 0) != 0;
+  }
   void note_writer() noexcept { reads_left_ = 64; }
 
   word version = 0;          ///< Of its commit, if it may write.

@@ -202,6 +202,7 @@ public:
     reads.begin_attempt((options & option::unlogged) != 0);
     writes.allow_inline((options & option::inherited) == 0);
     this_thread.running = this;
+    has_unprotected_view_ = false;
     footprint.announce(blocks_footprint);
     reads.allow_inline_at(snapshot.begin());
   }
@@ -261,14 +262,20 @@ protected:
   ~transaction() = default;
 
   mode mode_ = mode::bare;
+  /// The attempt may have a lasting reference into a box that is not editable.
+  bool has_unprotected_view_ = false;
 
 private:
   template <use Use, class T> T &object_to_read(const storage<T> &where, const char *name) {
     return object_at<Use>(where, read_bits(where, name));
   }
   template <use Use, class T> T &object_at(const storage<T> &where, word bits) {
-    if constexpr (may_be_editable<T>() || may_be_editable_struct<T>)
-      bits = is_editable(bits) ? protect(bits, Use) : bits;
+    if constexpr (may_be_editable<T>() || may_be_editable_struct<T>) {
+      if (is_editable(bits))
+        bits = protect(bits, Use);
+      else if (Use == use::lasting)
+        has_unprotected_view_ = true;
+    }
     return where.object(bits);
   }
 

@@ -89,6 +89,15 @@ template <int Depth> constexpr bool can_copy_arguments(const void * /*holder*/) 
   return true;
 }
 
+/// Whether a copy of a T copies objects of its `value_type`, and nothing else that matters.
+template <class T> constexpr bool holds_value_type() noexcept {
+  if constexpr (std::is_trivially_copyable_v<T> || !is_standard<T>)
+    return detail::is_named<T>("stm::var<");
+  else
+    return is_container<T> || is_optional<T> || is_adaptor<T>() ||
+           (has<T, member::tuple_size> && has<T, member::value_type>);
+}
+
 /// Whether a copy would compile. A container declares a copy constructor whatever it holds.
 template <class Qualified, int Depth> constexpr bool can_copy() noexcept {
   using T = std::remove_cv_t<std::remove_all_extents_t<Qualified>>;
@@ -96,13 +105,10 @@ template <class Qualified, int Depth> constexpr bool can_copy() noexcept {
     return std::is_copy_constructible_v<T>;
   else if constexpr (has<T, member::parts>)
     return detail::can_copy_fields<T, Depth - 1>(member::parts<T>());
-  else if constexpr (std::is_trivially_copyable_v<T> ||
-                     (!is_standard<T> && !detail::is_named<T>("stm::var<")))
-    return true;
-  else if constexpr (is_container<T> || is_optional<T> || is_adaptor<T>() || !is_standard<T> ||
-                     (has<T, member::tuple_size> && has<T, member::value_type>))
+  else if constexpr (detail::holds_value_type<T>())
     return detail::can_copy<typename T::value_type, Depth - 1>();
-  else if constexpr (has<T, member::tuple_size> || has<T, member::alternatives>)
+  else if constexpr (is_standard<T> && !std::is_trivially_copyable_v<T> &&
+                     (has<T, member::tuple_size> || has<T, member::alternatives>))
     return detail::can_copy_arguments<Depth - 1>(static_cast<const T *>(nullptr));
   else
     return true;

@@ -25,7 +25,7 @@ struct change : immovable {
 
 /// What the runtime must know of a container's type. The boxes are given as value words.
 struct edit_kind {
-  word (*take)(word from);
+  word (*take)(void *value);
   word (*copy)(const void *value, bool is_editable);
   /// The box `to` has been taken from.
   void (*refill)(word from, word to) noexcept;
@@ -137,13 +137,14 @@ template <class T> struct editable_box {
   static T &value(word bits) noexcept { return *static_cast<T *>(value_in(bits)); }
 
   static word adopt(word bits) noexcept { return box_at(bits)->destroy = destroy_editable, bits; }
-  static word take(word from) {
+  static word take(void *source) {
+    T &from = *static_cast<T *>(source);
     if constexpr (may_be_editable_struct<T> && !std::is_nothrow_move_constructible_v<T>) {
       // Moving a deque allocates, and a failure would lose the fields that were moved before it.
       const word own = adopt(make(T()));
-      return value(own) = std::move(value(from)), own;
+      return value(own) = std::move(from), own;
     } else {
-      return adopt(make(std::move(value(from))));
+      return adopt(make(std::move(from)));
     }
   }
   static word copy(const void *source, bool is_editable) {
@@ -159,7 +160,7 @@ template <class T> struct editable_box {
   static void clear(word bits) noexcept {
     if constexpr (may_be_editable_struct<T>) {
       // Without memory, the value lasts as long as its box.
-      STM_TRY { free(take(bits)); }
+      STM_TRY { free(take(value_in(bits))); }
       STM_CATCH_ALL {}
     } else {
       elements_of(value(bits)).clear();

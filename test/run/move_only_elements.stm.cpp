@@ -70,9 +70,27 @@ void only_claims_to_be_copyable() {
   expect(batches.pop()->front()->value == 2);
 }
 
+void queues_compose() {
+  stm::queue<std::packaged_task<int()>> in, out;
+  in.push(std::packaged_task<int()>([] { return 7; }));
+  std::optional<std::packaged_task<int()>> task;
+  atomic { out.push(*in.pop()); }
+  atomic { task = out.pop(); }
+  (*task)();
+  expect(task->get_future().get() == 7);
+}
+
+void members_are_not_overloaded() {
+  stm::queue<int> numbers;
+  std::thread(&stm::queue<int>::push, &numbers, 1).join();
+  expect(numbers.pop() == 1);
+}
+
 int main() {
   thread_pool();
   moves_in_blocks();
   only_claims_to_be_copyable();
+  queues_compose();
+  members_are_not_overloaded();
   expect(Counted::alive == 0);
 }

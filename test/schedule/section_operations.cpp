@@ -28,19 +28,20 @@ template <class T> void rotate(client &self, world &w, named<T> &x) {
 template <class T> void look(client &self, named<T> &x) { self.note(access::read, x, x.read()); }
 
 void section(client &self, world &w) {
-  self.section({listed<usage::writes>(w.list), listed<usage::writes>(w.a)},
+  self.section({listed<usage::writes>(w.list.var()), listed<usage::writes>(w.a.var())},
                [&] { self.update(w.a), rotate(self, w, w.list); });
 }
 
 void reading_section(client &self, world &w) {
   detail::own_transaction().section.note_writer();
-  self.section<option::no_writes>({listed<usage::reads>(w.a), listed<usage::reads>(w.list)},
-                                  [&] { look(self, w.list), self.get(w.a); });
+  self.section<option::no_writes>(
+      {listed<usage::reads>(w.a.var()), listed<usage::reads>(w.list.var())},
+      [&] { look(self, w.list), self.get(w.a); });
 }
 
 /// The inner block widens it.
 void waiting_section(client &self, world &w) {
-  self.section({listed<usage::reads>(w.signal), listed<usage::writes>(w.list)}, [&] {
+  self.section({listed<usage::reads>(w.signal.var()), listed<usage::writes>(w.list.var())}, [&] {
     if (self.get(w.signal) == 0)
       return client::retry();
     self.inner([&] { rotate(self, w, w.list); });
@@ -48,7 +49,7 @@ void waiting_section(client &self, world &w) {
 }
 
 void moving_section(client &self, world &w) {
-  self.section<exclusive>({listed<usage::writes>(w.owners), listed<usage::writes>(w.b)},
+  self.section<exclusive>({listed<usage::writes>(w.owners.var()), listed<usage::writes>(w.b.var())},
                           [&] { rotate(self, w, w.owners), self.update(w.b); });
 }
 

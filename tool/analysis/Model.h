@@ -248,6 +248,8 @@ struct Statement {
 
 enum class Save {
   Whole,
+  /// The whole of an object that is only moved from.
+  Source,
   Length,
   Entries,
   /// What a pointer, smart pointer or iterator refers to.

@@ -38,6 +38,8 @@ StringRef nameOf(Save How) {
   switch (How) {
   case Save::Whole:
     return "save";
+  case Save::Source:
+    return "save_source";
   case Save::Length:
     return "save_length";
   case Save::Entries:

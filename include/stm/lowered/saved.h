@@ -138,6 +138,9 @@ public:
     return object;
   }
 
+  /// For an object that is moved from, which destroys nothing.
+  template <class T> T &save_source(T &object) { return may_restore_ ? save(object) : object; }
+
   /// For a pointer, a smart pointer or an iterator. It may be null, but not past the end.
   template <class P> std::conditional_t<std::is_scalar_v<P>, P, P &&> save_pointee(P &&pointer) {
     using Pointer = std::remove_cv_t<std::remove_reference_t<P>>;

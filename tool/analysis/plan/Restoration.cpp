@@ -289,12 +289,14 @@ private:
         (!IsOne && llvm::any_of(Parts, [](const Target &Part) { return Part.IsElement; }) &&
          !llvm::all_of(Parts, CannotMoveOthers)))
       return false;
+    bool IsSource =
+        llvm::all_of(All, [](const Change &Each) { return Each.Made->Operand->isXValue(); });
     for (const Target &Part : Parts) {
       const auto *Named = dyn_cast<DeclRefExpr>(Part.Lvalue);
       if (Named && Named->getDecl() == Root && isOwnScalar(Root) && !Part.IsPointer)
         Plan.SavedScalars.insert(Root->getNameAsString());
       else
-        save(Part.Lvalue, Part.IsPointer ? Save::Pointee : Save::Whole);
+        save(Part.Lvalue, Part.IsPointer ? Save::Pointee : IsSource ? Save::Source : Save::Whole);
     }
     for (const Change &Each : All)
       if (dangles(Each, Each.Targets[0].Type))

@@ -133,7 +133,8 @@ public:
 
   template <class T> T &save(T &object) {
     if constexpr (is_restorable<T> || (is_string_stream<T> && !std::is_const_v<T>))
-      if (may_restore_ || !owns_nothing_noticed(object))
+      if (may_restore_ ||
+          !(is_plain_memory<std::remove_all_extents_t<T>>() || detail::owns_nothing(object)))
         push_once<whole<T>>(object);
     return object;
   }
@@ -204,13 +205,6 @@ private:
         delete &self;
     }
   };
-
-  template <class T> static bool owns_nothing_noticed([[maybe_unused]] const T &object) noexcept {
-    if constexpr (is_named<T>("std::function<"))
-      return !object;
-    else
-      return is_plain_memory<std::remove_all_extents_t<T>>();
-  }
 
   /// An array or a class may be the storage of a placement `new`.
   template <class T> static void vacate(const void *object) noexcept {

@@ -41,6 +41,7 @@ template <class T> using unique_keys = typename T::insert_return_type;
 template <class T> using tuple_size = decltype(std::tuple_size<T>::value);
 template <class T> using value_type = typename T::value_type;
 template <class T> using size_type = typename T::size_type;
+template <class T> using use_count = decltype(std::declval<const T &>().use_count());
 template <class T> using container_type = typename T::container_type;
 template <class T> using alternatives = decltype(std::declval<T &>().valueless_by_exception());
 /// The compiler's mark on a class of the user's that fails can_assign() because of a field.
@@ -142,6 +143,16 @@ template <class T> constexpr bool can_assign() noexcept {
     return detail::can_assign_arguments(static_cast<const T *>(nullptr));
   else
     return true;
+}
+
+/// Whether the end of `item` is known to have no effect, as after a move from it.
+template <class T> bool owns_nothing([[maybe_unused]] const T &item) noexcept {
+  if constexpr (is_named<T>("std::function<"))
+    return !item;
+  else if constexpr (is_named<T>("std::shared_ptr<") && has<T, member::use_count>)
+    return item.use_count() == 0;
+  else
+    return false;
 }
 
 template <class T> T copy_with_capacity(const T &source) {

@@ -33,7 +33,7 @@ public:
       : variable_(variable), route_(route), part_(part) {}
 
   /// For a reference through which nothing is changed, but which must show the changes of others.
-  T &unchanged() const {
+  STM_INLINE T &unchanged() const {
     if constexpr (is_root)
       return variable_.open().value;
     else

@@ -5,20 +5,6 @@
 
 namespace stm::detail {
 
-namespace member {
-template <class T> using use_count = decltype(std::declval<const T &>().use_count());
-} // namespace member
-
-/// Whether the end of `item` is known to have no effect, as after a move from it.
-template <class T> bool owns_nothing([[maybe_unused]] const T &item) noexcept {
-  if constexpr (is_named<T>("std::function<"))
-    return !item;
-  else if constexpr (is_named<T>("std::shared_ptr<") && has<T, member::use_count>)
-    return item.use_count() == 0;
-  else
-    return false;
-}
-
 /// Its members give the editor of an element, where those of `Editor` give the element.
 template <class Editor> struct sequence_elements {
   auto operator[](std::size_t index) const { return editor.element(index); }
@@ -26,7 +12,7 @@ template <class Editor> struct sequence_elements {
     static_cast<void>(editor.unchanged().at(index));
     return editor.element(index);
   }
-  auto front() const { return editor.element(0); }
+  STM_INLINE auto front() const { return editor.element(0); }
   auto back() const { return editor.element(editor.unchanged().size() - 1); }
   auto top() const { return back(); }
 
@@ -105,14 +91,17 @@ public:
   value_type &top() const { return back(); }
 
   sequence_elements<ends_editor> within() const { return {*this}; }
-  auto element(size_type index) const {
+  STM_INLINE auto element(size_type index) const {
     return this->part(index_route<Route>{this->route(), index},
                       detail::element_at(elements_of(this->unchanged()), index));
   }
 
 protected:
-  T &grow_back() const { return grow_back(this->open()); }
-  template <class Recorder> static T &grow_back(const Recorder &own) {
+  STM_INLINE T &grow_back() const {
+    const auto own = this->open();
+    return own.may_undo() ? grow_back(own) : own.value;
+  }
+  template <class Recorder> static T &grow_back(Recorder own) {
     own.template record<length>(
         [](T &to, const length &old) {
           while (to.size() > old.place)

@@ -32,9 +32,9 @@ template <class Outer, class Field> struct field_route {
 };
 
 /// A list is only ever asked for one of its ends.
-template <class Sequence> auto &element_at(Sequence &all, std::size_t index) {
+template <class Sequence> STM_INLINE inline auto &element_at(Sequence &all, std::size_t index) {
   if constexpr (has<Sequence, member::subscript>)
-    return all[index];
+    return __builtin_constant_p(index) && index == 0 ? all.front() : all[index];
   else
     return index == 0 ? all.front() : all.back();
 }

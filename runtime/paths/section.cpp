@@ -31,6 +31,20 @@ enum class obstacle : unsigned char {
 /// The snapshot of the transaction that the thread last waited for in vain.
 __thread word stalled_snapshot __attribute__((tls_model("initial-exec")));
 
+/// The general path may have to copy the values, so the thread waits about as long as that would
+/// take.
+__thread instant patience __attribute__((tls_model("initial-exec")));
+
+instant cost_of_copies(variable_list variables) noexcept {
+  constexpr instant for_each_element = 200;
+  constexpr instant most = 200'000'000;
+  instant cost = 0;
+  for (const listed_variable &each : variables)
+    cost += each.weigh != nullptr ? for_each_element * static_cast<instant>(each.weigh(*each.where))
+                                  : 0;
+  return std::min(cost, most);
+}
+
 void unlock_unchanged(critical_section &section) noexcept {
   for (const slot &mine : section)
     if (mine.where != nullptr) {
@@ -98,7 +112,7 @@ obstacle lock_and_check(descriptor &tx, word footprint, variable_list variables,
   if (STM_UNLIKELY(section.version != section.clear_version))
     if (const obstacle found = check_older(tx, footprint, (written & usage::links) != 0);
         found != obstacle::none)
-      return found;
+      return patience = cost_of_copies(variables), found;
   constexpr unsigned changes_box = usage::writes | usage::boxed;
   for (const slot &mine : section)
     if ((mine.how & changes_box) == changes_box &&
@@ -121,9 +135,10 @@ obstacle try_open(descriptor &tx, word footprint, variable_list variables, bool 
 
 /// With the gate closed, no new readers come meanwhile. False if one seems stalled.
 bool outwait_readers(descriptor &tx, word footprint) noexcept {
+  const instant deadline = wait::now() + patience;
   for (backoff pause;
        const word oldest = find_older_reader(tx, transaction_snapshot::none, footprint); pause()) {
-    if (pause.is_napping())
+    if (pause.is_napping() && wait::now() >= deadline)
       return stalled_snapshot = oldest, false;
     if (!pause.is_spinning())
       make_room_for_preempted();
@@ -131,46 +146,65 @@ bool outwait_readers(descriptor &tx, word footprint) noexcept {
   return true;
 }
 
+/// With the gate closed, which it opens, neither new readers nor other sections get in the way.
+obstacle open_behind_gate(obstacle found, descriptor &tx, word footprint,
+                          variable_list variables) noexcept {
+  for (backoff pause;
+       (found == obstacle::locked || found == obstacle::older_reader) && !pause.is_napping();
+       pause()) {
+    found = found == obstacle::older_reader && !outwait_readers(tx, footprint)
+                ? obstacle::hopeless
+                : try_open(tx, footprint, variables, /*has_gate=*/true);
+    if (found == obstacle::none || step::is_explored)
+      break;
+  }
+  open_gate(footprint);
+  return found;
+}
+
 /// The general path is slower, but guarantees progress. So each wait here has a limit.
 bool open_after(obstacle found, descriptor &tx, const site &block,
                 variable_list variables) noexcept {
-  constexpr unsigned most_rounds = step::is_explored ? 2 : 96;
+  constexpr unsigned most_rounds = step::is_explored ? 2 : 256;
+  constexpr unsigned rounds_to_starve = step::is_explored ? 1 : 48;
   constexpr unsigned rounds_for_view = 4;
   constexpr instant patience_for_grace = 100'000;
   const word footprint = block.footprint;
   contention_backoff brief;
   backoff pause;
+  if (settings.stats && found == obstacle::locked)
+    count_conflict(block, nullptr);
   for (unsigned round = 0; found != obstacle::none && round < most_rounds; ++round) {
-    const bool has_gate = found == obstacle::older_reader && try_close_gate(footprint);
-    bool may_go_on = true;
+    const bool wants_gate =
+        found == obstacle::older_reader || (found == obstacle::locked && round >= rounds_to_starve);
+    if (wants_gate && try_close_gate(footprint)) {
+      found = open_behind_gate(found, tx, footprint, variables);
+      if (found != obstacle::locked)
+        continue;
+    }
     switch (found) {
     case obstacle::locked:
-      if (settings.stats && round == 0)
-        count_conflict(block, nullptr);
       brief.is_exhausted() ? pause() : brief();
       break;
     case obstacle::held:
     case obstacle::view:
-      may_go_on = found == obstacle::held ? !brief.is_exhausted() : round < rounds_for_view;
+      if (found == obstacle::held ? brief.is_exhausted() : round >= rounds_for_view)
+        return false;
       brief();
       break;
     case obstacle::gate:
     case obstacle::older_reader:
-      has_gate ? void(may_go_on = outwait_readers(tx, footprint)) : await_gate(footprint);
+      await_gate(footprint);
       break;
     case obstacle::privatization:
-      may_go_on = await_grace_period_for(global_clock.last_privatization(), patience_for_grace);
+      if (!await_grace_period_for(global_clock.last_privatization(), patience_for_grace))
+        return false;
       break;
     case obstacle::hopeless:
     case obstacle::none:
-      may_go_on = false;
-    }
-    if (may_go_on)
-      found = try_open(tx, footprint, variables, has_gate);
-    if (has_gate)
-      open_gate(footprint);
-    if (!may_go_on)
       return false;
+    }
+    found = try_open(tx, footprint, variables, /*has_gate=*/false);
   }
   return found == obstacle::none;
 }

@@ -5,6 +5,14 @@
 
 namespace stm::detail {
 
+template <class T> std::size_t weigh(const cell &where) noexcept {
+  constexpr std::size_t guess_for_struct = 20'000;
+  if constexpr (is_standard<T> && has<T, member::size>)
+    return static_cast<const storage<T> &>(where).object(step::load(where.value())).size();
+  else
+    return guess_for_struct;
+}
+
 /// `How` is made of `usage::writes` and `usage::defers`.
 template <unsigned char How, class X>
 STM_INLINE inline listed_variable listed([[maybe_unused]] const X &x) noexcept {
@@ -14,7 +22,10 @@ STM_INLINE inline listed_variable listed([[maybe_unused]] const X &x) noexcept {
         (is_word<T> ? 0 : usage::boxed) | (reach_of<T>() != reach::nothing ? usage::links : 0);
     // Only an editor's records can keep what a change removes.
     constexpr bool is_possible = (How & usage::defers) == 0 || can_edit<T>();
-    return {detail::cell_of(x), How | by_type | (is_possible ? 0 : usage::needs_copy)};
+    listed_variable made{detail::cell_of(x), How | by_type | (is_possible ? 0 : usage::needs_copy)};
+    if constexpr ((How & usage::writes) != 0 && !is_word<T>)
+      made.weigh = weigh<T>;
+    return made;
   } else {
     return {nullptr, How}; // It is plain in this instantiation.
   }

@@ -21,6 +21,8 @@ inline constexpr unsigned char needs_copy = 1U << 4; ///< The block cannot be a 
 struct listed_variable {
   const cell *where; ///< Null for a plain referent.
   unsigned char how;
+  /// For one that is written and locked: about how many elements a copy would have. May be null.
+  std::size_t (*weigh)(const cell &) noexcept = nullptr;
 };
 
 struct variable_list {

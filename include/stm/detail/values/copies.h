@@ -41,6 +41,7 @@ template <class T> using unique_keys = typename T::insert_return_type;
 template <class T> using tuple_size = decltype(std::tuple_size<T>::value);
 template <class T> using value_type = typename T::value_type;
 template <class T> using size_type = typename T::size_type;
+template <class T> using size = decltype(std::declval<const T &>().size());
 template <class T> using use_count = decltype(std::declval<const T &>().use_count());
 template <class T> using container_type = typename T::container_type;
 template <class T> using alternatives = decltype(std::declval<T &>().valueless_by_exception());

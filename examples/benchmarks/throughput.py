@@ -53,14 +53,14 @@ class Programs:
         self.harness = self.command("harness.o", clang, "harness.cpp", "-c")
         self.memory = self.command("memory", ours, "memory.stm.cpp", harness)
         gcc = ["g++", *FLAGS, "-fgnu-tm", "-DGCC_TM"]
-        everyday = ["everyday.stm.cpp", str(SOURCES / "services.stm.cpp")]
+        services = str(SOURCES / "services.stm.cpp")
         self.systems = [
-            (system, self.command(name, compiler, *sources, harness))
-            for system, name, compiler, *sources in (
+            (system, self.command(name, compiler, source, harness))
+            for system, name, compiler, source in (
                 (OURS, "stmcc", ours, "stmcc.stm.cpp"),
                 (OURS, "containers", ours, "containers.cpp"),
-                (OURS, "everyday", ours, *everyday),
-                ("mutex", "everyday-mutex", [*clang, "-DWITH_MUTEX"], *everyday),
+                (OURS, "everyday", [*ours, services], "everyday.stm.cpp"),
+                ("mutex", "everyday-mutex", [*clang, "-DWITH_MUTEX", services], "everyday.stm.cpp"),
                 ("mutex", "mutex", clang, "sections.cpp"),
                 ("mutex", "containers-mutex", clang, "containers_mutex.cpp"),
                 ("fine locks", "fine-locks", clang, "fine_locks.cpp"),

@@ -171,9 +171,8 @@ public:
       for (size_type index = push_back(std::move(value)); index > position.index(); --index)
         occupied(tx, index).swap(tx, occupied(tx, index - 1));
     } else {
-      // NOLINTNEXTLINE(performance-unnecessary-copy-initialization): it may be an element that
-      // moves.
-      const T copy = value;
+      // It may be an element that moves.
+      const T copy = value; // NOLINT(performance-unnecessary-copy-initialization)
       detail::all_or_nothing([&](transaction &tx) {
         for (size_type index = push_back(copy); index > position.index(); --index)
           occupied(tx, index).put(tx, occupied(tx, index - 1).view(tx));

@@ -1,12 +1,14 @@
 // Garbage whose destructor a program could notice is destroyed by the last transaction that could
-// see it. Whoever has to leave some behind asks the oldest transaction to collect when it ends, and
-// that one asks the next.
+// see it. A thread waits briefly for older transactions, and helps those that cannot see it, so
+// that destructors mostly run where the value was removed. If it still has to leave some behind, it
+// asks the oldest transaction to collect when it ends, and that one asks the next.
 //
 // A transaction withdraws its snapshot and then looks for a request; the asker makes the request
 // and then scans again. One of them must see the other, but a fence would slow every transaction
 // down. So the first request is followed by a barrier on all threads, and leaves its thread
 // `expected` to use a fence from then on, until it has not been asked for a while.
 #include "descriptor/pool.h"
+#include "reclaim/grace_period.h"
 #include "snapshot/scan.h"
 
 namespace stm::detail {
@@ -19,7 +21,9 @@ __thread unsigned unasked __attribute__((tls_model("initial-exec")));
 
 enum class asking : unsigned char { look_again, done };
 
-asking ask_oldest(word until) noexcept {
+asking ask_oldest(const word version) noexcept {
+  constexpr instant patience = 50'000;
+  word until = version;
   participant *oldest = nullptr;
   for (participant &thread : on_roster<>())
     if (const word time = sync::acquire(thread.snapshot.published()); time < until)
@@ -29,6 +33,9 @@ asking ask_oldest(word until) noexcept {
   // Whoever has asked already sees to it that the request is not missed.
   if ((step::load(oldest->collection.state) & request::made) != 0)
     return asking::done;
+  if (!has_transaction() && await_grace_period_for(version, patience) &&
+      step::load(oldest->snapshot.published()) != until)
+    return asking::look_again;
   if ((step::fetch_or(oldest->collection.state, request::expected | request::made) &
        request::expected) == 0)
     wait::barrier_on_all_threads();

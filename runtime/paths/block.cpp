@@ -25,8 +25,7 @@ void become_irrevocable(descriptor &tx, frame &block) {
 
 /// Takes what the block needs so as not to lose. True if it is to hold all that it touches.
 bool prepare(descriptor &tx, const frame &block) noexcept {
-  const word footprint =
-      (block.options & option::excludes_all) != 0 ? any_footprint : block.place->footprint;
+  const word footprint = footprint_of(*block.place, block.options);
   // A stand-in's own transaction would keep any other closer of the gate waiting.
   const bool excludes = (block.options & option::excludes) != 0 && tx.suspended == nullptr;
   const bool insists = block.irrevocable || block.losses >= contention_manager::losses_for_priority;
@@ -44,7 +43,7 @@ bool prepare(descriptor &tx, const frame &block) noexcept {
 void begin_outermost(descriptor &tx, frame &block) noexcept {
   if (tx.slow_paths.take_yield())
     wait::yield();
-  const word footprint = block.place->footprint;
+  const word footprint = footprint_of(*block.place, block.options);
   block.irrevocable = (block.options & option::irrevocable) != 0;
   // Only a block that may wait has kept its list.
   if ((block.options & (option::section | option::no_waits)) == option::section &&

@@ -17,6 +17,7 @@ bool poll() { atomic { await(); return true; } orelse { return false; } }
 void drop() { line.pop_front(); }
 void drop_and_await() { drop(); await(); }
 void drop_and_tell() { line.pop_front(); std::puts("once"); }
+struct Drop { ~Drop() { drop(); } };
 void fill(std::deque<Owner> &into) { into.emplace_back(); }
 
 void refused(Owner p) {
@@ -29,6 +30,7 @@ void refused(Owner p) {
   atomic { try { drop(); } catch (int) { retry; } }  // expected-error {{a 'retry' could}}
   atomic { switch (n) { case 0: drop(); [[fallthrough]]; case 1: retry; } } // expected-error {{a 'retry' could}}
   atomic { drop(); await(); } orelse {}                      // expected-error {{a 'retry' could}}
+  atomic { Drop last; await(); }                             // expected-error {{a 'retry' could}}
   atomic<rollback> { drop(); }                               // expected-error {{an exception could}}
   atomic<nowait> { drop(); }                                 // expected-error {{'nowait' could}}
   atomic { if (n) line.pop_front(); std::puts("twice"); }    // expected-warning {{may run more than once}}

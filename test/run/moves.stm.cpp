@@ -216,7 +216,9 @@ void a_destructor_may_move() {
 
 void a_thread_may_change_what_it_views() {
   atomic std::map<int, Owner> table;
-  const auto add = [&](int key) { atomic { table[key] = make(key); } };
+  const auto add = [&](int key) {
+    atomic { table[key] = make(key); }
+  };
   if (const auto found = table.find(1); found == table.end())
     add(1);
   add(table.at(1)->value + 1);

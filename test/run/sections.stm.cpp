@@ -115,6 +115,48 @@ void removed_values_die_after_the_block() {
   expect(jobs.size() == 1);
 }
 
+atomic int sessions;
+atomic std::vector<int> audit;
+struct Session {
+  ~Session() { --sessions; }
+};
+void decline(std::shared_ptr<Session> /*session*/) { // NOLINT(performance-unnecessary-value-param)
+  if (sessions > 1)
+    audit.push_back(0);
+}
+
+void a_last_owner_may_die_in_the_block() {
+  sessions = 1;
+  auto session = std::make_shared<Session>();
+  atomic { decline(std::move(session)); }
+  expect(sessions == 0);
+}
+
+struct Trace {
+  ~Trace() { audit.push_back(1); }
+};
+
+void a_destructors_write_is_discarded() {
+  atomic std::vector<std::unique_ptr<int>> owners;
+  atomic {
+    const Trace trace;
+    if (owners.empty())
+      retry;
+    owners.pop_back();
+  }
+  orelse {}
+  expect(audit.empty());
+}
+
+void the_list_has_no_name_from_the_block() {
+  atomic std::vector<int> shards[3];
+  atomic {
+    if (const int last = 2; shards[last].empty())
+      shards[last].push_back(1);
+  }
+  expect(shards[2].size() == 1);
+}
+
 struct Noticed {
   ~Noticed() { ++ended; }
   static inline std::atomic<int> ended = 0;
@@ -157,5 +199,8 @@ int main() {
   an_older_reader_keeps_its_snapshot();
   a_guarded_pointer_is_not_followed_early();
   removed_values_die_after_the_block();
+  a_last_owner_may_die_in_the_block();
+  a_destructors_write_is_discarded();
+  the_list_has_no_name_from_the_block();
   the_last_reader_destroys_what_it_kept_alive();
 }

@@ -173,7 +173,7 @@ struct Reach {
   /// All its variables, if it first tries to run as a critical section.
   std::vector<Variable> Section;
   /// As the runtime's options of the same names.
-  bool Moves = false, Excludes = false, NoUndo = false, ExcludesAll = false;
+  bool Moves = false, Excludes = false, NoUndo = false, HidesDestructors = false;
   /// As a section, it is never discarded after it has changed plain data either.
   bool SparesLocals = false;
 };
@@ -248,7 +248,7 @@ struct Statement {
 
 enum class Save {
   Whole,
-  /// The whole of an object that is only moved from.
+  /// The whole of an object that only moves into an atomic container.
   Source,
   Length,
   Entries,

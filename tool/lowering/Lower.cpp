@@ -32,7 +32,7 @@ SmallVector<StringRef, 4> Lowering::optionsFor(const Reach &Reaches) {
   for (auto [IsSet, Name] : {std::pair{!Reaches.Section.empty(), "__stm::option::section"},
                              {Reaches.Moves, "__stm::option::moves"},
                              {Reaches.Excludes, "__stm::option::excludes"},
-                             {Reaches.ExcludesAll, "__stm::option::excludes_all"},
+                             {Reaches.HidesDestructors, "__stm::option::hides_destructors"},
                              {Reaches.NoUndo, "__stm::option::no_undo"}})
     if (IsSet)
       Names.push_back(Name);

@@ -12,8 +12,6 @@
 namespace bench {
 namespace {
 
-
-
 class Log : Guarded {
 public:
   static constexpr std::size_t most = 10'000;
@@ -174,5 +172,9 @@ int main(int count, char **words) {
                       {"std-deque", deque_of_jobs},
                       {"strings", strings},
                       {"settings", shared_settings},
-{"lru", lru_cache}, {"stm-map", price_list}, {"string-map", sessions}, {"order-book", order_book}, {"thread-pool", thread_pool}});
+                      {"lru", lru_cache},
+                      {"stm-map", price_list},
+                      {"string-map", sessions},
+                      {"order-book", order_book},
+                      {"thread-pool", thread_pool}});
 }

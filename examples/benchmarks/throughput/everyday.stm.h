@@ -1,5 +1,5 @@
-// The everyday workloads have one text. With WITH_MUTEX it is plain C++, in which each class has one
-// mutex and uses the standard's containers.
+// The everyday workloads have one text. With WITH_MUTEX it is plain C++, in which each class has
+// one mutex and uses the standard's containers.
 #pragma once
 
 #include "harness.h"

@@ -141,7 +141,8 @@ private:
       std::deque<Resting> &level = side.begin()->second;
       const long quantity = std::min(taker.quantity - traded, level.front().left);
       traded += quantity;
-      if ((level.front().left -= quantity) == 0)
+      level.front().left -= quantity;
+      if (level.front().left == 0)
         level.pop_front();
       if (level.empty())
         side.erase(side.begin());

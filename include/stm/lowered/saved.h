@@ -139,7 +139,7 @@ public:
     return object;
   }
 
-  /// For an object that is moved from, which destroys nothing.
+  /// For an object whose value moves into an atomic container, and so does not die in the block.
   template <class T> T &save_source(T &object) { return may_restore_ ? save(object) : object; }
 
   /// For a pointer, a smart pointer or an iterator. It may be null, but not past the end.

@@ -174,6 +174,15 @@ private:
     bool ChangesHere =
         What == Counted::Moves ? Sites.Moves.contains(Node) : Sites.Atomic.contains(Node);
     std::optional<Call> Called = asCall(Node);
+    // A destructor or a default initialiser, whose effects count where the object is made.
+    if (!Called || Called->isConstructor())
+      ChangesHere |=
+          What != Counted::PlainWrites &&
+          llvm::any_of(
+              A.Origin.frameOf(In).effectsAt(In, Node).Written, [&](const ValueDecl *Each) {
+                return What == Counted::Writes ||
+                       (!isCopyable(valueTypeOf(Each)) && !isSmartPointer(valueTypeOf(Each)));
+              });
     // The runtime's members wait first, but nothing says so of a callee that is given the value.
     bool IsRuntime = Called && Called->Callee && isRuntime(Called->Callee);
     if (ChangesHere && !IsRuntime)

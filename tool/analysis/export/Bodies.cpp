@@ -97,7 +97,9 @@ public:
     Event Restart;
     Restart.Is = Event::Kind::Unwind;
     Restart.What = "restart for a move";
-    if (In && Out.Result.IsTranslated && !(Restart.Path = pathToMove(A, *In)).empty())
+    if (In && Out.Result.IsTranslated)
+      Restart.Path = pathToMove(A, *In);
+    if (!Restart.Path.empty())
       addEvent(Restart);
   }
 

@@ -178,7 +178,7 @@ std::optional<Kind> kindOfStandardMember(const CXXMethodDecl *Method) {
   // An iterator that goes on to another block of its deque points to the same places as before.
   if (ClassName == "_Deque_iterator" && Name == "_M_set_node")
     return Kind::Identity;
-if (ClassName == "enable_shared_from_this" && Name.ends_with("_from_this"))
+  if (ClassName == "enable_shared_from_this" && Name.ends_with("_from_this"))
     return Kind::SmartPointer;
   // A member template takes the user's iterators, which only its body can follow.
   if (ClassName == "basic_string" && !Method->getPrimaryTemplate())

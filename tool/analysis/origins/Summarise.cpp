@@ -109,7 +109,8 @@ private:
 bool isBorrowed(const Code &In, const Write &Made) {
   const ParmVarDecl *Parameter = parameterOf(In, Made.To.In);
   return Made.To.In->isSymbolic() &&
-         (Made.Captor || isOwnedByParameter(In, Made.To.In) || (Parameter && (Parameter->getType()->isReferenceType() || isOutput(Parameter))));
+         (Made.Captor || isOwnedByParameter(In, Made.To.In) ||
+          (Parameter && (Parameter->getType()->isReferenceType() || isOutput(Parameter))));
 }
 
 } // namespace

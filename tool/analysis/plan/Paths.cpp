@@ -198,7 +198,7 @@ private:
       All.Footprint |= Found.Footprint;
       All.Moves |= Found.Moves;
       All.Excludes |= Found.Excludes;
-      All.ExcludesAll |= Found.Excludes && Found.HidesDestructors;
+      All.HidesDestructors |= Found.HidesDestructors;
       for (const Usage::Variable &Used : Found.Variables)
         HasContainers |= containsContainer(valueTypeOf(Used.Declared));
     }
@@ -208,7 +208,12 @@ private:
           return mayDiscardAfterWrite(A, Each);
         });
     All.NoUndo = All.Excludes && !NeedsUndo && All.Footprint != Reach::AnyFootprint &&
-                 llvm::all_of(Uses, [](const Usage &Each) { return Each.Excludes; });
+                 llvm::all_of(llvm::zip(Instances, Uses), [&](auto Pair) {
+                   auto [Each, Found] = Pair;
+                   // A smart pointer's end is not placed among the writes.
+                   return Found.Excludes && !((Found.HidesDestructors || Found.UsesInDestructors) &&
+                                              A.Origin.effectsOf(*Each.In, Each.Root).MayDiscard);
+                 });
     if (MayBeSection && !NeedsUndo)
       All.Section = commonSection(Instances, Uses);
     All.SparesLocals = !All.Section.empty() && llvm::none_of(Instances, [&](const Instance &Each) {

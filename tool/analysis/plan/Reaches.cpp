@@ -39,6 +39,19 @@ bool initialisesStatic(const Stmt *Node) {
          });
 }
 
+/// Of the locals or the temporary that \p Node makes.
+SmallVector<QualType, 1> typesMadeBy(const Stmt *Node) {
+  SmallVector<QualType, 1> Types;
+  if (const auto *Temporary = dyn_cast<CXXBindTemporaryExpr>(Node))
+    Types.push_back(Temporary->getType());
+  if (const auto *Statement = dyn_cast<DeclStmt>(Node))
+    for (const Decl *Declared : Statement->decls())
+      if (const auto *Variable = dyn_cast<VarDecl>(Declared);
+          Variable && Variable->hasLocalStorage())
+        Types.push_back(Variable->getType());
+  return Types;
+}
+
 bool isThis(const Expr *E) { return E && isa<CXXThisExpr>(E->IgnoreParenImpCasts()); }
 
 bool isReferenceParameter(const ValueDecl *Variable) {
@@ -51,15 +64,17 @@ Usage UsageFinder::of(const Instance &Each) {
   const Code &In = *Each.In;
   Usage All;
   ChangeSites Sites = A.Changes.lookup(&In);
+  llvm::SmallPtrSet<const Type *, 8> Seen;
   for (const Stmt *Node : Each.Root ? In.nodesOf(Each.Root) : In.nodes()) {
     if (llvm::any_of(Each.Hoisted, [&](const Expr *Call) { return In.contains(Call, Node); }))
       continue;
     if (const ValueDecl *Moved = Sites.Moves.lookup(Node)) {
       All.Moves = true;
       All.Excludes |= isAtomicVariable(Moved) || isAtomicReference(Moved);
-      llvm::SmallPtrSet<const Type *, 8> Seen;
       addDestructors(All, valueTypeOf(Moved), Seen);
     }
+    for (QualType Dying : typesMadeBy(Node))
+      addDestructors(All, Dying, Seen);
     std::optional<Block> Inner = asBlock(Node);
     if (initialisesStatic(Node) ||
         (Inner && Node != Each.Root && (Inner->Options.Irrevocable || Inner->Options.NoWait))) {
@@ -108,7 +123,7 @@ const Usage *UsageFinder::ofFunction(const FunctionDecl *Function) {
   return Entry->second ? &*Entry->second : nullptr;
 }
 
-/// A change in place may destroy any part of a \p Type. The effects leave out what smart pointers
+/// For the end of any part of a \p Type. The effects leave out what smart pointers
 /// own.
 void UsageFinder::addDestructors(Usage &All, QualType Type,
                                  llvm::SmallPtrSetImpl<const clang::Type *> &Seen) {
@@ -118,7 +133,9 @@ void UsageFinder::addDestructors(Usage &All, QualType Type,
     if (!Found || !Found->isSeen() || Found->Footprint == 0)
       return;
     All.Footprint |= Found->Footprint;
+    All.Moves |= Found->Moves;
     All.Excludes |= Found->Excludes;
+    All.UsesInDestructors = true;
     All.IsListed = false;
   };
   containsType(Type, [&](QualType Part) {
@@ -178,6 +195,7 @@ void UsageFinder::addCall(Usage &All, const Code &In, const Call &Called, const 
   All.Moves |= Callee.Moves;
   All.Excludes |= Callee.Excludes;
   All.HidesDestructors |= Callee.HidesDestructors;
+  All.UsesInDestructors |= Callee.UsesInDestructors;
   All.Writers.insert(Callee.Writers.begin(), Callee.Writers.end());
   // The destructors of its arguments and its result count as the call's too.
   Effects Does = A.Origin.effectsOfCall(In, Called);

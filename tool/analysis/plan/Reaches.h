@@ -25,8 +25,8 @@ struct Usage {
   /// A write goes through one of its `atomic T&` parameters.
   bool WritesReferences = false;
   bool Moves = false, Excludes = false;
-  /// A value that it changes for good may have destructors that cannot be seen.
-  bool HidesDestructors = false;
+  /// Of the values that may die in it: some destructors cannot be seen, or use atomic variables.
+  bool HidesDestructors = false, UsesInDestructors = false;
   /// The accesses that write.
   std::set<Span> Writers;
 

@@ -289,8 +289,11 @@ private:
         (!IsOne && llvm::any_of(Parts, [](const Target &Part) { return Part.IsElement; }) &&
          !llvm::all_of(Parts, CannotMoveOthers)))
       return false;
-    bool IsSource =
-        llvm::all_of(All, [](const Change &Each) { return Each.Made->Operand->isXValue(); });
+    bool IsSource = llvm::all_of(All, [](const Change &Each) {
+      std::optional<Call> Called = asCall(Each.Made->Site);
+      return Each.Made->Operand->isXValue() && Called && Called->Object && appends(*Called) &&
+             atomicNamedBy(Called->Object->IgnoreParenImpCasts());
+    });
     for (const Target &Part : Parts) {
       const auto *Named = dyn_cast<DeclRefExpr>(Part.Lvalue);
       if (Named && Named->getDecl() == Root && isOwnScalar(Root) && !Part.IsPointer)
@@ -410,9 +413,11 @@ private:
     // The link finds out whether it happens.
     if (Made.Guess || Made.To.IsPresumed)
       return;
-    A.Report.error(Made.Path.front().Loc,
-                   "cannot restore '" + Root->getNameAsString() +
-                       "' if this block is discarded, because its type cannot be copied");
+    A.Report.error(
+        Made.Path.front().Loc,
+        "cannot restore " +
+            (Root->getIdentifier() ? "'" + Root->getNameAsString() + "'" : "this object") +
+            " if this block is discarded, because its type cannot be copied");
     A.explain(Made.Path, "it is changed here");
     A.Report.note(Root->getLocation(), "declare it inside the block, return the new value from the "
                                        "block, or use a copyable type such as 'std::shared_ptr'");

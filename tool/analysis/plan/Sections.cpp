@@ -25,7 +25,10 @@ public:
       : A(A), In(*Each.In), Root(Each.Root), Uses(Uses), Does(A.Origin.effectsOf(In, Root)) {}
 
   std::vector<Reach::Variable> run() {
-    if (hasOwnNames())
+    // A destructor that cannot be seen may write, which a section must know before it begins.
+    bool Writes =
+        llvm::any_of(Uses.Variables, [](const Usage::Variable &Used) { return Used.Writes; });
+    if (hasOwnNames() || (Uses.HidesDestructors && !Writes))
       return {};
     std::vector<Reach::Variable> List;
     SmallVector<const Usage::Variable *> Firsts;
@@ -44,7 +47,7 @@ public:
         List.push_back(*Named);
         Firsts.push_back(&Used);
       }
-      List[Index].Writes |= Used.Writes;
+      List[Index].Writes |= Used.Writes || (Uses.HidesDestructors && Type->isScalarType());
       List[Index].Defers |= Defers;
     }
     return List;
@@ -97,7 +100,7 @@ private:
         return std::nullopt;
       return Reach::Variable{{}, "this->" + Field->getNameAsString()};
     }
-    if (isa<VarTemplateSpecializationDecl>(Declared) ||
+    if (isa<VarTemplateSpecializationDecl>(Declared) || isHidden(Declared) ||
         !A.Context.getSourceManager().isBeforeInTranslationUnit(
             Declared->getCanonicalDecl()->getLocation(), Root->getBeginLoc()))
       return std::nullopt;
@@ -156,8 +159,10 @@ private:
 
   Stability stabilityOfValue(const Expr *E) const {
     E = E->IgnoreParenCasts();
-    if (isa<CXXThisExpr>(E) || (!E->isValueDependent() && E->isIntegerConstantExpr(A.Context)))
+    if (isa<CXXThisExpr>(E))
       return Stability::Always;
+    if (!E->isValueDependent() && E->isIntegerConstantExpr(A.Context))
+      return namesOwnLocal(E) ? Stability::None : Stability::Always;
     if (E->isGLValue())
       return atomicNamedBy(E) || E->getType().isVolatileQualified() || isWritten(E)
                  ? Stability::None
@@ -165,6 +170,24 @@ private:
     if (const auto *Binary = dyn_cast<BinaryOperator>(E))
       return ifEvaluated({stabilityOfValue(Binary->getLHS()), stabilityOfValue(Binary->getRHS())});
     return stabilityOfOperator(E);
+  }
+
+  /// Operands that are not evaluated count too.
+  bool namesOwnLocal(const Stmt *Node) const {
+    const auto *Name = dyn_cast<DeclRefExpr>(Node);
+    return (Name && A.isWithin(Name->getDecl()->getLocation(), Root->getSourceRange())) ||
+           llvm::any_of(Node->children(),
+                        [&](const Stmt *Child) { return Child && namesOwnLocal(Child); });
+  }
+
+  /// Whether its qualified name, which leaves unnamed namespaces out, would mean something else.
+  static bool isHidden(const ValueDecl *Global) {
+    const DeclContext *Scope = Global->getDeclContext();
+    while (isa<NamespaceDecl>(Scope) && cast<NamespaceDecl>(Scope)->isAnonymousNamespace())
+      Scope = Scope->getParent();
+    return Global->isLocalExternDecl() ||
+           (Scope != Global->getDeclContext() &&
+            !Scope->getRedeclContext()->lookup(Global->getDeclName()).empty());
   }
 
   static Stability ifEvaluated(std::initializer_list<Stability> Parts) {

@@ -41,8 +41,8 @@ inline constexpr unsigned moves = 1U << 13;
 inline constexpr unsigned excludes = 1U << 14;
 /// With `excludes`: it is never discarded once it has changed a variable, and so need copy none.
 inline constexpr unsigned no_undo = 1U << 15;
-/// With `excludes`: it may run destructors that cannot be seen, so it keeps all transactions out.
-inline constexpr unsigned excludes_all = 1U << 17;
+/// It may run destructors that cannot be seen, so only a critical section keeps to its footprint.
+inline constexpr unsigned hides_destructors = 1U << 17;
 
 // For single statements.
 inline constexpr unsigned no_chaos = 1U << 7;
@@ -59,6 +59,10 @@ constexpr unsigned complete(unsigned options) noexcept {
   return (options & ~flat) | (only_reads ? unlogged : none);
 }
 } // namespace option
+
+constexpr word footprint_of(const site &block, unsigned options) noexcept {
+  return (options & option::hides_destructors) != 0 ? any_footprint : block.footprint;
+}
 
 /// Why the current alternative of a block will not commit.
 enum class outcome : unsigned char { none, retry, cancel, abort, failure, conflict, restart };

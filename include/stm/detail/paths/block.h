@@ -48,7 +48,7 @@ public:
       return;
     }
     tx_->blocks.open_ready(where, alternatives, general);
-    const word footprint = where.footprint;
+    const word footprint = footprint_of(where, options);
     tx_->begin_attempt(general, footprint);
     if (STM_UNLIKELY(gate.is_closed_to(footprint)))
       begin_again(*tx_);

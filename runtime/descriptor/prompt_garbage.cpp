@@ -22,7 +22,7 @@ __thread unsigned unasked __attribute__((tls_model("initial-exec")));
 enum class asking : unsigned char { look_again, done };
 
 asking ask_oldest(const word version) noexcept {
-  constexpr instant patience = 50'000;
+  constexpr instant patience = step::is_explored ? 0 : 50'000;
   word until = version;
   participant *oldest = nullptr;
   for (participant &thread : on_roster<>())

@@ -2,6 +2,8 @@
 // their full size.
 #include "support.h"
 
+#include <stm/lowered/sections.h>
+
 #include <cstdlib>
 #include <deque>
 #include <functional>
@@ -274,6 +276,54 @@ TEST(Failure, OfAnyAllocationOrCopyLeavesNoLockAndNoHalfCommit) {
   }
   keeps_failing = false;
   detail::allocation_fails = nullptr;
+}
+
+/// False if nothing failed. A block that has moved must commit all that it wrote before.
+template <unsigned Options> bool fail_move_at(long point) {
+  static constexpr detail::site where{"(a move)", 0};
+  stm::var<std::unique_ptr<counted>> from = std::make_unique<counted>(), to;
+  std::vector<stm::var<int>> words(100);
+  const detail::listed_variable listed[] = {detail::listed<detail::usage::writes>(from),
+                                            detail::listed<detail::usage::writes>(to)};
+  const auto fresh = std::make_unique<detail::descriptor>();
+  detail::transaction *own = std::exchange(detail::this_thread.self, fresh.get());
+  bool has_moved = false;
+  until_failure = point;
+  try {
+    const auto body = [&](detail::transaction & /*tx*/, unsigned /*alternative*/) {
+      for (stm::var<int> &each : words)
+        each = 1;
+      to.write().swap(from.write());
+      has_moved = true;
+    };
+    detail::run_block<void, Options>(where, 1, body, {listed, 2});
+  } catch (const std::bad_alloc &) {
+    EXPECT_FALSE(stm::in_transaction());
+  }
+  const bool reached = std::exchange(until_failure, -1) <= 0;
+  detail::this_thread.self = own;
+  EXPECT_TRUE(is_free(from) && is_free(to) && is_free(words.back()));
+  EXPECT_FALSE(detail::gate.is_closed_to(detail::any_footprint));
+  stm::atomically([&] {
+    EXPECT_EQ(to.read() != nullptr, has_moved);
+    EXPECT_EQ(from.read() == nullptr, has_moved);
+    EXPECT_TRUE(!has_moved || words.front() + words.back() == 2);
+  });
+  return reached;
+}
+
+TEST(Failure, OfAnyAllocationLosesNoMove) {
+  constexpr unsigned announced = detail::option::moves | detail::option::excludes;
+  detail::allocation_fails = fails_now;
+  for (const auto fail : {fail_move_at<detail::option::none>, fail_move_at<announced>,
+                          fail_move_at < announced | detail::option::section > }) {
+    long point = 0;
+    while (fail(point))
+      ++point;
+    EXPECT_GT(point, 3);
+  }
+  detail::allocation_fails = nullptr;
+  EXPECT_EQ(counted::alive, 0);
 }
 
 TEST(Failure, ToUndoAnInnerBlockDiscardsTheTransactionEvenIfItIsCaught) {

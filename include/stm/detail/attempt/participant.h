@@ -1,7 +1,7 @@
 // The parts of a thread's transaction that other threads look at.
 #pragma once
 
-#include <stm/detail/core/gate.h>
+#include <stm/detail/core/turn.h>
 #include <stm/detail/history/ring.h>
 #include <stm/detail/logs/read_set.h>
 
@@ -52,6 +52,7 @@ struct participant {
   collection_request collection;
   bool is_parked = false; ///< It sleeps in mid-transaction, and cannot be made to give up.
   footprint_slot footprint;
+  turn_slot turn;
 
   hazard_slots hazards;
   reader_log reader_reads;

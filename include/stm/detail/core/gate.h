@@ -36,6 +36,7 @@ struct STM_LAYOUT gate_state {
   }
 
   alignas(64) word closed = 0;
+  word in_turns = 0; ///< The closed bits that belong to turns.
   word learned_lines = 0;
 };
 STM_API extern gate_state gate;

@@ -158,14 +158,23 @@ private:
     mine.has_lock = true;
     mine.where = &where;
     mine.lock = lock;
+    if (Sharing == sharing::shared && STM_UNLIKELY(is_kept_out()))
+      return false;
     const word bits = step::load(where.value());
     copy(Index).set(bits);
     if constexpr (reach_of<T>() == reach::pointers)
       mine.old_pointer = bits;
-    // The first compare-and-swap is what orders this load after the announcement.
-    if (!heeds_gate || Sharing == sharing::fresh || std::exchange(has_passed_gate_, true))
-      return true;
-    return STM_LIKELY(!gate.is_closed_to(site_.footprint));
+    return true;
+  }
+
+  /// Comes between a lock and the load of its value, which a thread in its turn may be changing in
+  /// place. The compare-and-swap orders it after the announcement. A block that announces nothing
+  /// must ask after each lock, as a turn may begin at any time.
+  STM_INLINE bool is_kept_out() noexcept {
+    if constexpr (heeds_gate)
+      return !std::exchange(has_passed_gate_, true) && tx_->turn.is_kept_out(site_.footprint);
+    else
+      return tx_->turn.meets_other_turn(site_.footprint);
   }
 
   STM_INLINE void withdraw() noexcept {

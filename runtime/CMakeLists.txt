@@ -18,6 +18,7 @@ set(sources
   attempt/edits.cpp
   attempt/exclusion.cpp
   attempt/holding.cpp
+  attempt/in_turn.cpp
   attempt/lifetime.cpp
   attempt/moves.cpp
   attempt/objects.cpp
@@ -26,7 +27,9 @@ set(sources
   attempt/statics.cpp
   commit/commit.cpp
   commit/hardware.cpp
+  contention/fight.cpp
   contention/pessimistic_locks.cpp
+  contention/turn_policy.cpp
   descriptor/all_garbage.cpp
   descriptor/pool.cpp
   descriptor/prompt_garbage.cpp
@@ -38,6 +41,7 @@ set(sources
   logs/allocation_log.cpp
   logs/read_set.cpp
   logs/write_set.cpp
+  os/allocator.cpp
   os/platform.cpp
   paths/block.cpp
   paths/lock_first.cpp
@@ -46,6 +50,7 @@ set(sources
   paths/single_access.cpp
   peers/gate.cpp
   peers/single_user.cpp
+  peers/turn.cpp
   process/process.cpp
   reclaim/boxes.cpp
   reclaim/garbage.cpp

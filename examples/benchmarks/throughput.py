@@ -31,7 +31,7 @@ GROUPS = {
     "Waiting": ["queue", "stack"],
     "Containers": ["unordered_map", "map", "bounded-queue"],
     "Everyday code": "std-vector std-map std-map-large std-deque strings lru stm-map string-map"
-    " settings order-book thread-pool".split(),
+    " settings order-book thread-pool pop-delete pop-under-readers".split(),
 }
 WORKLOADS = [name for names in GROUPS.values() for name in names] + ["memory"]
 
@@ -53,14 +53,15 @@ class Programs:
         self.harness = self.command("harness.o", clang, "harness.cpp", "-c")
         self.memory = self.command("memory", ours, "memory.stm.cpp", harness)
         gcc = ["g++", *FLAGS, "-fgnu-tm", "-DGCC_TM"]
-        services = str(SOURCES / "services.stm.cpp")
+        services = [str(SOURCES / name) for name in ("services.stm.cpp", "nodes.stm.cpp")]
+        with_mutex = [*clang, "-DWITH_MUTEX", *services]
         self.systems = [
             (system, self.command(name, compiler, source, harness))
             for system, name, compiler, source in (
                 (OURS, "stmcc", ours, "stmcc.stm.cpp"),
                 (OURS, "containers", ours, "containers.cpp"),
-                (OURS, "everyday", [*ours, services], "everyday.stm.cpp"),
-                ("mutex", "everyday-mutex", [*clang, "-DWITH_MUTEX", services], "everyday.stm.cpp"),
+                (OURS, "everyday", [*ours, *services], "everyday.stm.cpp"),
+                ("mutex", "everyday-mutex", with_mutex, "everyday.stm.cpp"),
                 ("mutex", "mutex", clang, "sections.cpp"),
                 ("mutex", "containers-mutex", clang, "containers_mutex.cpp"),
                 ("fine locks", "fine-locks", clang, "fine_locks.cpp"),

@@ -25,6 +25,8 @@ bool catch_up_with(descriptor &tx, const cell &where) {
 
 /// Ignores what the attempt has written.
 word read_snapshot(descriptor &tx, const cell &where) {
+  if (tx.turn.in_use)
+    return read_in_turn(where);
   if (tx.is(mode::committing)) {
     check_handler_may_use(tx, where);
     return step::load(where.value());
@@ -153,6 +155,8 @@ word_buffer &transaction::open_word_slowly(const cell &where, const value_kind &
                                            intent purpose, const char *name) {
   if (critical_section::slot *locked = section.find_to_write(where))
     return locked->own;
+  if (turn.in_use)
+    return prepare_write_in_turn(enter(*this, mode::bare), where), committed_word(where);
   if (STM_LIKELY(writes.allows_inline())) {
     entry *mine = writes.find(where);
     if (mine != nullptr && mine->written && mine->pending == nullptr) {
@@ -215,6 +219,10 @@ void transaction::take_back(const cell &where) noexcept {
 void transaction::lend_for_attempt(const cell &where) {
   if (section.find(where) == nullptr)
     enter(*this, mode::words).undo.lend_for_attempt(where);
+}
+
+log<word> &transaction::removed_pointers() noexcept {
+  return enter(*this, mode::words).privatization.removed();
 }
 
 bool transaction::is_saved(const void *object, std::size_t size) noexcept {

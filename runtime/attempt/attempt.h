@@ -8,6 +8,8 @@ namespace stm::detail {
 // outcome.cpp
 /// Unwinds to the innermost block, which will be discarded for this reason.
 [[noreturn]] void unwind(descriptor &tx, outcome reason);
+/// Comes before an irreversible step, which a block that is bound to be discarded must not take.
+void unwind_if_discarded(descriptor &tx, const frame &open);
 [[noreturn]] void refuse_retry();
 [[noreturn]] void refuse_discard();
 /// To be called in `catch (...)`.
@@ -53,8 +55,14 @@ void yield_to_initialiser(descriptor &tx) noexcept;
 void exclude_related(descriptor &tx, word footprint) noexcept;
 /// Whether the gate stops the attempt that has just been announced.
 bool must_wait_at_gate(const descriptor &tx, word footprint) noexcept;
+/// Follows that, once the attempt has been withdrawn.
+void wait_at_gate(descriptor &tx, word footprint, unsigned options) noexcept;
 /// For one in mode `pessimistic`. False if it must restart instead.
 bool exclude_all_others(descriptor &tx) noexcept;
+
+// in_turn.cpp
+word read_in_turn(const cell &where) noexcept;
+void prepare_write_in_turn(descriptor &tx, const cell &where);
 
 // moves.cpp
 /// Opens an entry in place, if the attempt needs no undo and nobody else has the value.

@@ -3,24 +3,18 @@
 #include "attempt/attempt.h"
 #include "peers/gate.h"
 #include "peers/roster.h"
+#include "peers/turn.h"
 #include "wait/watchers.h"
 
 namespace stm::detail {
 namespace {
-
-bool is_own(const descriptor &tx, const participant &thread) noexcept {
-  const descriptor *mine = &tx;
-  while (mine != nullptr && mine != &thread)
-    mine = mine->suspended;
-  return mine != nullptr;
-}
 
 /// The gate must be closed. False as soon as `may_go_on(pause)` is.
 template <class F> bool drain(descriptor &tx, word footprint, F may_go_on) noexcept {
   if (step::omits(step::safeguard::wait_for_related))
     return true;
   for (const participant &thread : on_roster<>())
-    for (wait_for_transaction pause; is_related(thread, footprint) && !is_own(tx, thread);) {
+    for (wait_for_transaction pause; is_related(thread, footprint) && !tx.stands_for(thread);) {
       // It waits for this one, and will hold or validate whatever it goes on with.
       if (tx.locks.has_token() && urgent_closer::exists() && step::load(thread.is_parked))
         break;
@@ -63,12 +57,26 @@ void exclude_related(descriptor &tx, word footprint) noexcept {
 }
 
 bool must_wait_at_gate(const descriptor &tx, word footprint) noexcept {
-  const word closed = step::load(gate.closed) & ~tx.locks.closed_gate();
+  if (tx.turn.meets_other_turn(footprint))
+    return true;
+  word closed = step::load(gate.closed) & ~tx.locks.closed_gate();
+  closed &= ~step::load(tx.turn.bits);
   // A closer that is related to the suspended transaction is still waiting for that.
   for (const descriptor *outer = tx.suspended; outer != nullptr; outer = outer->suspended)
     if (is_related(*outer, closed))
       return false;
   return (closed & footprint) != 0;
+}
+
+void wait_at_gate(descriptor &tx, word footprint, unsigned options) noexcept {
+  if (tx.suspended != nullptr) {
+    // It may be allowed through a gate that is closed otherwise.
+    if (tx.turn.meets_other_turn(footprint))
+      return await_turns(footprint);
+  } else {
+    tx.turns.queue_if_fighting(footprint, (options & option::takes_turns) != 0);
+  }
+  await_gate(tx, footprint);
 }
 
 bool exclude_all_others(descriptor &tx) noexcept {

@@ -49,6 +49,9 @@ bool hold(descriptor &tx, entry &mine, intent_to purpose) {
   constexpr unsigned patience = 8;
   if (mine.held)
     return true;
+  // A destructor that the compiler could not see has left the section's footprint.
+  if (tx.section.is_open())
+    tx.locks.forbid_turns();
   const cell &where = *mine.where;
   unsigned disappointments = 0;
   for (backoff pause; !tx.is(mode::doomed);) {

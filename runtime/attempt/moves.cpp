@@ -112,9 +112,7 @@ void transaction::approach_point_of_no_return() {
        open = open->parent) {
     if ((open->options & option::rollback) != 0)
       throw_usage_error("a rollback block cannot change a value that cannot be copied");
-    // What is already bound to be discarded must not be made irreversible.
-    if (open->fate != outcome::none)
-      unwind(tx, open->fate == outcome::retry ? outcome::retry : outcome::restart);
+    unwind_if_discarded(tx, *open);
   }
   make_sure_to_win(tx, option::moves);
 }

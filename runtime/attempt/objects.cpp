@@ -6,7 +6,8 @@
 namespace stm::detail {
 namespace {
 
-/// How long a `delete` outside transactions waits before it leaves the object to the collector.
+/// How long a `delete` outside transactions waits before it leaves the object to the collector, if
+/// the program could notice. It expects the destructor to have run.
 constexpr instant patience_of_delete = 500'000'000;
 /// The version for which the thread last ran out of patience.
 __thread word waited_in_vain __attribute__((tls_model("initial-exec")));
@@ -21,11 +22,18 @@ bool is_safe_to_delete() noexcept {
   return false;
 }
 
-void leave_to_collector(allocation victim) {
+/// Once the thread has had to leave something behind, it lets the collector do the looking.
+bool is_safe_to_delete_now() noexcept {
+  const auto *own = static_cast<const descriptor *>(this_thread.self);
+  if (own == nullptr)
+    return await_grace_period_for(this_thread.seen, 0);
+  return !own->garbage.has_grown() && !may_have_older_readers(this_thread.seen, any_footprint);
+}
+
+void leave_to_collector(allocation victim, ending how) {
   descriptor &own = own_descriptor();
   own.garbage.reserve(1);
-  own.garbage.add({victim.object, victim.deleter, 0, global_clock.join_tick(),
-                   retention::until_older_end, ending::noticed});
+  own.garbage.add({victim.object, victim.deleter, 0, has_transaction() ? global_clock.join_tick() : this_thread.seen & ~word{1}, retention::until_older_end, how});
   if (has_transaction())
     collect_promptly(own);
   else
@@ -81,14 +89,14 @@ void delete_in_transaction(allocation victim, const void *identity, ending how) 
     defer(victim, identity, how);
 }
 
-void delete_outside(allocation victim) {
+void delete_outside(allocation victim, ending how) {
   if (has_transaction()) { // An on_abort handler, which cannot wait.
-    leave_to_collector(victim);
+    leave_to_collector(victim, ending::noticed);
     return;
   }
-  if (!is_settled(this_thread.seen) && !is_safe_to_delete()) {
+  if (!is_settled(this_thread.seen) && !(how == ending::silent ? is_safe_to_delete_now() : is_safe_to_delete())) {
     try {
-      leave_to_collector(victim);
+      leave_to_collector(victim, how);
       return;
     } catch (const std::bad_alloc &) {
       await_grace_period(this_thread.seen);
@@ -100,7 +108,7 @@ void delete_outside(allocation victim) {
 bool claim_memory(const void *memory) noexcept {
   if (running() == nullptr)
     return self_managing != 0 ||
-           (!has_transaction() && (is_settled(this_thread.seen) || is_safe_to_delete()));
+           (!has_transaction() && (is_settled(this_thread.seen) || is_safe_to_delete_now()));
   std::size_t size = 0;
   if (!allocations().give_up_memory(memory, self_managing != 0, size))
     return self_managing != 0;
@@ -110,7 +118,7 @@ bool claim_memory(const void *memory) noexcept {
 
 void free_memory(allocation victim) {
   if (running() == nullptr && self_managing == 0)
-    delete_outside(victim);
+    delete_outside(victim, ending::silent);
   else if (claim_memory(victim.object))
     victim.deleter(victim.object);
   else
@@ -123,7 +131,7 @@ void destruct_object(allocation victim, const void *identity, bool can_wait) {
     if (!allocations().give_up_placed(identity, can_wait))
       return defer(victim, identity, ending::noticed);
   } else if (can_wait && has_transaction()) {
-    return delete_outside(victim);
+    return delete_outside(victim, ending::noticed);
   } else if (can_wait) {
     // It cannot be left to the collector, for the memory might then be freed first.
     await_grace_period(this_thread.seen);

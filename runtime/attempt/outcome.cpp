@@ -58,6 +58,11 @@ void unwind(descriptor &tx, outcome reason) {
   throw control_signal();
 }
 
+void unwind_if_discarded(descriptor &tx, const frame &open) {
+  if (open.fate != outcome::none)
+    unwind(tx, open.fate == outcome::retry ? outcome::retry : outcome::restart);
+}
+
 void note_caught(frame &block) {
   std::exception_ptr error = std::current_exception();
   // Not a C++ exception: thread cancellation must go on, and the block's destructor will clean up.

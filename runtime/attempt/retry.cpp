@@ -1,6 +1,7 @@
 // The ways to ask for a retry, and the wait between attempts.
 #include "attempt/attempt.h"
 #include "peers/single_user.h"
+#include "peers/turn.h"
 
 #include <stm/errors.h>
 
@@ -53,6 +54,7 @@ bool spin_for_change(const log<const cell *> &reads, word snapshot) noexcept {
 } // namespace
 
 void await_change(descriptor &tx, frame &block) {
+  end_turn(tx);
   release_locks(tx);
   tx.views.clear_slots();
   // It reads no more values, and whoever is to wake it must not wait for it to stop spinning.

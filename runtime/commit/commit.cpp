@@ -4,6 +4,7 @@
 #include "commit/hardware.h"
 #include "commit/software.h"
 #include "descriptor/pool.h"
+#include "reclaim/grace_period.h"
 
 namespace stm::detail {
 namespace {
@@ -41,12 +42,13 @@ __attribute__((noinline)) void finish(descriptor &tx, commit_record done,
   {
     handler_list handlers(std::move(tx.handlers));
     handler_list saved(tx.undo.take_saved());
+    const word footprint = tx.used_footprint();
     tx.end_attempt();
     note_seen(done.version);
     if (STM_UNLIKELY(tx.history.is_oversized()))
       tx.history.shrink();
     if (done.owed == grace::at_once)
-      await_grace_period(done.version);
+      await_readers_of_unlinked(done.version, footprint);
     saved.drop_back_to(nullptr);
     if (STM_UNLIKELY(handlers.newest() != nullptr)) {
       handlers.run(moment::after_commit, error);
@@ -56,14 +58,45 @@ __attribute__((noinline)) void finish(descriptor &tx, commit_record done,
   collect_after_commit(tx);
 }
 
+/// The block, if it could have used a turn and has not.
+const site *candidate_for_turn(const descriptor &tx) noexcept {
+  const frame &block = tx.blocks.outermost();
+  return (block.options & option::takes_turns) != 0 && !tx.turn.in_use ? block.place : nullptr;
+}
+
 /// Helpers must be excluded.
 STM_INLINE inline bool finish_words(descriptor &tx, commit_record done) noexcept {
+  const site *const candidate = candidate_for_turn(tx);
   if (tx.is(mode::bare) && done.owed != grace::at_once) {
     tx.writes.clear();
     tx.leave(done.version);
     tx.collect_if_asked();
   } else {
     finish(tx, done, tx.blocks.outermost().error);
+  }
+  if (candidate != nullptr)
+    tx.turns.note_commit(*candidate);
+  return true;
+}
+
+/// For an attempt in mode `words` that has changed all its words in place. It is placed at the last
+/// commit that its thread has seen.
+bool try_finish_in_turn(descriptor &tx) noexcept {
+  const auto &deletions = tx.allocations.deletions();
+  const bool frees_now =
+      std::all_of(deletions.begin(), deletions.end(), [](const auto &each) { return each.how == ending::silent; }) &&
+      (deletions.empty() || !may_have_older_readers(this_thread.seen, any_footprint));
+  if (!frees_now && !tx.garbage.has_room(deletions.size()))
+    return false;
+  if (frees_now) {
+    // These start no transaction, so the log stays as it is.
+    tx.turn.end_use();
+    this_thread.running = nullptr;
+    for (const allocation_log::deletion &each : deletions)
+      each.victim.deleter(each.victim.object);
+    tx.end_attempt();
+  } else {
+    finish(tx, {this_thread.seen & ~word{1}}, tx.blocks.outermost().error);
   }
   return true;
 }
@@ -129,6 +162,8 @@ outcome try_commit(descriptor &tx, frame &block, commit_record &done, commit_pat
     apply_all_pending(tx);
   if (STM_UNLIKELY(block.fate != outcome::none))
     return block.fate;
+  if (tx.turn.in_use)
+    tx.reads.drop_all();
   tx.reads.drop_dead();
   const bool has_handlers = tx.handlers.has(moment::on_commit);
   const bool writes = has_written(tx);
@@ -153,10 +188,12 @@ outcome try_commit(descriptor &tx, frame &block, commit_record &done, commit_pat
 
 /// At the first sign of trouble it gives up, and leaves the decision to commit_attempt().
 bool try_commit_words(transaction &own) noexcept {
-  if (own.writes.empty())
-    return own.try_commit_reads();
   descriptor &tx = enter(own, mode::bare);
   STM_ASSERT(tx.keeps_to_mode());
+  if (tx.turn.in_use)
+    return tx.is(mode::words) && try_finish_in_turn(tx);
+  if (tx.writes.empty())
+    return tx.try_commit_reads();
   if (!tx.is(mode::bare) &&
       (!tx.is(mode::words) || !tx.garbage.has_room(tx.allocations.deletions().size())))
     return false;
@@ -185,7 +222,10 @@ bool commit_attempt(descriptor &tx, frame &block) {
   }
   if (STM_UNLIKELY(settings.stats))
     count_commit(*block.place, path);
+  const site *const candidate = done.version != 0 ? candidate_for_turn(tx) : nullptr;
   finish(tx, done, block.error);
+  if (candidate != nullptr)
+    tx.turns.note_commit(*candidate);
   return true;
 }
 

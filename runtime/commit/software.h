@@ -65,9 +65,9 @@ public:
   STM_INLINE grace prepare(word version) noexcept {
     if (Entries == entries::any && STM_UNLIKELY(has_handlers_))
       run_commit_handlers(tx_);
-    const grace owed = may_privatize_ ? grace_owed<Entries>(tx_) : grace::none;
+    const grace owed = may_privatize_ || tx_.privatization.has_removed() ? grace_owed<Entries>(tx_) : grace::none;
     if (owed != grace::none)
-      global_clock.note_privatization(version);
+      note_unlinking(version, tx_.used_footprint(), owed == grace::at_once);
     return owed;
   }
 
@@ -122,7 +122,7 @@ private:
     backoff pause;
     for (unsigned tries = 0; const cell *busy = try_lock_all(); ++tries) {
       tx_.contention.blame(*busy);
-      if (tries == patience)
+      if (tries == patience && !tx_.turn.in_use)
         return false;
       if (const lock_word lock = busy->lock.load(); !lock.is_held()) {
         // Two committers that each had what the other wanted must not start again in step.

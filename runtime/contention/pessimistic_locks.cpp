@@ -1,6 +1,7 @@
 #include "contention/pessimistic_locks.h"
 
 #include "peers/gate.h"
+#include "peers/turn.h"
 #include "wait/watchers.h"
 
 #include <climits>
@@ -182,6 +183,13 @@ void pessimistic_locks::release_token() noexcept {
   }
   if (STM_UNLIKELY(closed_gate_ != 0))
     open_gate(std::exchange(closed_gate_, 0));
+  if (STM_UNLIKELY(std::exchange(forbids_turns_, false)))
+    allow_turns();
+}
+
+void pessimistic_locks::forbid_turns() noexcept {
+  if (!std::exchange(forbids_turns_, true))
+    detail::forbid_turns();
 }
 
 /// It must hold nothing, as the token's owner may be waiting for it. A stand-in cannot be sure of

@@ -25,6 +25,9 @@ public:
   /// The bits of the gate that it has closed. They are opened with the token.
   word closed_gate() const noexcept { return closed_gate_; }
   void own_gate(word footprint) noexcept { closed_gate_ |= footprint; }
+  /// That too lasts until the token is released.
+  void forbid_turns() noexcept;
+  bool forbids_turns() const noexcept { return forbids_turns_; }
   /// Whether it, or a transaction that it stands in for, holds the variable.
   bool holds(const cell &where) const noexcept;
 
@@ -59,6 +62,7 @@ private:
   const pessimistic_locks *suspended_ = nullptr;
   std::size_t count_ = 0;
   bool has_token_ = false;
+  bool forbids_turns_ = false;
   word closed_gate_ = 0;
 };
 

@@ -4,6 +4,7 @@
 
 #include "contention/manager.h"
 #include "contention/pessimistic_locks.h"
+#include "contention/turn_policy.h"
 #include "edits/view_set.h"
 #include "logs/handler_list.h"
 #include "logs/undo_log.h"
@@ -22,6 +23,7 @@ public:
   wait_set waits;
   pessimistic_locks locks{writes};
   contention_manager contention;
+  turn_policy turns{*this};
   hardware_backoff hardware;
   privatization_check privatization{writes, allocations};
   alignas(64) garbage_list garbage;
@@ -32,7 +34,11 @@ public:
   descriptor *next_unused = nullptr;
 
   bool is(mode which) const noexcept { return mode_ == which; }
-  bool is_revocable() const noexcept {
+  /// Whether `thread` is this one, or one that it has suspended.
+  bool stands_for(const participant &thread) const noexcept {
+    return this == &thread || (suspended != nullptr && suspended->stands_for(thread));
+  }
+bool is_revocable() const noexcept {
     return !blocks.outermost().irrevocable && !blocks.outermost().has_moved &&
            !is(mode::committing);
   }
@@ -40,12 +46,21 @@ public:
   bool may_give_up() const noexcept {
     return is_revocable() && !section.is_open() && locks.closed_gate() == 0;
   }
-  bool is_nowait() const noexcept { return blocks.is_in_force(option::nowait) && is_revocable(); }
+  /// What the running attempt may use. A widened section may have gone beyond what it announced.
+  word used_footprint() const noexcept {
+    return footprint_of(*blocks.outermost().place, blocks.outermost().options);
+  }
+bool is_nowait() const noexcept { return blocks.is_in_force(option::nowait) && is_revocable(); }
 
   void raise_to(mode least) noexcept {
-    if (mode_ < least && STM_UNLIKELY(std::exchange(mode_, least) == mode::section))
-      widen_section();
-    STM_ASSERT(least <= mode::optimistic && step::peek(snapshot.published()) != snapshot.none);
+    if (mode_ < least) {
+      if (STM_UNLIKELY(std::exchange(mode_, least) == mode::section))
+        widen_section();
+      else if (least == mode::optimistic && STM_UNLIKELY(turn.in_use))
+        snapshot.begin();
+    }
+    STM_ASSERT(least <= mode::optimistic &&
+               (turn.in_use || step::peek(snapshot.published()) != snapshot.none));
   }
   void switch_to(mode next) noexcept {
     STM_ASSERT(may_follow(mode_, next));
@@ -55,8 +70,11 @@ public:
   /// To be called when the mode, the snapshot or the options in force have changed.
   void update_inline_paths() noexcept {
     const bool allowed = !is(mode::pessimistic) && !is(mode::committing) && !settings.stats;
-    reads.allow_inline(allowed);
-    writes.allow_inline(allowed && !blocks.is_in_force(option::inherited));
+    if (!turn.in_use)
+      reads.allow_inline(allowed);
+    const bool may_write = allowed && !blocks.is_in_force(option::inherited);
+    writes.allow_inline(may_write && !turn.in_use);
+    turn.allows_writes = may_write && turn.in_use;
   }
 
   /// Whether the parts that the mode rules out are indeed unused.
@@ -65,13 +83,15 @@ public:
            (undo.is_clear() && handlers.newest() == nullptr && !waits.includes_reads() &&
             locks.count() == 0 && !locks.has_token() && !reads.is_stale() &&
             blocks.is_ready_unchanged() &&
-            (is(mode::words) || (allocations.empty() && views.empty())));
+            (is(mode::words) || (allocations.empty() && views.empty() && !privatization.has_removed())));
   }
 
   /// Leaves the transaction. Its effects have been published or undone.
   void end_attempt() noexcept {
     STM_ASSERT(keeps_to_mode() && handlers.newest() == nullptr);
     const bool used_any_part = std::exchange(mode_, mode::bare) >= mode::optimistic;
+    if (turn.in_use)
+      turn.end_use();
     views.clear_slots();
     if (used_any_part) {
       locks.release_all();
@@ -85,6 +105,7 @@ public:
     undo.clear();
     allocations.clear();
     contention.clear();
+    privatization.clear();
     sync::releasing(snapshot.published());
     sync::releasing(footprint.announced());
     leave(std::max(snapshot.time(), this_thread.seen));

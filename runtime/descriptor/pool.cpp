@@ -2,6 +2,7 @@
 
 #include "history/history.h"
 #include "peers/exit.h"
+#include "peers/turn.h"
 
 namespace stm::detail {
 namespace {
@@ -28,12 +29,13 @@ descriptor &make_descriptor() {
 descriptor &borrow_descriptor() {
   const guard hold(roster.lock);
   descriptor &lent = unused ? *std::exchange(unused, unused->next_unused) : make_descriptor();
-  lent.slow_paths.set_always(settings.chaos || settings.stats || sync::annotating());
+  lent.slow_paths.set_always(settings.chaos || settings.stats || sync::annotating() || settings.turns == turn_setting::always);
   single_user.arrive();
   return lent;
 }
 
 void give_back(descriptor &lent) noexcept {
+  end_turn(lent);
   const guard hold(roster.lock);
   lent.suspended = nullptr;
   lent.locks.stand_in_for(nullptr);

@@ -94,10 +94,13 @@ private:
 
 using guard = std::lock_guard<mutex>;
 
+enum class turn_setting : unsigned char { never, when_useful, always };
+
 /// Read from the environment before the first transaction.
 struct switches {
   bool chaos = false;
   bool stats = false;
+  turn_setting turns = turn_setting::when_useful;
 };
 inline switches settings;
 

@@ -10,10 +10,8 @@ namespace stm::detail {
 namespace {
 
 void become_irrevocable(descriptor &tx, frame &block) {
-  // What an enclosing block is already bound to discard must not be made irreversible.
   for (frame *outer = &tx.blocks.innermost(); outer && !outer->irrevocable; outer = outer->parent)
-    if (outer->fate != outcome::none)
-      unwind(tx, outer->fate == outcome::retry ? outcome::retry : outcome::restart);
+    unwind_if_discarded(tx, *outer);
   if (!tx.is(mode::committing) && !hold_everything(tx)) {
     tx.blocks.outermost().losses = contention_manager::losses_for_priority;
     unwind(tx, outcome::restart);
@@ -40,6 +38,18 @@ bool prepare(descriptor &tx, const frame &block) noexcept {
          ((block.options & option::brief) != 0 && tx.caution.count_run(*block.place));
 }
 
+/// For STM_TURNS=always, which keeps blocks from beginning inline.
+bool try_begin_in_turn(descriptor &tx, frame &block) noexcept {
+  const site &where = *block.place;
+  tx.turns.insist(where);
+  if (!tx.turn.try_use(where.footprint) && !confirm_turn(tx, where))
+    return false;
+  tx.blocks.open_outermost(block);
+  tx.begin_in_turn();
+  enter(tx);
+  return true;
+}
+
 void begin_outermost(descriptor &tx, frame &block) noexcept {
   if (tx.slow_paths.take_yield())
     wait::yield();
@@ -52,8 +62,10 @@ void begin_outermost(descriptor &tx, frame &block) noexcept {
     enter(tx);
     return;
   }
-  block.options |= options_learned_for(*block.place);
-  for (;; await_gate(footprint)) {
+  if (STM_UNLIKELY(settings.turns == turn_setting::always) && (block.options & option::takes_turns) != 0 && try_begin_in_turn(tx, block))
+    return;
+block.options |= options_learned_for(*block.place);
+  for (;; wait_at_gate(tx, footprint, block.options)) {
     const bool holds_all = prepare(tx, block);
     tx.blocks.open_outermost(block);
     tx.begin_attempt(holds_all ? block.options & ~option::unlogged : block.options, footprint);
@@ -116,9 +128,11 @@ bool end_discarded_attempt(descriptor &tx, frame &block, outcome reason, bool wr
     return true;
   }
   if (waits)
-    block.options &= ~read_only_hints;
-  if (reason == outcome::conflict)
+    block.options &= ~(read_only_hints | option::takes_turns);
+  if (reason == outcome::conflict) {
     tx.contention.note_loss(block, tx.reads.cells().size(), wrote);
+    tx.turns.note_loss();
+  }
   tx.end_attempt();
   if (reason == outcome::conflict && block.losses < contention_manager::losses_for_priority)
     contention_manager::back_off(block.losses - 1, tx.snapshot.time() ^ bits_of(&tx));
@@ -233,7 +247,7 @@ __attribute__((noinline)) bool commit_any_block(descriptor &tx) {
     }
   }
   const bool ends = block.fate == outcome::none && block.parent == nullptr;
-  block.has_moved |= ends && tx.section.is_open();
+  block.has_moved |= ends && (tx.section.is_open() || tx.turn.in_use);
   const closed_section closed(tx, ends ? closing::commit : closing::not_yet);
   if (block.fate != outcome::none || (ends && !commit_attempt(tx, block))) {
     guard.keep_open();
@@ -261,6 +275,7 @@ void begin_block(transaction &own, const site &where, unsigned alternatives, uns
 
 void begin_again(transaction &own) {
   own.snapshot.readmit_helpers();
+  
   descriptor &tx = enter(own);
   frame_guard block(tx);
   tx.end_attempt();

@@ -37,7 +37,7 @@ word read_for_reader(transaction &own, const cell &where) noexcept {
 word begin_reader_again(transaction &own, word footprint) noexcept {
   while (must_wait_at_gate(static_cast<descriptor &>(own), footprint)) {
     reader::leave(own);
-    await_gate(footprint);
+    wait_at_gate(static_cast<descriptor &>(own), footprint, option::none);
     own.footprint.announce(footprint);
     own.snapshot.begin_for_reader();
   }

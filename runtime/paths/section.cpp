@@ -97,14 +97,14 @@ obstacle obstacle_among(variable_list variables) noexcept {
 obstacle lock_and_check(descriptor &tx, word footprint, variable_list variables,
                         bool has_gate) noexcept {
   critical_section &section = tx.section;
-  const bool has_all = section.try_lock(variables);
+  bool is_kept_out = false;
+  const bool has_all = section.try_lock(variables, [&] { return is_kept_out = !has_gate && tx.turn.is_kept_out(footprint); });
   for (const slot &mine : section)
     sync::acquired(mine.where->lock);
   if (!has_all)
-    return obstacle_among(variables);
+    return is_kept_out ? obstacle::gate : obstacle_among(variables);
   const unsigned written = variables.writes();
-  if (STM_UNLIKELY(gate.is_closed_to(footprint)) && !has_gate)
-    return obstacle::gate;
+  
   if (written == 0)
     return obstacle::none;
   section.note_writer();
@@ -194,7 +194,7 @@ bool open_after(obstacle found, descriptor &tx, const site &block,
       break;
     case obstacle::gate:
     case obstacle::older_reader:
-      await_gate(footprint);
+      await_gate(tx, footprint);
       break;
     case obstacle::privatization:
       if (!await_grace_period_for(global_clock.last_privatization(), patience_for_grace))

@@ -1,5 +1,7 @@
 // The slow halves of reads and updates of one variable.
+#include "descriptor/descriptor.h"
 #include "peers/single_user.h"
+#include "peers/turn.h"
 #include "reclaim/boxes.h"
 #include "wait/watchers.h"
 
@@ -7,25 +9,49 @@
 
 namespace stm::detail {
 
-/// Only committed values are ever stored, so any value will do. Waiting for the lock first keeps a
-/// thread that saw one variable of a commit from missing another.
-word load_word(const cell &where) noexcept {
-  if (this_thread.self == nullptr)
-    arrive_for_loads();
-  const auto unlocked = [&]() STM_INLINE {
-    const lock_word lock = where.lock.load();
-    return STM_UNLIKELY(lock.is_locked()) ? await_unlock(where, lock) : lock;
-  };
-  unlocked();
-  const word bits = step::load(where.value());
-  note_seen(unlocked().version());
-  sync::acquired(where.lock);
-  return bits;
+namespace {
+
+STM_INLINE inline lock_word unlocked(const cell &where) noexcept {
+  const lock_word lock = where.lock.load();
+  return STM_UNLIKELY(lock.is_locked()) ? await_unlock(where, lock) : lock;
 }
 
-word load_slowly(const cell &where, const char *name) {
+/// Outside turns only committed values are stored, so any value will do. Waiting for the lock first
+/// keeps a thread that saw one variable of a commit from missing another. False if the value may be
+/// that of a block in another thread's turn, which is then still on, or has ended meanwhile.
+STM_INLINE inline bool try_load(const cell &where, word footprint, word &bits) noexcept {
+  const word turns = step::load(gate.last_turn_end);
+  unlocked(where);
+  bits = step::load(where.value());
+  note_seen(std::max(unlocked(where).version(), turns));
+  sync::acquired(where.lock);
+  const word others = step::load(gate.in_turns) & footprint;
+  return (STM_LIKELY(others == 0) ||
+          (this_thread.self != nullptr && (others & ~step::load(this_thread.self->turn.bits)) == 0)) &&
+         (step::load(gate.last_turn_end) == turns ||
+          step::omits(step::safeguard::check_of_turn_after_load));
+}
+
+__attribute__((noinline)) word load_between_turns(const cell &where, word footprint) noexcept {
+  if (auto *own = static_cast<descriptor *>(this_thread.self); own != nullptr && !has_transaction())
+    own->turns.queue_if_fighting(footprint, /*takes_turns=*/false);
+  for (word bits = 0;; await_turns(footprint))
+    if (try_load(where, footprint, bits))
+      return bits;
+}
+
+} // namespace
+
+word load_word(const cell &where, word footprint) noexcept {
+  if (this_thread.self == nullptr)
+    arrive_for_loads();
+  word bits = 0;
+  return STM_LIKELY(try_load(where, footprint, bits)) ? bits : load_between_turns(where, footprint);
+}
+
+word load_slowly(const cell &where, const char *name, word footprint) {
   transaction *tx = running();
-  return tx != nullptr ? tx->read_slowly(where, name) : load_word(where);
+  return tx != nullptr ? tx->read_slowly(where, name) : load_word(where, footprint);
 }
 
 void change_word(const cell &where, const value_kind &kind, const char *name,

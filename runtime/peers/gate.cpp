@@ -1,5 +1,7 @@
 #include "peers/gate.h"
 
+#include "peers/turn.h"
+
 namespace stm::detail {
 
 gate_state gate;
@@ -51,12 +53,13 @@ private:
 
 } // namespace
 
-void await_gate(word footprint) noexcept {
-  for (gate_wait pause(footprint); gate.is_closed_to(footprint);)
+void await_gate(const participant &own, word footprint) noexcept {
+  for (gate_wait pause(footprint); end_turns(footprint, &own), own.turn.is_kept_out(footprint);)
     pause();
 }
 
 bool try_close_gate(word footprint) noexcept {
+  end_turns(footprint);
   for (word found = step::load(gate.closed); (found & footprint) == 0;)
     if (step::compare_exchange(gate.closed, found, found | footprint))
       return true;

@@ -8,7 +8,8 @@
 namespace stm::detail {
 
 /// For a thread that has no transaction announced. Returns when the gate has been seen open.
-void await_gate(word footprint) noexcept;
+void await_gate(const participant &own, word footprint) noexcept;
+/// Like the one above, these end the turns that are in their way.
 
 bool try_close_gate(word footprint) noexcept;
 void close_gate(word footprint) noexcept;

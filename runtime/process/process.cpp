@@ -2,6 +2,7 @@
 #include "commit/hardware.h"
 #include "descriptor/pool.h"
 #include "peers/gate.h"
+#include "peers/turn.h"
 
 #include <cstring>
 
@@ -22,8 +23,11 @@ bool is_set(const char *name, bool by_default) noexcept {
 }
 
 void before_fork() {
+  // The child must not inherit half a commit that took no locks. A block in a turn needs no lock
+  // of the roster's to end.
   roster.lock.lock();
-  single_user.arrive(); // The child must not inherit half a commit that took no locks.
+  single_user.arrive();
+  forbid_turns();
   archive_lock.lock();
   statistics_lock.lock();
   for (descriptor &thread : on_roster<descriptor>())
@@ -35,6 +39,7 @@ void after_fork_in_parent() {
     thread.garbage.unlock();
   statistics_lock.unlock();
   archive_lock.unlock();
+  allow_turns();
   single_user.depart();
   roster.lock.unlock();
 }
@@ -43,13 +48,13 @@ void after_fork_in_parent() {
 void after_fork_in_child() {
   after_fork_in_parent();
   bool has_token = false;
+  bool forbids_turns = false;
   word closed_gate = 0;
   for (descriptor &thread : on_roster<descriptor>()) {
-    const auto *mine = static_cast<descriptor *>(this_thread.self);
-    while (mine != nullptr && mine != &thread)
-      mine = mine->suspended;
-    thread.snapshot.reset_after_fork(mine != nullptr);
-    if (mine != nullptr) {
+    const bool is_own = this_thread.self != nullptr && own_descriptor().stands_for(thread);
+    thread.snapshot.reset_after_fork(is_own);
+    if (is_own) {
+      forbids_turns |= thread.locks.forbids_turns();
       has_token |= thread.locks.has_token();
       closed_gate |= thread.locks.closed_gate();
     } else {
@@ -59,6 +64,8 @@ void after_fork_in_child() {
   }
   reset_watchers();
   reset_gate(closed_gate);
+  reset_turns(forbids_turns);
+  fight::reset();
   pessimistic_locks::reset(has_token);
 }
 
@@ -106,6 +113,10 @@ void start_once() {
     return;
   settings.chaos = is_set("STM_CHAOS", false);
   settings.stats = is_set("STM_STATS", false);
+  if (settings.chaos || settings.stats || sync::annotating() || !is_set("STM_TURNS", true))
+    settings.turns = turn_setting::never;
+  else if (const char *value = std::getenv("STM_TURNS"); value && std::strcmp(value, "always") == 0)
+    settings.turns = turn_setting::always;
   if (is_set("STM_RTM", true))
     detect_hardware();
   if (!step::is_explored)

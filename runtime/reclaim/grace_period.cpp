@@ -3,6 +3,7 @@
 #include "history/history.h"
 #include "peers/exit.h"
 #include "peers/roster.h"
+#include "reclaim/linked_footprints.h"
 #include "snapshot/helping.h"
 
 #include <stm/detail/attempt/transaction.h>
@@ -16,11 +17,22 @@ namespace {
 /// No transaction older than this runs, as far as the thread has found out.
 __thread word settled __attribute__((tls_model("initial-exec")));
 
+/// The footprint is loaded after the snapshot. If it is a later transaction's, the older is over.
+bool may_have_reached(const participant &thread, word snapshot, word footprint) noexcept {
+  if (footprint == any_footprint)
+    return true;
+  const word announced = sync::acquire(thread.footprint.announced());
+  return announced == 0 || snapshot < global_clock.last_blind_privatization() ||
+         (announced & pointer_links.linked_to(footprint)) != 0;
+}
+
 /// A wait for the transactions that are older than `version`.
 struct grace_period {
   word version;
   instant patience;
   const cell *dying; ///< If not null, all that the wait is for.
+  /// If it is known, the wait is only for what a commit with this footprint has unlinked.
+  word footprint = any_footprint;
 
   /// False if its patience ran out.
   bool await_all() noexcept {
@@ -38,7 +50,7 @@ struct grace_period {
     }
     for (participant &thread : on_roster<>()) {
       word snapshot = sync::acquire(thread.snapshot.published());
-      if (snapshot < version && !await_one(thread, snapshot))
+      if (snapshot < version && may_have_reached(thread, snapshot, footprint) && !await_one(thread, snapshot))
         return false;
       oldest = std::min(oldest, snapshot & ~word{1});
     }
@@ -89,6 +101,34 @@ void await_grace_period(word version) noexcept {
 
 bool await_grace_period_for(word version, instant patience) noexcept {
   return grace_period{version, patience, nullptr}.await_all();
+}
+
+void await_readers_of_unlinked(word version, word footprint) noexcept {
+  grace_period{version, forever, nullptr, footprint}.await_all();
+}
+
+bool may_have_older_readers(word version, word footprint) noexcept {
+  if (is_settled(version))
+    return false;
+  word oldest = (global_clock.now() + 1) & ~word{1};
+  version = std::min(version & ~word{1}, oldest);
+  for (const participant &thread : on_roster<>()) {
+    const word snapshot = sync::acquire(thread.snapshot.published());
+    if (snapshot < version && &thread != this_thread.self && may_have_reached(thread, snapshot, footprint))
+      return true;
+    oldest = std::min(oldest, snapshot & ~word{1});
+  }
+  settled = oldest;
+  return false;
+}
+
+void note_unlinking(word version, word footprint, bool hands_back) noexcept {
+  const bool is_blind = footprint == any_footprint;
+  if (!is_blind)
+    pointer_links.link(footprint);
+  if (!is_blind && hands_back)
+    pointer_links.note_handing_back(footprint);
+  global_clock.note_privatization(version, is_blind, hands_back);
 }
 
 void await_users_of(const cell &dying, word version) noexcept {

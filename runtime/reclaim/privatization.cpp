@@ -81,9 +81,12 @@ bool privatization_check::is_accounted_for(word pointer) const noexcept {
 /// It searches for each pointer anew, which suits only a few.
 grace privatization_check::owed_for_words(bool hands_back) noexcept {
   constexpr std::size_t few = 24;
-  if (writes_.size() + allocations_.deletions().size() + allocations_.fresh().size() > few)
+  if (writes_.size() + allocations_.deletions().size() + allocations_.fresh().size() + removed_.size() > few)
     return owed(hands_back);
-  grace due = grace::none;
+  grace due = has_removed() ? grace::before_freeing : grace::none;
+  for (const word pointer : removed_)
+    if (hands_back || !is_accounted_for(pointer))
+      return grace::at_once;
   for (const entry &mine : writes_) {
     const word old = step::load(mine.where->value());
     if (mine.kind->refers_to < reach::pointers || !looks_like_pointer(old) || old == mine.own.get())
@@ -117,8 +120,12 @@ grace privatization_check::owed(bool hands_back) noexcept {
       if (overwritten_.size() != old_from)
         subtract(overwritten_, old_from, stored_, new_from);
     }
+    const std::size_t removed_from = overwritten_.size();
+    for (const word pointer : removed_)
+      overwritten_.push(pointer);
+    subtract(overwritten_, removed_from, stored_, 0);
     if (overwritten_.empty())
-      return grace::none;
+      return has_removed() ? grace::before_freeing : grace::none;
     return !hands_back && are_accounted_for() ? grace::before_freeing : grace::at_once;
   } catch (const std::bad_alloc &) {
     return grace::at_once;

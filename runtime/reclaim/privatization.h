@@ -18,7 +18,12 @@ public:
   privatization_check(const write_set &writes, const allocation_log &allocations) noexcept
       : writes_(writes), allocations_(allocations) {}
 
-  grace owed(bool hands_back) noexcept;
+  /// These pointers count as overwritten.
+  log<word> &removed() noexcept { return removed_; }
+  bool has_removed() const noexcept { return !removed_.empty(); }
+  void clear() noexcept { removed_.clear(); }
+
+grace owed(bool hands_back) noexcept;
   /// The same, and faster, where every entry is a written word.
   grace owed_for_words(bool hands_back) noexcept;
 
@@ -28,6 +33,7 @@ private:
 
   const write_set &writes_;
   const allocation_log &allocations_;
+  log<word> removed_;
   log<word> overwritten_; ///< Scratch space, as is the next.
   log<word> stored_;
 };

@@ -42,6 +42,7 @@ stmcc_add_library(stmcc_analysis
   plan/Instantiations.cpp
   plan/Loans.cpp
   plan/LockPlacement.cpp
+  plan/Members.cpp
   plan/Moves.cpp
   plan/Paths.cpp
   plan/RawMemory.cpp

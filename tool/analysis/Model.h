@@ -100,8 +100,9 @@ struct Access {
   Mode How = Mode::Inert;
   Route Via = Route::SingleAccess;
   Extent Changes = Extent::Unknown;
-  std::vector<Step> Path;
-  std::string Name;
+  std::vector<Step> Path; std::string Name;
+  /// Of the variable in every instantiation.
+  uint64_t Footprint = 0;
   /// In a template, the expression may be atomic in only some instantiations.
   bool MaybePlain = false;
   /// The value holds no raw pointer, so overwriting it unlinks nothing.
@@ -176,6 +177,8 @@ struct Reach {
   bool Moves = false, Excludes = false, NoUndo = false, HidesDestructors = false;
   /// As a section, it is never discarded after it has changed plain data either.
   bool SparesLocals = false;
+  /// Nothing about its variables keeps it from taking turns.
+  bool SuitsTurns = false;
 };
 
 /// How a block runs. plan/Paths.cpp has the conditions.
@@ -206,6 +209,8 @@ struct BlockPath {
   bool NoWrites = false, NoWaits = false, HandsBack = false;
   /// It uses standard containers and cannot block, so it may edit them in place.
   bool IsBrief = false;
+  /// In its thread's turn it may change words in place.
+  bool TakesTurns = false;
   /// An exception may leave the alternatives.
   bool Catches = true;
 };

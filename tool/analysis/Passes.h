@@ -48,6 +48,7 @@ struct ChangeSites {
 /// The paths that all instantiations so far leave open to a block. Only Paths.cpp uses it.
 struct OpenBlockPaths {
   bool OnlyLoads = false;
+  bool HasOnlyPlainValues = true;
   LockPlan Locks;
   bool MayWrite = false, MayThrow = false, MayBlock = false, UsesContainers = false;
   std::vector<Instance> Instances;
@@ -165,6 +166,12 @@ struct Analyser {
   /// The accesses that have an extent, and whether each is of a container in some instantiation.
   std::map<Span, bool> Extents;
   llvm::DenseMap<const Code *, ChangeSites> Changes;
+  /// Valid until Changes gets another entry.
+  const ChangeSites &changesIn(const Code &In) const {
+    static const ChangeSites None;
+    auto Found = Changes.find(&In);
+    return Found != Changes.end() ? Found->second : None;
+  }
   std::map<const Code *, Chain> PathsToMoves;
   /// The blocks whose hazards are checked once all code has been planned.
   std::vector<Instance> BlocksToCheck;
@@ -265,6 +272,12 @@ const Chain &pathToMove(Analyser &A, const Code &In);
 bool movesElement(const Call &Called);
 /// Whether such a call also needs the other users of the container to be kept out.
 bool excludesReaders(const Call &Called);
+// Members.cpp: the members of those containers that keep to a footprint.
+enum class MemberUse { Unknown, Reads, Changes };
+MemberUse useOfContainer(const Call &Called);
+// Reaches.cpp
+/// The same in every file and instantiation.
+uint64_t footprintOf(const clang::ValueDecl *Variable);
 // Discards.cpp: whether a block may be discarded after a change.
 void checkDiscardsAfterMoves(Analyser &A);
 bool mayDiscardAfterWrite(Analyser &A, const Instance &Each);

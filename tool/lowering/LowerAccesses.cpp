@@ -2,6 +2,8 @@
 
 #include "lowering/Lower.h"
 
+#include "llvm/Support/FormatVariadic.h"
+
 using namespace clang;
 
 namespace stmcc {
@@ -105,7 +107,11 @@ void lowerAccess(Lowering &L, Span Where, const Access &Plan) {
   else
     Callee = (Plan.Via == Route::SingleAccess ? "__stm::" : agentOf(L, Plan) + ".") + Callee +
              Links.str();
-  std::string Before = Callee + "(", After = ", " + quote(Plan.Name) + ")";
+  std::string Before = Callee + "(", After = ", " + quote(Plan.Name);
+  if (Plan.Via == Route::SingleAccess && Plan.IsScalar && !Plan.MaybePlain && Plan.Footprint != 0 &&
+      Plan.Footprint != Reach::AnyFootprint)
+    After += llvm::formatv(", {0:x}u", Plan.Footprint);
+  After += ")";
   if (Plan.IsConst && Plan.How == Mode::View && !Plan.IsRvalue) {
     Before = "::std::as_const(" + Before;
     After += ")";

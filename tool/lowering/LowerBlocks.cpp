@@ -73,6 +73,7 @@ std::string optionsOf(const BlockPlan &Plan) {
   Add(Plan.Path.Nests == BlockPath::Nesting::Flat, "__stm::option::flat");
   Add(Plan.Path.HandsBack, "__stm::option::hands_back");
   Add(Plan.Path.IsBrief, "__stm::option::brief");
+  Add(Plan.Path.TakesTurns, "__stm::option::takes_turns");
   llvm::append_range(Names, Lowering::optionsFor(Plan.Path.Reaches));
   Add(Names.empty(), "__stm::option::none");
   return llvm::join(Names, " | ");

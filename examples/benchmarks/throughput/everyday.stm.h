@@ -42,4 +42,8 @@ Result sessions(Settings settings);
 Result order_book(Settings settings);
 Result thread_pool(Settings settings);
 
+// In nodes.stm.cpp.
+Result pop_and_delete(Settings settings);
+Result pop_under_readers(Settings settings);
+
 } // namespace bench

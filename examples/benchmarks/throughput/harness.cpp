@@ -1,13 +1,18 @@
 #include "harness.h"
 
 #include <algorithm>
+#include <array>
+#include <bit>
 #include <chrono>
 #include <cstdio>
 #include <cstdlib>
 #include <ctime>
 #include <latch>
+#include <mutex>
+#include <numeric>
 #include <string_view>
 #include <thread>
+#include <utility>
 #include <vector>
 
 #include <sched.h>
@@ -37,14 +42,53 @@ private:
   cpu_set_t allowed_;
 };
 
+using Clock = std::chrono::steady_clock;
+
+/// Nanoseconds, to within 3%.
+class Histogram {
+public:
+  void add(std::uint64_t time) {
+    const unsigned shift = std::max<int>(std::bit_width(time), precision + 1) - (precision + 1);
+    ++counts_[(shift << precision) + (time >> shift)];
+  }
+
+  void add(const Histogram &other) {
+    std::ranges::transform(counts_, other.counts_, counts_.begin(), std::plus());
+  }
+
+  std::uint64_t percentile(double percent) const {
+    double above = static_cast<double>(std::reduce(counts_.begin(), counts_.end())) * (1 - percent / 100);
+    std::size_t index = counts_.size() - 1;
+    while (index > 0 && (above -= static_cast<double>(counts_[index])) >= 0)
+      --index;
+    const std::size_t shift = std::max<std::size_t>(index >> precision, 1) - 1;
+    return (index - (shift << precision)) << shift;
+  }
+
+private:
+  static constexpr int precision = 5;
+  std::array<long, 64 << precision> counts_ = {};
+};
+
+bool measures_latency = false;
+std::mutex latencies_lock;
+Histogram all_latencies;
+thread_local Histogram own_latencies;
+thread_local Clock::time_point last_time;
+
 } // namespace
 
+void note_time() {
+  const Clock::time_point now = Clock::now();
+  own_latencies.add(std::chrono::nanoseconds(now - std::exchange(last_time, now)).count());
+}
+
 Result run_threads(Settings settings, const std::function<long(Worker)> &work) {
-  using Clock = std::chrono::steady_clock;
+  
   using Seconds = std::chrono::duration<double>;
   struct alignas(cache_line) {
-    std::atomic<bool> flag = false;
-  } stop;
+    std::atomic<Signal> now = measures_latency ? Signal::note_time : Signal::go_on;
+  } signal;
   std::atomic<long> operations = 0;
   std::vector<Clock::time_point> ends(settings.threads);
   std::latch ready(settings.threads);
@@ -58,11 +102,15 @@ Result run_threads(Settings settings, const std::function<long(Worker)> &work) {
         ready.count_down();
         go.wait();
       }
-      const long done = work(Worker(index, stop.flag));
+      last_time = Clock::now();
+      const long done = work(Worker(index, signal.now));
       operations += done;
       // A thread whose work is not counted may go on for long after the others.
-      if (done != 0)
+      if (done != 0) {
         ends[index] = Clock::now();
+        const std::lock_guard hold(latencies_lock);
+        all_latencies.add(own_latencies);
+      }
     });
   }
   ready.wait();
@@ -70,7 +118,7 @@ Result run_threads(Settings settings, const std::function<long(Worker)> &work) {
   const Clock::time_point start = Clock::now();
   go.count_down();
   std::this_thread::sleep_for(Seconds(settings.seconds));
-  stop.flag = true;
+  signal.now = Signal::stop;
   const Clock::time_point stopped = Clock::now();
   for (std::thread &thread : threads)
     thread.join();
@@ -92,18 +140,23 @@ int run_command(int count, char **words, const std::vector<Workload> &workloads)
       std::puts(workload.name);
     return 0;
   }
+  measures_latency = count == 5 && std::string_view(words[4]) == "--latency";
+  count -= measures_latency ? 1 : 0;
   const int threads = count == 4 ? std::atoi(words[2]) : 0;
   const double seconds = count == 4 ? std::atof(words[3]) : 0;
   for (const Workload &workload : workloads) {
     if (threads > 0 && seconds > 0 && std::string_view(words[1]) == workload.name) {
       const Result result = workload.run({static_cast<unsigned>(threads), seconds});
-      std::printf(R"({"operations": %ld, "seconds": %f, "cpu_seconds": %f, "scans": %ld})"
-                  "\n",
+      std::printf(R"({"operations": %ld, "seconds": %f, "cpu_seconds": %f, "scans": %ld)",
                   result.operations, result.seconds, result.cpu_seconds, result.scans);
+      if (measures_latency)
+        std::printf(R"(, "nanoseconds": [%lu, %lu, %lu])", all_latencies.percentile(50),
+                    all_latencies.percentile(99), all_latencies.percentile(99.9));
+      std::puts("}");
       return 0;
     }
   }
-  std::fprintf(stderr, "usage: %s WORKLOAD THREADS SECONDS\n       %s --list\n", words[0],
+  std::fprintf(stderr, "usage: %s WORKLOAD THREADS SECONDS [--latency]\n       %s --list\n", words[0],
                words[0]);
   return 2;
 }

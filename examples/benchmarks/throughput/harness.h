@@ -1,6 +1,7 @@
 // What every benchmark program shares. A program measures one workload in one run:
 //
 //   PROGRAM WORKLOAD THREADS SECONDS    prints a JSON object, or fails if an invariant is broken
+//   PROGRAM ... --latency               the same, but times each operation, which slows it down
 //   PROGRAM --list                      prints the names of its workloads
 #pragma once
 
@@ -26,14 +27,26 @@ struct Result {
   long scans = 0;
 };
 
+/// What a worker does between two operations.
+enum class Signal : unsigned char { go_on, note_time, stop };
+
+/// Counts the time since the thread's last call as that of one operation.
+void note_time();
+
 /// One thread's part in a run.
 class Worker {
 public:
-  Worker(unsigned index, const std::atomic<bool> &stop)
-      : index_(index), state_(0x9e3779b97f4a7c15 * (index + 1)), stop_(stop) {}
+  Worker(unsigned index, const std::atomic<Signal> &signal)
+ : index_(index), state_(0x9e3779b97f4a7c15 * (index + 1)), signal_(signal) {}
 
   unsigned index() const { return index_; }
-  bool running() const { return !stop_.load(std::memory_order_relaxed); }
+  bool running() const {
+    const Signal signal = signal_.load(std::memory_order_relaxed);
+    if (signal == Signal::go_on) [[likely]]
+      return true;
+    note_time();
+    return signal != Signal::stop;
+  }
 
   /// A pseudo-random number below `limit`, from the high bits of a linear congruential generator.
   unsigned below(unsigned limit) {
@@ -54,7 +67,7 @@ public:
 private:
   unsigned index_;
   std::uint64_t state_;
-  const std::atomic<bool> &stop_;
+  const std::atomic<Signal> &signal_;
 };
 
 /// Starts the threads together, and adds up the operations that each `work` returns. Even a single

@@ -127,8 +127,8 @@ template <class Accounts> Result scan(Settings settings) {
 template <class Set, unsigned Size, unsigned UpdatePercent> Result lookups(Settings settings) {
   constexpr unsigned keys = 2 * Size;
   const auto set = std::make_unique<Set>();
-  const std::atomic<bool> never = false;
-  Worker filler(settings.threads, never);
+  const std::atomic<Signal> always = Signal::go_on;
+  Worker filler(settings.threads, always);
   // It starts a little too full, so that no table has to grow during a run.
   unsigned filled = 0;
   while (filled < Size + Size / 8)

@@ -127,7 +127,9 @@ public:
     while ((word{1} << bits) < count)
       if (++bits > most_bits)
         throw std::length_error("stm: too many buckets for an unordered container");
-    if (bits != old.bits)
+    if (bits != old.bits && tx.turn.in_use)
+      rehash(tx, old, bits);
+    else if (bits != old.bits)
       detail::all_or_nothing([&](transaction & /*same*/) { rehash(tx, old, bits); });
   }
 
@@ -198,21 +200,24 @@ private:
     return found;
   }
 
-  /// Nodes stay where they are, and so do references to their values.
+  /// Nodes stay where they are, and so do references to their values. In a turn no write can be
+  /// undone, so the table must be whole whenever something throws.
   void rehash(transaction &tx, buckets old, unsigned bits) {
     std::vector<node *> heads(std::size_t{1} << bits);
+    std::vector<std::pair<node *, node *>> changes;
     for (link &bucket : old) {
       for (node *each = tx.read(bucket); each != nullptr;) {
         node *const following = tx.read(each->next);
         node *const pushed_down = std::exchange(heads[index_of(hash_of(*each), bits)], each);
         if (pushed_down != following)
-          detail::relink(tx, each->next, pushed_down);
+          changes.emplace_back(each, pushed_down);
         each = following;
       }
     }
     table *const outgrown = tx.read(table_);
-    detail::relink(tx, table_,
-                   detail::created(new table{std::vector<link>(heads.begin(), heads.end()), bits}));
+    detail::relink(tx, table_, detail::created(new table{std::vector<link>(heads.begin(), heads.end()), bits}));
+    for (const auto &[changed, next] : changes)
+      detail::relink(tx, changed->next, next);
     detail::destroy(outgrown);
   }
 

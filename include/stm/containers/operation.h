@@ -114,10 +114,15 @@ template <class Node> void relink(transaction &tx, var<Node *> &link, step::oper
 /// older transaction is still following the raw pointers in it.
 template <class T> void hand_back([[maybe_unused]] const T &element) {
   if constexpr (reach_of<T>() >= reach::pointers) {
+    if (transaction *tx = running()) {
+      if (!tx->turn.in_use)
+        detail::list_pointers(element, tx->removed_pointers());
+      return;
+    }
     log<word> pointers;
     detail::list_pointers(element, pointers);
     if (!pointers.empty())
-      stm::after_commit([] { await_grace_period(this_thread.seen); });
+      await_grace_period(this_thread.seen);
   }
 }
 

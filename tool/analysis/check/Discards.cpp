@@ -51,7 +51,7 @@ public:
   using Cache = std::map<const Code *, Outline>;
 
   DiscardFinder(Analyser &A, const Code &In, Counted What, Cache &Known)
-      : A(A), In(In), What(What), Known(Known), Sites(A.Changes.lookup(&In)) {}
+      : A(A), In(In), What(What), Known(Known) {}
 
   static const Outline &outlineOf(Analyser &A, const Code &In, Counted What, Cache &Known) {
     // In a recursion the inner call counts as any call that cannot be followed.
@@ -62,11 +62,9 @@ public:
   }
 
   Outline run(const Stmt *Root) {
-    if (What == Counted::PlainWrites) {
-      Sites.Atomic.clear();
+    if (What == Counted::PlainWrites)
       for (const Write &Made : A.Origin.effectsOf(In, Root).Writes)
-        Sites.Atomic.insert(Made.Site);
-    }
+        PlainWrites.insert(Made.Site);
     visit(Root);
     if (AtLabels.Change) {
       Now = {};
@@ -172,7 +170,7 @@ private:
   /// What \p Node does once its operands have run.
   void step(const Stmt *Node) {
     bool ChangesHere =
-        What == Counted::Moves ? Sites.Moves.contains(Node) : Sites.Atomic.contains(Node);
+        What == Counted::Moves ? A.changesIn(In).Moves.contains(Node) : What == Counted::Writes ? A.changesIn(In).Atomic.contains(Node) : PlainWrites.contains(Node);
     std::optional<Call> Called = asCall(Node);
     // A destructor or a default initialiser, whose effects count where the object is made.
     if (!Called || Called->isConstructor())
@@ -222,6 +220,7 @@ private:
     } else {
       Callee.DiscardsLate |= !Callee.Conflicts.empty();
     }
+    Callee.Changes |= What == Counted::Writes && useOfContainer(Called) == MemberUse::Changes;
     if (Callee.DiscardsLate)
       change(Called.Node);
     if (Retries)
@@ -281,7 +280,7 @@ private:
   const Code &In;
   const Counted What;
   Cache &Known;
-  ChangeSites Sites;
+  llvm::SmallPtrSet<const Stmt *, 4> PlainWrites;
   SmallVector<OpenBlock, 2> Open;
   State Now;
   /// Where the jumps that have been seen lead.
@@ -308,7 +307,7 @@ void checkDiscardsAfterMoves(Analyser &A) {
     for (const Conflict &Each : DiscardFinder::outlineOf(A, In, Counted::Moves, Known).Conflicts) {
       if (!Reported.insert(Each.Discard).second)
         continue;
-      const ValueDecl *Moved = A.Changes.lookup(&In).Moves.lookup(Each.Change);
+      const ValueDecl *Moved = A.changesIn(In).Moves.lookup(Each.Change);
       A.Report.error(Each.Discard,
                      Each.What + " could discard this block after it has changed " +
                          (Moved ? "'" + displayName(Moved) + "', which" : "a value that") +

@@ -34,7 +34,7 @@ bool alwaysMoves(const ChangeSites &Sites, const Stmt *Node) {
 
 /// Whether \p Happens only after a move, when the transaction is sure to commit.
 bool followsMove(Analyser &A, const Code &In, const Event &Happens, unsigned Depth = 4) {
-  ChangeSites Sites = A.Changes.lookup(&In);
+  const ChangeSites &Sites = A.changesIn(In);
   std::optional<Call> Called = asCall(Happens.Site);
   if (alwaysMoves(Sites, Happens.Site) || (Called && movesElement(*Called)))
     return true;

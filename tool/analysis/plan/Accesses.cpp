@@ -115,6 +115,7 @@ private:
 
     Use Used{Name, Variable, &Fate, {}};
     Used.Plan.Name = displayName(Variable);
+    Used.Plan.Footprint = footprintOf(Variable);
     Used.Plan.IsScalar =
         Name->getType()->isScalarType() &&
         A.Context.getTypeSize(Name->getType()) <= A.Context.getTypeSize(A.Context.VoidPtrTy);
@@ -384,6 +385,7 @@ void mergeAccess(Analyser &A, const Expr *Name, Access &Merged, const Access &Pl
   Merged.MaybePlain |= Plan.MaybePlain;
   Merged.PointerFree &= Plan.PointerFree;
   Merged.IsScalar &= Plan.IsScalar;
+  Merged.Footprint |= Plan.Footprint;
   Merged.IsRvalue &= Plan.IsRvalue;
 }
 

@@ -36,6 +36,18 @@ bool initialisesStatic(const Code &In, const Expr *E) {
   return Variable && !Variable->hasLocalStorage();
 }
 
+/// Whether the program cannot tell when an object is deleted, and so that may be put off. An
+/// allocator of the user's may be gone by then.
+bool isPlainMemory(QualType Type) {
+  return endsSilently(Type) && !containsType(Type, [](QualType Part) {
+           const CXXRecordDecl *Record = Part->isReferenceType() ? nullptr : recordOf(Part);
+           const auto *Allocator = Record && isStandard(Record)
+                   ? Record->lookup(&Record->getASTContext().Idents.get("allocator_type")).find_first<TypedefNameDecl>()
+                   : nullptr;
+           return Allocator && standardName(Allocator->getUnderlyingType()) != "allocator";
+         });
+}
+
 bool isPlainUniquePointer(QualType Type) {
   return standardName(Type) == "unique_ptr" &&
          standardName(typeArguments(Type).back()) == "default_delete";
@@ -106,7 +118,7 @@ private:
     }
     auto Known = A.Result.Deletions.find(A.spanOf(Delete));
     bool IsSilent =
-        endsSilently(Type) && (Known == A.Result.Deletions.end() || Known->second.IsSilent);
+        isPlainMemory(Type) && !isa_and_nonnull<CXXMethodDecl>(Delete->getOperatorDelete()) && (Known == A.Result.Deletions.end() || Known->second.IsSilent);
     A.Result.Deletions[A.spanOf(Delete)] = {A.spanOf(Operand), Delete->isArrayFormAsWritten(),
                                             hasPrivateDeletion(Type, Delete->getOperatorDelete()) ||
                                                 Delete->isGlobalDelete(),

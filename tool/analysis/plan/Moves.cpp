@@ -87,7 +87,7 @@ const Chain &pathToMove(Analyser &A, const Code &In) {
   if (!IsNew || !In.runs())
     return Entry->second;
   auto IsNoexcept = [](const Step &Each) { return Each.Callee && isNoexcept(Each.Callee); };
-  ChangeSites Sites = A.Changes.lookup(&In);
+  const ChangeSites &Sites = A.changesIn(In);
   Chain Best;
   for (const Stmt *Node : In.nodes()) {
     std::optional<Call> Called = asCall(Node);

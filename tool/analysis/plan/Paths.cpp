@@ -22,6 +22,11 @@
 // A block or statement is also brief if it uses standard containers, and all its code is known not
 // to block. Only then does it edit them in place, which keeps their readers waiting.
 //
+// A general block takes turns if it may write, has no options and no `orelse`, is known not to
+// block, has a footprint, uses only variables whose values have no destructor, and is never
+// discarded after a write. So does a lock-first one that hands a pointer back, as it then needs no
+// grace period.
+//
 // Readers and lock-first copies run without a transaction that other code could find, so their text
 // must also need no helper of the runtime's.
 
@@ -172,6 +177,9 @@ public:
     Path.NoWaits = !Plan.MayWait;
     Path.HandsBack = Plan.HandsBack && Open.MayWrite;
     Path.IsBrief = Open.UsesContainers && !Open.MayBlock;
+    Path.TakesTurns = (Path.Takes == BlockPath::Kind::General || Path.HandsBack) && Path.Reaches.SuitsTurns &&
+                      Open.MayWrite && Open.HasOnlyPlainValues && !Open.MayBlock && !HasOptions &&
+                      Plan.Alternatives.size() == 1;
     Path.Catches = Open.MayThrow;
     return Path;
   }
@@ -214,6 +222,13 @@ private:
                    return Found.Excludes && !((Found.HidesDestructors || Found.UsesInDestructors) &&
                                               A.Origin.effectsOf(*Each.In, Each.Root).MayDiscard);
                  });
+    All.SuitsTurns = All.Footprint != 0 && All.Footprint != Reach::AnyFootprint && !All.Moves &&
+                     !All.HidesDestructors && !HasContainers &&
+                     llvm::none_of(llvm::zip(Instances, Uses), [&](auto Pair) {
+                       auto [Each, Found] = Pair;
+                       return (Found.UsesInDestructors && A.Origin.effectsOf(*Each.In, Each.Root).MayDiscard) ||
+                              mayDiscardAfterWrite(A, Each);
+                     });
     if (MayBeSection && !NeedsUndo)
       All.Section = commonSection(Instances, Uses);
     All.SparesLocals = !All.Section.empty() && llvm::none_of(Instances, [&](const Instance &Each) {
@@ -312,6 +327,10 @@ void narrowPaths(Analyser &A, const Code &In, const Block &Marked, const Effects
   Open.UsesContainers |= llvm::any_of(Does.Touched, [](const ValueDecl *Variable) {
     return isEditable(
         Variable->getASTContext().getBaseElementType(Variable->getType().getNonReferenceType()));
+  });
+
+  Open.HasOnlyPlainValues &= llvm::all_of(Does.Touched, [&](const ValueDecl *Variable) {
+    return valueTypeOf(Variable).isTriviallyCopyableType(A.Context);
   });
 
   const Stmt *Body = Marked.Alternatives.front();

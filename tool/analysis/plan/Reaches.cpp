@@ -13,14 +13,7 @@ namespace {
 
 using Mode = Access::Mode;
 
-/// The same in every file and instantiation.
-uint64_t footprintOf(const ValueDecl *Variable) {
-  if (isAtomicReference(Variable) || arrayAliasedBy(Variable))
-    return Reach::AnyFootprint;
-  const auto *Owner = dyn_cast<RecordDecl>(Variable->getDeclContext());
-  return uint64_t{1} << llvm::xxh3_64bits((simpleName(Owner) + "::" + simpleName(Variable)).str()) %
-                            64;
-}
+uint64_t bitFor(StringRef Name) { return uint64_t{1} << llvm::xxh3_64bits(Name) % 64; }
 
 /// The runtime's own copies of such a value may use any variable.
 bool copiesWithUsersCode(QualType Type) {
@@ -31,7 +24,7 @@ bool copiesWithUsersCode(QualType Type) {
                               }));
 }
 
-bool initialisesStatic(const Stmt *Node) {
+bool declaresDynamicStatic(const Stmt *Node) {
   const auto *Statement = dyn_cast<DeclStmt>(Node);
   return Statement && llvm::any_of(Statement->decls(), [](const Decl *Declared) {
            const auto *Variable = dyn_cast<VarDecl>(Declared);
@@ -39,12 +32,14 @@ bool initialisesStatic(const Stmt *Node) {
          });
 }
 
-/// Of the locals or the temporary that \p Node makes.
+/// Of the locals, the temporary or the object that \p Node makes. A discard deletes the last.
 SmallVector<QualType, 1> typesMadeBy(const Stmt *Node) {
   SmallVector<QualType, 1> Types;
   if (const auto *Temporary = dyn_cast<CXXBindTemporaryExpr>(Node))
     Types.push_back(Temporary->getType());
-  if (const auto *Statement = dyn_cast<DeclStmt>(Node))
+  if (const auto *New = dyn_cast<CXXNewExpr>(Node))
+    Types.push_back(New->getAllocatedType());
+if (const auto *Statement = dyn_cast<DeclStmt>(Node))
     for (const Decl *Declared : Statement->decls())
       if (const auto *Variable = dyn_cast<VarDecl>(Declared);
           Variable && Variable->hasLocalStorage())
@@ -60,10 +55,17 @@ bool isReferenceParameter(const ValueDecl *Variable) {
 
 } // namespace
 
+uint64_t footprintOf(const ValueDecl *Variable) {
+  if (isAtomicReference(Variable) || arrayAliasedBy(Variable))
+    return Reach::AnyFootprint;
+  const auto *Owner = dyn_cast<RecordDecl>(Variable->getDeclContext());
+  return bitFor((simpleName(Owner) + "::" + simpleName(Variable)).str());
+}
+
 Usage UsageFinder::of(const Instance &Each) {
   const Code &In = *Each.In;
   Usage All;
-  ChangeSites Sites = A.Changes.lookup(&In);
+  const ChangeSites &Sites = A.changesIn(In);
   llvm::SmallPtrSet<const Type *, 8> Seen;
   for (const Stmt *Node : Each.Root ? In.nodesOf(Each.Root) : In.nodes()) {
     if (llvm::any_of(Each.Hoisted, [&](const Expr *Call) { return In.contains(Call, Node); }))
@@ -76,7 +78,7 @@ Usage UsageFinder::of(const Instance &Each) {
     for (QualType Dying : typesMadeBy(Node))
       addDestructors(All, Dying, Seen);
     std::optional<Block> Inner = asBlock(Node);
-    if (initialisesStatic(Node) ||
+    if (declaresDynamicStatic(Node) ||
         (Inner && Node != Each.Root && (Inner->Options.Irrevocable || Inner->Options.NoWait))) {
       All.Footprint = Reach::AnyFootprint;
       All.IsListed = false;
@@ -90,6 +92,8 @@ Usage UsageFinder::of(const Instance &Each) {
       addAccess(All, In, cast<Expr>(Node));
     if (const Usage *Callee = Called ? ofCallee(*Called) : nullptr) {
       addCall(All, In, *Called, *Callee);
+    } else if (Called && useOfContainer(*Called) != MemberUse::Unknown) {
+      addMember(All, *Called);
     } else if (!isRetry(Node) && !(Called && !Called->Object &&
                                    Called->isRuntime({"after_commit", "cancel", "abort", "retry",
                                                       "retry_for", "retry_until"}))) {
@@ -230,6 +234,20 @@ void UsageFinder::addCall(Usage &All, const Code &In, const Call &Called, const 
                  Known.IsUnrecorded == Each.IsUnrecorded;
         }))
       All.Variables.push_back(Each);
+  }
+}
+
+/// All the library's containers share one bit.
+void UsageFinder::addMember(Usage &All, const Call &Called) {
+  All.Footprint |= bitFor("stm::containers");
+  All.IsListed = false;
+  for (const FunctionDecl *Used : A.Origin.reachedFrom(Called.Callee).Users) {
+    if (Used->isTrivial())
+      continue;
+    const Usage *Found = isa<CXXConstructorDecl>(Used) ? nullptr : ofFunction(Used);
+    if (!Found || Found->Footprint != 0 || Found->HidesDestructors || Found->Moves ||
+        !Found->Variables.empty())
+      All.Footprint = Reach::AnyFootprint;
   }
 }
 

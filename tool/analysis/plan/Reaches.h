@@ -47,6 +47,7 @@ private:
                       llvm::SmallPtrSetImpl<const clang::Type *> &Seen);
   void addAccess(Usage &All, const Code &In, const clang::Expr *Name);
   void addCall(Usage &All, const Code &In, const Call &Called, const Usage &Callee);
+  void addMember(Usage &All, const Call &Called);
   static void addEffects(Usage &All, const Effects &Does);
 
   Analyser &A;

@@ -43,6 +43,9 @@ inline constexpr unsigned excludes = 1U << 14;
 inline constexpr unsigned no_undo = 1U << 15;
 /// It may run destructors that cannot be seen, so only a critical section keeps to its footprint.
 inline constexpr unsigned hides_destructors = 1U << 17;
+/// It cannot block, keeps to its footprint, and is never discarded once it has changed a variable.
+/// So in its thread's turn it may change words in place.
+inline constexpr unsigned takes_turns = 1U << 18;
 
 // For single statements.
 inline constexpr unsigned no_chaos = 1U << 7;

@@ -52,8 +52,9 @@ struct participant {
   collection_request collection;
   bool is_parked = false; ///< It sleeps in mid-transaction, and cannot be made to give up.
   footprint_slot footprint;
-  turn_slot turn;
+  
 
+  turn_slot turn;
   hazard_slots hazards;
   reader_log reader_reads;
   history_ring history;

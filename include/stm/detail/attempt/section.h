@@ -73,8 +73,9 @@ public:
     return mine;
   }
 
-  /// Locks the variables, or stops at one that it cannot. Either way they must be unlocked.
-  STM_INLINE bool try_lock(variable_list variables) noexcept {
+  /// Locks the variables, or stops at one that it cannot. Either way they must be unlocked. The gate
+  /// is asked after the first lock and before any value is loaded, which a turn may be changing.
+  template <class F> STM_INLINE bool try_lock(variable_list variables, F is_kept_out) noexcept {
     STM_ASSERT(!is_open() && variables.count <= most_variables);
     slot *next = slots_;
     bool has_all = true;
@@ -93,8 +94,11 @@ public:
       has_all = each.where->lock.try_lock(seen);
       if (STM_UNLIKELY(!has_all))
         break;
-      *next = {each.where, {}, seen, each.how, false};
-      next++->own.set(step::load(each.where->value()));
+      *next++ = {each.where, {}, seen, each.how, false};
+      has_all = &each != variables.first || !is_kept_out();
+      if (STM_UNLIKELY(!has_all))
+        break;
+      next[-1].own.set(step::load(each.where->value()));
     }
     end_ = next;
     return has_all;

@@ -170,6 +170,8 @@ public:
     if (STM_LIKELY(writes.can_add_inline(where) &&
                    (purpose == intent::replace || reads.try_read(where, bits))))
       return writes.add_inline(where, kind, bits).own;
+    if (turn.try_write(where.lock))
+      return committed_word(where);
     return open_word_slowly(where, kind, purpose, name);
   }
 
@@ -190,6 +192,10 @@ public:
   STM_API void take_back(const cell &where) noexcept;
   STM_API void lend_for_attempt(const cell &where);
 
+  /// For the pointers that the attempt removes from shared data, otherwise than by overwriting a
+  /// variable that has them.
+  STM_API log<word> &removed_pointers() noexcept;
+
   /// Makes the innermost block retry when it reaches its end.
   STM_API void note_retry() noexcept;
 
@@ -206,9 +212,30 @@ public:
     footprint.announce(blocks_footprint);
     reads.allow_inline_at(snapshot.begin());
   }
+  /// Starts one in mode `bare` that uses the thread's turn. Below `optimistic` it has no snapshot.
+  STM_INLINE void begin_in_turn() noexcept {
+    STM_ASSERT(mode_ == mode::bare && running() == nullptr && writes.empty() && turn.in_use);
+    reads.begin_attempt(/*is_bounded=*/true);
+    reads.allow_inline_at(lock_word::any_version);
+    writes.allow_inline(false);
+    turn.allows_writes = true;
+    this_thread.running = this;
+  }
+
+  /// Commits such an attempt, if it has stayed in mode `bare`.
+  STM_INLINE bool try_commit_in_turn() noexcept {
+    if (STM_UNLIKELY(mode_ != mode::bare))
+      return false;
+    turn.end_use();
+    this_thread.running = nullptr;
+    reads.rewind();
+    viewed_words.rewind();
+    return true;
+  }
+
   /// Ends one whose other parts are clear. Helpers must be excluded.
   STM_INLINE void leave(word seen) noexcept {
-    STM_ASSERT(mode_ == mode::bare && blocks.is_at_ready() && blocks.is_ready_unchanged());
+    STM_ASSERT(mode_ == mode::bare && blocks.is_at_ready() && blocks.is_ready_unchanged() && !turn.in_use);
     snapshot.end();
     footprint.withdraw();
     this_thread.seen = seen;
@@ -291,7 +318,11 @@ private:
     return *copy;
   }
 
-  static void adopt(entry &mine, box *value) noexcept {
+  static word_buffer &committed_word(const cell &where) noexcept {
+    return reinterpret_cast<word_buffer &>(where.value());
+  }
+
+static void adopt(entry &mine, box *value) noexcept {
     mine.own.set(bits_of(value));
     mine.written = true;
     mine.pending = nullptr;

@@ -80,6 +80,13 @@ inline void note_seen(word version) noexcept {
 /// Returns once no transaction older than `version` runs.
 STM_API void await_grace_period(word version) noexcept;
 
+/// Comes before the stores of a commit that overwrites a pointer. One that `hands_back` an object to
+/// plain code must then await_readers_of_unlinked().
+STM_API void note_unlinking(word version, word footprint, bool hands_back) noexcept;
+/// Like await_grace_period(), but not for the transactions whose footprints show that they cannot
+/// have reached such an object.
+STM_API void await_readers_of_unlinked(word version, word footprint) noexcept;
+
 /// Takes a dying variable out of this thread's logs, and waits for others that may still use it.
 STM_API void forget(const cell &where) noexcept;
 

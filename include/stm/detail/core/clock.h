@@ -44,26 +44,37 @@ public:
   }
 
   /// For a commit that validates its reads. Returns the time before.
-  word advance() noexcept { return step::fetch_add(time_, 2); }
+  word advance(word commits = 1) noexcept { return step::fetch_add(time_, 2 * commits); }
   /// For one that has kept all others out since it saw `time`. Returns its version.
   template <class Memory> STM_INLINE word advance_exclusively(word time, bool privatizes) noexcept {
     Memory::store(time_, time + 2);
-    if (privatizes)
-      Memory::store(last_privatization_, version_after(time));
+    if (privatizes) {
+ Memory::store(last_privatization_, version_after(time));
+ Memory::store(last_blind_privatization_, version_after(time));
+ Memory::store(last_handing_back_, version_after(time));
+}
     return version_after(time);
   }
 
   /// The version of the last commit that overwrote a pointer.
   word last_privatization() const noexcept { return step::load(last_privatization_); }
-  void note_privatization(word version) noexcept {
-    word last = last_privatization();
-    while (last < version && !step::compare_exchange(last_privatization_, last, version)) {
-    }
+  /// The same of those whose footprint is not in runtime/reclaim/linked_footprints.h.
+  word last_blind_privatization() const noexcept { return step::load(last_blind_privatization_); }
+  /// The same of those that are blind, or hand an object back to plain code.
+  word last_handing_back() const noexcept { return step::load(last_handing_back_); }
+  void note_privatization(word version, bool is_blind = true, bool hands_back = true) noexcept {
+    step::raise(last_privatization_, version);
+    if (is_blind)
+      step::raise(last_blind_privatization_, version);
+    if (is_blind || hands_back)
+      step::raise(last_handing_back_, version);
   }
 
 private:
   alignas(64) word time_ = first_time;
   word last_privatization_ = 0;
+  word last_blind_privatization_ = 0;
+  alignas(64) word last_handing_back_ = 0; ///< Turns read it, and nothing else of the clock.
 };
 STM_API extern version_clock global_clock;
 

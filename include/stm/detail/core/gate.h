@@ -37,6 +37,8 @@ struct STM_LAYOUT gate_state {
 
   alignas(64) word closed = 0;
   word in_turns = 0; ///< The closed bits that belong to turns.
+  /// Changes in place keep their variables' versions. This one is later than all of them.
+  word last_turn_end = 0;
   word learned_lines = 0;
 };
 STM_API extern gate_state gate;

@@ -16,6 +16,9 @@ namespace stm::detail {
 /// What a versioned_lock held at one moment.
 class lock_word {
 public:
+  /// A time beyond every version.
+  static constexpr word any_version = (word{1} << 61) - 2;
+
   constexpr lock_word() noexcept = default;
 
   constexpr word version() const noexcept { return bits_ & (in_handlers - 2); }
@@ -24,6 +27,7 @@ public:
   constexpr bool is_held() const noexcept { return (bits_ & held) != 0; }
   constexpr bool is_in_handlers() const noexcept { return (bits_ & in_handlers) != 0; }
   constexpr bool is_watched() const noexcept { return (bits_ & watched) != 0; }
+  constexpr bool is_undisturbed() const noexcept { return (bits_ & (locked | held | watched)) == 0; }
 
   /// Free, and older than the even `limit`. The high flags make that one comparison.
   constexpr bool is_below(word limit) const noexcept { return bits_ < limit; }

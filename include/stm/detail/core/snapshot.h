@@ -19,7 +19,7 @@ public:
   }
   /// Helpers must be excluded: the snapshot is what keeps the variables alive that they look at.
   STM_INLINE void end() noexcept {
-    STM_ASSERT(step::peek(current_) != none && busy_);
+    STM_ASSERT(busy_);
     step::store(current_, none);
   }
 

@@ -77,6 +77,10 @@ enum class safeguard : unsigned char {
   wait_for_older_readers,
   wait_for_related,
   collection_by_last_reader,
+  wait_for_block_in_turn,
+  wait_for_spinning_waiter,
+  check_of_turn_after_load,
+  linking_of_footprints,
 };
 
 #ifdef STM_TEST_SCHEDULER
@@ -140,6 +144,11 @@ template <class T> inline T fetch_or(T &place, operand<T> bits) noexcept {
 template <class T> inline T fetch_and(T &place, operand<T> bits) noexcept {
   before(&place);
   return __atomic_fetch_and(&place, bits, __ATOMIC_SEQ_CST);
+}
+
+template <class T> inline void raise(T &place, operand<T> least) noexcept {
+  for (T found = load(place); found < least && !compare_exchange(place, found, least);) {
+  }
 }
 
 /// Asks for a cache line that is about to be read and then written, in one exchange instead of two.

@@ -1,12 +1,23 @@
 // A turn: a thread keeps the gate closed from one of its blocks to the next. No related transaction
 // runs meanwhile, so its blocks can change words in place, as they would under a mutex.
-// runtime/contention/turns.h has the protocol, and says when a thread takes one.
+//
+// Any thread may end the turn. It clears `bits` and then waits while `in_use` is set; the owner sets
+// that and then loads `bits`. Both write by read-modify-write, so one of the two sees the other.
+//
+// A block in a turn needs no snapshot: whoever would unlink an object that it can reach must end
+// the turn first. runtime/peers/turn.h begins and ends turns, and runtime/contention/turn_policy.h
+// says when.
 
 #pragma once
 
 #include <stm/detail/core/gate.h>
+#include <stm/detail/core/lock_word.h>
+
+#include <utility>
 
 namespace stm::detail {
+
+struct site;
 
 struct turn_slot {
   /// Whether the gate is closed to the footprint, other than by this turn. Whoever ends a turn
@@ -20,7 +31,43 @@ struct turn_slot {
     return are_others(step::load(gate.in_turns) & footprint);
   }
 
-  word bits = 0; ///< Of the gate.
+  STM_INLINE bool admits(const site &block, unsigned line) const noexcept {
+    return step::peek(bits) != 0 && short_blocks[line % table_size] == &block;
+  }
+
+  /// Begins a block's use of the turn. If false, the caller must confirm it or end it.
+  STM_INLINE bool try_use(word footprint) noexcept {
+    step::exchange(in_use, true);
+    return (step::load(bits) & footprint) == footprint &&
+           global_clock.last_handing_back() == checked_handing_back;
+  }
+
+  /// A lock may belong to a block that began before the turn, and a sleeper must be woken.
+  STM_INLINE bool try_write(const versioned_lock &lock) noexcept {
+    return allows_writes && STM_LIKELY(lock.load().is_undisturbed()) && (has_written = true);
+  }
+
+  /// Ends a block's use of the turn, which then costs others no wait.
+  STM_INLINE void end_use() noexcept {
+    __atomic_store_n(&commits, commits + std::exchange(has_written, false), __ATOMIC_RELAXED);
+    allows_writes = false;
+    step::store(in_use, false);
+  }
+
+  static constexpr unsigned table_size = 61;
+
+  word bits = 0;       ///< Of the gate.
+  word commits = 0;    ///< Of the blocks that have written in the last turn. For others, a hint.
+  bool in_use = false; ///< A block that may change words in place is running.
+
+  // The owner's alone.
+  bool allows_writes = false;
+  bool has_written = false;
+  /// As of this commit, no transaction could reach an object that the turn's variables lead to.
+  word checked_handing_back = 0;
+  /// Others wait for a block that uses the turn, so only those may that have been seen to be short.
+  
+  const site *short_blocks[table_size] = {};
 
 private:
   STM_INLINE bool are_others(word closed) const noexcept {

@@ -18,6 +18,8 @@ STM_API void begin_block(transaction &tx, const site &where, unsigned alternativ
                          unsigned options);
 /// For an attempt that has begun inline, and found the gate closed.
 STM_API void begin_again(transaction &tx);
+/// Follows a failure of try_use(). If false, the block must do without the turn.
+STM_API bool confirm_turn(transaction &tx, const site &where) noexcept;
 
 /// Commits an outermost block that has only written words. If false, commit_block() must decide.
 STM_API bool try_commit_words(transaction &tx) noexcept;
@@ -40,6 +42,12 @@ public:
       return;
     }
     constexpr unsigned general = options & ~option::section;
+    if (takes_turns && !nested_ && tx_->turn.admits(where, where.line) &&
+        (STM_LIKELY(tx_->turn.try_use(where.footprint)) || confirm_turn(*tx_, where))) {
+      tx_->blocks.open_ready(where, alternatives, general);
+      tx_->begin_in_turn();
+      return;
+    }
     if (nested_ || (options & (option::irrevocable | option::moves)) != 0 ||
         STM_UNLIKELY(tx_->slow_paths.any()) ||
         (where.footprint == any_footprint && STM_UNLIKELY(gate.has_learned_of(where.line))) ||
@@ -50,7 +58,7 @@ public:
     tx_->blocks.open_ready(where, alternatives, general);
     const word footprint = footprint_of(where, options);
     tx_->begin_attempt(general, footprint);
-    if (STM_UNLIKELY(gate.is_closed_to(footprint)))
+    if (STM_UNLIKELY(tx_->turn.is_kept_out(footprint)))
       begin_again(*tx_);
     else
       tx_->snapshot.admit_helpers();
@@ -87,6 +95,8 @@ public:
       return true;
     if (is_section && !nested_ && tx_->current_mode() == mode::section)
       return commit_section(*tx_), true;
+    if (takes_turns && !nested_ && tx_->turn.allows_writes && tx_->try_commit_in_turn())
+      return true;
     if (!nested_ && STM_LIKELY((options & option::unlogged) != 0 ? tx_->try_commit_reads()
                                                                  : try_commit_words(*tx_)))
       return true;
@@ -106,6 +116,7 @@ private:
   static constexpr unsigned options = option::complete(Options);
   static constexpr bool is_flat = (Options & option::flat) != 0;
   static constexpr bool is_section = (Options & option::section) != 0;
+  static constexpr bool takes_turns = (Options & option::takes_turns) != 0;
   static constexpr bool may_write =
       (Options & option::no_writes) == 0 || (Options & option::moves) != 0;
 

@@ -38,6 +38,8 @@ public:
     tx_ = this_thread.self;
     if (STM_UNLIKELY(tx_ == nullptr || !tx_->history.has_room(Slots) || tx_->slow_paths.any()))
       tx_ = prepare_lock_first(Slots);
+    if ((Options & option::takes_turns) != 0 && tx_ != nullptr && (site_.footprint & ~step::peek(tx_->turn.bits)) == 0)
+      tx_ = nullptr;
     if (heeds_gate && tx_ != nullptr)
       tx_->footprint.announce(site_.footprint);
     return tx_ != nullptr;
@@ -91,7 +93,7 @@ public:
     });
     const word version = written_ != 0 ? global_clock.join_tick() : global_clock.now() + 1;
     if (privatizes)
-      global_clock.note_privatization(version);
+      note_unlinking(version, site_.footprint, must_wait);
 
     for_each_slot([&](slot &mine, std::size_t index) STM_INLINE { publish(mine, index, version); });
     withdraw();
@@ -99,7 +101,7 @@ public:
     if (STM_UNLIKELY(std::exchange(tx_, nullptr)->slow_paths.any()))
       count_lock_first(site_);
     if (must_wait)
-      await_grace_period(version);
+      await_readers_of_unlinked(version, site_.footprint);
   }
 
 private:

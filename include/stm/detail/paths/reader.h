@@ -24,7 +24,7 @@ public:
       const word footprint = where.footprint;
       own_->footprint.announce(footprint);
       limit_ = own_->snapshot.begin_for_reader() + 2;
-      if (STM_UNLIKELY(gate.is_closed_to(footprint)))
+      if (STM_UNLIKELY(own_->turn.is_kept_out(footprint)))
         limit_ = begin_reader_again(*own_, footprint) + 2;
       own_->snapshot.admit_helpers();
     }

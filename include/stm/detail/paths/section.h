@@ -37,7 +37,7 @@ STM_INLINE inline bool try_section_quickly(transaction &tx, word footprint,
                    !tx.history.has_room(variables.count)))
     return false;
   tx.footprint.announce(footprint);
-  if (STM_UNLIKELY(!section.try_lock(variables) || gate.is_closed_to(footprint)))
+  if (STM_UNLIKELY(!section.try_lock(variables, [&]() STM_INLINE { return tx.turn.is_kept_out(footprint); })))
     return false;
   if (variables.writes() == 0)
     return true;
@@ -62,7 +62,8 @@ STM_INLINE inline void begin_section(transaction &tx, const site &where, unsigne
 /// Stores the variables and unlocks them, last first as in the lock-first path.
 STM_INLINE inline void publish_section(transaction &tx) noexcept {
   critical_section &section = tx.section;
-  word seen = this_thread.seen;
+  const word turns = step::peek(gate.last_turn_end);
+  word seen = turns > this_thread.seen ? turns : this_thread.seen;
   for (critical_section::slot *mine = section.end(); mine-- != section.begin();) {
     const word version = mine->written ? section.version : mine->before.version();
     seen = version > seen ? version : seen;

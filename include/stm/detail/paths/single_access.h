@@ -14,7 +14,7 @@
 namespace stm::detail {
 
 /// A load outside any transaction.
-STM_API word load_word(const cell &where) noexcept;
+STM_API word load_word(const cell &where, word footprint = any_footprint) noexcept;
 
 /// The current value of a boxed variable, kept alive until `owner` is released.
 struct pinned_value {
@@ -24,14 +24,14 @@ struct pinned_value {
 STM_API pinned_value pin(const box_cell &where, const value_kind &kind);
 
 /// A load of a word that is not inline: one outside a transaction, or the slow half of one inside.
-STM_API word load_slowly(const cell &where, const char *name);
+STM_API word load_slowly(const cell &where, const char *name, word footprint);
 
-template <class T> T load(const var<T> &x, const char *name = nullptr) {
+template <class T> T load(const var<T> &x, const char *name = nullptr, [[maybe_unused]] word footprint = any_footprint) {
   transaction *tx = running();
   if constexpr (is_word<T>) {
     word bits = 0;
     if (STM_UNLIKELY(tx == nullptr || !tx->read_quickly(access::of(x), bits)))
-      bits = load_slowly(access::of(x), name);
+      bits = load_slowly(access::of(x), name, footprint);
     return from_bits<T>(bits);
   } else if (tx != nullptr) {
     return tx->read(x, name);
@@ -58,10 +58,11 @@ STM_API void change_word(const cell &where, const value_kind &kind, const char *
                          void (*change)(void *, word_buffer &), void *context);
 
 /// Applies `change(T &)`, which must be short and touch nothing else, and returns its result.
-template <class T, class F> T modify(var<T> &x, intent purpose, const char *name, F change) {
+template <class T, class F> T modify(var<T> &x, intent purpose, const char *name, word footprint, F change) {
   if (transaction *tx = running())
     return change(tx->open_word(access::of(x), kind_of<T>(), purpose, name).template as<T>());
-  lock_first<1, option::no_user_code> quick(single_access);
+  const site where{single_access.file, single_access.line, footprint};
+  lock_first<1, option::no_user_code> quick(where);
   if (STM_LIKELY(quick.begin() && quick.template acquire<0>(x, name))) {
     const T result = change(quick.template write<0>(x));
     quick.commit();
@@ -81,9 +82,9 @@ template <class T, class F> T modify(var<T> &x, intent purpose, const char *name
   return from_bits<T>(slow.result);
 }
 
-template <class T, class F> T modify(ref<T> x, intent purpose, const char *name, F change) {
+template <class T, class F> T modify(ref<T> x, intent purpose, const char *name, word footprint, F change) {
   if (x.tracked() != nullptr)
-    return detail::modify(*x.tracked(), purpose, name, change);
+    return detail::modify(*x.tracked(), purpose, name, footprint, change);
   return change(running() != nullptr ? running()->write(x) : x.plain());
 }
 
@@ -111,19 +112,19 @@ template <class Target, links Links> class updater {
   template <class F> T apply(F change) {
     // An overloaded operator may do anything, so only built-in ones run under the bare lock.
     if constexpr (is_word<T> && (std::is_arithmetic_v<T> || std::is_pointer_v<T>))
-      return detail::modify(target_, intent::modify, name_, change);
+      return detail::modify(target_, intent::modify, name_, footprint_, change);
     else
       return statement<std::is_arithmetic_v<T> ? run::once_one_variable : run::once>(
           single_access, [&](transaction &tx) -> T { return change(tx.write(target_, name_)); });
   }
 
 public:
-  updater(Target target, const char *name) noexcept : target_(target), name_(name) {}
+  updater(Target target, const char *name, word footprint = any_footprint) noexcept : target_(target), name_(name), footprint_(footprint) {}
   updater(const updater &) = delete;
 
   std::conditional_t<std::is_scalar_v<T>, T, void> operator=(T value) && {
     if constexpr (is_word<T>) {
-      detail::modify(target_, intent::replace, name_, [value](T &own) {
+      detail::modify(target_, intent::replace, name_, footprint_, [value](T &own) {
         return *::new (static_cast<void *>(__builtin_addressof(own))) T(value);
       });
     } else {
@@ -168,14 +169,13 @@ public:
 private:
   Target target_;
   const char *name_;
+  word footprint_;
 };
 
 #pragma GCC diagnostic pop
 
 template <links Links = links::by_type, class T>
-updater<var<T> &, Links> update(var<T> &x, const char *name = nullptr) noexcept {
-  return {x, name};
-}
+updater<var<T> &, Links> update(var<T> &x, const char *name = nullptr, word footprint = any_footprint) noexcept { return {x, name, footprint}; }
 template <links Links = links::by_type, class T>
 updater<ref<T>, Links> update(ref<T> x, const char *name = nullptr) noexcept {
   return {x, name};

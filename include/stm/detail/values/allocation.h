@@ -27,8 +27,19 @@ namespace member {
 template <class T> using ends_silently = std::enable_if_t<T::ends_silently>;
 } // namespace member
 
+/// Whether a T frees nothing but the standard allocator's memory. Another may be gone by the time.
 template <class T> constexpr bool is_plain_memory() noexcept {
-  return reach_of<T>() == reach::nothing || reach_of<T>() == reach::pointers;
+  if constexpr (reach_of<T>() != reach::nothing && reach_of<T>() != reach::pointers)
+    return false;
+  else if constexpr (is_container<T>)
+    return is_standard<T> && detail::is_named<typename T::allocator_type>("std::allocator<") &&
+           detail::is_plain_memory<typename T::value_type>();
+  else if constexpr (is_optional<T>)
+    return detail::is_plain_memory<typename T::value_type>();
+  else if constexpr (is_pair<std::remove_cv_t<T>>)
+    return detail::is_plain_memory<std::remove_cv_t<typename T::first_type>>() && detail::is_plain_memory<typename T::second_type>();
+  else
+    return true;
 }
 
 /// Where a placement `new` makes its object.
@@ -47,7 +58,7 @@ STM_API void note_reclaimed(const void *identity) noexcept;
 /// Whether the block that is being discarded has already deleted the object around `address`.
 STM_API bool is_undone(const void *address) noexcept;
 STM_API void delete_in_transaction(allocation victim, const void *identity, ending how);
-STM_API void delete_outside(allocation victim);
+STM_API void delete_outside(allocation victim, ending how);
 /// Calls a destructor. One that `can_wait` does so for as long as free_memory() would.
 STM_API void destruct_object(allocation victim, const void *identity, bool can_wait);
 
@@ -117,17 +128,17 @@ template <class T> constexpr T *created_array(T *pointer) {
 
 template <ending How = ending::noticed, class T, class Deleter = delete_object>
 constexpr void destroy(T *pointer, Deleter deleter = {}) {
+  constexpr ending how = has<T, member::ends_silently> ? ending::silent : How;
   if (at_compile_time())
     deleter(pointer);
   else if (pointer == nullptr)
     return;
   else if (running() == nullptr)
-    delete_outside(detail::allocation_of(pointer, deleter));
+    delete_outside(detail::allocation_of(pointer, deleter), how);
   else if (!is_undone(detail::address_of_object(pointer)))
     delete_in_transaction(detail::allocation_of(pointer, deleter),
                           std::is_same_v<Deleter, delete_array> ? detail::address_of_object(pointer)
-                                                                : detail::identity_of(pointer),
-                          has<T, member::ends_silently> ? ending::silent : How);
+                                                                : detail::identity_of(pointer), how);
 }
 
 template <ending How = ending::noticed, class T> constexpr void destroy_array(T *pointer) {

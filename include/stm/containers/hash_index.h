@@ -62,7 +62,10 @@ public:
   bool empty(transaction &tx) const { return size(tx) == 0; }
   std::size_t bucket_count(transaction &tx) const { return current(tx).size(); }
 
-  node *find(transaction &tx, const key_type &key) const {
+  /// Whether find() runs none of the user's code, and so can do with a `reader`.
+  static constexpr bool finds_by_loads = std::is_integral_v<key_type> && !keeps_hash && std::is_same_v<Equal, std::equal_to<key_type>>;
+
+  template <class Reader> STM_INLINE node *find(Reader &tx, const key_type &key) const {
     const word hash = hash_of(key);
     node *each = tx.read(current(tx).chain(hash), bucket_name);
     while (each != nullptr && !matches(*each, hash, key))
@@ -189,7 +192,7 @@ private:
     return grown != nullptr ? buckets{grown->chains.data(), grown->bits}
                             : buckets{inline_chains_, inline_bits};
   }
-  buckets current(transaction &tx) const {
+  template <class Reader> STM_INLINE buckets current(Reader &tx) const {
     return buckets_of(tx.read(table_, "table of an unordered container"));
   }
 

@@ -26,6 +26,20 @@ template <class F> decltype(auto) reading(F f) {
   return detail::run_member<options_for(run::snapshot)>(f);
 }
 
+/// Like reading(), for a generic `f`. If it `OnlyLoads` words and runs none of the user's code, it
+/// needs no transaction, and is given a `reader` instead.
+template <bool OnlyLoads, class F> STM_INLINE inline auto looking_up(F f) {
+  if constexpr (OnlyLoads) {
+    if (running() == nullptr) {
+      reader snapshot(container_site);
+      return f(snapshot);
+    }
+    return f(*running());
+  } else {
+    return detail::reading(f);
+  }
+}
+
 /// Calls `f(transaction &)`, perhaps more than once.
 template <class F> decltype(auto) writing(F f) { return detail::run_member<option::rollback>(f); }
 

@@ -7,6 +7,7 @@
 
 #include <stm/containers/tally.h>
 
+#include <functional>
 #include <iterator>
 
 namespace stm::detail {
@@ -61,7 +62,10 @@ public:
     return split_point(tx, [&](const key_type &key) { return !less_(bound, key); }).after;
   }
 
-  node *find(transaction &tx, const key_type &key) const {
+  /// Whether find() runs none of the user's code, and so can do with a `reader`.
+  static constexpr bool finds_by_loads = std::is_arithmetic_v<key_type> && (std::is_same_v<Compare, std::less<key_type>> || std::is_same_v<Compare, std::greater<key_type>>);
+
+  template <class Reader> STM_INLINE node *find(Reader &tx, const key_type &key) const {
     node *each = tx.read(root_, link_name);
     while (each != nullptr) {
       const bool goes_right = less_(each->item.key, key);
@@ -180,7 +184,7 @@ private:
 
   /// A search of a large tree is a chain of cache misses. Fetching both children's links and keys
   /// at once, while the comparison is still under way, leaves one miss for each level.
-  static node *descend(transaction &tx, const node &from, bool side) {
+  template <class Reader> STM_INLINE static node *descend(Reader &tx, const node &from, bool side) {
     for (const link &child : from.children) {
       const word address = step::load(access::of(child).value());
       __builtin_prefetch(reinterpret_cast<const void *>(address));

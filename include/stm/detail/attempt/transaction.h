@@ -177,8 +177,7 @@ public:
 
   /// The usual read: of a variable that is free, old enough and not written by the transaction.
   STM_INLINE bool read_quickly(const cell &where, word &bits) noexcept {
-    return (STM_LIKELY(writes.empty()) || !writes.may_contain(where)) &&
-           reads.try_read(where, bits);
+    return (STM_LIKELY(writes.empty()) || !writes.may_contain(where)) && reads.try_read(where, bits);
   }
   STM_API word read_slowly(const cell &where, const char *name);
   STM_INLINE word read_bits(const cell &where, const char *name) {

@@ -31,6 +31,8 @@ word read_snapshot(descriptor &tx, const cell &where) {
     check_handler_may_use(tx, where);
     return step::load(where.value());
   }
+  if (STM_UNLIKELY(tx.reads.is_about_to_grow()))
+    protect_if_long_writer(tx);
   if (tx.is(mode::pessimistic))
     hold(tx, entry_for(tx, where), intent_to::read);
   for (lock_word lock = sync::acquire(where.lock);;) {
@@ -58,15 +60,6 @@ word read_snapshot(descriptor &tx, const cell &where) {
   }
 }
 
-/// In mode `pessimistic`, a variable that was read before is held, and so needs no check.
-bool try_read_again(descriptor &tx, const entry &mine, word &bits) noexcept {
-  if (!tx.is(mode::pessimistic) || !mine.held ||
-      mine.where->lock.load().version() > tx.snapshot.time() || !tx.reads.try_add_held(*mine.where))
-    return false;
-  bits = step::load(mine.where->value());
-  return true;
-}
-
 __attribute__((noinline)) word read_in_any_mode(descriptor &tx, const cell &where, entry *mine,
                                                 const char *name) {
   tx.contention.note_name(where, name);
@@ -75,10 +68,13 @@ __attribute__((noinline)) word read_in_any_mode(descriptor &tx, const cell &wher
       apply_pending(tx, *mine);
     if (mine->written)
       return mine->own.get();
-    if (word bits = 0; try_read_again(tx, *mine, bits))
-      return bits;
-  }
-  return read_snapshot(tx, where);
+    }
+  const word bits = read_snapshot(tx, where);
+  // Most variables are read only once, and have no entry before that.
+  if (mine != nullptr && mine->held && tx.is(mode::pessimistic) && tx.locks.has_token() &&
+      where.lock.load().version() <= tx.snapshot.time())
+    where.lock.allow_rereads();
+  return bits;
 }
 
 } // namespace
@@ -124,6 +120,8 @@ void check_handler_may_use(descriptor &tx, const cell &where) {
 }
 
 word transaction::read_slowly(const cell &where, const char *name) {
+  if (mode_ == mode::pessimistic && static_cast<descriptor *>(this)->locks.has_token() && where.lock.load().is_rereadable())
+    return step::load(where.value());
   if (const critical_section::slot *locked = section.find(where))
     return locked->own.get();
   entry *mine = writes.find(where);

@@ -40,6 +40,8 @@ enum class intent_to : unsigned char { read, write };
 bool hold(descriptor &tx, entry &mine, intent_to purpose = intent_to::write);
 /// Switches to mode `pessimistic`, unless the attempt has lost already.
 bool hold_everything(descriptor &tx);
+/// For an attempt whose read set is growing: does that if it spares a likely second run.
+void protect_if_long_writer(descriptor &tx);
 /// Waits for another transaction to release the variable. False if this one must give up instead.
 bool await_release(descriptor &tx, const cell &where);
 /// Under `nowait`, turns a variable that another transaction holds into a retry, and returns true.

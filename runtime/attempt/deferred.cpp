@@ -40,6 +40,8 @@ void defer_update(const cell *where, commutation *update) {
   entry &mine = entry_for(tx, *where);
   if (tx.is_nowait())
     retry_if_held(tx, *where, where->lock.load());
+  if (mine.held)
+    where->lock.forbid_rereads();
   tx.undo.back_up(mine);
   update->earlier = std::exchange(mine.pending, update);
 }

@@ -47,8 +47,11 @@ bool await_release(descriptor &tx, const cell &where) {
 bool hold(descriptor &tx, entry &mine, intent_to purpose) {
   using result = pessimistic_locks::result;
   constexpr unsigned patience = 8;
-  if (mine.held)
+  if (mine.held) {
+    if (purpose == intent_to::write)
+      mine.where->lock.forbid_rereads();
     return true;
+  }
   // A destructor that the compiler could not see has left the section's footprint.
   if (tx.section.is_open())
     tx.locks.forbid_turns();
@@ -117,6 +120,20 @@ bool hold_everything(descriptor &tx) {
   if (validate(tx))
     tx.switch_to(mode::pessimistic);
   return tx.is(mode::pessimistic);
+}
+
+/// If the token is taken, its owner may well be another long writer. Waiting for that would make
+/// this attempt stale, and it could not be cut short.
+void protect_if_long_writer(descriptor &tx) {
+  if (!tx.contention.is_wary() || tx.current_mode() > mode::optimistic || tx.reads.is_stale() ||
+      tx.blocks.has_had_nowait() || !tx.writes.any_of(&entry::written))
+    return;
+  tx.raise_to(mode::optimistic);
+  if (!validate(tx) || !tx.locks.take_token_if_free())
+    return;
+  tx.contention.note_precaution();
+  if (!hold_everything(tx) && !tx.is(mode::doomed))
+    doom(tx);
 }
 
 void release_locks(descriptor &tx) noexcept {

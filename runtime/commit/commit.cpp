@@ -222,7 +222,10 @@ bool commit_attempt(descriptor &tx, frame &block) {
   }
   if (STM_UNLIKELY(settings.stats))
     count_commit(*block.place, path);
-  const site *const candidate = done.version != 0 ? candidate_for_turn(tx) : nullptr;
+  if (STM_UNLIKELY(tx.is(mode::pessimistic)) && (block.options & option::brief) == 0 &&
+      (done.version == 0 || tx.reads.cells().size() < contention_manager::long_attempt / 2))
+    tx.caution.forget(*block.place);
+const site *const candidate = done.version != 0 ? candidate_for_turn(tx) : nullptr;
   finish(tx, done, block.error);
   if (candidate != nullptr)
     tx.turns.note_commit(*candidate);

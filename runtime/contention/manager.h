@@ -14,6 +14,8 @@ class contention_manager {
 public:
   /// A block that has lost this often takes the token, and runs in mode `pessimistic`.
   static constexpr unsigned char losses_for_priority = 8;
+  /// An attempt with this many reads is costly to repeat, and unlikely to win.
+  static constexpr std::size_t long_attempt = 256;
 
   void note_name(const cell &where, const char *name) noexcept {
     if (STM_UNLIKELY(settings.stats) && name != nullptr)
@@ -23,20 +25,25 @@ public:
   void blame(const cell &where) noexcept { contested_ = &where; }
   bool has_blamed() const noexcept { return contested_ != nullptr; }
 
-  void note_loss(frame &block, std::size_t reads, bool wrote) const noexcept {
-    constexpr std::size_t large = 256;
+  void note_loss(frame &block, std::size_t reads, bool wrote) noexcept {
     constexpr std::size_t huge = 4096;
     if (settings.stats) {
       const word *name = has_blamed() ? names_.find(bits_of(contested_)) : nullptr;
       count_conflict(*block.place, name ? reinterpret_cast<const char *>(*name) : nullptr);
     }
-    // A long attempt is costly to repeat and unlikely to win; one that only reads loses but once.
-    block.losses += reads >= large ? losses_for_priority / 2 : 1;
+    precautions_left_ = 32;
+    // One that only reads loses but once.
+    block.losses += reads >= long_attempt ? losses_for_priority / 2 : 1;
     if (!wrote || reads >= huge)
       block.losses = losses_for_priority;
   }
 
-  /// Two that each had what the other wanted must not start again in step, so `seed` should differ.
+  /// Whether an attempt that has grown long should hold its variables, as the thread has lately met
+  /// a conflict.
+  bool is_wary() const noexcept { return precautions_left_ != 0; }
+  void note_precaution() noexcept { --precautions_left_; }
+
+/// Two that each had what the other wanted must not start again in step, so `seed` should differ.
   static void back_off(unsigned round, word seed) noexcept {
     wait::spin(hash_address(seed) % contention_backoff::first_spin);
     contention_backoff{round}();
@@ -49,6 +56,7 @@ public:
 
 private:
   const cell *contested_ = nullptr;
+  unsigned precautions_left_ = 0;
   address_map names_;
 };
 

@@ -155,7 +155,7 @@ bool pessimistic_locks::await_release(const cell &where, bool is_irrevocable) co
 void pessimistic_locks::release(entry &mine) noexcept {
   STM_ASSERT(mine.held && !mine.taken && count_ != 0);
   const cell *where = mine.where;
-  mine.held = mine.locked = false;
+  mine.held = mine.locked =  false;
   --count_;
   sync::releasing(where->lock);
   if (where->lock.release_hold().is_watched())
@@ -216,6 +216,10 @@ bool pessimistic_locks::try_take_token() noexcept {
   else if (!has_token_)
     has_token_ = token.try_lock();
   return has_token_ || suspended_ != nullptr;
+}
+
+bool pessimistic_locks::take_token_if_free() noexcept {
+  return has_token_ || (suspended_ == nullptr && (has_token_ = token.try_lock()));
 }
 
 void pessimistic_locks::reset(bool keep_token) noexcept {

@@ -52,7 +52,9 @@ public:
   /// Waits only if it holds nothing. A stand-in succeeds without it.
   bool try_take_token() noexcept;
 
-  /// For the child of a fork.
+  /// Never waits.
+  bool take_token_if_free() noexcept;
+/// For the child of a fork.
   static void reset(bool keep_token) noexcept;
 
 private:

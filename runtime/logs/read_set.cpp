@@ -40,13 +40,21 @@ void read_set::add(const cell &where) {
   constexpr std::size_t large = std::size_t{1} << 15;
   if (has_overflowed())
     return;
-  // A long loop over a few variables must not fill the memory.
-  if (cells_.full() && cells_.size() >= large) {
-    drop_dead();
-    drop_repeats(cells_);
-    cells_.reserve(cells_.size());
+  if (cells_.full()) {
+    // A long loop over a few variables must not fill the memory.
+    const std::size_t capacity = cells_.capacity();
+    if (capacity >= large) {
+      drop_dead();
+      drop_repeats(cells_);
+    }
+    const std::size_t wanted = std::max(capacity, 2 * cells_.size());
+    if (wanted > real_capacity_) {
+      cells_.reserve(wanted - cells_.size());
+      real_capacity_ = cells_.capacity();
+    }
+    cells_.pretend_capacity(wanted);
   }
-  cells_.push(&where);
+  cells_.push_reserved(&where);
 }
 
 void read_set::mark_incomplete() noexcept {

@@ -54,9 +54,7 @@ entry *write_set::find_among_many(const cell &where) noexcept {
   for (entry &mine : since(indexed_))
     if (mine.where == &where)
       return &mine;
-  const word *indexed = index_.find(bits_of(&where));
-  entry *mine = indexed != nullptr ? reinterpret_cast<entry *>(*indexed) : nullptr;
-  return mine != nullptr && mine->where == &where ? mine : nullptr;
+  return find_in_index(where);
 }
 
 void write_set::reset_entries() noexcept {

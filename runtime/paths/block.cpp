@@ -34,8 +34,12 @@ bool prepare(descriptor &tx, const frame &block) noexcept {
     tx.locks.grab_token();
   else if (insists && (block.options & option::one_variable) == 0)
     tx.locks.take_token();
-  return insists || (block.options & option::moves) != 0 ||
-         ((block.options & option::brief) != 0 && tx.caution.count_run(*block.place));
+  if (insists || (block.options & option::moves) != 0)
+    return true;
+  const bool is_cautious = option::may_be_cautious(block.options) && tx.caution.count_run(*block.place);
+  if (is_cautious && (block.options & option::brief) == 0)
+    tx.locks.take_token_if_free();
+  return is_cautious;
 }
 
 /// For STM_TURNS=always, which keeps blocks from beginning inline.
@@ -132,6 +136,8 @@ bool end_discarded_attempt(descriptor &tx, frame &block, outcome reason, bool wr
   if (reason == outcome::conflict) {
     tx.contention.note_loss(block, tx.reads.cells().size(), wrote);
     tx.turns.note_loss();
+    if (wrote && tx.reads.cells().size() >= contention_manager::long_attempt)
+      tx.caution.note_long_loss(*block.place);
   }
   tx.end_attempt();
   if (reason == outcome::conflict && block.losses < contention_manager::losses_for_priority)

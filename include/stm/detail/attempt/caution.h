@@ -1,5 +1,5 @@
 // The blocks that should start in mode `pessimistic` on this thread, because a race has lately made
-// them copy a container. Blocks that share a counter only lose some parallelism.
+// them copy a container, or repeat a long run. Blocks that share a counter only lose some parallelism.
 #pragma once
 
 #include <stm/detail/attempt/frame.h>
@@ -20,6 +20,15 @@ public:
   void note_copy(const site &block, std::size_t elements) noexcept {
     runs_[index_of(block)] = 1024 + 16 * elements;
   }
+
+/// The block then repeats one long run in this many.
+  void note_long_loss(const site &block) noexcept {
+    constexpr std::size_t runs = 32;
+    std::size_t &left = runs_[index_of(block)];
+    left = left > runs ? left : runs;
+  }
+  /// For a block that has turned out not to be long every time.
+  void forget(const site &block) noexcept { runs_[index_of(block)] = 0; }
 
 private:
   static constexpr std::size_t size = 61;

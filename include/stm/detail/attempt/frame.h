@@ -57,6 +57,11 @@ inline constexpr unsigned unlogged = 1U << 10;
 
 inline constexpr unsigned inherited = readonly | nowait; ///< By inner blocks.
 
+/// Whether the caution_table applies to a block.
+constexpr bool may_be_cautious(unsigned options) noexcept {
+  return (options & brief) != 0 || (options & (readonly | no_writes | nowait)) == 0;
+}
+
 constexpr unsigned complete(unsigned options) noexcept {
   const bool only_reads = (options & no_waits) != 0 && (options & (readonly | no_writes)) != 0;
   return (options & ~flat) | (only_reads ? unlogged : none);

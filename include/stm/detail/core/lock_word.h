@@ -1,8 +1,10 @@
-// The versioned lock of a variable: one word with an even version and four flags.
+// The versioned lock of a variable: one word with an even version and some flags.
 //
 //   locked       A commit is storing the value. Readers and writers wait.
 //   held         A transaction has a pessimistic lock. Others may read, but not write.
 //   in_handlers  Locked and held while on_commit handlers run, which is long enough to sleep.
+//   rereadable   Held by the token's owner, which has read it and not written it, and so may read it
+//                again without a look at its logs. It has the bit of `in_handlers`, without `locked`.
 //   watched      A thread may be asleep on the variable.
 //
 // A commit unlocks with a plain store, so nobody else may change the word while it is locked. The
@@ -25,7 +27,8 @@ public:
   constexpr bool is_free() const noexcept { return (bits_ & (locked | held)) == 0; }
   constexpr bool is_locked() const noexcept { return (bits_ & locked) != 0; }
   constexpr bool is_held() const noexcept { return (bits_ & held) != 0; }
-  constexpr bool is_in_handlers() const noexcept { return (bits_ & in_handlers) != 0; }
+  constexpr bool is_in_handlers() const noexcept { return (bits_ & (locked | in_handlers)) == (locked | in_handlers); }
+  constexpr bool is_rereadable() const noexcept { return (bits_ & (locked | rereadable)) == rereadable; }
   constexpr bool is_watched() const noexcept { return (bits_ & watched) != 0; }
   constexpr bool is_undisturbed() const noexcept { return (bits_ & (locked | held | watched)) == 0; }
 
@@ -36,7 +39,7 @@ public:
   }
   /// Whether the variable has not changed since the snapshot, and is not about to.
   constexpr bool is_current(word snapshot) const noexcept {
-    return (bits_ & ~held) <= snapshot + 1;
+    return (bits_ & ~(held | rereadable)) <= snapshot + 1;
   }
   constexpr lock_word unlocked() const noexcept { return lock_word(bits_ & ~locked); }
   constexpr bool operator==(lock_word other) const noexcept { return bits_ == other.bits_; }
@@ -45,6 +48,7 @@ private:
   friend class versioned_lock;
   static constexpr word watched = 1;
   static constexpr word in_handlers = word{1} << 61;
+  static constexpr word rereadable = in_handlers;
   static constexpr word held = word{1} << 62;
   static constexpr word locked = word{1} << 63;
 
@@ -73,6 +77,7 @@ public:
   }
   void lock_held() noexcept {
     STM_ASSERT(peek().is_held() && !peek().is_locked());
+    forbid_rereads();
     step::fetch_or(bits_, lock_word::locked);
   }
   /// Unlocks a variable that has not changed.
@@ -96,7 +101,17 @@ public:
     return lock_word(step::fetch_and(bits_, ~all));
   }
 
-  void begin_handlers() noexcept {
+  // Both are for the holder.
+  void allow_rereads() noexcept {
+    STM_ASSERT(peek().is_held() && !peek().is_locked());
+    step::fetch_or(bits_, lock_word::rereadable);
+  }
+  void forbid_rereads() noexcept {
+    if (peek().is_rereadable())
+      step::fetch_and(bits_, ~lock_word::rereadable);
+  }
+
+void begin_handlers() noexcept {
     STM_ASSERT(peek().is_held() && peek().is_locked());
     step::fetch_or(bits_, lock_word::in_handlers);
   }

@@ -44,7 +44,9 @@ public:
   void truncate(std::size_t count) noexcept { end_ = begin_ + count; }
   void truncate_at(T *end) noexcept { end_ = end; }
   void clear() noexcept { end_ = begin_; }
-  void clear_and_free() noexcept {
+  /// Makes it full at this size, for which it must once have had room.
+  void pretend_capacity(std::size_t count) noexcept { limit_ = begin_ + count; }
+void clear_and_free() noexcept {
     deallocate(static_cast<void *>(begin_));
     begin_ = end_ = limit_ = nullptr;
   }

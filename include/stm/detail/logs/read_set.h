@@ -39,6 +39,7 @@ class read_set {
 public:
   explicit read_set(transaction_snapshot &snapshot) : snapshot_(snapshot) {
     cells_.reserve(reader_log::capacity);
+    usual_capacity_ = real_capacity_ = cells_.capacity();
   }
 
   /// A bounded set never grows, and drops the reads that do not fit.
@@ -71,6 +72,7 @@ public:
   STM_INLINE void rewind() noexcept { cells_.clear(); }
   void clear() noexcept {
     rewind();
+    cells_.pretend_capacity(usual_capacity_);
     deaths_.clear();
     checks_ = 0;
     is_stale_ = is_incomplete_ = false;
@@ -83,6 +85,9 @@ public:
   bool is_stale() const noexcept { return is_stale_; }
   /// Whether it holds all that the attempt relies on.
   bool is_complete() const noexcept { return !is_incomplete_ && !has_overflowed(); }
+
+  /// Whether the next add() doubles the set, which every attempt begins with small.
+  bool is_about_to_grow() const noexcept { return cells_.full() && !is_bounded_; }
 
   // Helpers must be excluded for these two.
   void add(const cell &where);
@@ -117,6 +122,8 @@ private:
   bool is_bounded_ = false;
   bool is_stale_ = false;
   bool is_incomplete_ = false;
+  std::size_t usual_capacity_;
+  std::size_t real_capacity_; ///< Kept from earlier attempts.
   std::size_t checks_ = 0; ///< Made for extensions so far.
   address_map deaths_;     ///< For each variable that died: size() * 2, plus 1 if it had changed.
   transaction_snapshot &snapshot_;

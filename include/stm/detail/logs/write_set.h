@@ -22,6 +22,7 @@ struct entry {
   commutation *pending = nullptr; ///< Updates that are yet to be applied, newest first.
   bool written = true;
   bool held = false;     ///< The attempt has the variable's pessimistic lock.
+  
   bool claimed = false;  ///< Named in stm::lock.
   bool locked = false;   ///< By the attempt's commit.
   bool taken = false;    ///< Its box has the committed container. It is held meanwhile.
@@ -93,10 +94,10 @@ public:
     constexpr std::size_t most_unindexed = 12;
     if (!may_contain(where))
       return nullptr;
+    if (indexed_ == newest_ && indexed_ != nullptr)
+      return find_in_index(where);
     if (size() > most_unindexed)
-      return indexed_ == newest_ && !index_filter_.may_contain(bits_of(&where))
-                 ? nullptr
-                 : find_among_many(where);
+      return find_among_many(where);
     entry *mine = newest_;
     while (mine != nullptr && mine->where != &where)
       mine = mine->older;
@@ -113,7 +114,7 @@ public:
 
   // Both add a written word.
   STM_INLINE entry &add_inline(const cell &where, const value_kind &kind, word bits) noexcept {
-    STM_ASSERT(next_->written && !next_->held && !next_->claimed && !next_->locked &&
+    STM_ASSERT(next_->written && !next_->held &&  !next_->claimed && !next_->locked &&
                !next_->taken && !next_->in_place && next_->pending == nullptr &&
                next_->older == newest_);
     filter_.add(&where);
@@ -138,6 +139,11 @@ public:
 private:
   static constexpr std::size_t ready_count = 32;
 
+  entry *find_in_index(const cell &where) const noexcept {
+    const word *indexed = index_filter_.may_contain(bits_of(&where)) ? index_.find(bits_of(&where)) : nullptr;
+    entry *mine = indexed != nullptr ? reinterpret_cast<entry *>(*indexed) : nullptr;
+    return mine != nullptr && mine->where == &where ? mine : nullptr;
+  }
   entry *find_among_many(const cell &where) noexcept;
   void clear_large() noexcept;
 

@@ -8,9 +8,10 @@
 namespace stm::detail {
 namespace {
 
-/// Long enough to hide a hand-over, with its cache misses and the wake-up of the next in the queue.
-constexpr instant turn_length = 200'000;
-constexpr instant first_trial = 4 * turn_length;
+// Long enough to hide the cache misses of a hand-over, and the second a wake-up too.
+constexpr instant short_turn = 50'000;
+constexpr instant long_turn = 200'000;
+constexpr instant first_trial = 4 * long_turn;
 constexpr instant last_trial = 64 * first_trial;
 constexpr instant first_calm = 4 * first_trial;
 constexpr instant longest_calm = 256 * first_calm;
@@ -62,6 +63,8 @@ public:
     wait::unpark(futex, 1);
   }
 
+bool has_slept() const noexcept { return is_first_ != 0; }
+
 private:
   fight &of_;
   place_in_queue *next_ = nullptr;
@@ -110,16 +113,17 @@ void fight::reset() noexcept {
 }
 
 /// Returns early if the owner does not use its turn. Each look costs it a cache miss.
-void fight::let_turn_run() const noexcept {
+void fight::let_turn_run(bool has_slept) const noexcept {
   constexpr instant between_looks = 4'000;
   const word footprint = step::peek(footprint_);
   const participant *const owner = owner_of_turn(footprint);
   if (owner == nullptr)
     return;
-  const instant end = turn_began_ + turn_length;
+  const bool is_crowded = single_user.users() > wait::core_count() + 1;
+  const instant end = turn_began_ + (is_crowded || has_slept ? long_turn : short_turn);
   // The thread may have been woken on the owner's core.
-  if (single_user.users() > wait::core_count())
-    wait::nap(std::clamp<instant>(end - wait::now(), 1, turn_length / 2));
+  if (is_crowded)
+    wait::nap(std::clamp<instant>(end - wait::now(), 1, long_turn / 2));
   for (word commits = ~word{0}; (step::peek(owner->turn.bits) & footprint) != 0;) {
     const instant now = wait::now();
     if (now >= end || std::exchange(commits, step::peek(owner->turn.commits)) == commits)
@@ -136,6 +140,11 @@ bool fight::judge() noexcept {
     return is_on();
   meter_.restart();
   const bool pays_off = meter_.rate() > rate_to_beat_;
+  // Threads that were preempted in transactions take a while to arrive, and hold the others up.
+  if (std::exchange(has_grown_, false) && !pays_off) {
+    step::store(trial_end_, now + trial_);
+    return true;
+  }
   // What fails after a good trial has changed, and deserves a new one at once.
   calm_ = pays_off ? 0 : trial_ == first_trial ? std::clamp(2 * calm_, first_calm, longest_calm) : 0;
   step::store(calm_end_, now + calm_);
@@ -148,14 +157,15 @@ bool fight::judge() noexcept {
   return true;
 }
 
-void fight::await_turn(participant &own) noexcept {
+void fight::await_turn(participant &own, bool is_newcomer) noexcept {
   end_turn(own);
   const place_in_queue first(*this);
   if (!is_on())
     return;
-  let_turn_run();
+  let_turn_run(first.has_slept());
   const word footprint = step::peek(footprint_);
   end_turns(footprint);
+  has_grown_ |= is_newcomer;
   if (judge())
     try_begin_turn(own, footprint, patience::brief);
   turn_began_ = wait::now();

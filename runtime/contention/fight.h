@@ -38,13 +38,13 @@ public:
 
   /// Returns in the order of arrival, with the turn unless the fight is over or a related
   /// transaction has stalled.
-  void await_turn(participant &own) noexcept;
+  void await_turn(participant &own, bool is_newcomer) noexcept;
 
 private:
   class place_in_queue;
 
   bool is_on() const noexcept { return round() % 2 != 0; }
-  void let_turn_run() const noexcept;
+  void let_turn_run(bool has_slept) const noexcept;
   /// False if it has dissolved the fight.
   bool judge() noexcept;
 
@@ -57,8 +57,11 @@ private:
   instant trial_end_ = 0; ///< and when that is.
   instant calm_ = 0;      ///< How long it stays away after it has not paid off,
   instant calm_end_ = 0;  ///< and until when.
-  instant turn_began_ = 0; ///< Only for the first in the queue.
   place_in_queue *last_ = nullptr;
+
+  // Only for the first in the queue.
+  instant turn_began_ = 0;
+  bool has_grown_ = false; ///< A thread has had its first turn in this trial.
 };
 
 } // namespace stm::detail

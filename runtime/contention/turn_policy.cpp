@@ -63,9 +63,10 @@ void turn_policy::try_alone(word footprint) noexcept {
 }
 
 void turn_policy::join(fight &others) noexcept {
+  const bool is_newcomer = !is_in(others);
   joined_ = &others;
   joined_round_ = others.round();
-  others.await_turn(own_);
+  others.await_turn(own_, is_newcomer);
 }
 
 void turn_policy::queue_if_fighting(word footprint, bool takes_turns) noexcept {
@@ -74,7 +75,7 @@ void turn_policy::queue_if_fighting(word footprint, bool takes_turns) noexcept {
   if (others == nullptr)
     return;
   const instant now = wait::now();
-  if ((others == joined_ && others->round() == joined_round_) ||
+  if (is_in(*others) ||
       (takes_turns && now - std::exchange(met_turn_at_, now) < soon))
     join(*others);
 }

@@ -125,6 +125,8 @@ word transaction::read_slowly(const cell &where, const char *name) {
   if (const critical_section::slot *locked = section.find(where))
     return locked->own.get();
   entry *mine = writes.find(where);
+  if (turn.in_use)
+    return mine != nullptr && mine->written ? mine->own.get() : read_in_turn(where);
   if (STM_LIKELY(reads.allows_inline())) {
     if (word bits = 0; mine == nullptr && reads.try_read(where, bits)) {
       sync::acquired(where.lock);

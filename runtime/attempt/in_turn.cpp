@@ -1,6 +1,6 @@
 // An attempt that uses its thread's turn. It is an ordinary one, but that it changes words in place
 // and cannot lose: no related transaction runs, so what it reads is current whatever its version.
-// Its read set is bounded, so to wait it runs again outside the turn.
+// It logs no reads, so to wait it runs again outside the turn.
 
 #include "attempt/attempt.h"
 #include "reclaim/grace_period.h"
@@ -33,7 +33,7 @@ word read_in_turn(const cell &where) noexcept {
 /// A sleeper is woken before the change, and then waits at the gate until the block is over.
 void prepare_write_in_turn(descriptor &tx, const cell &where) {
   check_writable(tx);
-  tx.turn.has_written = true;
+  
   for (backoff pause;; pause()) {
     const lock_word lock = where.lock.load();
     if (lock.is_undisturbed())

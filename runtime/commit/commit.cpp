@@ -162,13 +162,11 @@ outcome try_commit(descriptor &tx, frame &block, commit_record &done, commit_pat
     apply_all_pending(tx);
   if (STM_UNLIKELY(block.fate != outcome::none))
     return block.fate;
-  if (tx.turn.in_use)
-    tx.reads.drop_all();
   tx.reads.drop_dead();
   const bool has_handlers = tx.handlers.has(moment::on_commit);
   const bool writes = has_written(tx);
   const bool must_be_current = writes || tx.locks.count() != 0;
-  if (STM_UNLIKELY(tx.reads.is_bounded()) && (must_be_current || tx.is(mode::doomed))) {
+  if (STM_UNLIKELY(tx.reads.is_bounded()) && !tx.turn.in_use && (must_be_current || tx.is(mode::doomed))) {
     block.options &= ~read_only_hints;
     return outcome::restart;
   }

@@ -57,7 +57,7 @@ bool is_nowait() const noexcept { return blocks.is_in_force(option::nowait) && i
       if (STM_UNLIKELY(std::exchange(mode_, least) == mode::section))
         widen_section();
       else if (least == mode::optimistic && STM_UNLIKELY(turn.in_use))
-        snapshot.begin();
+        widen_turn();
     }
     STM_ASSERT(least <= mode::optimistic &&
                (turn.in_use || step::peek(snapshot.published()) != snapshot.none));
@@ -69,12 +69,11 @@ bool is_nowait() const noexcept { return blocks.is_in_force(option::nowait) && i
   }
   /// To be called when the mode, the snapshot or the options in force have changed.
   void update_inline_paths() noexcept {
-    const bool allowed = !is(mode::pessimistic) && !is(mode::committing) && !settings.stats;
-    if (!turn.in_use)
-      reads.allow_inline(allowed);
-    const bool may_write = allowed && !blocks.is_in_force(option::inherited);
-    writes.allow_inline(may_write && !turn.in_use);
-    turn.allows_writes = may_write && turn.in_use;
+    const bool allowed = !is(mode::pessimistic) && !is(mode::committing) && !settings.stats && !turn.in_use;
+    const bool may_write = !blocks.is_in_force(option::inherited);
+    reads.allow_inline(allowed);
+    writes.allow_inline(allowed && may_write);
+    turn.is_direct = turn.in_use && may_write && mode_ < mode::optimistic;
   }
 
   /// Whether the parts that the mode rules out are indeed unused.
@@ -117,7 +116,15 @@ bool is_nowait() const noexcept { return blocks.is_in_force(option::nowait) && i
   }
 
 private:
-  /// A critical section needs more than its variables: it has an inner block, a handler or a
+  /// It may come to have boxes in its write set, which the direct reads would miss. Its words are
+  /// still changed in place, by the runtime.
+  __attribute__((noinline)) void widen_turn() noexcept {
+    reads.begin_attempt(/*is_bounded=*/true);
+    snapshot.begin();
+    update_inline_paths();
+  }
+
+/// A critical section needs more than its variables: it has an inner block, a handler or a
   /// `retry`, or a destructor that the compiler could not see uses another variable. The rest runs
   /// as a transaction that cannot lose, and commits just after the section.
   __attribute__((noinline)) void widen_section() noexcept {

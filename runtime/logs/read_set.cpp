@@ -62,13 +62,6 @@ void read_set::mark_incomplete() noexcept {
   is_incomplete_ = true;
 }
 
-void read_set::drop_all() noexcept {
-  const without_helpers undisturbed(snapshot_);
-  clear();
-  is_bounded_ = false;
-  is_incomplete_ = true;
-}
-
 /// Drops the reads of dead variables too.
 template <class F> void read_set::drop_if(F is_unwanted) noexcept {
   const without_helpers undisturbed(snapshot_);

@@ -167,16 +167,19 @@ public:
   STM_INLINE word_buffer &open_word(const cell &where, const value_kind &kind, intent purpose,
                                     const char *name) {
     word bits = 0;
-    if (STM_LIKELY(writes.can_add_inline(where) &&
-                   (purpose == intent::replace || reads.try_read(where, bits))))
+    if (turn.is_direct) {
+      if (STM_LIKELY(turn.try_write(where)))
+        return committed_word(where);
+    } else if (STM_LIKELY(writes.can_add_inline(where) && (purpose == intent::replace || reads.try_read(where, bits)))) {
       return writes.add_inline(where, kind, bits).own;
-    if (turn.try_write(where.lock))
-      return committed_word(where);
+    }
     return open_word_slowly(where, kind, purpose, name);
   }
 
   /// The usual read: of a variable that is free, old enough and not written by the transaction.
   STM_INLINE bool read_quickly(const cell &where, word &bits) noexcept {
+    if (turn.is_direct)
+      return turn.try_read(where, bits);
     return (STM_LIKELY(writes.empty()) || !writes.may_contain(where)) && reads.try_read(where, bits);
   }
   STM_API word read_slowly(const cell &where, const char *name);
@@ -211,23 +214,21 @@ public:
     footprint.announce(blocks_footprint);
     reads.allow_inline_at(snapshot.begin());
   }
-  /// Starts one in mode `bare` that uses the thread's turn. Below `optimistic` it has no snapshot.
+  /// Starts one in mode `bare` that uses the thread's turn. Below `optimistic` it has no snapshot,
+  /// and does not use its read set and write set.
   STM_INLINE void begin_in_turn() noexcept {
     STM_ASSERT(mode_ == mode::bare && running() == nullptr && writes.empty() && turn.in_use);
-    reads.begin_attempt(/*is_bounded=*/true);
-    reads.allow_inline_at(lock_word::any_version);
-    writes.allow_inline(false);
-    turn.allows_writes = true;
+    
+    turn.is_direct = true;
     this_thread.running = this;
   }
 
   /// Commits such an attempt, if it has stayed in mode `bare`.
   STM_INLINE bool try_commit_in_turn() noexcept {
-    if (STM_UNLIKELY(mode_ != mode::bare))
+    if (!turn.is_direct || STM_UNLIKELY(mode_ != mode::bare))
       return false;
     turn.end_use();
     this_thread.running = nullptr;
-    reads.rewind();
     viewed_words.rewind();
     return true;
   }

@@ -18,8 +18,7 @@ namespace stm::detail {
 /// What a versioned_lock held at one moment.
 class lock_word {
 public:
-  /// A time beyond every version.
-  static constexpr word any_version = (word{1} << 61) - 2;
+  
 
   constexpr lock_word() noexcept = default;
 

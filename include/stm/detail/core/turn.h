@@ -10,8 +10,8 @@
 
 #pragma once
 
+#include <stm/detail/core/cell.h>
 #include <stm/detail/core/gate.h>
-#include <stm/detail/core/lock_word.h>
 
 #include <utility>
 
@@ -42,15 +42,19 @@ struct turn_slot {
            global_clock.last_handing_back() == checked_handing_back;
   }
 
-  /// A lock may belong to a block that began before the turn, and a sleeper must be woken.
-  STM_INLINE bool try_write(const versioned_lock &lock) noexcept {
-    return allows_writes && STM_LIKELY(lock.load().is_undisturbed()) && (has_written = true);
+  // A lock may belong to a block that began before the turn, and a sleeper must be woken.
+  STM_INLINE static bool try_read(const cell &where, word &bits) noexcept {
+    return STM_LIKELY(!where.lock.load().is_locked()) && (bits = step::load(where.value()), true);
+  }
+  STM_INLINE bool try_write(const cell &where) noexcept {
+    has_written = true;
+    return where.lock.load().is_undisturbed();
   }
 
   /// Ends a block's use of the turn, which then costs others no wait.
   STM_INLINE void end_use() noexcept {
     __atomic_store_n(&commits, commits + std::exchange(has_written, false), __ATOMIC_RELAXED);
-    allows_writes = false;
+    is_direct = false;
     step::store(in_use, false);
   }
 
@@ -61,7 +65,7 @@ struct turn_slot {
   bool in_use = false; ///< A block that may change words in place is running.
 
   // The owner's alone.
-  bool allows_writes = false;
+  bool is_direct = false; ///< The block has written no box, and may write words.
   bool has_written = false;
   /// As of this commit, no transaction could reach an object that the turn's variables lead to.
   word checked_handing_back = 0;

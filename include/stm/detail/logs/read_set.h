@@ -103,8 +103,7 @@ public:
   }
   /// Drops the variables that the attempt's own commit has locked.
   void drop_locked(write_set &writes) noexcept;
-  /// For an attempt that needs no validation. Its snapshot then stays.
-  void drop_all() noexcept;
+  
 
   /// A variable that has changed since the snapshot, or that another commit has locked; else null.
   const cell *find_conflict(write_set &writes) noexcept;

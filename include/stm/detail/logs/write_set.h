@@ -47,12 +47,13 @@ public:
 private:
   static constexpr unsigned slot_bits = 9;
 
-  STM_INLINE static std::size_t slot_of(const cell *where) noexcept {
-    // 2^32 / phi / sizeof(var<long>): neighbours get different slots, as do like places in arrays.
-    constexpr std::uint32_t scatter = 0x09e3779b;
-    return static_cast<std::uint32_t>(bits_of(where)) * scatter >> (32 - slot_bits);
+  STM_INLINE std::size_t slot_of(const cell *where) const noexcept {
+    return static_cast<std::uint32_t>(bits_of(where)) * scatter_ >> (32 - slot_bits);
   }
 
+  /// 2^32 / phi / sizeof(var<long>): neighbours get different slots, as do like places in arrays.
+  /// Were it a constant, each slot would be computed before the block's loop, and spilled.
+  std::uint32_t scatter_ = 0x09e3779b;
   std::uint16_t current_ = 1;
   std::uint16_t stamps_[std::size_t{1} << slot_bits] = {};
 };

@@ -95,7 +95,7 @@ public:
       return true;
     if (is_section && !nested_ && tx_->current_mode() == mode::section)
       return commit_section(*tx_), true;
-    if (takes_turns && !nested_ && tx_->turn.allows_writes && tx_->try_commit_in_turn())
+    if (takes_turns && !nested_ && tx_->try_commit_in_turn())
       return true;
     if (!nested_ && STM_LIKELY((options & option::unlogged) != 0 ? tx_->try_commit_reads()
                                                                  : try_commit_words(*tx_)))

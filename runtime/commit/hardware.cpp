@@ -7,6 +7,21 @@
 namespace stm::detail {
 
 hardware_function hardware_commit = nullptr;
+const hardware_brackets *block_hardware = nullptr;
+
+bool begin_in_hardware(hardware_backoff &backoff) noexcept {
+  if (backoff.skips_commit())
+    return false;
+  for (unsigned attempt = 0; attempt < most_hardware_tries; ++attempt) {
+    const unsigned result = block_hardware->begin();
+    if (result == status::started)
+      return true;
+    if ((result & (status::may_retry | status::explicit_abort)) != status::may_retry)
+      break;
+  }
+  backoff.note_failure();
+  return false;
+}
 
 #ifdef __x86_64__
 
@@ -14,18 +29,26 @@ namespace {
 
 /// In assembly, so that no compiler flag is needed and no other code may use the extension.
 struct rtm : step::direct {
-  template <class Body> static unsigned run(Body body) noexcept {
+  static unsigned begin() noexcept {
     // An abort restores the registers and memory, and resumes after xbegin with the status in eax.
-    unsigned result = status::committed;
+    // That includes the stack, so it does not matter if this function has returned meanwhile.
+    unsigned result = status::started;
     asm volatile("xbegin 1f\n1:" : "+a"(result) : : "memory");
-    if (result != status::committed)
+    return result;
+  }
+  static void end() noexcept { asm volatile("xend" : : : "memory"); }
+
+  template <class Body> static unsigned run(Body body) noexcept {
+    if (const unsigned result = begin(); result != status::started)
       return result;
     if (!body())
       asm volatile("xabort $1" : : : "memory");
-    asm volatile("xend" : : : "memory");
+    end();
     return status::committed;
   }
 };
+
+constexpr hardware_brackets rtm_brackets{rtm::begin, rtm::end};
 
 } // namespace
 
@@ -38,18 +61,22 @@ bool cpu_has_rtm() noexcept {
 }
 
 hardware_function real_hardware_commit() noexcept { return commit_with<rtm>; }
+const hardware_brackets *real_block_hardware() noexcept { return &rtm_brackets; }
 
 #else
 
 bool cpu_has_rtm() noexcept { return false; }
 hardware_function real_hardware_commit() noexcept { return nullptr; }
+const hardware_brackets *real_block_hardware() noexcept { return nullptr; }
 
 #endif
 
 void detect_hardware() noexcept {
   // ThreadSanitizer cannot see the ordering that a hardware transaction gives.
-  if (__tsan_acquire == nullptr && cpu_has_rtm())
+  if (__tsan_acquire == nullptr && cpu_has_rtm()) {
     hardware_commit = real_hardware_commit();
+    block_hardware = real_block_hardware();
+  }
 }
 
 } // namespace stm::detail

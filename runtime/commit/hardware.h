@@ -1,6 +1,7 @@
-// Commits inside a hardware transaction (Intel RTM).
+// Hardware transactions (Intel RTM), for the commit of a general block and for the whole of a
+// lock-first one. runtime/paths/lock_first.cpp has the second.
 //
-// The block's body runs in software as always. The hardware then validates the reads and stores the
+// A general block's body runs in software. The hardware then validates the reads and stores the
 // writes in one step, so the commit takes no lock and cannot be preempted while it has one. As it
 // writes the same versions and history as a software commit, readers, sleepers, nested rollback and
 // handlers need not know. Whatever it cannot do, the software commit does next.
@@ -17,16 +18,32 @@ namespace stm::detail {
 
 namespace status {
 inline constexpr unsigned committed = ~0U;
+inline constexpr unsigned started = committed;
 inline constexpr unsigned explicit_abort = 1U << 0;
 inline constexpr unsigned may_retry = 1U << 1;
 inline constexpr unsigned conflict = 1U << 2;
 inline constexpr unsigned capacity = 1U << 3;
 } // namespace status
 
+inline constexpr unsigned most_hardware_tries = 3;
+
 /// Returns the version, or zero if it did not commit.
 using hardware_function = word (*)(descriptor &, grace owed) noexcept;
 /// Null where there is no RTM.
 extern hardware_function hardware_commit;
+
+/// A hardware transaction that outlasts the call that begins it: the real one, or a model.
+struct hardware_brackets {
+  /// Returns status::started. An abort at any later point undoes everything since, in memory and
+  /// in registers, and makes this same call return the abort status instead.
+  unsigned (*begin)() noexcept;
+  void (*end)() noexcept;
+};
+/// Null where there is no RTM.
+extern const hardware_brackets *block_hardware;
+
+/// False if the block is to run in software: the hardware has failed, now or lately.
+bool begin_in_hardware(hardware_backoff &backoff) noexcept;
 
 /// Whether these registers of CPUID leaf 7 promise transactions that can commit.
 constexpr bool offers_rtm(unsigned ebx, unsigned edx) noexcept {
@@ -36,8 +53,9 @@ constexpr bool offers_rtm(unsigned ebx, unsigned edx) noexcept {
 }
 
 bool cpu_has_rtm() noexcept;
-/// The commit with the real instructions, whether or not this CPU has them. Null except on x86-64.
+// These have the real instructions, whether or not this CPU does. Null except on x86-64.
 hardware_function real_hardware_commit() noexcept;
+const hardware_brackets *real_block_hardware() noexcept;
 void detect_hardware() noexcept;
 
 template <class Instructions> struct hardware_protocol {
@@ -67,13 +85,12 @@ template <class Instructions> struct hardware_protocol {
 template <class Instructions> word commit_with(descriptor &tx, grace owed) noexcept {
   constexpr std::size_t most_writes = 32;
   constexpr std::size_t most_reads = 256;
-  constexpr unsigned tries = 3;
   if (tx.hardware.skips_commit() || tx.writes.size() > most_writes ||
       tx.reads.cells().size() > most_reads)
     return 0;
 
   past_value *const position = tx.history.position();
-  for (unsigned attempt = 0; attempt < tries; ++attempt) {
+  for (unsigned attempt = 0; attempt < most_hardware_tries; ++attempt) {
     hardware_protocol<Instructions> protocol{tx, owed};
     word version = 0;
     const unsigned result = Instructions::run([&] {

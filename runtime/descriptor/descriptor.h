@@ -23,6 +23,7 @@ public:
   pessimistic_locks locks{writes};
   contention_manager contention;
   hardware_backoff hardware;
+  hardware_backoff hardware_for_blocks;
   privatization_check privatization{writes, allocations};
   alignas(64) garbage_list garbage;
 

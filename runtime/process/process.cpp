@@ -126,6 +126,8 @@ transaction &attach() {
     give_back(lent);
     throw std::bad_alloc();
   }
+  if (block_hardware != nullptr)
+    lent.slow_paths.offer_hardware();
   this_thread.self = &lent;
   depart_for_loads();
   watch_for_exit();

@@ -71,6 +71,54 @@ TEST(LockFirst, LetsGoAndTriesAgainAfterContentionOnly) {
   EXPECT_TRUE(is_free(a) && is_free(b));
 }
 
+TEST(LockFirst, TriesEightTimesMoreForEachBlock) {
+  stm::var<int> a, b;
+  detail::versioned_lock &lock = detail::cell_of(a)->lock;
+  const detail::lock_word before = lock.load();
+  ASSERT_TRUE(lock.try_lock(before));
+  const auto count_tries = [&](int most) {
+    detail::lock_first<2, option::none> quick(detail::single_access);
+    int tries = 0;
+    do {
+      EXPECT_TRUE(quick.begin() && quick.acquire<0>(b));
+      if (++tries == most)
+        return ++quick.write<0>(b), quick.commit(), tries;
+      EXPECT_FALSE(quick.acquire<1>(a));
+    } while (quick.again());
+    return tries;
+  };
+  ++b;
+  EXPECT_EQ(count_tries(3), 3);
+  EXPECT_EQ(count_tries(100), 9);
+  EXPECT_EQ(count_tries(100), 9);
+  lock.unlock(before);
+}
+
+TEST(LockFirst, FinishesInTheRuntimeWhatItBeganInline) {
+  stm::var<int> read, old, recent;
+  detail::own_transaction().history.reserve(4);
+  stalled reader([&] { static_cast<void>(recent.load()); }, [&] { EXPECT_EQ(old.load(), 0); });
+  ++recent;
+  detail::lock_first<3, option::none> quick(detail::single_access);
+  ASSERT_TRUE(quick.begin() && quick.acquire<0>(read) && quick.acquire<1>(old) &&
+              quick.acquire<2>(recent));
+  quick.write<1>(old) = ++quick.write<2>(recent);
+  quick.commit();
+  EXPECT_EQ(old + recent, 4);
+  EXPECT_EQ(lock_word(old), lock_word(recent));
+  EXPECT_TRUE(is_free(read) && !was_written(read));
+}
+
+TEST(LockFirst, SingleAccessUnlocksAtOnceIfATurnKeepsItOut) {
+  stm::var<int> a;
+  detail::lock_first<1, detail::option::no_user_code> quick(detail::single_access);
+  ASSERT_TRUE(quick.begin());
+  detail::gate.in_turns = 1;
+  EXPECT_FALSE(quick.acquire<0>(a));
+  detail::gate.in_turns = 0;
+  EXPECT_TRUE(is_free(a));
+}
+
 TEST(LockFirst, PublishesAFreshVariableWithTheRest) {
   stm::var<int> shared, fresh = 1;
   detail::lock_first<3, option::none> quick(detail::single_access);

@@ -5,6 +5,7 @@
 #include <stm/detail/attempt/caution.h>
 #include <stm/detail/attempt/mode.h>
 #include <stm/detail/attempt/participant.h>
+#include <stm/detail/logs/locked_set.h>
 #include <stm/detail/logs/write_set.h>
 #include <stm/detail/values/editable.h>
 
@@ -247,10 +248,7 @@ public:
     footprint.withdraw();
   }
 
-  static constexpr std::size_t most_lock_first_slots = 16;
-  /// Where the lock-first path works on its variables. It is not in `lock_first` itself, which then
-  /// has no member with a computed address and can live in registers.
-  word_buffer locked_copies[most_lock_first_slots];
+  locked_set lock_first_slots;
   arena viewed_words;
   block_stack blocks;
   write_set writes;

@@ -30,6 +30,8 @@ public:
   constexpr bool are_both_below(lock_word other, word limit) const noexcept {
     return (bits_ | other.bits_) < limit;
   }
+  /// Free, unwatched and of this version.
+  constexpr bool is_just(word version) const noexcept { return bits_ == version; }
   /// Whether the variable has not changed since the snapshot, and is not about to.
   constexpr bool is_current(word snapshot) const noexcept {
     return (bits_ & ~held) <= snapshot + 1;
@@ -56,11 +58,16 @@ public:
   template <class Memory = step::direct> STM_INLINE lock_word load() const noexcept {
     return lock_word(Memory::load(bits_));
   }
-  /// For assertions.
+  /// For assertions, and for the thread that has locked it.
   lock_word peek() const noexcept { return lock_word(step::peek(bits_)); }
 
   STM_INLINE bool try_lock(lock_word seen) noexcept {
     return seen.is_free() && try_set(seen, lock_word::locked);
+  }
+  /// Only free words may be below `limit`.
+  STM_INLINE bool try_lock_below(word limit, lock_word seen) noexcept {
+    STM_ASSERT(seen.is_free() || !seen.is_below(limit));
+    return seen.is_below(limit) && try_set(seen, lock_word::locked);
   }
   /// For a variable that no other thread can reach.
   STM_INLINE void lock_unshared(lock_word seen) noexcept {

@@ -12,7 +12,7 @@
 // What libstm defines stays visible, and so unique in the process, under -fvisibility=hidden.
 #define STM_API __attribute__((visibility("default")))
 // Changes with any layout that inline code relies on, so that stale objects fail to link or load.
-#define STM_LAYOUT __attribute__((abi_tag("v4")))
+#define STM_LAYOUT __attribute__((abi_tag("v5")))
 #define STM_LIKELY(condition) __builtin_expect(static_cast<bool>(condition), 1)
 #define STM_UNLIKELY(condition) __builtin_expect(static_cast<bool>(condition), 0)
 
@@ -70,6 +70,7 @@ enum class safeguard : unsigned char {
   delay_of_garbage,
   check_before_helping,
   keeping_of_old_values,
+  check_of_locks_in_hardware,
   wait_for_single_user,
   check_for_successor,
   wait_for_readers_of_box,

@@ -5,26 +5,50 @@
 // was reached through a locked variable cannot be unlinked, and a dying variable waits for its
 // lock. Only a block that keeps related ones out may destroy an object first and unlink it later,
 // so this path heeds the gate too, unless it runs none of the user's code.
+//
+// Each block has a copy of this code, so it has only the usual case. The rest, and running a block
+// in a hardware transaction, is in runtime/paths/lock_first.cpp.
 #pragma once
 
 #include <stm/detail/attempt/ref.h>
+#include <stm/detail/core/rare_call.h>
 #include <stm/detail/paths/block.h>
 
 namespace stm::detail {
 
-/// The thread's transaction with room for `slots` old values, or null to take the general path.
-STM_API transaction *prepare_lock_first(std::size_t slots) noexcept;
-STM_API void count_lock_first(const site &block) noexcept;
-/// Waits a little for a variable that is not free.
-enum class lock_result : unsigned char { locked, busy, held };
-STM_API lock_result lock_contended(const cell &where, bool has_other_locks, const site &block,
-                                   const char *name) noexcept;
-/// Backs off before the block tries the lock-first path again. False if it has tried enough.
-STM_API bool pause_lock_first(unsigned tries) noexcept;
+// These work on the thread's own transaction. Each argument costs code in every block, so the site
+// is passed only once: with statistics on, every block is prepared.
+
+/// The thread's transaction with room for `slots` old values, or null to take the general path. It
+/// may return in a hardware transaction, which the commit or the release ends.
+STM_API transaction *prepare_lock_first(const site *block, unsigned slots) noexcept;
+/// The same for one slot, and never in hardware.
+STM_API transaction *prepare_single_access(const site *block) noexcept;
+
+struct lock_outcome {
+  lock_word before;
+  bool succeeded = false;
+};
+/// For a variable that inline code could not lock. Waits a little if it is not free.
+STM_API lock_outcome lock_slowly(const cell *where, const char *name, slot_mask taken) noexcept;
+
+/// What a commit does with the pointers that it overwrites. A lost one is in no written variable.
+enum class old_pointers : unsigned char { none, moved, lost };
+
+/// Stores the written variables among those that are still `taken`, and lets go of them all. `time`
+/// is the clock after the last was taken. Returns what the thread has then seen.
+STM_API word commit_lock_first(slot_mask taken, slot_mask written, word time,
+                               old_pointers fate) noexcept;
+
+enum class announced : unsigned char { nothing, footprint };
+/// Lets go of the variables unchanged.
+STM_API void release_lock_first(slot_mask taken, announced what) noexcept;
+/// The same, and backs off if the block has met another commit. False if it has not, or too often.
+STM_API bool restart_lock_first(slot_mask taken, announced what) noexcept;
 
 /// Slots are only ever indexed by constants, so that once inlined they live in registers.
 template <std::size_t Slots, unsigned Options> class lock_first : immovable {
-  static_assert(Slots >= 1 && Slots <= transaction::most_lock_first_slots);
+  static_assert(Slots >= 1 && Slots <= locked_set::capacity);
 
 public:
   STM_INLINE explicit lock_first(const site &where) noexcept : site_(where) {}
@@ -36,13 +60,23 @@ public:
     if (running() != nullptr)
       return false;
     tx_ = this_thread.self;
-    if (STM_UNLIKELY(tx_ == nullptr || !tx_->history.has_room(Slots) || tx_->slow_paths.any()))
-      tx_ = prepare_lock_first(Slots);
-    if (heeds_gate && tx_ != nullptr)
+    if (STM_UNLIKELY(
+            tx_ == nullptr || !tx_->history.has_room(Slots) ||
+            (is_single_access ? tx_->slow_paths.any() : tx_->slow_paths.any_or_hardware()))) {
+      tx_ = is_single_access ? rare_call<prepare_single_access>(&site_)
+                             : rare_call<prepare_lock_first>(&site_, unsigned{Slots});
+      if (tx_ == nullptr)
+        return false;
+    }
+    if constexpr (heeds_gate)
       tx_->footprint.announce(site_.footprint);
-    return tx_ != nullptr;
+    taken_ = written_ = written_pointers_ = 0;
+    has_passed_gate_ = false;
+    clear(all_slots());
+    return true;
   }
 
+  /// If it is false, only again() or the destructor may follow.
   template <std::size_t Index, class T>
   STM_INLINE bool acquire(const var<T> &x, const char *name = nullptr) noexcept {
     return take<Index, sharing::shared>(x, name);
@@ -69,59 +103,63 @@ public:
   template <std::size_t Index, class X>
   STM_INLINE typename X::value_type &write(const X & /*x*/,
                                            const char * /*name*/ = nullptr) noexcept {
-    written_ |= word{1} << slots_[Index].owner;
+    written_ |= slot_mask{1} << slots_[Index].owner;
+    if constexpr (reach_of<typename X::value_type>() == reach::pointers)
+      written_pointers_ |= slot_mask{1} << slots_[Index].owner;
     return copy(slots_[Index].owner).template as<typename X::value_type>();
   }
 
   /// Lets go of everything, and tells whether begin() is worth another try: only if acquire() met
   /// another commit, which will soon be over.
   STM_INLINE bool again() noexcept {
-    release();
-    return std::exchange(contended_, false) && pause_lock_first(tries_++);
+    return std::exchange(tx_, nullptr) != nullptr &&
+           rare_call<restart_lock_first>(taken_, announces);
   }
 
+  /// Inline code commits only writes, in an open tick. It leaves to the runtime the first variable
+  /// that needs more than a store, and all that remain.
   STM_INLINE void commit() noexcept {
-    bool privatizes = false;
-    bool must_wait = false;
-    for_each_slot([&](slot &mine, std::size_t index) STM_INLINE {
-      if (looks_like_pointer(mine.old_pointer) && mine.old_pointer != copy(index).get()) {
-        privatizes = true;
-        must_wait |= (Options & option::hands_back) != 0 || !is_stored(mine.old_pointer);
-      }
-    });
-    const word version = written_ != 0 ? global_clock.join_tick() : global_clock.now() + 1;
-    if (privatizes)
-      global_clock.note_privatization(version);
-
-    for_each_slot([&](slot &mine, std::size_t index) STM_INLINE { publish(mine, index, version); });
-    withdraw();
+    const locked_set &set = tx_->lock_first_slots;
+    old_pointers fate = old_pointers::none;
+    if (written_pointers_ != 0)
+      fate = fate_of(set, written_pointers_, written_, all_slots());
+    const word time = global_clock.now();
+    word version = time + 1;
+    bool is_done = false;
+    if (STM_LIKELY(written_ != 0 && (time & set.tick_mask) != 0)) {
+      if (fate != old_pointers::none)
+        global_clock.note_privatization(version);
+      is_done = try_publish_all(version, all_slots());
+    }
+    if (STM_UNLIKELY(!is_done))
+      version = commit_lock_first(taken_, written_, time, fate);
+    if constexpr (heeds_gate)
+      tx_->footprint.withdraw();
+    tx_ = nullptr;
     this_thread.seen = version;
-    if (STM_UNLIKELY(std::exchange(tx_, nullptr)->slow_paths.any()))
-      count_lock_first(site_);
-    if (must_wait)
+    if (fate >= ((Options & option::hands_back) != 0 ? old_pointers::moved : old_pointers::lost))
       await_grace_period(version);
   }
 
 private:
   static constexpr bool heeds_gate = (Options & option::no_user_code) == 0;
+  static constexpr announced announces = heeds_gate ? announced::footprint : announced::nothing;
+  /// It has one compare-and-swap, so a hardware transaction would have nothing to save.
+  static constexpr bool is_single_access = Slots == 1 && !heeds_gate;
 
   enum class sharing : unsigned char { shared, fresh };
 
   struct slot {
-    bool has_lock = false;
-    std::size_t owner = 0; ///< The slot that has the lock.
+    bool is_used = false;
     const cell *where = nullptr;
-    lock_word lock; ///< Before it was locked.
-    word old_pointer = 0;
+    std::size_t owner = 0; ///< The slot that has taken the variable, and has its copy.
+    lock_word lock;        ///< In that slot, as it was before.
   };
 
-  template <class F, std::size_t... Index>
-  STM_INLINE void for_each_slot(F &visit, std::index_sequence<Index...> /*indices*/) noexcept {
-    (visit(slots_[Slots - 1 - Index], Slots - 1 - Index), ...);
-  }
-  /// Last first, so that an object is let go before the pointer that led to it.
-  template <class F> STM_INLINE void for_each_slot(F visit) noexcept {
-    for_each_slot(visit, std::make_index_sequence<Slots>());
+  using all_slots = std::make_index_sequence<Slots>;
+
+  template <std::size_t... Each> STM_INLINE void clear(std::index_sequence<Each...>) noexcept {
+    ((slots_[Each] = slot()), ...);
   }
 
   template <std::size_t Index, sharing Sharing, class T>
@@ -129,47 +167,57 @@ private:
     static_assert(is_word<T>, "the lock-first path takes word-sized variables only");
     const cell &where = access::of(x);
     slot &mine = slots_[Index];
-    bool has_other_locks = false;
-    bool is_alias = false;
-    mine.owner = Index;
-    for_each_slot([&](slot &other, std::size_t index) STM_INLINE {
-      has_other_locks |= other.has_lock;
-      if (other.has_lock && other.where == &where) {
-        mine.owner = index;
-        is_alias = true;
-      }
-    });
+    const bool is_alias = find_owner(mine, where, all_slots());
+    mine.where = &where;
+    mine.is_used = true;
     if (is_alias)
       return true;
 
     step::prefetch_for_write(&where.lock);
-    lock_word lock = where.lock.load();
-    if constexpr (Sharing == sharing::fresh) {
-      // Whoever reaches it through a variable that is unlocked earlier must still find it locked.
-      where.lock.lock_unshared(lock);
-    } else if (STM_UNLIKELY(!where.lock.try_lock(lock))) {
-      const lock_result result = lock_contended(where, has_other_locks, site_, name);
-      if (result != lock_result::locked) {
-        contended_ = result == lock_result::busy;
+    mine.lock = where.lock.load();
+    if (STM_UNLIKELY(!try_lock<Sharing>(where, mine.lock))) {
+      const lock_outcome outcome = rare_call<lock_slowly>(&where, name, taken_);
+      if (!outcome.succeeded)
         return false;
-      }
-      lock = where.lock.load().unlocked();
+      mine.lock = outcome.before;
     }
-    mine.has_lock = true;
-    mine.where = &where;
-    mine.lock = lock;
-    if (Sharing == sharing::shared && STM_UNLIKELY(is_kept_out()))
+    taken_ |= slot_mask{1} << Index;
+    tx_->lock_first_slots.cells[Index] = &where;
+    mine.owner = Index;
+    if (Sharing == sharing::shared && STM_UNLIKELY(is_kept_out())) {
+      // Its caller goes on to the general path while this object lives.
+      if constexpr (is_single_access)
+        release();
       return false;
-    const word bits = step::load(where.value());
-    copy(Index).set(bits);
-    if constexpr (reach_of<T>() == reach::pointers)
-      mine.old_pointer = bits;
+    }
+    copy(Index).set(step::load(where.value()));
+    return true;
+  }
+
+  /// Whether the block has the variable already.
+  template <std::size_t... Each>
+  STM_INLINE bool find_owner(slot &mine, const cell &where, std::index_sequence<Each...>) noexcept {
+    return ((slots_[Each].is_used && slots_[Each].where == &where &&
+             (mine.owner = slots_[Each].owner, true)) ||
+            ...);
+  }
+
+  template <sharing Sharing> STM_INLINE bool try_lock(const cell &where, lock_word seen) noexcept {
+    const word limit =
+        is_single_access ? locked_set::any_free_lock : tx_->lock_first_slots.lock_limit;
+    if constexpr (Sharing == sharing::shared)
+      return where.lock.try_lock_below(limit, seen);
+    if (!seen.is_below(limit))
+      return false;
+    // Whoever reaches it through a variable that is unlocked earlier must still find it locked.
+    where.lock.lock_unshared(seen);
     return true;
   }
 
   /// Comes between a lock and the load of its value, which a thread in its turn may be changing in
   /// place. The compare-and-swap orders it after the announcement. A block that announces nothing
-  /// must ask after each lock, as a turn may begin at any time.
+  /// must ask after each lock, as a turn may begin at any time. In a hardware transaction nobody
+  /// sees the announcement, but whoever closes the gate after this load aborts the block.
   STM_INLINE bool is_kept_out() noexcept {
     if constexpr (heeds_gate)
       return !std::exchange(has_passed_gate_, true) && tx_->turn.is_kept_out(site_.footprint);
@@ -177,56 +225,62 @@ private:
       return tx_->turn.meets_other_turn(site_.footprint);
   }
 
-  STM_INLINE void withdraw() noexcept {
-    if (heeds_gate && tx_ != nullptr)
-      tx_->footprint.withdraw();
+  /// Not STM_INLINE, so that a block without pointers drops the call before the code is copied in.
+  template <std::size_t... Each>
+  static old_pointers fate_of(const locked_set &set, slot_mask pointers, slot_mask written,
+                              std::index_sequence<Each...>) noexcept {
+    old_pointers worst = old_pointers::none;
+    const auto examine = [&](std::size_t index) STM_INLINE {
+      const word old = step::peek(set.cells[index]->value());
+      if (!looks_like_pointer(old) || old == set.copies[index].get() || worst == old_pointers::lost)
+        return;
+      const bool is_stored = ((has(written, Each) && set.copies[Each].get() == old) || ...);
+      worst = is_stored ? old_pointers::moved : old_pointers::lost;
+    };
+    ((has(pointers, Each) ? examine(Each) : void()), ...);
+    return worst;
   }
 
-  STM_INLINE word_buffer &copy(std::size_t index) const noexcept {
-    return tx_->locked_copies[index];
+  STM_INLINE static constexpr bool has(slot_mask slots, std::size_t index) noexcept {
+    return (slots >> index & 1) != 0;
   }
 
-  STM_INLINE bool is_written(std::size_t index) const noexcept {
-    return ((written_ >> index) & 1) != 0;
+  /// Last first, so that an object is let go before the pointer that led to it.
+  template <std::size_t... Each>
+  STM_INLINE bool try_publish_all(word version, std::index_sequence<Each...>) noexcept {
+    return (try_publish<Slots - 1 - Each>(version) && ...);
   }
 
-  STM_INLINE bool is_stored(word pointer) noexcept {
-    bool found = false;
-    for_each_slot([&](slot & /*mine*/, std::size_t index)
-                      STM_INLINE { found |= is_written(index) && copy(index).get() == pointer; });
-    return found;
+  /// False if a snapshot may need the old value, or a thread may sleep on the variable.
+  template <std::size_t Index> STM_INLINE bool try_publish(word version) noexcept {
+    const slot &mine = slots_[Index];
+    if (mine.is_used && mine.owner == Index) {
+      if (!has(written_, Index)) {
+        mine.where->lock.unlock(mine.lock);
+      } else if (STM_LIKELY(mine.lock.is_just(version))) {
+        mine.where->publish(copy(Index).get(), version);
+      } else {
+        taken_ &= (slot_mask{2} << Index) - 1;
+        return false;
+      }
+    }
+    return true;
   }
 
   STM_INLINE void release() noexcept {
-    for_each_slot([](slot &mine, std::size_t /*index*/) STM_INLINE {
-      if (mine.has_lock)
-        mine.where->lock.unlock(mine.lock);
-      mine = {};
-    });
-    written_ = 0;
-    has_passed_gate_ = false;
-    withdraw();
+    if (std::exchange(tx_, nullptr) != nullptr)
+      release_lock_first(taken_, announces);
   }
 
-  STM_INLINE void publish(slot &mine, std::size_t index, word version) noexcept {
-    const cell *where = mine.where;
-    if (!std::exchange(mine.has_lock, false))
-      return;
-    if (!is_written(index)) {
-      where->lock.unlock(mine.lock);
-      return;
-    }
-    if (STM_UNLIKELY(mine.lock.is_below(version) || mine.lock.is_watched()))
-      write_back_slowly(*tx_, *where, copy(index).get(), version);
-    else
-      where->publish(copy(index).get(), version);
+  STM_INLINE word_buffer &copy(std::size_t index) const noexcept {
+    return tx_->lock_first_slots.copies[index];
   }
 
   const site &site_;
-  transaction *tx_ = nullptr;
-  word written_ = 0;
-  unsigned tries_ = 0;
-  bool contended_ = false;
+  transaction *tx_ = nullptr; ///< Null unless the block has begun, and not yet ended.
+  slot_mask taken_ = 0;
+  slot_mask written_ = 0;
+  slot_mask written_pointers_ = 0;
   bool has_passed_gate_ = false;
   slot slots_[Slots];
 };

@@ -1,5 +1,6 @@
-// The hardware commit, three ways: over a model of the instructions, with the real ones where they
-// always abort (Valgrind), and with the real ones on a CPU that has them.
+// The hardware commit and whole blocks in hardware, each in three ways: over a model of the
+// instructions, with the real ones where they always abort (Valgrind), and with the real ones on a
+// CPU that has them.
 #include "commit/hardware.h"
 #include "support.h"
 
@@ -177,6 +178,239 @@ TEST_F(Rtm, RealHardware) {
   if (!detail::cpu_has_rtm())
     GTEST_SKIP() << "this CPU has no RTM";
   EXPECT_GT(real_commits(), 0);
+}
+
+/// An abort leaves no trace, so one at the start stands for one at any point. What other threads
+/// may do meanwhile is for the schedule explorer.
+struct block_model {
+  static unsigned begin() noexcept {
+    EXPECT_FALSE(is_open);
+    ++begins;
+    if (!injected.empty()) {
+      const unsigned result = injected.front();
+      injected.pop_front();
+      return result;
+    }
+    is_open = true;
+    if (after_begin)
+      std::exchange(after_begin, nullptr)();
+    return status::started;
+  }
+  static void end() noexcept {
+    EXPECT_TRUE(std::exchange(is_open, false));
+    ++ends;
+    if (before_end)
+      std::exchange(before_end, nullptr)();
+  }
+
+  static constexpr detail::hardware_brackets brackets{begin, end};
+  static inline thread_local std::deque<unsigned> injected;
+  static inline thread_local std::function<void()> after_begin, before_end;
+  static inline thread_local bool is_open = false;
+  static inline thread_local int begins = 0, ends = 0;
+};
+
+class RtmBlock : public testing::Test {
+protected:
+  using locks = detail::lock_first<3, stm::option::none>;
+
+  void SetUp() override {
+    detail::own_transaction().slow_paths.offer_hardware();
+    before_ = std::exchange(detail::block_hardware, &block_model::brackets);
+    start_afresh();
+  }
+  void TearDown() override {
+    EXPECT_FALSE(block_model::is_open);
+    detail::block_hardware = before_;
+  }
+
+  static void start_afresh() {
+    detail::own_descriptor().hardware_for_blocks = {};
+    block_model::injected.clear();
+    block_model::begins = block_model::ends = 0;
+  }
+
+  /// As the compiler writes it.
+  void transfer() {
+    {
+      locks quick(here);
+      do {
+        if (quick.begin() && quick.acquire<0>(a) && quick.acquire<1>(b)) {
+          --quick.write<0>(a), ++quick.write<1>(b);
+          return quick.commit();
+        }
+      } while (quick.again());
+    }
+    stm::atomically([&] { --a, ++b; });
+  }
+
+  /// Runs the real instructions beside readers, and returns how many transactions they ended.
+  int real_ends() {
+    static std::atomic<int> begins, ends;
+    static constexpr detail::hardware_brackets counting{
+        []() noexcept { return ++begins, detail::real_block_hardware()->begin(); },
+        []() noexcept { detail::real_block_hardware()->end(), ++ends; }};
+    begins = ends = 0;
+    detail::block_hardware = &counting;
+    in_parallel(3, [&](int) {
+      for (int i = 0; i < 500; ++i) {
+        transfer();
+        EXPECT_EQ(stm::atomically([&] { return a + b; }), 0);
+      }
+    });
+    EXPECT_EQ(b.load(), 1500);
+    EXPECT_GE(begins, 3);
+    return ends;
+  }
+
+  static constexpr detail::site here{"hardware.cpp", 1};
+  stm::var<int> a, b;
+
+private:
+  const detail::hardware_brackets *before_ = nullptr;
+};
+
+TEST_F(RtmBlock, TakesNoLockAndStoresBeforeItEnds) {
+  stm::var<int> fresh = 5;
+  locks quick(here);
+  ASSERT_TRUE(quick.begin() && block_model::is_open);
+  ASSERT_TRUE(quick.acquire_fresh<0>(fresh) && quick.acquire<1>(a) && quick.acquire<2>(a));
+  quick.write<1>(a) = quick.read<0>(fresh);
+  ++quick.write<2>(a);
+  EXPECT_TRUE(is_free(a) && is_free(fresh) && !was_written(a));
+  block_model::before_end = [&] { EXPECT_EQ(a.load(), 6); };
+  quick.commit();
+  EXPECT_EQ(block_model::ends, 1);
+  EXPECT_TRUE(was_written(a) && !was_written(fresh));
+}
+
+TEST_F(RtmBlock, EndsHoweverTheBlockIsLeft) {
+  locks(here).begin();
+  locks quick(here);
+  ASSERT_TRUE(quick.begin() && quick.acquire<0>(a));
+  quick.write<0>(a) = 1;
+  EXPECT_FALSE(quick.again());
+  ASSERT_TRUE(quick.begin());
+  quick.commit();
+  EXPECT_EQ(block_model::ends, 3);
+  EXPECT_FALSE(was_written(a));
+}
+
+TEST_F(RtmBlock, KeepsHistoryAndWakesSleepers) {
+  const background waiter([&] { stm::atomically([&] { b == 0 ? stm::retry() : void(); }); });
+  await_sleeper(b);
+  stalled reader([&] { static_cast<void>(a.load()); }, [&] { EXPECT_EQ(b.load(), 0); });
+  transfer();
+  EXPECT_EQ(block_model::ends, 1);
+  EXPECT_EQ(b.load(), 1);
+}
+
+TEST_F(RtmBlock, NotesPrivatizationBeforeItEnds) {
+  int object = 0;
+  stm::var<int *> link = &object;
+  locks quick(here);
+  ASSERT_TRUE(quick.begin() && quick.acquire<0>(link));
+  quick.write<0>(link) = nullptr;
+  block_model::before_end = [&] {
+    EXPECT_EQ(detail::global_clock.last_privatization(), lock_word(link).version());
+  };
+  quick.commit();
+  EXPECT_EQ(block_model::ends, 1);
+}
+
+TEST_F(RtmBlock, FallsBackAfterEveryAbortStatus) {
+  for (unsigned result = 0; result < 64; ++result) {
+    start_afresh();
+    block_model::injected.assign(3, result);
+    locks quick(here);
+    ASSERT_TRUE(quick.begin() && quick.acquire<0>(a));
+    EXPECT_FALSE(block_model::is_open || is_free(a));
+    ++quick.write<0>(a);
+    quick.commit();
+    const bool tries_again = (result & 3) == status::may_retry;
+    EXPECT_EQ(block_model::begins, tries_again ? 3 : 1) << result;
+  }
+  EXPECT_EQ(a.load(), 64);
+}
+
+TEST_F(RtmBlock, IsLeftAloneWhileItKeepsFailingAndThenComesBack) {
+  block_model::injected.assign(1000, status::capacity);
+  for (int i = 0; i < 1000; ++i)
+    transfer();
+  EXPECT_LE(block_model::begins, 10);
+  block_model::injected.clear();
+  for (int i = 0; i < 1000; ++i)
+    transfer();
+  EXPECT_GT(block_model::ends, 900);
+}
+
+TEST_F(RtmBlock, TriesInSoftwareAfterMeetingACommit) {
+  detail::versioned_lock &lock = detail::cell_of(b)->lock;
+  const detail::lock_word before = lock.load();
+  ASSERT_TRUE(lock.try_lock(before));
+  block_model::before_end = [&] { lock.unlock(before); };
+  transfer();
+  EXPECT_EQ(block_model::begins, 1);
+  EXPECT_EQ(a.load(), -1);
+  EXPECT_EQ(b.load(), 1);
+}
+
+TEST_F(RtmBlock, LeavesHeldVariablesToTheGeneralPath) {
+  const stalled holder([&] { stm::lock(a); });
+  locks quick(here);
+  ASSERT_TRUE(quick.begin() && block_model::is_open);
+  EXPECT_FALSE(quick.acquire<0>(a));
+  EXPECT_FALSE(quick.again());
+}
+
+TEST_F(RtmBlock, LooksAtTheGateAndAtTurnsFromInside) {
+  const auto expect_kept_out = [&](auto &&quick, detail::word &closed) {
+    block_model::after_begin = [&] { closed = 1; };
+    ASSERT_TRUE(quick.begin());
+    EXPECT_FALSE(quick.template acquire<0>(a));
+    EXPECT_FALSE(quick.again());
+    closed = 0;
+  };
+  expect_kept_out(locks(here), detail::gate.closed);
+  expect_kept_out(detail::lock_first<2, detail::option::no_user_code>(here), detail::gate.in_turns);
+  EXPECT_EQ(block_model::ends, 2);
+}
+
+TEST_F(RtmBlock, IsNotForSingleAccessesOrOtherPaths) {
+  detail::own_transaction().slow_paths.ask_to_yield();
+  ++a;
+  EXPECT_EQ(block_model::begins, 0);
+  EXPECT_EQ(detail::own_transaction().slow_paths.any(), detail::sync::annotating());
+  transfer();
+  EXPECT_EQ(block_model::ends, 1);
+}
+
+TEST_F(RtmBlock, IsCountedAsHardware) {
+  const switched_on statistics(detail::settings.stats);
+  transfer();
+  block_model::injected.assign(1, status::capacity);
+  transfer();
+  {
+    const stm::statistics report = stm::stats();
+    ASSERT_EQ(report.size(), 1U);
+    EXPECT_EQ(report.begin()->hardware, 1U);
+    EXPECT_EQ(report.begin()->lock_first, 1U);
+  }
+  testing::internal::CaptureStderr();
+  detail::report_statistics();
+  testing::internal::GetCapturedStderr();
+}
+
+TEST_F(RtmBlock, RealFallbackUnderValgrind) {
+  if (std::getenv("STM_TEST_UNDER_VALGRIND") == nullptr)
+    GTEST_SKIP() << "CTest runs this as Rtm.Valgrind";
+  EXPECT_EQ(real_ends(), 0);
+}
+
+TEST_F(RtmBlock, RealHardware) {
+  if (!detail::cpu_has_rtm())
+    GTEST_SKIP() << "this CPU has no RTM";
+  EXPECT_GT(real_ends(), 0);
 }
 
 } // namespace

@@ -38,6 +38,7 @@ add_exploration(TwoPreemptions --bound=2
   transfer/transfer copy-a/copy-b quick-copy/copy-b rewrite-box/audit transfer/load
   increment/increment recycle/audit-readonly increment,quick-copy/audit-readonly
   rtm:blind/audit rtm:signal/await single-user:transfer/transfer single-user:blind/load single-user:pop/walk-reader
+  rtm:quick-signal-block/await rtm:quick-copy/copy-b rtm:quick-take/weigh
   quick-copy/reader take/walk-reader take/stalled-reader
   signal/await quick-signal/await-either pop,signal/await-predicate lock-ab/lock-ba
   escalate/lock-ba handlers/nowait take/traverse quick-take/weigh close/use-guarded quiesce/pop
@@ -66,6 +67,7 @@ add_mutation(validation-before-sleep signal/await "lost wake-up")
 add_mutation(wait-before-freeing take/traverse "use after free")
 add_mutation(delay-of-garbage pop/traverse "use after free")
 add_mutation(check-before-helping close/use-guarded "use after free")
+add_mutation(check-of-locks-in-hardware rtm:quick-push/increment "not strictly serializable")
 add_mutation(wait-for-single-user single-user:blind/load "not strictly serializable")
 add_mutation(keeping-of-old-values quick-copy/audit-readonly "crash")
 add_mutation(wait-for-readers-of-box edit/view-list "a container is half changed")

@@ -33,6 +33,7 @@ const std::map<std::string, safeguard> safeguards = {
     {"wait-before-freeing", safeguard::wait_before_freeing},
     {"delay-of-garbage", safeguard::delay_of_garbage},
     {"check-before-helping", safeguard::check_before_helping},
+    {"check-of-locks-in-hardware", safeguard::check_of_locks_in_hardware},
     {"wait-for-single-user", safeguard::wait_for_single_user},
     {"check-for-successor", safeguard::check_for_successor},
     {"wait-for-readers-of-box", safeguard::wait_for_readers_of_box},

@@ -14,21 +14,40 @@
 namespace schedule {
 namespace {
 
+namespace status = detail::status;
+
 constexpr const char *prefixes[] = {"", "rtm:", "chaos:", "single-user:"};
 
-/// A hardware transaction is a single step, which the schedule may make abort.
+/// A hardware transaction is a single step, which the schedule may make abort. An abort leaves no
+/// trace, so one at the start stands for one at any point.
 struct rtm_model : detail::step::direct {
-  template <class Body> static unsigned run(Body body) noexcept {
-    namespace status = detail::status;
+  static unsigned begin() noexcept {
     constexpr unsigned aborts[] = {status::conflict | status::may_retry, status::capacity};
+    require(!atomically, "a hardware transaction is left open");
     detail::step::before(nullptr);
     if (const unsigned choice = choose(1 + std::size(aborts)))
       return aborts[choice - 1];
-    // The body gives up before its first store or not at all, so there is nothing to roll back.
-    const uninterrupted atomically;
-    return body() ? status::committed : status::explicit_abort;
+    atomically.emplace();
+    return status::started;
   }
+  static void end() noexcept {
+    require(atomically.has_value(), "there is no hardware transaction to end");
+    atomically.reset();
+  }
+
+  template <class Body> static unsigned run(Body body) noexcept {
+    if (const unsigned result = begin(); result != status::started)
+      return result;
+    // The body gives up before its first store or not at all, so there is nothing to roll back.
+    const bool commits = body();
+    end();
+    return commits ? status::committed : status::explicit_abort;
+  }
+
+  static inline std::optional<uninterrupted> atomically;
 };
+
+constexpr detail::hardware_brackets rtm_brackets{rtm_model::begin, rtm_model::end};
 
 const operation *operation_named(const std::string &name) {
   for (const operation &each : all_operations())
@@ -45,6 +64,7 @@ void reset_runtime(mode runs_in) {
   detail::single_user = {};
   detail::settings = {runs_in == mode::chaos, false};
   detail::hardware_commit = runs_in == mode::rtm ? detail::commit_with<rtm_model> : nullptr;
+  detail::block_hardware = runs_in == mode::rtm ? &rtm_brackets : nullptr;
 }
 
 /// Whether no garbage is left whose end a program could notice.

@@ -19,6 +19,20 @@ void quick_signal(client &self, world &w) {
   });
 }
 
+/// Unlike a single access, a block may run in hardware.
+void quick_signal_block(client &self, world &w) {
+  const bool done = self.single([&] {
+    detail::lock_first<1, option::none> quick(here);
+    if (!quick.begin() || !quick.acquire<0>(w.signal.var()))
+      return false;
+    self.note(access::write, w.signal, quick.write<0>(w.signal) = w.fresh_number());
+    quick.commit();
+    return true;
+  });
+  if (!done)
+    signal(self, w);
+}
+
 void await(client &self, world &w) {
   self.block([&] { self.get(w.signal) == 0 ? self.retry() : self.update(w.a); });
 }
@@ -74,6 +88,7 @@ std::vector<operation> waiting_operations() {
   return {
       {"signal", signal},
       {"quick-signal", quick_signal},
+      {"quick-signal-block", quick_signal_block},
       {"await-briefly", await_briefly},
       {"await", await, needs::signal},
       {"await-either", await_either, needs::signal},

@@ -25,6 +25,7 @@ public:
   contention_manager contention;
   turn_policy turns{*this};
   hardware_backoff hardware;
+  hardware_backoff hardware_for_blocks;
   privatization_check privatization{writes, allocations};
   alignas(64) garbage_list garbage;
 

@@ -62,7 +62,7 @@ public:
   word last_blind_privatization() const noexcept { return step::load(last_blind_privatization_); }
   /// The same of those that are blind, or hand an object back to plain code.
   word last_handing_back() const noexcept { return step::load(last_handing_back_); }
-  void note_privatization(word version, bool is_blind = true, bool hands_back = true) noexcept {
+  void note_privatization(word version, bool is_blind, bool hands_back) noexcept {
     step::raise(last_privatization_, version);
     if (is_blind)
       step::raise(last_blind_privatization_, version);

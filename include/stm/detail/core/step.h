@@ -70,6 +70,7 @@ enum class safeguard : unsigned char {
   delay_of_garbage,
   check_before_helping,
   keeping_of_old_values,
+  check_of_locks_in_hardware,
   wait_for_single_user,
   check_for_successor,
   wait_for_readers_of_box,

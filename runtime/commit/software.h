@@ -5,6 +5,8 @@
 #include "commit/protocol.h"
 #include "peers/single_user.h"
 
+#include <stm/detail/core/debt.h>
+
 #include <pthread.h>
 
 namespace stm::detail {
@@ -68,7 +70,10 @@ public:
     const grace owed = may_privatize_ || tx_.privatization.has_removed() ? grace_owed<Entries>(tx_) : grace::none;
     if (owed != grace::none)
       note_unlinking(version, tx_.used_footprint(), owed == grace::at_once);
-    return owed;
+    if (owed != grace::at_once || (tx_.blocks.outermost().options & option::hands_back) == 0 || tx_.debt == nullptr)
+      return owed;
+    tx_.debt->incur(version, tx_.used_footprint(), tx_.privatization.find_sole_unlinked());
+    return grace::before_freeing;
   }
 
   static void wake(const cell *where) noexcept { wake_watchers(where, event::change); }

@@ -10,7 +10,7 @@ get_target_property(runtime_sources stm_objects SOURCES)
 
 add_executable(explore choices.cpp edit_operations.cpp explore.cpp fiber.cpp heap.cpp history.cpp
   object_operations.cpp operations.cpp scenario.cpp scheduler.cpp section_operations.cpp
-  waiting_operations.cpp
+  turn_operations.cpp waiting_operations.cpp
   ${runtime_sources})
 target_include_directories(explore PRIVATE "${runtime_directory}" "${runtime_directory}/../include")
 target_compile_features(explore PRIVATE cxx_std_17)
@@ -48,6 +48,8 @@ add_exploration(TwoPreemptions --bound=2
   flat/flat flat-discarded/transfer flat-throwing/audit reuse-address/meet-successor
   edit/view-list edit-after-reading/edit-after-reading edit-and-lock/lock-and-edit
   edit/view-list-cautiously
+  turn-transfer/load turn-transfer/quick-copy turn-transfer/turn-transfer turn-signal/await
+  turn-take/traverse take-and-delete/walk-reader move-and-take/read-origin
   edit-first/view-first section/view-list moving-section/view-owners move/pin-owners move-irrevocably/lock-ab)
 add_exploration(ThreeThreads
   copy-a/copy-b/audit recycle/increment/audit pop/push/traverse signal/await/await-either
@@ -75,6 +77,11 @@ add_mutation(undo-for-old-readers edit/view-list "not strictly serializable")
 add_mutation(wait-for-older-readers moving-section/view-owners "not strictly serializable")
 add_mutation(wait-for-related move/view-owners "not strictly serializable")
 add_mutation(collection-by-last-reader pop/traverse "a destructor is late")
+add_mutation(wait-for-block-in-turn turn-transfer/audit "not strictly serializable")
+add_mutation(wait-for-spinning-waiter await/turn-signal "lost wake-up")
+add_mutation(check-of-turn-after-load "--bound=3;turn-transfer/load" "not strictly serializable")
+add_mutation(linking-of-footprints move-and-take/read-origin
+  "a transaction uses a node that plain code has taken back")
 # Only code compiled by Clang notes when a variable is made, and so lets it die under a reader.
 if(CMAKE_CXX_COMPILER_ID STREQUAL Clang)
   add_mutation(check-for-successor reuse-address/meet-successor "not strictly serializable")

@@ -41,7 +41,11 @@ const std::map<std::string, safeguard> safeguards = {
     {"wait-for-older-readers", safeguard::wait_for_older_readers},
     {"wait-for-related", safeguard::wait_for_related},
     {"collection-by-last-reader", safeguard::collection_by_last_reader},
-    {"keeping-of-old-values", safeguard::keeping_of_old_values},
+    {"wait-for-block-in-turn", safeguard::wait_for_block_in_turn},
+    {"wait-for-spinning-waiter", safeguard::wait_for_spinning_waiter},
+    {"check-of-turn-after-load", safeguard::check_of_turn_after_load},
+    {"linking-of-footprints", safeguard::linking_of_footprints},
+{"keeping-of-old-values", safeguard::keeping_of_old_values},
 };
 
 struct request {

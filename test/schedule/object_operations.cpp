@@ -66,21 +66,8 @@ void quick_push(client &self, world &w) {
     self.block([&] { self.set(fresh->next, self.get(w.head)), self.set(w.head, fresh); });
 }
 
-node *unlink_first(client &self, world &w) {
-  node *first = self.get(w.head);
-  if (first != nullptr)
-    self.set(w.head, self.get(first->next));
-  return first;
-}
-
 void pop(client &self, world &w) {
   self.block([&] { destroy(unlink_first(self, w)); });
-}
-
-void dispose_of(node *taken) {
-  if (taken != nullptr)
-    taken->shared = false;
-  delete taken;
 }
 
 void take(client &self, world &w) {
@@ -248,6 +235,19 @@ std::vector<operation> object_operations() {
       {"quiesce", quiesce},
       {"stalled-reader", walk_reader<true>, needs::signal},
   };
+}
+
+node *unlink_first(client &self, world &w) {
+  node *first = self.get(w.head);
+  if (first != nullptr)
+    self.set(w.head, self.get(first->next));
+  return first;
+}
+
+void dispose_of(node *taken) {
+  if (taken != nullptr)
+    taken->shared = false;
+  delete taken;
 }
 
 void walk(client &self, world &w) {

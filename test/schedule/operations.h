@@ -7,6 +7,7 @@
 namespace schedule {
 
 class client;
+struct node;
 struct world;
 
 enum class needs : unsigned char {
@@ -30,8 +31,12 @@ std::vector<operation> object_operations();
 std::vector<operation> waiting_operations();
 std::vector<operation> edit_operations();
 std::vector<operation> section_operations();
+std::vector<operation> turn_operations();
 void increment(client &self, world &shared);
 void walk(client &self, world &shared);
+node *unlink_first(client &self, world &shared);
+/// For a node that plain code has taken back.
+void dispose_of(node *taken);
 
 /// Its first value never is.
 void make_list_editable(world &shared);

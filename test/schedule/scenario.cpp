@@ -3,6 +3,7 @@
 #include "commit/hardware.h"
 #include "descriptor/pool.h"
 #include "peers/single_user.h"
+#include "reclaim/linked_footprints.h"
 
 #include "world.h"
 
@@ -61,8 +62,10 @@ void reset_runtime(mode runs_in) {
   [[maybe_unused]] static const bool started =
       (detail::attach(), detail::detach_thread(), detail::free_descriptors(), true);
   detail::global_clock = {};
+  detail::gate = {};
+  detail::pointer_links = {};
   detail::single_user = {};
-  detail::settings = {runs_in == mode::chaos, false};
+  detail::settings = {runs_in == mode::chaos, false, runs_in == mode::chaos ? detail::turn_setting::never : detail::turn_setting::when_useful};
   detail::hardware_commit = runs_in == mode::rtm ? detail::commit_with<rtm_model> : nullptr;
   detail::block_hardware = runs_in == mode::rtm ? &rtm_brackets : nullptr;
 }

@@ -97,6 +97,9 @@ struct world {
   bool first_handed_back = false; ///< Plain code may be the one to delete it.
   named<node *> head{"head", first};
   named<long> closed{"closed", 0};
+  node traveller;
+  named<node *> origin{"origin", &traveller};
+  named<node *> destination{"destination", nullptr};
   node *guarded = new node;    ///< May be used while `closed` is zero.
   named<long> lent{"lent", 0}; ///< A node's address, which the runtime cannot know for one.
   bool is_reusing = false;

@@ -29,6 +29,9 @@ public:
     chooseInlined();
     spliceDirectives();
     Text = "#include <stm/stm.h>\n#include <stm/lowered/lowered.h>\n";
+    // A precompiled header comes before these, and may end with a `#pragma pack` in force.
+    if (Sources.loaded_sloc_entry_size() != 0)
+      Text = "#pragma pack(push)\n#pragma pack()\n" + Text + "#pragma pack(pop)\n";
     for (const Inclusion &Forced : Log.Inclusions)
       if (isForced(Forced) && Forced.Entered.isValid()) {
         if (Inlined.contains(Forced.File))
@@ -41,10 +44,10 @@ public:
   }
 
 private:
-  /// By an `-include` option. The runtime's header comes the same way.
+  /// By an `-include` option. What the front end itself puts there is in angle brackets.
   bool isForced(const Inclusion &Directive) const {
     return !Sources.getFileEntryForID(Directive.Includer) &&
-           Directive.Includer != Sources.getMainFileID() &&
+           Directive.Includer != Sources.getMainFileID() && !Directive.IsAngled &&
            !Directive.File.getName().ends_with("stm/stm.h");
   }
 

@@ -29,7 +29,7 @@ public:
     auto [Includer, Begin] = Sources.getDecomposedLoc(Hash);
     Log.Inclusions.push_back({Includer, Begin, Sources.getFileOffset(End), *File, FileID(),
                               !IsAngled && isBeside(Includer, Name, *File),
-                              Kind == tok::pp_include_next});
+                              Kind == tok::pp_include_next, IsAngled});
   }
 
   void LexedFileChanged(FileID File, LexedFileChangeReason Reason, SrcMgr::CharacteristicKind,
@@ -123,6 +123,9 @@ std::string TokenLog::spelling(unsigned Index) const {
 std::optional<unsigned> TokenLog::find(SourceLocation Loc) const {
   if (Loc.isInvalid())
     return std::nullopt;
+  if (sources().isLoadedSourceLocation(sources().getExpansionLoc(Loc)) &&
+      isUserCode(sources(), Loc))
+    MissedPrecompiled = Loc;
   // The parser makes a location of its own for the first half of a `>>`.
   if (Loc.isMacroID() && !Positions.contains(Loc) &&
       !sources().getImmediateExpansionRange(Loc).isTokenRange())

@@ -29,6 +29,7 @@ struct Inclusion {
   clang::FileID Entered;
   /// It would not be found from another file: it lies beside its includer, or is `#include_next`.
   bool BesideIncluder, IsNext;
+  bool IsAngled;
 };
 
 /// Text that must be replaced once its file is inlined.
@@ -64,6 +65,9 @@ public:
   Tokens withSemicolon(Tokens Statement) const;
   clang::PresumedLoc placeOf(unsigned Index) const;
 
+  /// A place that was looked for, and is in the user's part of a precompiled header.
+  clang::SourceLocation missedPrecompiled() const { return MissedPrecompiled; }
+
   std::vector<Inclusion> Inclusions;
   std::vector<Patch> Patches;
   /// Where in the files `__COUNTER__` is expanded.
@@ -77,6 +81,7 @@ private:
   clang::Preprocessor &PP;
   std::vector<clang::Token> Log;
   llvm::DenseMap<clang::SourceLocation, unsigned> Positions;
+  mutable clang::SourceLocation MissedPrecompiled;
   clang::FileID LastFile;
   bool LastFileIsUsers = false;
   bool InOpenMPDirective = false;

@@ -10,6 +10,8 @@
 #include "clang/AST/ASTConsumer.h"
 #include "clang/Frontend/CompilerInstance.h"
 #include "clang/Frontend/FrontendAction.h"
+#include "clang/Lex/PreprocessorOptions.h"
+#include "clang/Serialization/ASTReader.h"
 
 using namespace clang;
 
@@ -40,6 +42,8 @@ public:
     Rewrite Edits(Log);
     lower(Plan, Edits, Report);
     rejectLeftoverKeywords(Log, Edits, Report);
+    if (Log.missedPrecompiled().isValid())
+      Report.error(Log.missedPrecompiled(), "this code needs translating, but is precompiled");
     if (!Engine.hasErrorOccurred())
       Output = {writeOutput(Log, Edits), std::move(Summary)};
   }
@@ -57,6 +61,13 @@ public:
   std::unique_ptr<ASTConsumer> CreateASTConsumer(CompilerInstance &Compiler, StringRef) override {
     installLanguage(Compiler);
     return std::make_unique<Translator>(Compiler, Output);
+  }
+
+  void ExecuteAction() override {
+    if (getCompilerInstance().getASTReader() &&
+        !getCompilerInstance().getPreprocessorOpts().ImplicitPCHInclude.empty())
+      catchUpWithPrecompiledHeader(getCompilerInstance());
+    ASTFrontendAction::ExecuteAction();
   }
 
 private:

@@ -28,7 +28,8 @@ struct Translation {
 };
 
 /// Reports every diagnostic, Clang's and ours, and fills \p Output only if none is an error. The
-/// text has the files of any `-include` option inlined, and `#line` directives for the rest.
+/// text has the files of any `-include` option inlined, and `#line` directives for the rest. It
+/// leaves out what a precompiled header holds, and it is an error if that needs an edit.
 std::unique_ptr<clang::FrontendAction> newTranslateAction(Translation &Output);
 
 } // namespace stmcc

@@ -111,4 +111,14 @@ llvm::Expected<int> BackEnd::run(const Words &Arguments, Workspace &Space,
   return Space.run([&] { return execute(Whole); });
 }
 
+std::optional<std::string> BackEnd::outputOf(const Words &Arguments) const {
+  std::vector<llvm::StringRef> Whole(Command.begin(), Command.end());
+  llvm::append_range(Whole, Arguments);
+  const MemoryFile Output;
+  const std::string Path = "/proc/self/fd/" + std::to_string(Output.descriptor());
+  if (llvm::sys::ExecuteAndWait(Whole.front(), Whole, std::nullopt, {"", Path, ""}) != 0)
+    return std::nullopt;
+  return Output.read();
+}
+
 } // namespace stmcc

@@ -25,6 +25,9 @@ public:
   llvm::Expected<int> run(const Words &Arguments, Workspace &Space,
                           const SummaryOrder *Order = nullptr) const;
 
+  /// What it prints for \p Arguments, or nothing if it fails. Its diagnostics are dropped.
+  std::optional<std::string> outputOf(const Words &Arguments) const;
+
 private:
   explicit BackEnd(Words Command);
 

@@ -4,10 +4,13 @@ stmcc_add_library(stmcc_driver
   Compile.cpp
   Driver.cpp
   FrontEnd.cpp
+  HeaderScan.cpp
   Installation.cpp
   KeywordScan.cpp
   LinkedClang.cpp
   Linking.cpp
+  PrecompiledHeader.cpp
+  Preprocess.cpp
   Summary.cpp
   Workspace.cpp
   DEPENDS stmcc_diagnostics stmcc_syntax stmcc_analysis stmcc_lowering stmcc_link)

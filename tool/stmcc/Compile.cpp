@@ -169,6 +169,7 @@ llvm::Expected<int> Compilation::runBackEnd(const SummaryOrder *Order) const {
   const bool Translated = Source.Needs == Need::Translation;
   Words Line = options();
   append(Line, outputOptions());
+  append(Line, Source.Precompiled);
   std::string Path = Input.Value;
   if (Source.Piped) {
     if (llvm::Error Failure = replaceStandardInput(Translated ? Source.Translation : *Source.Piped))
@@ -193,6 +194,7 @@ llvm::Expected<int> Compilation::runBackEnd(const SummaryOrder *Order) const {
 llvm::Expected<int> Compilation::compileInTwoSteps(const std::string &File) const {
   const std::string Preprocessed = File + ".ii";
   Words Line = options();
+  append(Line, Source.Precompiled);
   append(Line, {"-E", "-x", "c++", File, "-o", Preprocessed});
   if (llvm::Expected<int> Status = Compiler.run(Line, Space); !Status || *Status != 0)
     return Status;

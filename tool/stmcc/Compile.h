@@ -22,6 +22,8 @@ struct InputFile {
   /// The text of an input that can be read only once.
   std::optional<std::string> Piped = std::nullopt;
   std::string Translation = {};
+  /// The back end's options for a precompiled header that the translation continues.
+  Words Precompiled = {};
   /// How to parse it, if it is not translated and its object is to have a summary.
   std::shared_ptr<clang::CompilerInvocation> ToSummarise = nullptr;
   /// Its summary, as it goes into the object.

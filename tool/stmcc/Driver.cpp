@@ -7,6 +7,7 @@
 #include "stmcc/Installation.h"
 #include "stmcc/KeywordScan.h"
 #include "stmcc/Linking.h"
+#include "stmcc/PrecompiledHeader.h"
 #include "stmcc/Workspace.h"
 
 #include "clang/Frontend/CompilerInvocation.h"
@@ -48,6 +49,8 @@ private:
   const BackEnd &Compiler;
   const Goal Aim;
   std::vector<InputFile> Inputs;
+  /// For the precompiled headers that the command makes, by their paths.
+  std::vector<std::pair<std::string, Seal>> Seals;
   /// With -Xclang -verify, the diagnostics are the whole result.
   bool StopsAfterChecking = false;
 };
@@ -85,6 +88,12 @@ llvm::Expected<int> Driver::run() {
   if (Aim == Goal::Link ? Status != 0 || StopsAfterChecking : AllDone)
     return Status;
   llvm::Expected<int> Finished = Compiler.run(remainingCommand(), Space);
+  if (Finished && *Finished == 0)
+    for (const auto &[Path, Made] : Seals)
+      if (llvm::Error Failure = appendSeal(Path, Made)) {
+        removeOutput(Path);
+        return Failure;
+      }
   if (Finished && *Finished == 0 && Aim == Goal::Link && !Command.has(OPT__HASH_HASH_HASH))
     // In a child, so that a signal can end it.
     return Space.run([&] {
@@ -132,8 +141,10 @@ llvm::Error Driver::prepare(InputFile &Source) {
     return Source.Piped ? replaceStandardInput(*Source.Piped) : llvm::Error::success();
   };
 
+  std::string Precompiled;
   std::shared_ptr<clang::CompilerInvocation> Invocation = makeInvocation(
-      Command, Input, Compiler.matchesFrontEnd() ? WrittenFor::ThisClang : WrittenFor::AnyCompiler);
+      Command, Input, Compiler.matchesFrontEnd() ? WrittenFor::ThisClang : WrittenFor::AnyCompiler,
+      &Precompiled);
   if (!Invocation)
     return llvm::Error::success();
   if (llvm::Error Failure = Rewind())
@@ -147,6 +158,9 @@ llvm::Error Driver::prepare(InputFile &Source) {
   if (Source.IsTracked && Source.Needs != Need::Translation)
     Source.ToSummarise = Invocation;
   if (Source.Needs == Need::Nothing) {
+    if (Input.isHeader() && Aim == Goal::Compile && !Source.Piped && Precompiled.empty())
+      if (std::optional<Seal> Made = makeSeal(*Invocation, Command, Compiler))
+        Seals.emplace_back(precompiledPathOf(Input, Command, Compiler), std::move(*Made));
     if (!Source.Piped)
       Input.Language = GivenLanguage;
     return llvm::Error::success();
@@ -160,7 +174,12 @@ llvm::Error Driver::prepare(InputFile &Source) {
   StopsAfterChecking = Aim == Goal::Check || Invocation->getDiagnosticOpts().VerifyDiagnostics;
   if (llvm::Error Failure = Rewind())
     return Failure;
-  std::optional<Translation> Result = translate(std::move(Invocation), Command);
+  std::optional<Translation> Result;
+  if (Aim != Goal::EmitCpp && Aim != Goal::Preprocess && !Input.isHeader() && !Source.Piped)
+    Result = translateWithPrecompiledHeader(*Invocation, Precompiled, Command, Compiler,
+                                            Source.Precompiled);
+  if (!Result)
+    Result = translate(std::move(Invocation), Command);
   Source.Failed = !Result;
   if (Result) {
     Source.Translation = Aim == Goal::EmitCpp ? layOut(Result->Cpp) : std::move(Result->Cpp.Text);

@@ -16,20 +16,21 @@ namespace {
 using namespace clang;
 
 /// A precompiled header would hide its keywords, and its classes need translating like any other.
-void readPrecompiledHeaderAsText(PreprocessorOptions &Options, DiagnosticsEngine &Engine) {
+/// Gives the file that is no longer loaded, if any.
+std::string readPrecompiledHeaderAsText(PreprocessorOptions &Options, DiagnosticsEngine &Engine) {
   if (Options.ImplicitPCHInclude.empty())
-    return;
+    return "";
   FileManager Files{FileSystemOptions()};
   const std::string Header = ASTReader::getOriginalSourceFile(Options.ImplicitPCHInclude, Files,
                                                               RawPCHContainerReader(), Engine);
   // An unreadable one stays, for Clang to report.
   if (Header.empty())
-    return;
-  Options.ImplicitPCHInclude.clear();
+    return "";
   if (llvm::none_of(Options.Includes, [&](const std::string &Forced) {
         return llvm::sys::fs::equivalent(Forced, Header);
       }))
     Options.Includes.insert(Options.Includes.begin(), Header);
+  return std::exchange(Options.ImplicitPCHInclude, "");
 }
 
 class ObservedAction : public WrapperFrontendAction {
@@ -52,7 +53,8 @@ private:
 Words languageOptions() { return {"-D__STMCC__=1", "-isystem", installation::includeDirectory()}; }
 
 std::shared_ptr<CompilerInvocation> makeInvocation(const CommandLine &Command,
-                                                   const Argument &Input, WrittenFor Compiler) {
+                                                   const Argument &Input, WrittenFor Compiler,
+                                                   std::string *Precompiled) {
   // Clang finds its built-in headers and the C++ library from the path of the program.
   Words Line = {installation::clang(), "--driver-mode=g++"};
   append(Line, Command.words({Role::Common, Role::ReadsOriginal, Role::Output}));
@@ -78,7 +80,10 @@ std::shared_ptr<CompilerInvocation> makeInvocation(const CommandLine &Command,
   Frontend.ProgramAction = frontend::ParseSyntaxOnly;
   Frontend.Plugins.clear();
   Frontend.AddPluginActions.clear();
-  readPrecompiledHeaderAsText(Invocation->getPreprocessorOpts(), *Options.Diags);
+  std::string Replaced =
+      readPrecompiledHeaderAsText(Invocation->getPreprocessorOpts(), *Options.Diags);
+  if (Precompiled)
+    *Precompiled = std::move(Replaced);
   return Invocation;
 }
 

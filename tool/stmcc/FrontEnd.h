@@ -26,8 +26,11 @@ enum class WrittenFor { ThisClang, AnyCompiler };
 
 /// How Clang would parse \p Input, whose language must be set, with precompiled headers replaced by
 /// their text. Null if the options are faulty, which the back end is left to say in its own words.
-std::shared_ptr<clang::CompilerInvocation>
-makeInvocation(const CommandLine &Command, const Argument &Input, WrittenFor Compiler);
+/// \p Precompiled gets the path of the one that was replaced.
+std::shared_ptr<clang::CompilerInvocation> makeInvocation(const CommandLine &Command,
+                                                          const Argument &Input,
+                                                          WrittenFor Compiler,
+                                                          std::string *Precompiled = nullptr);
 
 /// Why transactions cannot work in this dialect, or nothing.
 std::string obstacleIn(const clang::LangOptions &Language, llvm::StringRef Path);

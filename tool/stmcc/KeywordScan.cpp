@@ -1,63 +1,17 @@
 #include "stmcc/KeywordScan.h"
 
+#include "stmcc/Preprocess.h"
 #include "syntax/Keywords.h"
 #include "syntax/Unit.h"
 
 #include "clang/Frontend/CompilerInstance.h"
-#include "clang/Frontend/FrontendAction.h"
-#include "clang/Lex/DependencyDirectivesScanner.h"
 #include "clang/Lex/Lexer.h"
 #include "clang/Lex/Preprocessor.h"
-#include "clang/Lex/PreprocessorOptions.h"
-#include <map>
 
 namespace stmcc {
 namespace {
 
 using namespace clang;
-
-/// Whether \p Text has `stm::io`, `stm::safe` or `using stm:`. No back end knows these attributes.
-bool hasStmAttribute(StringRef Text, const LangOptions &Language) {
-  Lexer Raw(SourceLocation(), Language, Text.begin(), Text.begin(), Text.end());
-  StringRef Previous;
-  bool AfterQualifier = false;
-  for (Token Next; !Raw.LexFromRawLexer(Next);) {
-    const StringRef Word = Next.is(tok::raw_identifier) ? Next.getRawIdentifier() : "";
-    if (AfterQualifier && (Word == "io" || Word == "safe"))
-      return true;
-    if (Previous == "stm" && Next.is(tok::colon))
-      return true;
-    AfterQualifier = Previous == "stm" && Next.is(tok::coloncolon);
-    Previous = Word;
-  }
-  return false;
-}
-
-/// Lets the preprocessor jump from one directive to the next without lexing the code between.
-class DirectiveCache {
-public:
-  using Directive = dependency_directives_scan::Directive;
-
-  std::optional<ArrayRef<Directive>> lookUp(FileEntryRef File, SourceManager &Sources) {
-    auto [Position, IsNew] = Files.try_emplace(&File.getFileEntry());
-    Scanned &Entry = Position->second;
-    if (IsNew)
-      if (const auto Buffer = Sources.getMemoryBufferForFileOrNone(File))
-        Entry.Usable =
-            !scanSourceForDependencyDirectives(Buffer->getBuffer(), Entry.Tokens, Entry.Directives);
-    if (!Entry.Usable)
-      return std::nullopt;
-    return Entry.Directives;
-  }
-
-private:
-  struct Scanned {
-    bool Usable = false;
-    SmallVector<dependency_directives_scan::Token, 0> Tokens;
-    SmallVector<Directive, 0> Directives;
-  };
-  std::map<const FileEntry *, Scanned> Files;
-};
 
 class FileReader : public PPCallbacks {
 public:
@@ -101,17 +55,27 @@ private:
   bool InForcedIncludes = true;
 };
 
-class ScanAction : public PreprocessorFrontendAction {
-public:
+} // namespace
+
+bool hasStmAttribute(StringRef Text, const LangOptions &Language) {
+  Lexer Raw(SourceLocation(), Language, Text.begin(), Text.begin(), Text.end());
+  StringRef Previous;
+  bool AfterQualifier = false;
+  for (Token Next; !Raw.LexFromRawLexer(Next);) {
+    const StringRef Word = Next.is(tok::raw_identifier) ? Next.getRawIdentifier() : "";
+    if (AfterQualifier && (Word == "io" || Word == "safe"))
+      return true;
+    if (Previous == "stm" && Next.is(tok::colon))
+      return true;
+    AfterQualifier = Previous == "stm" && Next.is(tok::coloncolon);
+    Previous = Word;
+  }
+  return false;
+}
+
+Need scanForKeywords(const CompilerInvocation &Invocation) {
   Need Found = Need::Nothing;
-
-private:
-  void ExecuteAction() override {
-    CompilerInstance &Compiler = getCompilerInstance();
-    Compiler.getPreprocessorOpts().DependencyDirectivesForFile = [&](FileEntryRef File) {
-      return Directives.lookUp(File, Compiler.getSourceManager());
-    };
-
+  withPreprocessor(Invocation, Reading::DirectivesOnly, [&](CompilerInstance &Compiler) {
     Preprocessor &PP = Compiler.getPreprocessor();
     PP.addPPCallbacks(std::make_unique<FileReader>(Compiler, Found));
     PP.EnterMainSourceFile();
@@ -119,29 +83,8 @@ private:
     Next.startToken();
     while (Found != Need::Translation && Next.isNot(tok::eof))
       PP.Lex(Next);
-  }
-
-  DirectiveCache Directives;
-};
-
-} // namespace
-
-Need scanForKeywords(const CompilerInvocation &Invocation) {
-  auto Silent = std::make_shared<CompilerInvocation>(Invocation);
-  Silent->getDependencyOutputOpts() = DependencyOutputOptions();
-  Silent->getDiagnosticOpts().ShowCarets = false;
-
-  CompilerInstance Compiler;
-  Compiler.setInvocation(std::move(Silent));
-  auto Engine =
-      CompilerInstance::createDiagnostics(new DiagnosticOptions, new IgnoringDiagConsumer);
-  // Otherwise a header that only the back end has would be fatal, and hide the ones after it.
-  Engine->setSuppressAllDiagnostics(true);
-  Compiler.setDiagnostics(Engine.get());
-
-  ScanAction Scan;
-  Compiler.ExecuteAction(Scan);
-  return Scan.Found;
+  });
+  return Found;
 }
 
 } // namespace stmcc

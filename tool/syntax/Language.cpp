@@ -14,6 +14,7 @@
 #include "clang/Lex/PreprocessorOptions.h"
 #include "clang/Sema/ExternalSemaSource.h"
 #include "clang/Sema/Sema.h"
+#include "clang/Serialization/ASTReader.h"
 
 using namespace clang;
 using llvm::StringRef;
@@ -194,6 +195,20 @@ void installLanguage(CompilerInstance &Compiler) {
   addPrelude(Compiler.getPreprocessor());
   Compiler.getPreprocessor().addPPCallbacks(std::move(Installed));
   installDiagnosticFilter(Compiler.getDiagnostics());
+}
+
+void catchUpWithPrecompiledHeader(CompilerInstance &Compiler) {
+  Unit &Current = *Unit::find(Compiler.getSourceManager());
+  ASTReader &Reader = *Compiler.getASTReader();
+  Reader.visitInputFiles(
+      Reader.getModuleManager().getPrimaryModule(), /*IncludeSystem=*/true, /*Complain=*/true,
+      [&](const serialization::InputFile &Input, bool IsSystem) {
+        if (OptionalFileEntryRef File = Input.getFile();
+            File && Current.hasLanguage(*File, IsSystem ? SrcMgr::C_System : SrcMgr::C_User))
+          Current.files().add(*File);
+      });
+  // Loading the header has replaced the predefines.
+  addPrelude(Compiler.getPreprocessor());
 }
 
 StringRef originalText(const SourceManager &Sources, FileID File) {

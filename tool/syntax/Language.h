@@ -20,6 +20,10 @@ namespace stmcc {
 /// the grammar has no place for it, a jump into a block, and `co_await` or `co_yield` in one.
 void installLanguage(clang::CompilerInstance &Compiler);
 
+/// Call before the parse if \p Compiler has loaded a precompiled header that was made without the
+/// language, and has no keywords. Notes what its files declare our words to be.
+void catchUpWithPrecompiledHeader(clang::CompilerInstance &Compiler);
+
 /// The text of \p File as the user wrote it. Valid as long as the compiler's preprocessor.
 llvm::StringRef originalText(const clang::SourceManager &Sources, clang::FileID File);
 

@@ -23,6 +23,11 @@ public:
     // scopes that can span files are entered whoever opened them.
     if (!D || !(isa<TranslationUnitDecl, NamespaceDecl, LinkageSpecDecl>(D) || isUsers(D)))
       return true;
+    // To enter this would load most of a precompiled header.
+    if (const auto *Space = dyn_cast<NamespaceDecl>(D);
+        Space && Space->isFromASTFile() && Space->isStdNamespace() &&
+        Sources.isInSystemHeader(D->getLocation()) && !isUsers(D))
+      return true;
     return RecursiveASTVisitor::TraverseDecl(D);
   }
 

@@ -2,6 +2,7 @@
 
 #include "stmcc/Installation.h"
 #include "stmcc/LinkedClang.h"
+#include "stmcc/Standby.h"
 #include "stmcc/Summary.h"
 #include "llvm/ADT/StringExtras.h"
 #include "llvm/Support/Errno.h"
@@ -89,10 +90,12 @@ llvm::Expected<BackEnd> BackEnd::find(llvm::StringRef Requested) {
 }
 
 llvm::Expected<int> BackEnd::run(const Words &Arguments, Workspace &Space,
-                                 const SummaryOrder *Order) const {
+                                 const SummaryOrder *Order, Standby *Started) const {
   Words Whole = Command;
   append(Whole, Arguments);
   if (MatchesFrontEnd && linkedClangCanRun(Whole)) {
+    if (Started && Started->isWaiting())
+      return Started->run(Whole, Space);
     const auto Run = [&] { return runLinkedClang(Whole, Order); };
     const bool IsLast =
         Order && llvm::count_if(Order->Command.Arguments, [](const Argument &Given) {

@@ -8,6 +8,7 @@
 
 namespace stmcc {
 
+class Standby;
 struct SummaryOrder;
 
 class BackEnd {
@@ -21,9 +22,10 @@ public:
   /// Whether it is the Clang that the front end is made of, and so accepts the same options.
   bool matchesFrontEnd() const { return MatchesFrontEnd; }
 
-  /// Runs it and gives its exit status. \p Order is filled only by the Clang that stmcc is made of.
+  /// Runs it and gives its exit status. \p Order is filled only by the Clang that stmcc is made of,
+  /// and only that Clang uses \p Started.
   llvm::Expected<int> run(const Words &Arguments, Workspace &Space,
-                          const SummaryOrder *Order = nullptr) const;
+                          const SummaryOrder *Order = nullptr, Standby *Started = nullptr) const;
 
   /// What it prints for \p Arguments, or nothing if it fails. Its diagnostics are dropped.
   std::optional<std::string> outputOf(const Words &Arguments) const;

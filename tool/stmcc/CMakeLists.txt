@@ -7,10 +7,13 @@ stmcc_add_library(stmcc_driver
   HeaderScan.cpp
   Installation.cpp
   KeywordScan.cpp
+  LeadingHeaders.cpp
   LinkedClang.cpp
   Linking.cpp
   PrecompiledHeader.cpp
   Preprocess.cpp
+  Resume.cpp
+  Standby.cpp
   Summary.cpp
   Workspace.cpp
   DEPENDS stmcc_diagnostics stmcc_syntax stmcc_analysis stmcc_lowering stmcc_link)

@@ -186,7 +186,7 @@ llvm::Expected<int> Compilation::runBackEnd(const SummaryOrder *Order) const {
       return compileInTwoSteps(File);
   }
   append(Line, Input.Language.empty() ? Words{Path} : spellInput(Input.Language, Path));
-  return Compiler.run(Line, Space, Order);
+  return Compiler.run(Line, Space, Order, Source.Started.get());
 }
 
 /// GCC cannot be told to read one file in place of another, but it believes the line markers of

@@ -24,6 +24,8 @@ struct InputFile {
   std::string Translation = {};
   /// The back end's options for a precompiled header that the translation continues.
   Words Precompiled = {};
+  /// The process that is to compile the translation, if there is one.
+  std::shared_ptr<Standby> Started = nullptr;
   /// How to parse it, if it is not translated and its object is to have a summary.
   std::shared_ptr<clang::CompilerInvocation> ToSummarise = nullptr;
   /// Its summary, as it goes into the object.

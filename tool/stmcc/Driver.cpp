@@ -8,6 +8,7 @@
 #include "stmcc/KeywordScan.h"
 #include "stmcc/Linking.h"
 #include "stmcc/PrecompiledHeader.h"
+#include "stmcc/Standby.h"
 #include "stmcc/Workspace.h"
 
 #include "clang/Frontend/CompilerInvocation.h"
@@ -38,6 +39,9 @@ public:
 private:
   llvm::Error checkOutput() const;
   llvm::Error prepare(InputFile &Source);
+  std::optional<Translation> translateInput(InputFile &Source,
+                                            std::shared_ptr<clang::CompilerInvocation> Invocation,
+                                            const std::string &Precompiled) const;
   llvm::Expected<int> emitCpp() const;
 
   bool makesObjectOf(const Argument &Input) const;
@@ -174,18 +178,29 @@ llvm::Error Driver::prepare(InputFile &Source) {
   StopsAfterChecking = Aim == Goal::Check || Invocation->getDiagnosticOpts().VerifyDiagnostics;
   if (llvm::Error Failure = Rewind())
     return Failure;
-  std::optional<Translation> Result;
-  if (Aim != Goal::EmitCpp && Aim != Goal::Preprocess && !Input.isHeader() && !Source.Piped)
-    Result = translateWithPrecompiledHeader(*Invocation, Precompiled, Command, Compiler,
-                                            Source.Precompiled);
-  if (!Result)
-    Result = translate(std::move(Invocation), Command);
+  std::optional<Translation> Result = translateInput(Source, std::move(Invocation), Precompiled);
   Source.Failed = !Result;
   if (Result) {
     Source.Translation = Aim == Goal::EmitCpp ? layOut(Result->Cpp) : std::move(Result->Cpp.Text);
     Source.Record = link::encode(Result->Summary);
   }
   return llvm::Error::success();
+}
+
+/// Saves what parsing of headers it can, unless the translation must stand by itself.
+std::optional<Translation>
+Driver::translateInput(InputFile &Source, std::shared_ptr<clang::CompilerInvocation> Invocation,
+                       const std::string &Precompiled) const {
+  if (Aim == Goal::EmitCpp || Aim == Goal::Preprocess || Source.Input.isHeader() || Source.Piped)
+    return translate(std::move(Invocation), Command);
+  if (std::optional<Translation> Result = translateWithPrecompiledHeader(
+          *Invocation, Precompiled, Command, Compiler, Source.Precompiled))
+    return Result;
+  // All inputs are translated before any is compiled, and each standby would hold an AST till then.
+  if (Compiler.matchesFrontEnd() && !StopsAfterChecking &&
+      llvm::none_of(Inputs, [](const InputFile &Other) { return Other.Started != nullptr; }))
+    Source.Started = std::make_shared<Standby>();
+  return translate(std::move(Invocation), Command, nullptr, Source.Started.get());
 }
 
 llvm::Expected<int> Driver::emitCpp() const {

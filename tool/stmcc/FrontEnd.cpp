@@ -1,6 +1,7 @@
 #include "stmcc/FrontEnd.h"
 
 #include "stmcc/Installation.h"
+#include "stmcc/Standby.h"
 
 #include "clang/Frontend/CompilerInstance.h"
 #include "clang/Frontend/FrontendAction.h"
@@ -125,14 +126,18 @@ std::unique_ptr<FrontendAction> observed(std::unique_ptr<FrontendAction> Action,
 }
 
 std::optional<Translation> translate(std::shared_ptr<CompilerInvocation> Invocation,
-                                     const CommandLine &Command, AstObserver Observe) {
+                                     const CommandLine &Command, AstObserver Observe,
+                                     Standby *Second) {
   CompilerInstance Compiler;
   Compiler.setInvocation(std::move(Invocation));
   Compiler.createDiagnostics();
   addStmWarnings(Command, Compiler.getDiagnosticOpts());
 
   Translation Result;
-  if (!Compiler.ExecuteAction(*observed(newTranslateAction(Result), Observe)))
+  std::unique_ptr<FrontendAction> Action = observed(newTranslateAction(Result), Observe);
+  if (Second)
+    Action = Second->startDuring(std::move(Action));
+  if (!Compiler.ExecuteAction(*Action))
     return std::nullopt;
   return Result;
 }

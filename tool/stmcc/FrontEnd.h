@@ -18,6 +18,8 @@ class LangOptions;
 
 namespace stmcc {
 
+class Standby;
+
 /// The options that every compilation of C++ gets, in the front end and in the back end.
 Words languageOptions();
 
@@ -51,9 +53,10 @@ std::unique_ptr<clang::FrontendAction> observed(std::unique_ptr<clang::FrontendA
                                                 AstObserver Observe);
 
 /// Checks and translates the input, prints its diagnostics and writes its dependency file. Gives
-/// nothing after an error.
+/// nothing after an error. \p Second, if given, may be started on the way.
 std::optional<Translation> translate(std::shared_ptr<clang::CompilerInvocation> Invocation,
-                                     const CommandLine &Command, AstObserver Observe = nullptr);
+                                     const CommandLine &Command, AstObserver Observe = nullptr,
+                                     Standby *Second = nullptr);
 
 } // namespace stmcc
 

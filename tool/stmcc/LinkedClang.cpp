@@ -62,7 +62,8 @@ bool compileAndSummarise(CompilerInstance &Compiler, const SummaryOrder &Order) 
 }
 
 /// The `clang -cc1` that the driver calls when a command has just one job.
-int runJob(SmallVectorImpl<const char *> &Arguments, const SummaryOrder *Order) {
+int runJob(SmallVectorImpl<const char *> &Arguments, const SummaryOrder *Order,
+           JobShortcut Shortcut) {
   if (StringRef(Arguments[1]) != "-cc1") {
     const std::vector<StringRef> Command(Arguments.begin(), Arguments.end());
     return llvm::sys::ExecuteAndWait(Arguments[0], Command);
@@ -84,6 +85,8 @@ int runJob(SmallVectorImpl<const char *> &Arguments, const SummaryOrder *Order) 
         static_cast<DiagnosticsEngine *>(Engine)->Report(diag::err_fe_error_backend) << Message;
       },
       &Compiler.getDiagnostics());
+  if (const std::optional<bool> Succeeded = Shortcut ? Shortcut(Compiler) : std::nullopt)
+    return *Succeeded ? 0 : 1;
   if (Order && writesObject(Compiler.getFrontendOpts()))
     return compileAndSummarise(Compiler, *Order) ? 0 : 1;
   // An object that this job does not write must not get a summary from some other parse.
@@ -108,7 +111,7 @@ bool linkedClangCanRun(const Words &Command) {
   });
 }
 
-int runLinkedClang(const Words &Command, const SummaryOrder *Order) {
+int runLinkedClang(const Words &Command, const SummaryOrder *Order, JobShortcut Shortcut) {
   std::vector<const char *> Arguments = pointersTo(Command);
   const IntrusiveRefCntPtr<DiagnosticsEngine> Engine = commandLineDiagnostics(Arguments);
 
@@ -117,7 +120,9 @@ int runLinkedClang(const Words &Command, const SummaryOrder *Order) {
   driver::Driver Clang(Program, llvm::sys::getDefaultTargetTriple(), *Engine);
   Clang.setTargetAndMode(driver::ParsedClangName("clang++", "--driver-mode=g++"));
   Arguments.insert(Arguments.begin() + 1, "--driver-mode=g++");
-  const auto RunJob = [&](SmallVectorImpl<const char *> &Job) { return runJob(Job, Order); };
+  const auto RunJob = [&](SmallVectorImpl<const char *> &Job) {
+    return runJob(Job, Order, Shortcut);
+  };
   Clang.CC1Main = RunJob;
 
   const std::unique_ptr<driver::Compilation> Jobs(Clang.BuildCompilation(Arguments));

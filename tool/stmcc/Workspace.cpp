@@ -113,6 +113,10 @@ llvm::Expected<int> Workspace::run(llvm::function_ref<int()> Work) {
     llvm::outs().flush();
     _exit(Status);
   }
+  return await(Child);
+}
+
+llvm::Expected<int> Workspace::await(pid_t Child) {
   RunningChild = Child;
   // The handler could not pass on a signal that came while the child was being started.
   if (Interruption)

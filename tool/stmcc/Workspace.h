@@ -34,8 +34,11 @@ public:
   /// Calls \p Work in a child process, and gives what it returns.
   llvm::Expected<int> run(llvm::function_ref<int()> Work);
 
-  /// The same for the last thing that a run does with LLVM's global state. If there is nothing to
-  /// clean up, that saves the child, which costs a tenth of compiling a small file.
+  /// Waits for a child process that was started elsewhere, and gives its exit status.
+  llvm::Expected<int> await(pid_t Child);
+
+  /// Like run(), for the last thing that a run does with LLVM's global state. If there is nothing
+  /// to clean up, that saves the child, which costs a tenth of compiling a small file.
   llvm::Expected<int> runLast(llvm::function_ref<int()> Work);
 
 private:

@@ -31,12 +31,7 @@ void addPrelude(Preprocessor &PP) {
                         "#include <stm/stm.h>\n"
                         "#endif\n"
                         "# 1 \"<built-in>\"\n";
-  constexpr StringRef EndOfCommandLine = "# 1 \"<built-in>\" 2\n";
-  std::string Predefines = PP.getPredefines();
-  size_t At = Predefines.rfind(EndOfCommandLine);
-  Predefines.insert(At == std::string::npos ? Predefines.size() : At + EndOfCommandLine.size(),
-                    Prelude);
-  PP.setPredefines(std::move(Predefines));
+  insertAfterCommandLine(PP, Prelude);
 }
 
 /// Sema asks its external source for pending instantiations when the last token is parsed. No
@@ -195,6 +190,15 @@ void installLanguage(CompilerInstance &Compiler) {
   addPrelude(Compiler.getPreprocessor());
   Compiler.getPreprocessor().addPPCallbacks(std::move(Installed));
   installDiagnosticFilter(Compiler.getDiagnostics());
+}
+
+void insertAfterCommandLine(Preprocessor &PP, StringRef Text) {
+  constexpr StringRef EndOfCommandLine = "# 1 \"<built-in>\" 2\n";
+  std::string Predefines = PP.getPredefines();
+  size_t At = Predefines.rfind(EndOfCommandLine);
+  Predefines.insert(At == std::string::npos ? Predefines.size() : At + EndOfCommandLine.size(),
+                    Text.str());
+  PP.setPredefines(std::move(Predefines));
 }
 
 void catchUpWithPrecompiledHeader(CompilerInstance &Compiler) {

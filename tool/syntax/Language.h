@@ -8,6 +8,7 @@
 
 namespace clang {
 class CompilerInstance;
+class Preprocessor;
 } // namespace clang
 
 namespace stmcc {
@@ -19,6 +20,9 @@ namespace stmcc {
 /// These errors are reported by the time of HandleTranslationUnit: a bad option, a keyword where
 /// the grammar has no place for it, a jump into a block, and `co_await` or `co_yield` in one.
 void installLanguage(clang::CompilerInstance &Compiler);
+
+/// Puts \p Text in the predefines, right after the -D options.
+void insertAfterCommandLine(clang::Preprocessor &PP, llvm::StringRef Text);
 
 /// Call before the parse if \p Compiler has loaded a precompiled header that was made without the
 /// language, and has no keywords. Notes what its files declare our words to be.

@@ -11,7 +11,7 @@ using llvm::StringRef;
 namespace stmcc {
 
 void MaskedFiles::add(FileEntryRef File) {
-  if (!Seen.insert(&File.getFileEntry()).second)
+  if (HasStopped || !Seen.insert(&File.getFileEntry()).second)
     return;
   std::optional<llvm::MemoryBufferRef> Contents = Sources.getMemoryBufferForFileOrNone(File);
   if (!Contents)

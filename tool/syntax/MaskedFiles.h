@@ -26,6 +26,9 @@ public:
   /// Masks \p File, which the preprocessor has not entered yet. Does nothing the second time.
   void add(clang::FileEntryRef File);
 
+  /// From now on, add() does nothing.
+  void stopMasking() { HasStopped = true; }
+
   /// A word that the user defines as a macro is no keyword.
   void setIsMacro(llvm::StringRef Word, bool IsMacro);
 
@@ -50,6 +53,7 @@ private:
   llvm::MapVector<const clang::FileEntry *, std::unique_ptr<Text>> Files;
   NameEvidence Evidence;
   llvm::StringSet<> Macros;
+  bool HasStopped = false;
 };
 
 } // namespace stmcc

@@ -24,7 +24,7 @@ template <class Route, class Saved, class Undo> struct change_for final : change
       STM_CATCH_ALL {}
     }
   }
-  void undo_in_copy(void *value) const override {
+  __attribute__((cold)) void undo_in_copy(void *value) const override {
     if (auto *part = route.find(value))
       step(*part, saved);
   }

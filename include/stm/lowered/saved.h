@@ -173,7 +173,7 @@ public:
     return subscriber<std::remove_reference_t<decltype(other.map)>, Other>{*this, other.map, other};
   }
 
-  void restore() {
+  __attribute__((noinline, cold)) void restore() {
     for (; last_ != nullptr; pop())
       last_->act(*last_, action::restore);
     count_ = 0;

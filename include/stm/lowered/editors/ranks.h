@@ -3,8 +3,7 @@
 #pragma once
 
 #include <stm/detail/values/copies.h>
-
-#include <iterator>
+#include <stm/lowered/editors/iterators.h>
 
 namespace stm::detail {
 

@@ -2,9 +2,9 @@
 #pragma once
 
 #include <stm/lowered/editors/ends.h>
+#include <stm/lowered/editors/iterators.h>
 
 #include <initializer_list>
-#include <iterator>
 
 namespace stm::detail {
 

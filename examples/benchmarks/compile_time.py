@@ -4,6 +4,8 @@
 Times are CPU seconds, medians of interleaved runs. A file with keywords is compared with the back
 end alone in two ways: on the file's translation, which shows the cost of the front end, and on the
 same program written with a mutex, which also counts the runtime's headers and the generated code.
+Code size is that of the object's instructions, constants and unwind tables. A precompiled header
+holds the file's standard headers, and each compiler uses one that it has made itself.
 
 For a link, stmcc's figure is what it adds after the linker: it is run with a back end that does
 nothing. The back end's figure is the link itself.
@@ -22,6 +24,7 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Optional
 
+import ordinary_file
 from many_objects import Project
 
 ROOT = Path(__file__).resolve().parents[2]
@@ -71,14 +74,20 @@ def program(blocks: int, transactional: bool) -> str:
 class Result:
     name: str
     stmcc_seconds: float
-    back_end_seconds: float
+    back_end_seconds: Optional[float]
     with_mutex_seconds: Optional[float] = None
+    code_bytes: Optional[int] = None
+    with_mutex_code_bytes: Optional[int] = None
 
     def row(self) -> str:
         cells = [f"{self.name:<32}", f"{self.stmcc_seconds:8.2f}"]
-        for seconds in filter(None, (self.back_end_seconds, self.with_mutex_seconds)):
-            cells.append(f"{seconds:9.2f} {self.stmcc_seconds / seconds:6.2f}x")
-        return " ".join(cells)
+        for seconds in (self.back_end_seconds, self.with_mutex_seconds):
+            cell = f"{seconds:9.2f} {self.stmcc_seconds / seconds:6.2f}x" if seconds else ""
+            cells.append(f"{cell:17}")
+        if self.code_bytes and self.with_mutex_code_bytes:
+            ratio = self.code_bytes / self.with_mutex_code_bytes
+            cells.append(f"{self.code_bytes:8} / {self.with_mutex_code_bytes} {ratio:5.2f}x")
+        return " ".join(cells).rstrip()
 
 
 def cpu_seconds(command: list[str]) -> float:
@@ -86,6 +95,16 @@ def cpu_seconds(command: list[str]) -> float:
     subprocess.run(command, check=True)
     after = resource.getrusage(resource.RUSAGE_CHILDREN)
     return after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime
+
+
+def medians_of(commands: list[list[str]], runs: int) -> list[float]:
+    rounds = [[cpu_seconds(command) for command in commands] for _ in range(runs)]
+    return [statistics.median(times) for times in zip(*rounds)]
+
+
+def code_bytes(path: str) -> int:
+    table = subprocess.run(["size", path], check=True, capture_output=True, text=True).stdout
+    return int(table.splitlines()[1].split()[0])
 
 
 class Bench:
@@ -103,17 +122,18 @@ class Bench:
 
     def medians(self, commands: list[list[str]], runs: int) -> list[float]:
         output = ["-c", "-o", str(self.directory / "object.o")]
-        rounds = [[cpu_seconds(command + output) for command in commands] for _ in range(runs)]
-        return [statistics.median(times) for times in zip(*rounds)]
+        return medians_of([command + output for command in commands], runs)
 
     def without_keywords(self, name: str, text: str, runs: int) -> Result:
         source = self.save("plain.cpp", text)
-        return Result(name, *self.medians([[*self.stmcc, source], [*self.back_end, source]], runs))
+        ours, theirs = self.medians([[*self.stmcc, source], [*self.back_end, source]], runs)
+        return Result(name, ours, theirs)
 
     def with_gcc(self, name: str, text: str, runs: int) -> Result:
         source = self.save("plain.cpp", text)
         commands = [[*self.stmcc, "--backend=g++", source], ["g++", *FLAGS, source]]
-        return Result(name, *self.medians(commands, runs))
+        ours, theirs = self.medians(commands, runs)
+        return Result(name, ours, theirs)
 
     def link(self, name: str, objects: list[Path], runs: int) -> Result:
         listing = self.save("objects.rsp", "".join(f'"{path}"\n' for path in objects))
@@ -133,7 +153,32 @@ class Bench:
             [*self.back_end, self.save("mutex.cpp", program(blocks, transactional=False))],
         ]
         name = f"{blocks} blocks, {len(text.splitlines())} lines"
-        return Result(name, *self.medians(commands, runs))
+        ours, theirs, with_mutex = self.medians(commands, runs)
+        return Result(name, ours, theirs, with_mutex)
+
+    def precompile(self, compiler: list[str], name: str, text: str, suffix: str) -> list[str]:
+        """Precompiles the headers that `text` includes, and gives the options that use them."""
+        lines = [line for line in text.splitlines(keepends=True) if line.startswith("#include")]
+        header = self.save(name, "".join(lines))
+        subprocess.run([*compiler, "-x", "c++-header", header, "-o", header + suffix], check=True)
+        return ["-include", header]
+
+    def ordinary(self, name: str, gcc: bool, precompiled: bool, runs: int) -> Result:
+        ours = [*self.stmcc, "--backend=g++"] if gcc else self.stmcc
+        theirs = ["g++", *FLAGS] if gcc else self.back_end
+        commands, objects = [], []
+        for compiler, stem, text in (
+            (ours, "blocks", ordinary_file.WITH_BLOCKS),
+            (theirs, "mutex", ordinary_file.WITH_MUTEX),
+        ):
+            if precompiled:
+                header, suffix = (f"{stem}-gcc.h", ".gch") if gcc else (f"{stem}.h", ".pch")
+                compiler = compiler + self.precompile(compiler, header, text, suffix)
+            objects.append(str(self.directory / f"{stem}.o"))
+            commands.append([*compiler, "-c", self.save(f"{stem}.cpp", text), "-o", objects[-1]])
+        with_blocks, with_mutex = medians_of(commands, runs)
+        sizes = [code_bytes(path) for path in objects]
+        return Result(name, with_blocks, None, with_mutex, sizes[0], sizes[1])
 
 
 def main() -> int:
@@ -150,13 +195,20 @@ def main() -> int:
         results.append(result)
         print(result.row(), flush=True)
 
-    print(f"{'CPU seconds':<32} {'stmcc':>8} {'back end alone':>17} {'with a mutex':>17}")
+    print(
+        f"{'CPU seconds':<32} {'stmcc':>8} {'back end alone':>17} {'with a mutex':>17}"
+        "   code bytes / with a mutex"
+    )
     with tempfile.TemporaryDirectory() as directory:
         bench = Bench(options.stmcc, Path(directory))
         tiny = '#include <cstdio>\nint main() { std::puts("hello"); }\n'
         report(bench.without_keywords("no keyword, <cstdio> only", tiny, 3 * runs))
         report(bench.without_keywords("no keyword", program(5, transactional=False), runs))
         report(bench.with_gcc("no keyword, g++", program(5, transactional=False), runs))
+        for gcc in (False, True):
+            for precompiled in (False, True):
+                name = "ordinary file" + ", g++" * gcc + ", precompiled" * precompiled
+                report(bench.ordinary(name, gcc, precompiled, runs))
         report(bench.with_keywords(5, runs))
         for blocks in (50,) if options.quick else (50, 500, 5000):
             report(bench.with_keywords(blocks, 3 if blocks < 500 else 1))

@@ -1,5 +1,6 @@
 #include "stmcc/HeaderScan.h"
 
+#include "stmcc/Installation.h"
 #include "stmcc/KeywordScan.h"
 #include "stmcc/Preprocess.h"
 
@@ -26,6 +27,7 @@ class HeaderReader : public PPCallbacks {
 public:
   HeaderReader(Preprocessor &PP, HeaderText &Found)
       : PP(PP), Sources(PP.getSourceManager()), Found(Found) {
+    add(installation::version());
     // The forced files come after this line.
     add(StringRef(PP.getPredefines()).rsplit("# 1 \"<built-in>\" 2\n").first);
   }

@@ -14,8 +14,8 @@ class CompilerInvocation;
 namespace stmcc {
 
 struct HeaderText {
-  /// A hash of the predefined macros and of the path and contents of each file that is read. It is
-  /// the same whether a header is the main file or is forced in.
+  /// A hash of stmcc's version, of the predefined macros, and of the path and contents of each file
+  /// that is read. It is the same whether a header is the main file or is forced in.
   std::uint64_t Fingerprint = 0;
   /// The real paths of the main file and the forced ones, apart from those that hold only comments.
   std::vector<std::string> Outermost;

@@ -69,6 +69,7 @@ public:
   }
   void If(SourceLocation Loc, SourceRange, ConditionValueKind) override { endAt(Loc); }
   void Ifdef(SourceLocation Loc, const Token &, const MacroDefinition &) override { endAt(Loc); }
+  void Endif(SourceLocation Loc, SourceLocation) override { endAt(Loc); }
   void SourceRangeSkipped(SourceRange Range, SourceLocation) override { endAt(Range.getBegin()); }
 
 private:

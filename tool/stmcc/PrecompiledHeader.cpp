@@ -27,7 +27,12 @@ struct Trailer {
   static constexpr std::uint64_t Format = 0x3148'4350'434d'5453; // "STMCPCH1"
   static constexpr unsigned Alignment = 8;
 
-  llvm::support::ulittle64_t Fingerprint, GccFingerprint, FrontEndOffset, FrontEndSize, Magic;
+  llvm::support::ulittle64_t Fingerprint, GccFingerprint, BackEndSize, FrontEndSize;
+  /// Of the back end's part and of the front end's.
+  llvm::support::ulittle64_t Checksum, FrontEndChecksum;
+  llvm::support::ulittle64_t Magic;
+
+  std::uint64_t frontEndOffset() const { return llvm::alignTo(BackEndSize, Alignment); }
 };
 
 struct SealedFile {
@@ -35,7 +40,7 @@ struct SealedFile {
   Trailer End;
 
   StringRef forFrontEnd() const {
-    return Contents->getBuffer().substr(End.FrontEndOffset, End.FrontEndSize);
+    return Contents->getBuffer().substr(End.frontEndOffset(), End.FrontEndSize);
   }
 };
 
@@ -53,7 +58,10 @@ std::optional<SealedFile> openSealed(const std::string &Path, const BackEnd &Com
       !File.Contents->getBuffer().starts_with(Compiler.isClang() ? ClangMagic : GccMagic))
     return std::nullopt;
   std::memcpy(&File.End, File.Contents->getBufferEnd() - sizeof(Trailer), sizeof(Trailer));
-  if (File.End.Magic != Trailer::Format)
+  if (File.End.Magic != Trailer::Format ||
+      File.End.Checksum !=
+          llvm::xxh3_64bits(File.Contents->getBuffer().take_front(File.End.BackEndSize)) ||
+      File.End.FrontEndChecksum != llvm::xxh3_64bits(File.forFrontEnd()))
     return std::nullopt;
   return File;
 }
@@ -90,11 +98,12 @@ public:
 
 private:
   std::unique_ptr<ASTConsumer> CreateASTConsumer(CompilerInstance &Compiler, StringRef) override {
+    // With timestamps, this one is refused whenever a Clang back end would refuse its own.
     return std::make_unique<PCHGenerator>(Compiler.getPreprocessor(), Compiler.getModuleCache(),
                                           /*OutputFile=*/"", /*isysroot=*/"", Output,
                                           Compiler.getFrontendOpts().ModuleFileExtensions,
                                           /*AllowASTWithErrors=*/false,
-                                          /*IncludeTimestamps=*/false);
+                                          /*IncludeTimestamps=*/true);
   }
 
   std::shared_ptr<PCHBuffer> Output;
@@ -229,14 +238,16 @@ llvm::Error appendSeal(const std::string &Path, const Seal &Made) {
   Trailer End;
   End.Fingerprint = Made.Fingerprint;
   End.GccFingerprint = Made.GccFingerprint;
-  End.FrontEndOffset = llvm::alignTo(Contents->getBufferSize(), Trailer::Alignment);
+  End.BackEndSize = Contents->getBufferSize();
   End.FrontEndSize = Made.ForFrontEnd.size();
+  End.Checksum = llvm::xxh3_64bits(Contents->getBuffer());
+  End.FrontEndChecksum = llvm::xxh3_64bits(Made.ForFrontEnd);
   End.Magic = Trailer::Format;
 
   std::error_code Failure;
   llvm::raw_fd_ostream Stream(Path, Failure, fs::OF_Append);
   if (!Failure) {
-    Stream.write_zeros(End.FrontEndOffset - Contents->getBufferSize()) << Made.ForFrontEnd;
+    Stream.write_zeros(End.frontEndOffset() - Contents->getBufferSize()) << Made.ForFrontEnd;
     Stream.write(reinterpret_cast<const char *>(&End), sizeof(End));
     Stream.close();
     Failure = Stream.error();

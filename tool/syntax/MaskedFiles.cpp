@@ -38,6 +38,13 @@ void MaskedFiles::add(FileEntryRef File) {
   Sources.overrideFileContents(File, std::move(Buffer));
 }
 
+void MaskedFiles::stopMasking() {
+  HasStopped = true;
+  for (const auto &File : llvm::make_second_range(Files))
+    llvm::copy(File->Original, File->Buffer.begin());
+  Files.clear();
+}
+
 void MaskedFiles::setIsMacro(StringRef Word, bool IsMacro) {
   if (IsMacro ? Macros.insert(Word).second : Macros.erase(Word))
     for (const auto &File : llvm::make_second_range(Files))

@@ -26,8 +26,8 @@ public:
   /// Masks \p File, which the preprocessor has not entered yet. Does nothing the second time.
   void add(clang::FileEntryRef File);
 
-  /// From now on, add() does nothing.
-  void stopMasking() { HasStopped = true; }
+  /// Gives every buffer the user's text for good. From now on, add() does nothing.
+  void stopMasking();
 
   /// A word that the user defines as a macro is no keyword.
   void setIsMacro(llvm::StringRef Word, bool IsMacro);

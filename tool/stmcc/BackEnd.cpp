@@ -2,6 +2,7 @@
 
 #include "stmcc/Installation.h"
 #include "stmcc/LinkedClang.h"
+#include "stmcc/Standby.h"
 #include "stmcc/Summary.h"
 #include "llvm/ADT/StringExtras.h"
 #include "llvm/Support/Errno.h"
@@ -89,10 +90,12 @@ llvm::Expected<BackEnd> BackEnd::find(llvm::StringRef Requested) {
 }
 
 llvm::Expected<int> BackEnd::run(const Words &Arguments, Workspace &Space,
-                                 const SummaryOrder *Order) const {
+                                 const SummaryOrder *Order, Standby *Started) const {
   Words Whole = Command;
   append(Whole, Arguments);
   if (MatchesFrontEnd && linkedClangCanRun(Whole)) {
+    if (Started && Started->isWaiting())
+      return Started->run(Whole, Space);
     const auto Run = [&] { return runLinkedClang(Whole, Order); };
     const bool IsLast =
         Order && llvm::count_if(Order->Command.Arguments, [](const Argument &Given) {
@@ -109,6 +112,16 @@ llvm::Expected<int> BackEnd::run(const Words &Arguments, Workspace &Space,
     Whole.push_back("@" + *File);
   }
   return Space.run([&] { return execute(Whole); });
+}
+
+std::optional<std::string> BackEnd::outputOf(const Words &Arguments) const {
+  std::vector<llvm::StringRef> Whole(Command.begin(), Command.end());
+  llvm::append_range(Whole, Arguments);
+  const MemoryFile Output;
+  const std::string Path = "/proc/self/fd/" + std::to_string(Output.descriptor());
+  if (llvm::sys::ExecuteAndWait(Whole.front(), Whole, std::nullopt, {"", Path, ""}) != 0)
+    return std::nullopt;
+  return Output.read();
 }
 
 } // namespace stmcc

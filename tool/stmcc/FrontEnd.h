@@ -18,6 +18,8 @@ class LangOptions;
 
 namespace stmcc {
 
+class Standby;
+
 /// The options that every compilation of C++ gets, in the front end and in the back end.
 Words languageOptions();
 
@@ -26,8 +28,11 @@ enum class WrittenFor { ThisClang, AnyCompiler };
 
 /// How Clang would parse \p Input, whose language must be set, with precompiled headers replaced by
 /// their text. Null if the options are faulty, which the back end is left to say in its own words.
-std::shared_ptr<clang::CompilerInvocation>
-makeInvocation(const CommandLine &Command, const Argument &Input, WrittenFor Compiler);
+/// \p Precompiled gets the path of the one that was replaced.
+std::shared_ptr<clang::CompilerInvocation> makeInvocation(const CommandLine &Command,
+                                                          const Argument &Input,
+                                                          WrittenFor Compiler,
+                                                          std::string *Precompiled = nullptr);
 
 /// Why transactions cannot work in this dialect, or nothing.
 std::string obstacleIn(const clang::LangOptions &Language, llvm::StringRef Path);
@@ -48,9 +53,10 @@ std::unique_ptr<clang::FrontendAction> observed(std::unique_ptr<clang::FrontendA
                                                 AstObserver Observe);
 
 /// Checks and translates the input, prints its diagnostics and writes its dependency file. Gives
-/// nothing after an error.
+/// nothing after an error. \p Second, if given, may be started on the way.
 std::optional<Translation> translate(std::shared_ptr<clang::CompilerInvocation> Invocation,
-                                     const CommandLine &Command, AstObserver Observe = nullptr);
+                                     const CommandLine &Command, AstObserver Observe = nullptr,
+                                     Standby *Second = nullptr);
 
 } // namespace stmcc
 

@@ -14,6 +14,7 @@
 #include "clang/Lex/PreprocessorOptions.h"
 #include "clang/Sema/ExternalSemaSource.h"
 #include "clang/Sema/Sema.h"
+#include "clang/Serialization/ASTReader.h"
 
 using namespace clang;
 using llvm::StringRef;
@@ -30,12 +31,7 @@ void addPrelude(Preprocessor &PP) {
                         "#include <stm/stm.h>\n"
                         "#endif\n"
                         "# 1 \"<built-in>\"\n";
-  constexpr StringRef EndOfCommandLine = "# 1 \"<built-in>\" 2\n";
-  std::string Predefines = PP.getPredefines();
-  size_t At = Predefines.rfind(EndOfCommandLine);
-  Predefines.insert(At == std::string::npos ? Predefines.size() : At + EndOfCommandLine.size(),
-                    Prelude);
-  PP.setPredefines(std::move(Predefines));
+  insertAfterCommandLine(PP, Prelude);
 }
 
 /// Sema asks its external source for pending instantiations when the last token is parsed. No
@@ -194,6 +190,29 @@ void installLanguage(CompilerInstance &Compiler) {
   addPrelude(Compiler.getPreprocessor());
   Compiler.getPreprocessor().addPPCallbacks(std::move(Installed));
   installDiagnosticFilter(Compiler.getDiagnostics());
+}
+
+void insertAfterCommandLine(Preprocessor &PP, StringRef Text) {
+  constexpr StringRef EndOfCommandLine = "# 1 \"<built-in>\" 2\n";
+  std::string Predefines = PP.getPredefines();
+  size_t At = Predefines.rfind(EndOfCommandLine);
+  Predefines.insert(At == std::string::npos ? Predefines.size() : At + EndOfCommandLine.size(),
+                    Text.str());
+  PP.setPredefines(std::move(Predefines));
+}
+
+void catchUpWithPrecompiledHeader(CompilerInstance &Compiler) {
+  Unit &Current = *Unit::find(Compiler.getSourceManager());
+  ASTReader &Reader = *Compiler.getASTReader();
+  Reader.visitInputFiles(
+      Reader.getModuleManager().getPrimaryModule(), /*IncludeSystem=*/true, /*Complain=*/true,
+      [&](const serialization::InputFile &Input, bool IsSystem) {
+        if (OptionalFileEntryRef File = Input.getFile();
+            File && Current.hasLanguage(*File, IsSystem ? SrcMgr::C_System : SrcMgr::C_User))
+          Current.files().add(*File);
+      });
+  // Loading the header has replaced the predefines.
+  addPrelude(Compiler.getPreprocessor());
 }
 
 StringRef originalText(const SourceManager &Sources, FileID File) {

@@ -11,7 +11,7 @@ using llvm::StringRef;
 namespace stmcc {
 
 void MaskedFiles::add(FileEntryRef File) {
-  if (!Seen.insert(&File.getFileEntry()).second)
+  if (HasStopped || !Seen.insert(&File.getFileEntry()).second)
     return;
   std::optional<llvm::MemoryBufferRef> Contents = Sources.getMemoryBufferForFileOrNone(File);
   if (!Contents)
@@ -36,6 +36,13 @@ void MaskedFiles::add(FileEntryRef File) {
   write(*Added);
   Files.try_emplace(&File.getFileEntry(), std::move(Added));
   Sources.overrideFileContents(File, std::move(Buffer));
+}
+
+void MaskedFiles::stopMasking() {
+  HasStopped = true;
+  for (const auto &File : llvm::make_second_range(Files))
+    llvm::copy(File->Original, File->Buffer.begin());
+  Files.clear();
 }
 
 void MaskedFiles::setIsMacro(StringRef Word, bool IsMacro) {

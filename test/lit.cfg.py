@@ -8,8 +8,9 @@ Substitutions, beside lit's own %s, %S and %t:
   %stmcc      the driver, with the sanitizer flags if there are any
   %clang      the clang++ that matches the plugin
   %plugin     the plugin's file, as in `%clang -fplugin=%plugin -fsyntax-only %s`
-  %run        `%run %t ARGS` runs a program as it is and then under STM_CHAOS=1, each with a time
-              limit. Both must succeed. Only the first run's standard output is passed on
+  %run        `%run %t ARGS` runs a program as it is, under STM_CHAOS=1 and under
+              STM_TURNS=always, each with a time limit. All must succeed. Only the first run's
+              standard output is passed on
   %{setup}    splits the test's file into a fresh directory with split-file, and goes there
   %{include}  the runtime's include directory
   %{lib}      the directory of libstm.so and libstm.a
@@ -73,7 +74,7 @@ config.substitutions += [
     ("%stmcc", shlex.join(stmcc)),
     ("%clang", shlex.quote(paths["llvm_bin"] + "/clang++")),
     ("%plugin", shlex.quote(paths["plugin"])),
-    ("%run", shlex.quote(str(tests / "support" / "run-twice"))),
+    ("%run", shlex.quote(str(tests / "support" / "run-in-modes"))),
     ("%{setup}", "rm -rf %t && split-file %s %t && cd %t"),
     ("%{include}", shlex.quote(str(root / "include"))),
     ("%{lib}", shlex.quote(str(build / "lib"))),

@@ -12,7 +12,7 @@ import statistics
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, Iterable, Optional
 
@@ -34,6 +34,7 @@ class Cell:
     threads: int
     command: Command
     runs: list[dict[str, Any]] = field(default_factory=list)
+    timed_runs: list[dict[str, Any]] = field(default_factory=list)
 
     @property
     def rates(self) -> list[float]:
@@ -49,8 +50,14 @@ class Cell:
         """Half the range of the runs, as a fraction of the median."""
         return (max(self.rates) - min(self.rates)) / 2 / self.median if self.median else 0.0
 
+    @property
+    def latencies(self) -> list[float]:
+        """Nanoseconds at the 50th, 99th and 99.9th percentile, each a median of the timed runs."""
+        columns = zip(*(run["nanoseconds"] for run in self.timed_runs))
+        return [statistics.median(column) for column in columns]
+
     def as_json(self) -> dict[str, Any]:
-        names = ("workload", "system", "threads", "median", "spread", "runs")
+        names = ("workload", "system", "threads", "median", "spread", "latencies", "runs")
         return {name: getattr(self, name) for name in names}
 
 
@@ -80,7 +87,7 @@ def quotient(cell: Optional[Cell], other: Optional[Cell]) -> Optional[float]:
 
 def output_of(command: Command, timeout: Optional[float] = None) -> str:
     # These switches would change what is measured.
-    environment = {k: v for k, v in os.environ.items() if k not in ("STM_CHAOS", "STM_STATS")}
+    environment = {k: v for k, v in os.environ.items() if not k.startswith("STM_")}
     try:
         result = subprocess.run(
             command, capture_output=True, text=True, timeout=timeout, env=environment
@@ -116,6 +123,13 @@ def measure(cells: list[Cell], rounds: int, timeout: float) -> Results:
         cell.runs.append(json.loads(output_of(cell.command, timeout)))
     show_progress(len(schedule), len(schedule), "")
     return Results(cells)
+
+
+def measure_latencies(cells: list[Cell], rounds: int, timeout: float) -> None:
+    """In runs of their own, as reading the clock for each operation would change the rates."""
+    timed = [replace(cell, command=[*cell.command, "--latency"], runs=[]) for cell in cells]
+    for cell, twin in zip(cells, measure(timed, rounds, timeout).cells):
+        cell.timed_runs = twin.runs
 
 
 def machine() -> str:

@@ -13,6 +13,14 @@ def figure(value: float) -> str:
     return f"{value:.{0 if value >= 99.95 else 1 if value >= 9.995 else 2}f}"
 
 
+def duration(nanoseconds: float) -> str:
+    """Two significant digits."""
+    for unit, size in (("ms", 1e6), ("µs", 1e3)):
+        if nanoseconds >= size:
+            return f"{nanoseconds / size:.{int(nanoseconds < 9.95 * size)}f} {unit}"
+    return f"{nanoseconds:.0f} ns"
+
+
 def markdown(rows: list[list[str]], left_columns: int = 1) -> str:
     """A table that is also aligned as plain text. The first row is the heading."""
     widths = [max(3, *map(len, column)) for column in zip(*rows)]
@@ -27,7 +35,7 @@ def markdown(rows: list[list[str]], left_columns: int = 1) -> str:
     return "".join(lines)
 
 
-def table(results: Results, unit: float = 1e6) -> str:
+def table(results: Results, unit: float = 1e6, with_latencies: bool = False) -> str:
     """Medians in `unit` operations a second, their spread, and our rate over each peer's."""
     ours = results.systems[0]
 
@@ -36,7 +44,11 @@ def table(results: Results, unit: float = 1e6) -> str:
             return ""
         text = f"{figure(cell.median / unit)} ±{cell.spread:.0%}"
         ratio = results.ratio(cell.workload, ours, cell.system, cell.threads)
-        return text if cell.system == ours or ratio is None else f"{text} ({figure(ratio)}×)"
+        if cell.system != ours and ratio is not None:
+            text += f" ({figure(ratio)}×)"
+        if with_latencies and cell.latencies:
+            text += "; " + " / ".join(map(duration, cell.latencies))
+        return text
 
     rows = [["Workload", "Threads", *results.systems]]
     for workload in results.workloads:

@@ -59,8 +59,23 @@ def speed_targets(results: Results) -> Iterator[Target]:
     yield from scan_targets(results)
     for workload in ("unordered_map", "map"):
         yield from against("mutex", [workload], 2, 3)
-    for workload in ("unordered_map", "map", "bounded-queue"):
-        yield from against("oneTBB", [workload], 2, 0.7)
+    for workload, goal in (("unordered_map", 0.9), ("map", 0.9), ("bounded-queue", 0.7)):
+        yield from against("oneTBB", [workload], 2, goal)
+    for workload, goals in (("nested", (0.6, 1, 1)), ("lru", (0.4, 0.8, 0.8))):
+        for threads, goal in zip((1, 2, 8), goals):
+            yield from against("mutex", [workload], threads, goal)
+    for workload in ("pop-delete", "pop-under-readers"):
+        for threads in (8, 32):
+            yield from against("mutex", [workload], threads, 0.7)
+            yield from tail_target(results, workload, threads)
+
+
+def tail_target(results: Results, workload: str, threads: int) -> Iterator[Target]:
+    ours, peer = (results.find(workload, system, threads) for system in (OURS, "mutex"))
+    if ours and peer and ours.latencies and peer.latencies:
+        ratio = ours.latencies[-1] / max(peer.latencies[-1], 1)
+        name = f"99.9th percentile of {workload} against mutex, {threads} thread(s)"
+        yield Target(name, "under 10×", f"{figure(ratio)}×", ratio < 10)
 
 
 def scan_targets(results: Results) -> Iterator[Target]:

@@ -18,7 +18,7 @@ from typing import Any
 
 import reporting
 from measuring import ROOT, Cell, Command, Failure, Results
-from measuring import build_all, machine, measure, output_of
+from measuring import build_all, machine, measure, measure_latencies, output_of
 from targets import OURS, memory_targets, speed_targets
 
 SOURCES = Path(__file__).resolve().parent / "throughput"
@@ -113,12 +113,13 @@ def report(results: Results, memory: dict[str, Any], method: str, directory: Pat
     targets = [*speed_targets(results), *(memory_targets(memory) if memory else [])]
     sections = [
         f"{method}.\nMillions of operations a second: the median, ± half the range, and in"
-        " brackets stmcc's rate over the peer's.\n"
+        " brackets stmcc's rate over the peer's.\nAfter it come the median, 99th and 99.9th"
+        " percentile of the time for one operation, which includes a look at the clock.\n"
     ]
     for title, workloads in GROUPS.items():
         group = Results(cell for cell in results.cells if cell.workload in workloads)
         if group.cells:
-            sections.append(f"### {title}\n\n{reporting.table(group)}")
+            sections.append(f"### {title}\n\n{reporting.table(group, with_latencies=True)}")
     scans = Results(
         replace(cell, runs=[{**run, "operations": run["scans"]} for run in cell.runs])
         for cell in results.cells
@@ -188,6 +189,8 @@ def main() -> int:
         programs.build()
         cells = programs.cells(options.workloads, options.threads, seconds)
         results = measure(cells, options.runs, timeout=seconds + 120)
+        timed = [cell for cell in cells if cell.system != "GHC"]
+        measure_latencies(timed, (options.runs + 2) // 3, timeout=seconds + 120)
         memory = {}
         if "memory" in options.workloads:
             memory = json.loads(output_of([programs.memory[-1], str(options.commits)]))

@@ -68,7 +68,7 @@ __attribute__((noinline)) word read_in_any_mode(descriptor &tx, const cell &wher
       apply_pending(tx, *mine);
     if (mine->written)
       return mine->own.get();
-    }
+  }
   const word bits = read_snapshot(tx, where);
   // Most variables are read only once, and have no entry before that.
   if (mine != nullptr && mine->held && tx.is(mode::pessimistic) && tx.locks.has_token() &&
@@ -120,7 +120,8 @@ void check_handler_may_use(descriptor &tx, const cell &where) {
 }
 
 word transaction::read_slowly(const cell &where, const char *name) {
-  if (mode_ == mode::pessimistic && static_cast<descriptor *>(this)->locks.has_token() && where.lock.load().is_rereadable())
+  if (mode_ == mode::pessimistic && static_cast<descriptor *>(this)->locks.has_token() &&
+      where.lock.load().is_rereadable())
     return step::load(where.value());
   if (const critical_section::slot *locked = section.find(where))
     return locked->own.get();

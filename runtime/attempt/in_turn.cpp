@@ -14,7 +14,8 @@ namespace stm::detail {
 bool confirm_turn(transaction &tx, const site &where) noexcept {
   const word bits = step::load(tx.turn.bits);
   const word handing_back = global_clock.last_handing_back();
-  if ((where.footprint & ~bits) == 0 && !may_have_older_readers(global_clock.last_privatization(), bits)) {
+  if ((where.footprint & ~bits) == 0 &&
+      !may_have_older_readers(global_clock.last_privatization(), bits)) {
     pointer_links.link(bits);
     tx.turn.checked_handing_back = handing_back;
     return true;
@@ -26,14 +27,14 @@ bool confirm_turn(transaction &tx, const site &where) noexcept {
 word read_in_turn(const cell &where) noexcept {
   for (lock_word lock = where.lock.load(); lock.is_locked();)
     lock = await_unlock(where, lock);
-  
+
   return step::load(where.value());
 }
 
 /// A sleeper is woken before the change, and then waits at the gate until the block is over.
 void prepare_write_in_turn(descriptor &tx, const cell &where) {
   check_writable(tx);
-  
+
   for (backoff pause;; pause()) {
     const lock_word lock = where.lock.load();
     if (lock.is_undisturbed())

@@ -33,7 +33,9 @@ bool is_safe_to_delete_now() noexcept {
 void leave_to_collector(allocation victim, ending how) {
   descriptor &own = own_descriptor();
   own.garbage.reserve(1);
-  own.garbage.add({victim.object, victim.deleter, 0, has_transaction() ? global_clock.join_tick() : this_thread.seen & ~word{1}, retention::until_older_end, how});
+  own.garbage.add({victim.object, victim.deleter, 0,
+                   has_transaction() ? global_clock.join_tick() : this_thread.seen & ~word{1},
+                   retention::until_older_end, how});
   if (has_transaction())
     collect_promptly(own);
   else
@@ -94,7 +96,8 @@ void delete_outside(allocation victim, ending how) {
     leave_to_collector(victim, ending::noticed);
     return;
   }
-  if (!is_settled(this_thread.seen) && !(how == ending::silent ? is_safe_to_delete_now() : is_safe_to_delete())) {
+  if (!is_settled(this_thread.seen) &&
+      !(how == ending::silent ? is_safe_to_delete_now() : is_safe_to_delete())) {
     try {
       leave_to_collector(victim, how);
       return;

@@ -84,7 +84,8 @@ STM_INLINE inline bool finish_words(descriptor &tx, commit_record done) noexcept
 bool try_finish_in_turn(descriptor &tx) noexcept {
   const auto &deletions = tx.allocations.deletions();
   const bool frees_now =
-      std::all_of(deletions.begin(), deletions.end(), [](const auto &each) { return each.how == ending::silent; }) &&
+      std::all_of(deletions.begin(), deletions.end(),
+                  [](const auto &each) { return each.how == ending::silent; }) &&
       (deletions.empty() || !may_have_older_readers(this_thread.seen, any_footprint));
   if (!frees_now && !tx.garbage.has_room(deletions.size()))
     return false;
@@ -166,7 +167,8 @@ outcome try_commit(descriptor &tx, frame &block, commit_record &done, commit_pat
   const bool has_handlers = tx.handlers.has(moment::on_commit);
   const bool writes = has_written(tx);
   const bool must_be_current = writes || tx.locks.count() != 0;
-  if (STM_UNLIKELY(tx.reads.is_bounded()) && !tx.turn.in_use && (must_be_current || tx.is(mode::doomed))) {
+  if (STM_UNLIKELY(tx.reads.is_bounded()) && !tx.turn.in_use &&
+      (must_be_current || tx.is(mode::doomed))) {
     block.options &= ~read_only_hints;
     return outcome::restart;
   }
@@ -223,7 +225,7 @@ bool commit_attempt(descriptor &tx, frame &block) {
   if (STM_UNLIKELY(tx.is(mode::pessimistic)) && (block.options & option::brief) == 0 &&
       (done.version == 0 || tx.reads.cells().size() < contention_manager::long_attempt / 2))
     tx.caution.forget(*block.place);
-const site *const candidate = done.version != 0 ? candidate_for_turn(tx) : nullptr;
+  const site *const candidate = done.version != 0 ? candidate_for_turn(tx) : nullptr;
   finish(tx, done, block.error);
   if (candidate != nullptr)
     tx.turns.note_commit(*candidate);

@@ -67,10 +67,12 @@ public:
   STM_INLINE grace prepare(word version) noexcept {
     if (Entries == entries::any && STM_UNLIKELY(has_handlers_))
       run_commit_handlers(tx_);
-    const grace owed = may_privatize_ || tx_.privatization.has_removed() ? grace_owed<Entries>(tx_) : grace::none;
+    const grace owed =
+        may_privatize_ || tx_.privatization.has_removed() ? grace_owed<Entries>(tx_) : grace::none;
     if (owed != grace::none)
       note_unlinking(version, tx_.used_footprint(), owed == grace::at_once);
-    if (owed != grace::at_once || (tx_.blocks.outermost().options & option::hands_back) == 0 || tx_.debt == nullptr)
+    if (owed != grace::at_once || (tx_.blocks.outermost().options & option::hands_back) == 0 ||
+        tx_.debt == nullptr)
       return owed;
     tx_.debt->incur(version, tx_.used_footprint(), tx_.privatization.find_sole_unlinked());
     return grace::before_freeing;

@@ -63,7 +63,7 @@ public:
     wait::unpark(futex, 1);
   }
 
-bool has_slept() const noexcept { return is_first_ != 0; }
+  bool has_slept() const noexcept { return is_first_ != 0; }
 
 private:
   fight &of_;
@@ -146,7 +146,9 @@ bool fight::judge() noexcept {
     return true;
   }
   // What fails after a good trial has changed, and deserves a new one at once.
-  calm_ = pays_off ? 0 : trial_ == first_trial ? std::clamp(2 * calm_, first_calm, longest_calm) : 0;
+  calm_ = pays_off                ? 0
+          : trial_ == first_trial ? std::clamp(2 * calm_, first_calm, longest_calm)
+                                  : 0;
   step::store(calm_end_, now + calm_);
   if (!pays_off || trial_ >= last_trial) {
     step::store(round_, round_ + 1);

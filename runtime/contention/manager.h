@@ -43,7 +43,7 @@ public:
   bool is_wary() const noexcept { return precautions_left_ != 0; }
   void note_precaution() noexcept { --precautions_left_; }
 
-/// Two that each had what the other wanted must not start again in step, so `seed` should differ.
+  /// Two that each had what the other wanted must not start again in step, so `seed` should differ.
   static void back_off(unsigned round, word seed) noexcept {
     wait::spin(hash_address(seed) % contention_backoff::first_spin);
     contention_backoff{round}();

@@ -155,7 +155,7 @@ bool pessimistic_locks::await_release(const cell &where, bool is_irrevocable) co
 void pessimistic_locks::release(entry &mine) noexcept {
   STM_ASSERT(mine.held && !mine.taken && count_ != 0);
   const cell *where = mine.where;
-  mine.held = mine.locked =  false;
+  mine.held = mine.locked = false;
   --count_;
   sync::releasing(where->lock);
   if (where->lock.release_hold().is_watched())

@@ -54,7 +54,7 @@ public:
 
   /// Never waits.
   bool take_token_if_free() noexcept;
-/// For the child of a fork.
+  /// For the child of a fork.
   static void reset(bool keep_token) noexcept;
 
 private:

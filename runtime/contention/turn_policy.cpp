@@ -9,7 +9,8 @@ namespace stm::detail {
 namespace {
 
 bool may_take_turn() noexcept {
-  return settings.turns != turn_setting::never && !has_transaction() && (step::is_explored || !may_allocation_use_runtime());
+  return settings.turns != turn_setting::never && !has_transaction() &&
+         (step::is_explored || !may_allocation_use_runtime());
 }
 
 } // namespace
@@ -30,7 +31,7 @@ void turn_policy::review(const site &block) noexcept {
   if ((block.footprint & ~had) == 0)
     return;
   if (fight *others = losses >= losses_for_fight ? fight::open(block.footprint, meter_.rate())
-                                                        : fight::find(block.footprint)) {
+                                                 : fight::find(block.footprint)) {
     join(*others);
   } else {
     try_alone(block.footprint | had);
@@ -75,8 +76,7 @@ void turn_policy::queue_if_fighting(word footprint, bool takes_turns) noexcept {
   if (others == nullptr)
     return;
   const instant now = wait::now();
-  if (is_in(*others) ||
-      (takes_turns && now - std::exchange(met_turn_at_, now) < soon))
+  if (is_in(*others) || (takes_turns && now - std::exchange(met_turn_at_, now) < soon))
     join(*others);
 }
 

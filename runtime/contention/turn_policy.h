@@ -43,7 +43,9 @@ private:
   void admit(const site &block) noexcept;
   void try_alone(word footprint) noexcept;
   void join(fight &others) noexcept;
-  bool is_in(const fight &others) const noexcept { return &others == joined_ && others.round() == joined_round_; }
+  bool is_in(const fight &others) const noexcept {
+    return &others == joined_ && others.round() == joined_round_;
+  }
 
   participant &own_;
   unsigned commits_to_review_ = commits_between_reviews;

@@ -39,7 +39,7 @@ public:
   bool stands_for(const participant &thread) const noexcept {
     return this == &thread || (suspended != nullptr && suspended->stands_for(thread));
   }
-bool is_revocable() const noexcept {
+  bool is_revocable() const noexcept {
     return !blocks.outermost().irrevocable && !blocks.outermost().has_moved &&
            !is(mode::committing);
   }
@@ -51,7 +51,7 @@ bool is_revocable() const noexcept {
   word used_footprint() const noexcept {
     return footprint_of(*blocks.outermost().place, blocks.outermost().options);
   }
-bool is_nowait() const noexcept { return blocks.is_in_force(option::nowait) && is_revocable(); }
+  bool is_nowait() const noexcept { return blocks.is_in_force(option::nowait) && is_revocable(); }
 
   void raise_to(mode least) noexcept {
     if (mode_ < least) {
@@ -70,7 +70,8 @@ bool is_nowait() const noexcept { return blocks.is_in_force(option::nowait) && i
   }
   /// To be called when the mode, the snapshot or the options in force have changed.
   void update_inline_paths() noexcept {
-    const bool allowed = !is(mode::pessimistic) && !is(mode::committing) && !settings.stats && !turn.in_use;
+    const bool allowed =
+        !is(mode::pessimistic) && !is(mode::committing) && !settings.stats && !turn.in_use;
     const bool may_write = !blocks.is_in_force(option::inherited);
     reads.allow_inline(allowed);
     writes.allow_inline(allowed && may_write);
@@ -83,7 +84,8 @@ bool is_nowait() const noexcept { return blocks.is_in_force(option::nowait) && i
            (undo.is_clear() && handlers.newest() == nullptr && !waits.includes_reads() &&
             locks.count() == 0 && !locks.has_token() && !reads.is_stale() &&
             blocks.is_ready_unchanged() &&
-            (is(mode::words) || (allocations.empty() && views.empty() && !privatization.has_removed())));
+            (is(mode::words) ||
+             (allocations.empty() && views.empty() && !privatization.has_removed())));
   }
 
   /// Leaves the transaction. Its effects have been published or undone.
@@ -125,7 +127,7 @@ private:
     update_inline_paths();
   }
 
-/// A critical section needs more than its variables: it has an inner block, a handler or a
+  /// A critical section needs more than its variables: it has an inner block, a handler or a
   /// `retry`, or a destructor that the compiler could not see uses another variable. The rest runs
   /// as a transaction that cannot lose, and commits just after the section.
   __attribute__((noinline)) void widen_section() noexcept {

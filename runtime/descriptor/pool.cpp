@@ -29,7 +29,8 @@ descriptor &make_descriptor() {
 descriptor &borrow_descriptor() {
   const guard hold(roster.lock);
   descriptor &lent = unused ? *std::exchange(unused, unused->next_unused) : make_descriptor();
-  lent.slow_paths.set_always(settings.chaos || settings.stats || sync::annotating() || settings.turns == turn_setting::always);
+  lent.slow_paths.set_always(settings.chaos || settings.stats || sync::annotating() ||
+                             settings.turns == turn_setting::always);
   single_user.arrive();
   return lent;
 }

@@ -46,7 +46,8 @@ bool may_use_runtime(const link_map *module) noexcept {
   names += names < module->l_addr ? module->l_addr : 0;
   for (const ElfW(Dyn) *entry = module->l_ld; entry->d_tag != DT_NULL; ++entry)
     if (entry->d_tag == DT_NEEDED &&
-        std::strstr(reinterpret_cast<const char *>(names + entry->d_un.d_val), "libstm.") != nullptr)
+        std::strstr(reinterpret_cast<const char *>(names + entry->d_un.d_val), "libstm.") !=
+            nullptr)
       return true;
   return false;
 }
@@ -54,11 +55,14 @@ bool may_use_runtime(const link_map *module) noexcept {
 /// Until the constructor below has run, too.
 bool may_operators_use_runtime = true;
 
-/// A block could not ask the loader, whose lock another thread may hold while it waits for this one.
+/// A block could not ask the loader, whose lock another thread may hold while it waits for this
+/// one.
 __attribute__((constructor)) void examine_operators() {
   __atomic_store_n(&may_operators_use_runtime,
                    std::any_of(std::begin(operators), std::end(operators),
-                               [](const char *name) { return may_use_runtime(module_of(dlsym(RTLD_DEFAULT, name))); }),
+                               [](const char *name) {
+                                 return may_use_runtime(module_of(dlsym(RTLD_DEFAULT, name)));
+                               }),
                    __ATOMIC_RELAXED);
 }
 

@@ -36,7 +36,8 @@ bool prepare(descriptor &tx, const frame &block) noexcept {
     tx.locks.take_token();
   if (insists || (block.options & option::moves) != 0)
     return true;
-  const bool is_cautious = option::may_be_cautious(block.options) && tx.caution.count_run(*block.place);
+  const bool is_cautious =
+      option::may_be_cautious(block.options) && tx.caution.count_run(*block.place);
   if (is_cautious && (block.options & option::brief) == 0)
     tx.locks.take_token_if_free();
   return is_cautious;
@@ -66,9 +67,10 @@ void begin_outermost(descriptor &tx, frame &block) noexcept {
     enter(tx);
     return;
   }
-  if (STM_UNLIKELY(settings.turns == turn_setting::always) && (block.options & option::takes_turns) != 0 && try_begin_in_turn(tx, block))
+  if (STM_UNLIKELY(settings.turns == turn_setting::always) &&
+      (block.options & option::takes_turns) != 0 && try_begin_in_turn(tx, block))
     return;
-block.options |= options_learned_for(*block.place);
+  block.options |= options_learned_for(*block.place);
   for (;; wait_at_gate(tx, footprint, block.options)) {
     const bool holds_all = prepare(tx, block);
     tx.blocks.open_outermost(block);
@@ -281,7 +283,7 @@ void begin_block(transaction &own, const site &where, unsigned alternatives, uns
 
 void begin_again(transaction &own) {
   own.snapshot.readmit_helpers();
-  
+
   descriptor &tx = enter(own);
   frame_guard block(tx);
   tx.end_attempt();

@@ -98,13 +98,14 @@ obstacle lock_and_check(descriptor &tx, word footprint, variable_list variables,
                         bool has_gate) noexcept {
   critical_section &section = tx.section;
   bool is_kept_out = false;
-  const bool has_all = section.try_lock(variables, [&] { return is_kept_out = !has_gate && tx.turn.is_kept_out(footprint); });
+  const bool has_all = section.try_lock(
+      variables, [&] { return is_kept_out = !has_gate && tx.turn.is_kept_out(footprint); });
   for (const slot &mine : section)
     sync::acquired(mine.where->lock);
   if (!has_all)
     return is_kept_out ? obstacle::gate : obstacle_among(variables);
   const unsigned written = variables.writes();
-  
+
   if (written == 0)
     return obstacle::none;
   section.note_writer();

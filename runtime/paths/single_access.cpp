@@ -26,8 +26,8 @@ STM_INLINE inline bool try_load(const cell &where, word footprint, word &bits) n
   note_seen(std::max(unlocked(where).version(), turns));
   sync::acquired(where.lock);
   const word others = step::load(gate.in_turns) & footprint;
-  return (STM_LIKELY(others == 0) ||
-          (this_thread.self != nullptr && (others & ~step::load(this_thread.self->turn.bits)) == 0)) &&
+  return (STM_LIKELY(others == 0) || (this_thread.self != nullptr &&
+                                      (others & ~step::load(this_thread.self->turn.bits)) == 0)) &&
          (step::load(gate.last_turn_end) == turns ||
           step::omits(step::safeguard::check_of_turn_after_load));
 }

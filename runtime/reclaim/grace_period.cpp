@@ -50,7 +50,8 @@ struct grace_period {
     }
     for (participant &thread : on_roster<>()) {
       word snapshot = sync::acquire(thread.snapshot.published());
-      if (snapshot < version && may_have_reached(thread, snapshot, footprint) && !await_one(thread, snapshot))
+      if (snapshot < version && may_have_reached(thread, snapshot, footprint) &&
+          !await_one(thread, snapshot))
         return false;
       oldest = std::min(oldest, snapshot & ~word{1});
     }
@@ -114,7 +115,8 @@ bool may_have_older_readers(word version, word footprint) noexcept {
   version = std::min(version & ~word{1}, oldest);
   for (const participant &thread : on_roster<>()) {
     const word snapshot = sync::acquire(thread.snapshot.published());
-    if (snapshot < version && &thread != this_thread.self && may_have_reached(thread, snapshot, footprint))
+    if (snapshot < version && &thread != this_thread.self &&
+        may_have_reached(thread, snapshot, footprint))
       return true;
     oldest = std::min(oldest, snapshot & ~word{1});
   }

@@ -81,7 +81,9 @@ bool privatization_check::is_accounted_for(word pointer) const noexcept {
 /// Whether it can afford to search for each pointer anew.
 bool privatization_check::is_small() const noexcept {
   constexpr std::size_t few = 24;
-  return writes_.size() + allocations_.deletions().size() + allocations_.fresh().size() + removed_.size() <= few;
+  return writes_.size() + allocations_.deletions().size() + allocations_.fresh().size() +
+             removed_.size() <=
+         few;
 }
 
 word privatization_check::find_sole_unlinked() const noexcept {

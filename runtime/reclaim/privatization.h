@@ -23,11 +23,11 @@ public:
   bool has_removed() const noexcept { return !removed_.empty(); }
   void clear() noexcept { removed_.clear(); }
 
-grace owed(bool hands_back) noexcept;
+  grace owed(bool hands_back) noexcept;
   /// The same, and faster, where every entry is a written word.
   grace owed_for_words(bool hands_back) noexcept;
-  /// The one overwritten pointer that is not accounted for. Zero if there are none or several, or if
-  /// the attempt has more than a few written words.
+  /// The one overwritten pointer that is not accounted for. Zero if there are none or several, or
+  /// if the attempt has more than a few written words.
   word find_sole_unlinked() const noexcept;
 
 private:

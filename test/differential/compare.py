@@ -2,7 +2,8 @@
 """Differential testing of the translator.
 
 Generates random single-threaded programs. Built by stmcc, each must print what it prints without
-the keywords, both as it is and under STM_CHAOS=1. An error or a -Wstm warning is a failure too.
+the keywords, as it is, under STM_CHAOS=1 and under STM_TURNS=always. An error or a -Wstm warning is
+a failure too.
 
 A case depends on its seed alone, so `--seed N --cases 1` replays case N. The sources of a program
 that fails are kept in the directory. Flags after `--` go to both compilers. With
@@ -31,12 +32,10 @@ class Mismatch(Exception):
     """Says how a program failed."""
 
 
-def execute(
-    command: list[str], seconds: int, chaos: bool = False
-) -> subprocess.CompletedProcess[str]:
-    environment = {name: value for name, value in os.environ.items() if name != "STM_CHAOS"}
-    if chaos:
-        environment["STM_CHAOS"] = "1"
+def execute(command: list[str], seconds: int, mode: str = "") -> subprocess.CompletedProcess[str]:
+    """`mode` is empty, or sets one variable of the environment."""
+    environment = {name: value for name, value in os.environ.items() if not name.startswith("STM_")}
+    environment.update([mode.split("=")] if mode else [])
     try:
         return subprocess.run(command, capture_output=True, text=True, errors="replace",
                               timeout=seconds, env=environment)
@@ -55,9 +54,9 @@ def build(compiler: list[str], source: Path, text: str) -> Path:
     return executable
 
 
-def check_output(expected: str, executable: Path, chaos: bool) -> None:
-    ran = execute([str(executable)], RUN_SECONDS, chaos)
-    how = "under STM_CHAOS=1" if chaos else "without STM_CHAOS"
+def check_output(expected: str, executable: Path, mode: str) -> None:
+    ran = execute([str(executable)], RUN_SECONDS, mode)
+    how = f"under {mode}" if mode else "without STM_CHAOS"
     ending = f"\nexit status {ran.returncode}\n{ran.stderr}" if ran.returncode else ""
     seed = ""
     for wanted, got in zip_longest(expected.splitlines(), ran.stdout.splitlines()):
@@ -81,8 +80,8 @@ def compare(options: argparse.Namespace, seeds: range) -> None:
     if reference.returncode:
         raise Mismatch(f"the generator is at fault: {plain} failed\n{reference.stderr}")
     translated = build([options.stmcc, *STMCC_FLAGS, *flags], source, dialects.transactional(text))
-    check_output(reference.stdout, translated, chaos=False)
-    check_output(reference.stdout, translated, chaos=True)
+    for mode in ("", "STM_CHAOS=1", "STM_TURNS=always"):
+        check_output(reference.stdout, translated, mode)
     for path in (plain_source, source, plain, translated):
         path.unlink()
 

@@ -8,8 +8,8 @@ target_compile_options(stm_checked PRIVATE -O1 -g1)
 target_link_libraries(stm_checked PUBLIC Threads::Threads)
 
 add_executable(runtime_tests assertions_test.cpp control_test.cpp hardware_test.cpp
-  isolation_test.cpp lifetime_test.cpp reader_test.cpp shortcuts_test.cpp single_user_test.cpp
-  stall_test.cpp)
+  isolation_test.cpp lifetime_test.cpp long_writer_test.cpp reader_test.cpp shortcuts_test.cpp
+  single_user_test.cpp stall_test.cpp turn_test.cpp)
 target_link_libraries(runtime_tests PRIVATE stm_checked GTest::gtest_main)
 # The runtime itself is optimised. Optimising the tests' macros would only double the build time.
 target_compile_options(runtime_tests PRIVATE -O0)

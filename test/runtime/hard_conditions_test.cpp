@@ -2,6 +2,8 @@
 // their full size.
 #include "support.h"
 
+#include "os/allocator.h"
+
 #include <stm/lowered/sections.h>
 
 #include <cstdlib>
@@ -42,6 +44,9 @@ using detail::created;
 using detail::destroy;
 
 bool is_long_run() { return std::getenv("STM_TEST_LONG") != nullptr; }
+TEST(Allocation, ThatTheProgramReplacesRulesTurnsOut) {
+  EXPECT_TRUE(detail::may_allocation_use_runtime());
+}
 
 long bytes_in_use() {
   const struct mallinfo2 heap = mallinfo2();

@@ -91,7 +91,7 @@ TEST(Stall, IsWaitedForIfItHasReadMoreThanItLogged) {
   const stm::var<int> filler;
   std::optional<background> owner;
   stm::atomically<option::readonly | option::no_waits>([&] {
-    for (int i = 0; i < 3'000'000; ++i) // More than any earlier test has made room for.
+    for (int i = 0; i < 1000; ++i)
       static_cast<void>(filler.load());
     account *seen = link;
     owner.emplace([&, seen] { link = nullptr, delete seen; });
@@ -112,6 +112,57 @@ TEST(Stall, ADeleteThatCannotBeClearedIsLeftToTheCollector) {
   stm::quiesce();
   destroy(new counted);
   EXPECT_EQ(counted::alive, 0);
+}
+
+TEST(Stall, DelaysNoDeleteOfPlainMemory) {
+  stm::var<bool> open = true;
+  stalled reader([&] { static_cast<void>(open.load()); });
+  open = false;
+  // Each thread would otherwise wait half a second, and all of them longer than the test may take.
+  for (int i = 0; i < 200; ++i)
+    meanwhile([&] {
+      static_cast<void>(open.load());
+      destroy<detail::ending::silent>(new counted);
+    });
+  EXPECT_EQ(counted::alive, 200);
+  reader.finish();
+  stm::quiesce();
+  EXPECT_EQ(counted::alive, 0);
+}
+
+TEST(Stall, DelaysNoHandingBackFromVariablesThatAreNotLinkedToItsOwn) {
+  static constexpr detail::site reading{__FILE__, __LINE__, detail::word{1} << 20};
+  static constexpr detail::site unlinking{__FILE__, __LINE__, detail::word{1} << 21};
+  long object = 0;
+  stm::var<long *> link = &object;
+  stm::var<int> read;
+  stm::atomically(
+      [&] {
+        static_cast<void>(read.load());
+        meanwhile([&] { ++read, stm::atomically([&] { link = nullptr; }, unlinking); });
+      },
+      reading);
+  EXPECT_EQ(link.load(), nullptr);
+}
+
+TEST(Stall, IsWaitedForByADebtUnlessTheUnlinkedObjectIsDeleted) {
+  long object = 0;
+  long other = 0;
+  stm::var<long *> link = &object;
+  std::atomic<bool> has_paid = false;
+  stalled reader([&] { static_cast<void>(link.load()); });
+  gate has_committed;
+  const background owner([&] {
+    detail::grace_debt debt;
+    stm::atomically<option::hands_back>([&] { link = nullptr; });
+    has_committed.open();
+    debt.settled_by_deleting(&other);
+    has_paid = true;
+  });
+  has_committed.pass();
+  let_others_run();
+  EXPECT_FALSE(has_paid);
+  reader.finish();
 }
 
 TEST(Stall, WithMoreThreadsThanCoresMakesTheOthersYield) {

@@ -45,7 +45,7 @@ const std::map<std::string, safeguard> safeguards = {
     {"wait-for-spinning-waiter", safeguard::wait_for_spinning_waiter},
     {"check-of-turn-after-load", safeguard::check_of_turn_after_load},
     {"linking-of-footprints", safeguard::linking_of_footprints},
-{"keeping-of-old-values", safeguard::keeping_of_old_values},
+    {"keeping-of-old-values", safeguard::keeping_of_old_values},
 };
 
 struct request {

@@ -291,8 +291,8 @@ void increment(client &self, world &w) {
 const std::vector<operation> &all_operations() {
   static const std::vector<operation> all = [] {
     std::vector<operation> list = variable_operations();
-    for (const auto &more :
-         {object_operations(), waiting_operations(), edit_operations(), section_operations(), turn_operations()})
+    for (const auto &more : {object_operations(), waiting_operations(), edit_operations(),
+                             section_operations(), turn_operations()})
       list.insert(list.end(), more.begin(), more.end());
     return list;
   }();

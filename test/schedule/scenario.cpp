@@ -65,7 +65,9 @@ void reset_runtime(mode runs_in) {
   detail::gate = {};
   detail::pointer_links = {};
   detail::single_user = {};
-  detail::settings = {runs_in == mode::chaos, false, runs_in == mode::chaos ? detail::turn_setting::never : detail::turn_setting::when_useful};
+  detail::settings = {runs_in == mode::chaos, false,
+                      runs_in == mode::chaos ? detail::turn_setting::never
+                                             : detail::turn_setting::when_useful};
   detail::hardware_commit = runs_in == mode::rtm ? detail::commit_with<rtm_model> : nullptr;
   detail::block_hardware = runs_in == mode::rtm ? &rtm_brackets : nullptr;
 }

@@ -9,7 +9,6 @@ namespace {
 
 constexpr unsigned in_turn = option::takes_turns;
 
-
 constexpr detail::site turn_site{__FILE__, __LINE__, in_place.footprint};
 
 /// The thread keeps the turn until another ends it.
@@ -38,11 +37,13 @@ void signal(client &self, world &w) {
 }
 
 void await(client &self, world &w) {
-  with_turn(self).block<in_turn>([&] { self.get(w.signal) == 0 ? client::retry() : self.update(w.b); });
+  with_turn(self).block<in_turn>(
+      [&] { self.get(w.signal) == 0 ? client::retry() : self.update(w.b); });
 }
 
 void pop(client &self, world &w) {
-  with_turn(self).block<in_turn>([&] { detail::destroy<detail::ending::silent>(unlink_first(self, w)); });
+  with_turn(self).block<in_turn>(
+      [&] { detail::destroy<detail::ending::silent>(unlink_first(self, w)); });
 }
 
 void take(client &self, world &w) {
@@ -96,10 +97,14 @@ void move_and_take(client &self, world &w) {
 
 std::vector<operation> turn_operations() {
   return {
-      {"turn-transfer", transfer_twice}, {"turn-rewrite-box", rewrite_box},
-      {"turn-signal", signal},           {"turn-await", await, needs::signal},
-      {"turn-pop", pop},                 {"turn-take", take},
-      {"take-and-delete", take_and_delete}, {"read-origin", read_origin},
+      {"turn-transfer", transfer_twice},
+      {"turn-rewrite-box", rewrite_box},
+      {"turn-signal", signal},
+      {"turn-await", await, needs::signal},
+      {"turn-pop", pop},
+      {"turn-take", take},
+      {"take-and-delete", take_and_delete},
+      {"read-origin", read_origin},
       {"move-and-take", move_and_take},
   };
 }

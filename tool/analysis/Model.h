@@ -100,7 +100,8 @@ struct Access {
   Mode How = Mode::Inert;
   Route Via = Route::SingleAccess;
   Extent Changes = Extent::Unknown;
-  std::vector<Step> Path; std::string Name;
+  std::vector<Step> Path;
+  std::string Name;
   /// Of the variable in every instantiation.
   uint64_t Footprint = 0;
   /// In a template, the expression may be atomic in only some instantiations.

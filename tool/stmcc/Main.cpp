@@ -53,6 +53,7 @@ Environment of compiled programs:
   STM_CHAOS=1       Discard each block's first attempt, to expose side effects
   STM_STATS=1       At exit, print each block's commits, conflicts and waits
   STM_RTM=0         Use no hardware transactions
+  STM_TURNS=0       Let no thread take turns
 )";
 
 /// Clang spends a tenth of its time on page faults and TLB misses. This leaves malloc with a

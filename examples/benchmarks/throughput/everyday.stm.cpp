@@ -176,5 +176,7 @@ int main(int count, char **words) {
                       {"stm-map", price_list},
                       {"string-map", sessions},
                       {"order-book", order_book},
-                      {"thread-pool", thread_pool}, {"pop-delete", pop_and_delete}, {"pop-under-readers", pop_under_readers}});
+                      {"thread-pool", thread_pool},
+                      {"pop-delete", pop_and_delete},
+                      {"pop-under-readers", pop_under_readers}});
 }

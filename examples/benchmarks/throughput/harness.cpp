@@ -57,7 +57,8 @@ public:
   }
 
   std::uint64_t percentile(double percent) const {
-    double above = static_cast<double>(std::reduce(counts_.begin(), counts_.end())) * (1 - percent / 100);
+    double above =
+        static_cast<double>(std::reduce(counts_.begin(), counts_.end())) * (1 - percent / 100);
     std::size_t index = counts_.size() - 1;
     while (index > 0 && (above -= static_cast<double>(counts_[index])) >= 0)
       --index;
@@ -84,7 +85,7 @@ void note_time() {
 }
 
 Result run_threads(Settings settings, const std::function<long(Worker)> &work) {
-  
+
   using Seconds = std::chrono::duration<double>;
   struct alignas(cache_line) {
     std::atomic<Signal> now = measures_latency ? Signal::note_time : Signal::go_on;
@@ -156,8 +157,8 @@ int run_command(int count, char **words, const std::vector<Workload> &workloads)
       return 0;
     }
   }
-  std::fprintf(stderr, "usage: %s WORKLOAD THREADS SECONDS [--latency]\n       %s --list\n", words[0],
-               words[0]);
+  std::fprintf(stderr, "usage: %s WORKLOAD THREADS SECONDS [--latency]\n       %s --list\n",
+               words[0], words[0]);
   return 2;
 }
 

@@ -37,7 +37,7 @@ void note_time();
 class Worker {
 public:
   Worker(unsigned index, const std::atomic<Signal> &signal)
- : index_(index), state_(0x9e3779b97f4a7c15 * (index + 1)), signal_(signal) {}
+      : index_(index), state_(0x9e3779b97f4a7c15 * (index + 1)), signal_(signal) {}
 
   unsigned index() const { return index_; }
   bool running() const {

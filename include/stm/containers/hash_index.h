@@ -63,7 +63,8 @@ public:
   std::size_t bucket_count(transaction &tx) const { return current(tx).size(); }
 
   /// Whether find() runs none of the user's code, and so can do with a `reader`.
-  static constexpr bool finds_by_loads = std::is_integral_v<key_type> && !keeps_hash && std::is_same_v<Equal, std::equal_to<key_type>>;
+  static constexpr bool finds_by_loads =
+      std::is_integral_v<key_type> && !keeps_hash && std::is_same_v<Equal, std::equal_to<key_type>>;
 
   template <class Reader> STM_INLINE node *find(Reader &tx, const key_type &key) const {
     const word hash = hash_of(key);
@@ -218,7 +219,8 @@ private:
       }
     }
     table *const outgrown = tx.read(table_);
-    detail::relink(tx, table_, detail::created(new table{std::vector<link>(heads.begin(), heads.end()), bits}));
+    detail::relink(tx, table_,
+                   detail::created(new table{std::vector<link>(heads.begin(), heads.end()), bits}));
     for (const auto &[changed, next] : changes)
       detail::relink(tx, changed->next, next);
     detail::destroy(outgrown);

@@ -113,7 +113,8 @@ public:
   }
 
   bool contains(const key_type &key) const {
-    return detail::looking_up<Index::finds_by_loads>([&](auto &tx) STM_INLINE { return index_.find(tx, key) != nullptr; });
+    return detail::looking_up<Index::finds_by_loads>(
+        [&](auto &tx) STM_INLINE { return index_.find(tx, key) != nullptr; });
   }
   size_type count(const key_type &key) const { return contains(key) ? 1 : 0; }
   iterator find(const key_type &key) const {

@@ -45,11 +45,12 @@ public:
 
   std::optional<mapped_type> get(const key_type &key) const {
     if constexpr (check_copyable<mapped_type>())
-      return detail::looking_up<Index::finds_by_loads && is_word<mapped_type>>([&](auto &tx) STM_INLINE -> std::optional<mapped_type> {
- if (const node *found = this->index_.find(tx, key))
-          return tx.read(found->item.mapped, mapped_name);
-        return std::nullopt;
-      });
+      return detail::looking_up < Index::finds_by_loads &&
+             is_word < mapped_type >> ([&](auto &tx) STM_INLINE -> std::optional<mapped_type> {
+               if (const node *found = this->index_.find(tx, key))
+                 return tx.read(found->item.mapped, mapped_name);
+               return std::nullopt;
+             });
   }
 
   /// A copy. Where there is none it is a reference, and only inside a transaction.

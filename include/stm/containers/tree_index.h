@@ -63,7 +63,9 @@ public:
   }
 
   /// Whether find() runs none of the user's code, and so can do with a `reader`.
-  static constexpr bool finds_by_loads = std::is_arithmetic_v<key_type> && (std::is_same_v<Compare, std::less<key_type>> || std::is_same_v<Compare, std::greater<key_type>>);
+  static constexpr bool finds_by_loads =
+      std::is_arithmetic_v<key_type> && (std::is_same_v<Compare, std::less<key_type>> ||
+                                         std::is_same_v<Compare, std::greater<key_type>>);
 
   template <class Reader> STM_INLINE node *find(Reader &tx, const key_type &key) const {
     node *each = tx.read(root_, link_name);

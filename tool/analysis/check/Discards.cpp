@@ -169,8 +169,9 @@ private:
 
   /// What \p Node does once its operands have run.
   void step(const Stmt *Node) {
-    bool ChangesHere =
-        What == Counted::Moves ? A.changesIn(In).Moves.contains(Node) : What == Counted::Writes ? A.changesIn(In).Atomic.contains(Node) : PlainWrites.contains(Node);
+    bool ChangesHere = What == Counted::Moves    ? A.changesIn(In).Moves.contains(Node)
+                       : What == Counted::Writes ? A.changesIn(In).Atomic.contains(Node)
+                                                 : PlainWrites.contains(Node);
     std::optional<Call> Called = asCall(Node);
     // A destructor or a default initialiser, whose effects count where the object is made.
     if (!Called || Called->isConstructor())

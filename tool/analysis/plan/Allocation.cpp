@@ -41,8 +41,10 @@ bool initialisesStatic(const Code &In, const Expr *E) {
 bool isPlainMemory(QualType Type) {
   return endsSilently(Type) && !containsType(Type, [](QualType Part) {
            const CXXRecordDecl *Record = Part->isReferenceType() ? nullptr : recordOf(Part);
-           const auto *Allocator = Record && isStandard(Record)
-                   ? Record->lookup(&Record->getASTContext().Idents.get("allocator_type")).find_first<TypedefNameDecl>()
+           const auto *Allocator =
+               Record && isStandard(Record)
+                   ? Record->lookup(&Record->getASTContext().Idents.get("allocator_type"))
+                         .find_first<TypedefNameDecl>()
                    : nullptr;
            return Allocator && standardName(Allocator->getUnderlyingType()) != "allocator";
          });
@@ -117,8 +119,9 @@ private:
       return;
     }
     auto Known = A.Result.Deletions.find(A.spanOf(Delete));
-    bool IsSilent =
-        isPlainMemory(Type) && !isa_and_nonnull<CXXMethodDecl>(Delete->getOperatorDelete()) && (Known == A.Result.Deletions.end() || Known->second.IsSilent);
+    bool IsSilent = isPlainMemory(Type) &&
+                    !isa_and_nonnull<CXXMethodDecl>(Delete->getOperatorDelete()) &&
+                    (Known == A.Result.Deletions.end() || Known->second.IsSilent);
     A.Result.Deletions[A.spanOf(Delete)] = {A.spanOf(Operand), Delete->isArrayFormAsWritten(),
                                             hasPrivateDeletion(Type, Delete->getOperatorDelete()) ||
                                                 Delete->isGlobalDelete(),

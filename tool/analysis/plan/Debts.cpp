@@ -56,7 +56,8 @@ bool isHarmless(Analyser &A, const Code &In, const Stmt *Node) {
     Effects Does = A.Origin.effectsOfCall(In, *Called);
     return Does.isPure() && Does.Events.empty() && !Does.CallsIndirectly && !Does.MayBlock &&
            !Called->Node->getType()->isRecordType() &&
-           llvm::all_of(Called->Arguments, [](const Expr *E) { return E->getType()->isArithmeticType(); });
+           llvm::all_of(Called->Arguments,
+                        [](const Expr *E) { return E->getType()->isArithmeticType(); });
   }
   return !asBlock(Node) && !isRetry(Node) &&
          isa<CompoundStmt, IfStmt, NullStmt, ReturnStmt, BreakStmt, ContinueStmt, DeclRefExpr,
@@ -70,7 +71,8 @@ bool isHarmless(Analyser &A, const Code &In, const Stmt *Node) {
 bool isHarmlessBut(Analyser &A, const Code &In, const Stmt *Root, const Stmt *Source,
                    const Stmt *Delete) {
   return llvm::all_of(In.nodesOf(Root), [&](const Stmt *Node) {
-    if (Node == Source || Node == Delete || (Source && asBlock(Source) && In.contains(Source, Node)))
+    if (Node == Source || Node == Delete ||
+        (Source && asBlock(Source) && In.contains(Source, Node)))
       return true;
     return isHarmless(A, In, Node) && !(Source && atomicNamedBy(Node));
   });
@@ -79,15 +81,17 @@ bool isHarmlessBut(Analyser &A, const Code &In, const Stmt *Root, const Stmt *So
 /// Whether \p Node is a block that hands pointers back, and only in locals that \p Accepts.
 bool handsBackOnly(Analyser &A, const Code &In, const Stmt *Node,
                    llvm::function_ref<bool(const ValueDecl *)> Accepts) {
-  auto Planned = asBlock(Node) ? A.Result.Blocks.find(Node->getSourceRange()) : A.Result.Blocks.end();
+  auto Planned =
+      asBlock(Node) ? A.Result.Blocks.find(Node->getSourceRange()) : A.Result.Blocks.end();
   if (Planned == A.Result.Blocks.end() || !Planned->second.Path.HandsBack)
     return false;
   Effects Does = A.Origin.effectsOf(In, Node);
-  return !Does.Unknown && !Does.CallsIndirectly && llvm::all_of(Does.Writes, [&](const Write &Made) {
-    const ValueDecl *Variable = variableOf(In, Made.To.In);
-    return Variable && In.hasLocal(Variable) && Variable->getType()->isScalarType() &&
-           (Variable->getType()->isArithmeticType() || Accepts(Variable));
-  });
+  return !Does.Unknown && !Does.CallsIndirectly &&
+         llvm::all_of(Does.Writes, [&](const Write &Made) {
+           const ValueDecl *Variable = variableOf(In, Made.To.In);
+           return Variable && In.hasLocal(Variable) && Variable->getType()->isScalarType() &&
+                  (Variable->getType()->isArithmeticType() || Accepts(Variable));
+         });
 }
 
 /// Whether \p Node calls a function that does nothing but run such a block and return a pointer.
@@ -96,12 +100,14 @@ bool callsUnlinker(Analyser &A, const Stmt *Node) {
   if (!Called || !Called->Callee || Called->isIndirect() ||
       (Called->method() && Called->method()->isVirtual()) ||
       !Called->Callee->getReturnType()->isPointerType() ||
-      llvm::any_of(Called->Callee->parameters(), [](const ParmVarDecl *Each) { return Each->getType()->isRecordType(); }))
+      llvm::any_of(Called->Callee->parameters(),
+                   [](const ParmVarDecl *Each) { return Each->getType()->isRecordType(); }))
     return false;
   const Code *Body = A.Index.codeOf(Called->Callee);
   if (!Body || !Body->runs() || !Body->body() || Body->body() != Body->function()->getBody())
     return false;
-  const auto *Found = llvm::find_if(Body->body()->body(), [](const Stmt *Each) { return asBlock(Each).has_value(); });
+  const auto *Found = llvm::find_if(Body->body()->body(),
+                                    [](const Stmt *Each) { return asBlock(Each).has_value(); });
   return Found != Body->body()->body_end() &&
          handsBackOnly(A, *Body, *Found, [](const ValueDecl *) { return true; }) &&
          isHarmlessBut(A, *Body, Body->body(), *Found, nullptr) &&
@@ -118,8 +124,10 @@ const Stmt *sourceIn(Analyser &A, const Code &In, const Stmt *Statement,
                      const CXXDeleteExpr *Delete) {
   const VarDecl *Pointer = localPointerIn(In, Delete->getArgument());
   if (asBlock(Statement))
-    return Pointer && llvm::none_of(In.nodesOf(Statement), llvm::IsaPred<ReturnStmt, CoreturnStmt>) &&
-                   handsBackOnly(A, In, Statement, [&](const ValueDecl *Each) { return Each == Pointer; })
+    return Pointer &&
+                   llvm::none_of(In.nodesOf(Statement), llvm::IsaPred<ReturnStmt, CoreturnStmt>) &&
+                   handsBackOnly(A, In, Statement,
+                                 [&](const ValueDecl *Each) { return Each == Pointer; })
                ? Statement
                : nullptr;
   for (const Stmt *Node : In.nodesOf(Statement)) {
@@ -127,7 +135,8 @@ const Stmt *sourceIn(Analyser &A, const Code &In, const Stmt *Statement,
       continue;
     const Stmt *User = In.writtenParent(Node);
     const auto *Assignment = dyn_cast_or_null<BinaryOperator>(User);
-    bool IsOperand = User == Delete || (Pointer && In.initialised(In.asOperand(cast<Expr>(Node))) == Pointer) ||
+    bool IsOperand = User == Delete ||
+                     (Pointer && In.initialised(In.asOperand(cast<Expr>(Node))) == Pointer) ||
                      (Pointer && Assignment && Assignment->getOpcode() == BO_Assign &&
                       localPointerIn(In, Assignment->getLHS()) == Pointer);
     if (IsOperand && callsUnlinker(A, Node))
@@ -143,7 +152,8 @@ bool canDeclareIn(const Code &In, const CompoundStmt *Scope) {
 }
 
 std::optional<Debt> debtFor(Analyser &A, const Code &In, const CXXDeleteExpr *Delete) {
-  if (In.blockAround(Delete) || !In.function() || (In.function()->isConstexprSpecified() && !In.lambda()))
+  if (In.blockAround(Delete) || !In.function() ||
+      (In.function()->isConstexprSpecified() && !In.lambda()))
     return std::nullopt;
   for (const Stmt *Last = Delete; In.parent(Last); Last = In.parent(Last)) {
     const auto *Scope = dyn_cast<CompoundStmt>(In.parent(Last));

@@ -40,7 +40,8 @@ bool isPlain(QualType Type) {
   if (!isRuntime(Record))
     return (isStandard(Record) || !isLibrary(Record)) && isCopyable(Type) && endsSilently(Type) &&
            !hasAtomicParts(Type) && !Record->isPolymorphic() &&
-           llvm::all_of(isStandard(Record) ? typeArguments(Type) : SmallVector<QualType, 4>(), isPlain);
+           llvm::all_of(isStandard(Record) ? typeArguments(Type) : SmallVector<QualType, 4>(),
+                        isPlain);
   for (; Record; Record = dyn_cast<CXXRecordDecl>(Record->getDeclContext()))
     if (simpleName(Record) == "var" ||
         !llvm::all_of(typeArguments(QualType(Record->getTypeForDecl(), 0)), isPlain))

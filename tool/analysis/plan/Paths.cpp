@@ -177,9 +177,9 @@ public:
     Path.NoWaits = !Plan.MayWait;
     Path.HandsBack = Plan.HandsBack && Open.MayWrite;
     Path.IsBrief = Open.UsesContainers && !Open.MayBlock;
-    Path.TakesTurns = (Path.Takes == BlockPath::Kind::General || Path.HandsBack) && Path.Reaches.SuitsTurns &&
-                      Open.MayWrite && Open.HasOnlyPlainValues && !Open.MayBlock && !HasOptions &&
-                      Plan.Alternatives.size() == 1;
+    Path.TakesTurns = (Path.Takes == BlockPath::Kind::General || Path.HandsBack) &&
+                      Path.Reaches.SuitsTurns && Open.MayWrite && Open.HasOnlyPlainValues &&
+                      !Open.MayBlock && !HasOptions && Plan.Alternatives.size() == 1;
     Path.Catches = Open.MayThrow;
     return Path;
   }
@@ -222,13 +222,14 @@ private:
                    return Found.Excludes && !((Found.HidesDestructors || Found.UsesInDestructors) &&
                                               A.Origin.effectsOf(*Each.In, Each.Root).MayDiscard);
                  });
-    All.SuitsTurns = All.Footprint != 0 && All.Footprint != Reach::AnyFootprint && !All.Moves &&
-                     !All.HidesDestructors && !HasContainers &&
-                     llvm::none_of(llvm::zip(Instances, Uses), [&](auto Pair) {
-                       auto [Each, Found] = Pair;
-                       return (Found.UsesInDestructors && A.Origin.effectsOf(*Each.In, Each.Root).MayDiscard) ||
-                              mayDiscardAfterWrite(A, Each);
-                     });
+    All.SuitsTurns =
+        All.Footprint != 0 && All.Footprint != Reach::AnyFootprint && !All.Moves &&
+        !All.HidesDestructors && !HasContainers &&
+        llvm::none_of(llvm::zip(Instances, Uses), [&](auto Pair) {
+          auto [Each, Found] = Pair;
+          return (Found.UsesInDestructors && A.Origin.effectsOf(*Each.In, Each.Root).MayDiscard) ||
+                 mayDiscardAfterWrite(A, Each);
+        });
     if (MayBeSection && !NeedsUndo)
       All.Section = commonSection(Instances, Uses);
     All.SparesLocals = !All.Section.empty() && llvm::none_of(Instances, [&](const Instance &Each) {

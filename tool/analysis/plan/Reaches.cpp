@@ -39,7 +39,7 @@ SmallVector<QualType, 1> typesMadeBy(const Stmt *Node) {
     Types.push_back(Temporary->getType());
   if (const auto *New = dyn_cast<CXXNewExpr>(Node))
     Types.push_back(New->getAllocatedType());
-if (const auto *Statement = dyn_cast<DeclStmt>(Node))
+  if (const auto *Statement = dyn_cast<DeclStmt>(Node))
     for (const Decl *Declared : Statement->decls())
       if (const auto *Variable = dyn_cast<VarDecl>(Declared);
           Variable && Variable->hasLocalStorage())

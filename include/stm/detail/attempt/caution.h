@@ -1,5 +1,6 @@
 // The blocks that should start in mode `pessimistic` on this thread, because a race has lately made
-// them copy a container, or repeat a long run. Blocks that share a counter only lose some parallelism.
+// them copy a container, or repeat a long run. Blocks that share a counter only lose some
+// parallelism.
 #pragma once
 
 #include <stm/detail/attempt/frame.h>
@@ -21,7 +22,7 @@ public:
     runs_[index_of(block)] = 1024 + 16 * elements;
   }
 
-/// The block then repeats one long run in this many.
+  /// The block then repeats one long run in this many.
   void note_long_loss(const site &block) noexcept {
     constexpr std::size_t runs = 32;
     std::size_t &left = runs_[index_of(block)];

@@ -57,7 +57,6 @@ struct participant {
   collection_request collection;
   bool is_parked = false; ///< It sleeps in mid-transaction, and cannot be made to give up.
   footprint_slot footprint;
-  
 
   turn_slot turn;
   hazard_slots hazards;

@@ -73,8 +73,9 @@ public:
     return mine;
   }
 
-  /// Locks the variables, or stops at one that it cannot. Either way they must be unlocked. The gate
-  /// is asked after the first lock and before any value is loaded, which a turn may be changing.
+  /// Locks the variables, or stops at one that it cannot. Either way they must be unlocked. The
+  /// gate is asked after the first lock and before any value is loaded, which a turn may be
+  /// changing.
   template <class F> STM_INLINE bool try_lock(variable_list variables, F is_kept_out) noexcept {
     STM_ASSERT(!is_open() && variables.count <= most_variables);
     slot *next = slots_;

@@ -171,7 +171,8 @@ public:
     if (turn.is_direct) {
       if (STM_LIKELY(turn.try_write(where)))
         return committed_word(where);
-    } else if (STM_LIKELY(writes.can_add_inline(where) && (purpose == intent::replace || reads.try_read(where, bits)))) {
+    } else if (STM_LIKELY(writes.can_add_inline(where) &&
+                          (purpose == intent::replace || reads.try_read(where, bits)))) {
       return writes.add_inline(where, kind, bits).own;
     }
     return open_word_slowly(where, kind, purpose, name);
@@ -181,7 +182,8 @@ public:
   STM_INLINE bool read_quickly(const cell &where, word &bits) noexcept {
     if (turn.is_direct)
       return turn.try_read(where, bits);
-    return (STM_LIKELY(writes.empty()) || !writes.may_contain(where)) && reads.try_read(where, bits);
+    return (STM_LIKELY(writes.empty()) || !writes.may_contain(where)) &&
+           reads.try_read(where, bits);
   }
   STM_API word read_slowly(const cell &where, const char *name);
   STM_INLINE word read_bits(const cell &where, const char *name) {
@@ -219,7 +221,7 @@ public:
   /// and does not use its read set and write set.
   STM_INLINE void begin_in_turn() noexcept {
     STM_ASSERT(mode_ == mode::bare && running() == nullptr && writes.empty() && turn.in_use);
-    
+
     turn.is_direct = true;
     this_thread.running = this;
   }
@@ -236,7 +238,8 @@ public:
 
   /// Ends one whose other parts are clear. Helpers must be excluded.
   STM_INLINE void leave(word seen) noexcept {
-    STM_ASSERT(mode_ == mode::bare && blocks.is_at_ready() && blocks.is_ready_unchanged() && !turn.in_use);
+    STM_ASSERT(mode_ == mode::bare && blocks.is_at_ready() && blocks.is_ready_unchanged() &&
+               !turn.in_use);
     snapshot.end();
     footprint.withdraw();
     this_thread.seen = seen;
@@ -322,7 +325,7 @@ private:
     return reinterpret_cast<word_buffer &>(where.value());
   }
 
-static void adopt(entry &mine, box *value) noexcept {
+  static void adopt(entry &mine, box *value) noexcept {
     mine.own.set(bits_of(value));
     mine.written = true;
     mine.pending = nullptr;

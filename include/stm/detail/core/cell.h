@@ -82,8 +82,8 @@ inline void note_seen(word version) noexcept {
 /// Returns once no transaction older than `version` runs.
 STM_API void await_grace_period(word version) noexcept;
 
-/// Comes before the stores of a commit that overwrites a pointer. One that `hands_back` an object to
-/// plain code must then await_readers_of_unlinked().
+/// Comes before the stores of a commit that overwrites a pointer. One that `hands_back` an object
+/// to plain code must then await_readers_of_unlinked().
 STM_API void note_unlinking(word version, word footprint, bool hands_back) noexcept;
 /// Like await_grace_period(), but not for the transactions whose footprints show that they cannot
 /// have reached such an object.

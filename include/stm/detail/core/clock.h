@@ -49,10 +49,10 @@ public:
   template <class Memory> STM_INLINE word advance_exclusively(word time, bool privatizes) noexcept {
     Memory::store(time_, time + 2);
     if (privatizes) {
- Memory::store(last_privatization_, version_after(time));
- Memory::store(last_blind_privatization_, version_after(time));
- Memory::store(last_handing_back_, version_after(time));
-}
+      Memory::store(last_privatization_, version_after(time));
+      Memory::store(last_blind_privatization_, version_after(time));
+      Memory::store(last_handing_back_, version_after(time));
+    }
     return version_after(time);
   }
 

@@ -3,8 +3,10 @@
 //   locked       A commit is storing the value. Readers and writers wait.
 //   held         A transaction has a pessimistic lock. Others may read, but not write.
 //   in_handlers  Locked and held while on_commit handlers run, which is long enough to sleep.
-//   rereadable   Held by the token's owner, which has read it and not written it, and so may read it
-//                again without a look at its logs. It has the bit of `in_handlers`, without `locked`.
+//   rereadable   Held by the token's owner, which has read it and not written it, and so may read
+//   it
+//                again without a look at its logs. It has the bit of `in_handlers`, without
+//                `locked`.
 //   watched      A thread may be asleep on the variable.
 //
 // A commit unlocks with a plain store, so nobody else may change the word while it is locked. The
@@ -18,18 +20,22 @@ namespace stm::detail {
 /// What a versioned_lock held at one moment.
 class lock_word {
 public:
-  
-
   constexpr lock_word() noexcept = default;
 
   constexpr word version() const noexcept { return bits_ & (in_handlers - 2); }
   constexpr bool is_free() const noexcept { return (bits_ & (locked | held)) == 0; }
   constexpr bool is_locked() const noexcept { return (bits_ & locked) != 0; }
   constexpr bool is_held() const noexcept { return (bits_ & held) != 0; }
-  constexpr bool is_in_handlers() const noexcept { return (bits_ & (locked | in_handlers)) == (locked | in_handlers); }
-  constexpr bool is_rereadable() const noexcept { return (bits_ & (locked | rereadable)) == rereadable; }
+  constexpr bool is_in_handlers() const noexcept {
+    return (bits_ & (locked | in_handlers)) == (locked | in_handlers);
+  }
+  constexpr bool is_rereadable() const noexcept {
+    return (bits_ & (locked | rereadable)) == rereadable;
+  }
   constexpr bool is_watched() const noexcept { return (bits_ & watched) != 0; }
-  constexpr bool is_undisturbed() const noexcept { return (bits_ & (locked | held | watched)) == 0; }
+  constexpr bool is_undisturbed() const noexcept {
+    return (bits_ & (locked | held | watched)) == 0;
+  }
 
   /// Free, and older than the even `limit`. The high flags make that one comparison.
   constexpr bool is_below(word limit) const noexcept { return bits_ < limit; }
@@ -117,7 +123,7 @@ public:
       step::fetch_and(bits_, ~lock_word::rereadable);
   }
 
-void begin_handlers() noexcept {
+  void begin_handlers() noexcept {
     STM_ASSERT(peek().is_held() && peek().is_locked());
     step::fetch_or(bits_, lock_word::in_handlers);
   }

@@ -46,7 +46,7 @@ public:
   void clear() noexcept { end_ = begin_; }
   /// Makes it full at this size, for which it must once have had room.
   void pretend_capacity(std::size_t count) noexcept { limit_ = begin_ + count; }
-void clear_and_free() noexcept {
+  void clear_and_free() noexcept {
     deallocate(static_cast<void *>(begin_));
     begin_ = end_ = limit_ = nullptr;
   }

@@ -1,8 +1,9 @@
 // A turn: a thread keeps the gate closed from one of its blocks to the next. No related transaction
 // runs meanwhile, so its blocks can change words in place, as they would under a mutex.
 //
-// Any thread may end the turn. It clears `bits` and then waits while `in_use` is set; the owner sets
-// that and then loads `bits`. Both write by read-modify-write, so one of the two sees the other.
+// Any thread may end the turn. It clears `bits` and then waits while `in_use` is set; the owner
+// sets that and then loads `bits`. Both write by read-modify-write, so one of the two sees the
+// other.
 //
 // A block in a turn needs no snapshot: whoever would unlink an object that it can reach must end
 // the turn first. runtime/peers/turn.h begins and ends turns, and runtime/contention/turn_policy.h
@@ -70,7 +71,7 @@ struct turn_slot {
   /// As of this commit, no transaction could reach an object that the turn's variables lead to.
   word checked_handing_back = 0;
   /// Others wait for a block that uses the turn, so only those may that have been seen to be short.
-  
+
   const site *short_blocks[table_size] = {};
 
 private:

@@ -103,7 +103,6 @@ public:
   }
   /// Drops the variables that the attempt's own commit has locked.
   void drop_locked(write_set &writes) noexcept;
-  
 
   /// A variable that has changed since the snapshot, or that another commit has locked; else null.
   const cell *find_conflict(write_set &writes) noexcept;
@@ -123,8 +122,8 @@ private:
   bool is_incomplete_ = false;
   std::size_t usual_capacity_;
   std::size_t real_capacity_; ///< Kept from earlier attempts.
-  std::size_t checks_ = 0; ///< Made for extensions so far.
-  address_map deaths_;     ///< For each variable that died: size() * 2, plus 1 if it had changed.
+  std::size_t checks_ = 0;    ///< Made for extensions so far.
+  address_map deaths_; ///< For each variable that died: size() * 2, plus 1 if it had changed.
   transaction_snapshot &snapshot_;
 };
 

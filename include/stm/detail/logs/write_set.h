@@ -21,8 +21,8 @@ struct entry {
   word stamp = 0;
   commutation *pending = nullptr; ///< Updates that are yet to be applied, newest first.
   bool written = true;
-  bool held = false;     ///< The attempt has the variable's pessimistic lock.
-  
+  bool held = false; ///< The attempt has the variable's pessimistic lock.
+
   bool claimed = false;  ///< Named in stm::lock.
   bool locked = false;   ///< By the attempt's commit.
   bool taken = false;    ///< Its box has the committed container. It is held meanwhile.
@@ -115,7 +115,7 @@ public:
 
   // Both add a written word.
   STM_INLINE entry &add_inline(const cell &where, const value_kind &kind, word bits) noexcept {
-    STM_ASSERT(next_->written && !next_->held &&  !next_->claimed && !next_->locked &&
+    STM_ASSERT(next_->written && !next_->held && !next_->claimed && !next_->locked &&
                !next_->taken && !next_->in_place && next_->pending == nullptr &&
                next_->older == newest_);
     filter_.add(&where);
@@ -141,7 +141,8 @@ private:
   static constexpr std::size_t ready_count = 32;
 
   entry *find_in_index(const cell &where) const noexcept {
-    const word *indexed = index_filter_.may_contain(bits_of(&where)) ? index_.find(bits_of(&where)) : nullptr;
+    const word *indexed =
+        index_filter_.may_contain(bits_of(&where)) ? index_.find(bits_of(&where)) : nullptr;
     entry *mine = indexed != nullptr ? reinterpret_cast<entry *>(*indexed) : nullptr;
     return mine != nullptr && mine->where == &where ? mine : nullptr;
   }

@@ -59,11 +59,13 @@ public:
 
   STM_INLINE bool begin() noexcept {
     // Only the general path can put its grace period off.
-    if (running() != nullptr || ((Options & option::hands_back) != 0 && this_thread.offered_debt != nullptr))
+    if (running() != nullptr ||
+        ((Options & option::hands_back) != 0 && this_thread.offered_debt != nullptr))
       return false;
     tx_ = this_thread.self;
     // In the thread's turn, the general path owes no grace period.
-    if ((Options & option::takes_turns) != 0 && tx_ != nullptr && (site_.footprint & ~step::peek(tx_->turn.bits)) == 0)
+    if ((Options & option::takes_turns) != 0 && tx_ != nullptr &&
+        (site_.footprint & ~step::peek(tx_->turn.bits)) == 0)
       return tx_ = nullptr, false;
     if (STM_UNLIKELY(
             tx_ == nullptr || !tx_->history.has_room(Slots) ||

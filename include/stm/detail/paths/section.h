@@ -37,7 +37,8 @@ STM_INLINE inline bool try_section_quickly(transaction &tx, word footprint,
                    !tx.history.has_room(variables.count)))
     return false;
   tx.footprint.announce(footprint);
-  if (STM_UNLIKELY(!section.try_lock(variables, [&]() STM_INLINE { return tx.turn.is_kept_out(footprint); })))
+  if (STM_UNLIKELY(!section.try_lock(variables,
+                                     [&]() STM_INLINE { return tx.turn.is_kept_out(footprint); })))
     return false;
   if (variables.writes() == 0)
     return true;

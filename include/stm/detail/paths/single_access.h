@@ -26,7 +26,9 @@ STM_API pinned_value pin(const box_cell &where, const value_kind &kind);
 /// A load of a word that is not inline: one outside a transaction, or the slow half of one inside.
 STM_API word load_slowly(const cell &where, const char *name, word footprint);
 
-template <class T> T load(const var<T> &x, const char *name = nullptr, [[maybe_unused]] word footprint = any_footprint) {
+template <class T>
+T load(const var<T> &x, const char *name = nullptr,
+       [[maybe_unused]] word footprint = any_footprint) {
   transaction *tx = running();
   if constexpr (is_word<T>) {
     word bits = 0;
@@ -58,7 +60,8 @@ STM_API void change_word(const cell &where, const value_kind &kind, const char *
                          void (*change)(void *, word_buffer &), void *context);
 
 /// Applies `change(T &)`, which must be short and touch nothing else, and returns its result.
-template <class T, class F> T modify(var<T> &x, intent purpose, const char *name, word footprint, F change) {
+template <class T, class F>
+T modify(var<T> &x, intent purpose, const char *name, word footprint, F change) {
   if (transaction *tx = running())
     return change(tx->open_word(access::of(x), kind_of<T>(), purpose, name).template as<T>());
   const site where{single_access.file, single_access.line, footprint};
@@ -82,7 +85,8 @@ template <class T, class F> T modify(var<T> &x, intent purpose, const char *name
   return from_bits<T>(slow.result);
 }
 
-template <class T, class F> T modify(ref<T> x, intent purpose, const char *name, word footprint, F change) {
+template <class T, class F>
+T modify(ref<T> x, intent purpose, const char *name, word footprint, F change) {
   if (x.tracked() != nullptr)
     return detail::modify(*x.tracked(), purpose, name, footprint, change);
   return change(running() != nullptr ? running()->write(x) : x.plain());
@@ -119,7 +123,8 @@ template <class Target, links Links> class updater {
   }
 
 public:
-  updater(Target target, const char *name, word footprint = any_footprint) noexcept : target_(target), name_(name), footprint_(footprint) {}
+  updater(Target target, const char *name, word footprint = any_footprint) noexcept
+      : target_(target), name_(name), footprint_(footprint) {}
   updater(const updater &) = delete;
 
   std::conditional_t<std::is_scalar_v<T>, T, void> operator=(T value) && {
@@ -175,7 +180,10 @@ private:
 #pragma GCC diagnostic pop
 
 template <links Links = links::by_type, class T>
-updater<var<T> &, Links> update(var<T> &x, const char *name = nullptr, word footprint = any_footprint) noexcept { return {x, name, footprint}; }
+updater<var<T> &, Links> update(var<T> &x, const char *name = nullptr,
+                                word footprint = any_footprint) noexcept {
+  return {x, name, footprint};
+}
 template <links Links = links::by_type, class T>
 updater<ref<T>, Links> update(ref<T> x, const char *name = nullptr) noexcept {
   return {x, name};

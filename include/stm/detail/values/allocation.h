@@ -37,7 +37,8 @@ template <class T> constexpr bool is_plain_memory() noexcept {
   else if constexpr (is_optional<T>)
     return detail::is_plain_memory<typename T::value_type>();
   else if constexpr (is_pair<std::remove_cv_t<T>>)
-    return detail::is_plain_memory<std::remove_cv_t<typename T::first_type>>() && detail::is_plain_memory<typename T::second_type>();
+    return detail::is_plain_memory<std::remove_cv_t<typename T::first_type>>() &&
+           detail::is_plain_memory<typename T::second_type>();
   else
     return true;
 }
@@ -138,7 +139,8 @@ constexpr void destroy(T *pointer, Deleter deleter = {}) {
   else if (!is_undone(detail::address_of_object(pointer)))
     delete_in_transaction(detail::allocation_of(pointer, deleter),
                           std::is_same_v<Deleter, delete_array> ? detail::address_of_object(pointer)
-                                                                : detail::identity_of(pointer), how);
+                                                                : detail::identity_of(pointer),
+                          how);
 }
 
 template <ending How = ending::noticed, class T> constexpr void destroy_array(T *pointer) {

@@ -69,14 +69,13 @@ bool must_wait_at_gate(const descriptor &tx, word footprint) noexcept {
 }
 
 void wait_at_gate(descriptor &tx, word footprint, unsigned options) noexcept {
-  if (tx.suspended != nullptr) {
-    // It may be allowed through a gate that is closed otherwise.
-    if (tx.turn.meets_other_turn(footprint))
-      return await_turns(footprint);
-  } else {
+  if (tx.suspended == nullptr) {
     tx.turns.queue_if_fighting(footprint, (options & option::takes_turns) != 0);
+    return await_gate(tx, footprint);
   }
-  await_gate(tx, footprint);
+  // A stand-in must not wait for the gate to open, as the next closer may be one that it can pass.
+  for (backoff pause; end_turns(footprint, &tx), must_wait_at_gate(tx, footprint);)
+    pause();
 }
 
 bool exclude_all_others(descriptor &tx) noexcept {

@@ -90,8 +90,8 @@ bool try_finish_in_turn(descriptor &tx) noexcept {
   if (!frees_now && !tx.garbage.has_room(deletions.size()))
     return false;
   if (frees_now) {
-    // These start no transaction, so the log stays as it is.
-    tx.turn.end_use();
+    // These start no transaction, so the log stays as it is. They come before others can see the
+    // commit, or quiesce() could miss them.
     this_thread.running = nullptr;
     for (const allocation_log::deletion &each : deletions)
       each.victim.deleter(each.victim.object);
@@ -222,7 +222,7 @@ bool commit_attempt(descriptor &tx, frame &block) {
   }
   if (STM_UNLIKELY(settings.stats))
     count_commit(*block.place, path);
-  if (STM_UNLIKELY(tx.is(mode::pessimistic)) && (block.options & option::brief) == 0 &&
+  if (STM_UNLIKELY(tx.is(mode::pessimistic)) &&
       (done.version == 0 || tx.reads.cells().size() < contention_manager::long_attempt / 2))
     tx.caution.forget(*block.place);
   const site *const candidate = done.version != 0 ? candidate_for_turn(tx) : nullptr;

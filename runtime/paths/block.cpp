@@ -37,7 +37,7 @@ bool prepare(descriptor &tx, const frame &block) noexcept {
   if (insists || (block.options & option::moves) != 0)
     return true;
   const bool is_cautious =
-      option::may_be_cautious(block.options) && tx.caution.count_run(*block.place);
+      option::may_be_cautious(block.options) && tx.caution.count_run(*block.place, block.options);
   if (is_cautious && (block.options & option::brief) == 0)
     tx.locks.take_token_if_free();
   return is_cautious;

@@ -30,7 +30,7 @@ protected:
     return attempts;
   }
 
-  std::vector<stm::var<long>> many{count};
+  stm::var<long> many[count];
   stm::var<long> result;
   std::atomic<bool> finished = false;
   std::optional<background> other;
@@ -44,7 +44,7 @@ TEST_F(LongWriter, BeginsWithItsVariablesHeldOnceItHasLost) {
     EXPECT_EQ(attempts_of(where, sum), 1);
     // A short run shows that the block is not long every time.
     stm::atomically([&] { ++result; }, where);
-    EXPECT_FALSE(detail::own_descriptor().caution.applies_to(where));
+    EXPECT_FALSE(detail::own_descriptor().caution.may_apply_to(where));
   });
 }
 

@@ -126,8 +126,10 @@ TEST_F(Turn, EndsForADestructorThatLeavesItsSectionsFootprint) {
         [&](detail::transaction &, unsigned) {
           ++count;
           EXPECT_EQ(detail::gate.in_turns, 0U);
-          meanwhile(
-              [] { detail::own_descriptor().turns.insist(counting); EXPECT_FALSE(has_turn()); });
+          meanwhile([] {
+            detail::own_descriptor().turns.insist(counting);
+            EXPECT_FALSE(has_turn());
+          });
         },
         {variables, 1});
   });

@@ -63,7 +63,9 @@ template <unsigned Options> void view_list(client &self, world &w) {
 
 /// As after a race has cost it a copy.
 void view_list_cautiously(client &self, world &w) {
-  detail::own_transaction().caution.note_copy(here, 0);
+  static constexpr detail::site cautious{__FILE__, __LINE__};
+  detail::own_transaction().caution.note_copy(cautious, 0);
+  self.at(cautious);
   view_list<option::brief | unlogged>(self, w);
 }
 

@@ -52,7 +52,7 @@ public:
     if (nested_ || (options & (option::irrevocable | option::moves)) != 0 ||
         STM_UNLIKELY(tx_->slow_paths.any()) ||
         (where.footprint == any_footprint && STM_UNLIKELY(gate.has_learned_of(where.line))) ||
-        (option::may_be_cautious(options) && tx_->caution.applies_to(where))) {
+        (option::may_be_cautious(options) && tx_->caution.may_apply_to(where))) {
       begin_block(*tx_, where, alternatives, general);
       return;
     }

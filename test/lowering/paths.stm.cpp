@@ -123,7 +123,7 @@ int first(std::vector<int> plain) {
 
 // CHECK-LABEL: int main()
 int main() {
-  // CHECK: __stm::update(a, "a") += 2;
+  // CHECK: __stm::update(a, "a", 0x{{[0-9a-f]+}}u) += 2;
   a += 2;
   // CHECK: short_statement<2>
   a -= 1, b += 1;

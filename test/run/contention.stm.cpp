@@ -66,13 +66,13 @@ void fight() {
         for (long value = first; value < first + each; ++value) {
           registry.add(value);
           if (value % 500 == 0)
-            EXPECT(registry.is_consistent() && registry.sum() >= 0);
+            expect(registry.is_consistent() && registry.sum() >= 0);
           if (value % 100 != 0)
             removed += registry.remove();
         }
       });
   }
-  EXPECT(removed + registry.sum() == threads * each * (threads * each - 1) / 2);
+  expect(removed + registry.sum() == threads * each * (threads * each - 1) / 2);
   for (long left = threads * each / 100; left > 0; --left)
     registry.remove();
 }
@@ -101,7 +101,7 @@ void delete_under_a_stalled_reader() {
       for (; node != nullptr; node = node->next)
         sum += node->value;
     }
-    EXPECT(sum == 6);
+    expect(sum == 6);
   });
   has_read.acquire();
   delete pop();
@@ -112,7 +112,7 @@ void delete_under_a_stalled_reader() {
   atomic { third = pile, pile = nullptr; }
   delete third;
   may_go_on.release();
-  EXPECT(value == 2);
+  expect(value == 2);
 }
 
 struct Pooled {
@@ -143,7 +143,7 @@ void delete_with_an_allocator() {
   has_read.acquire();
   ++changed;
   delete new Pooled{std::pmr::vector<int>(3, &resource)};
-  EXPECT(resource.alive == 0);
+  expect(resource.alive == 0);
   may_go_on.release();
 }
 

@@ -37,6 +37,8 @@ bool isPlain(QualType Type) {
     return !Type.getNonReferenceType()->isRecordType() &&
            !Type.getNonReferenceType()->isFunctionPointerType() &&
            !Type.getNonReferenceType()->isFunctionType();
+  if (standardName(Type) == "allocator")
+    return true;
   if (!isRuntime(Record))
     return (isStandard(Record) || !isLibrary(Record)) && isCopyable(Type) && endsSilently(Type) &&
            !hasAtomicParts(Type) && !Record->isPolymorphic() &&

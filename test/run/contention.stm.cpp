@@ -90,8 +90,9 @@ Node *pop() {
 
 /// The reader goes on only after the deletions, so a wait for it would be a hang.
 void delete_under_a_stalled_reader() {
-  for (long value = 1; value <= 3; ++value)
-    pile = new Node{value, pile};
+  for (long value = 1; value <= 3; ++value) {
+    atomic { pile = new Node{value, pile}; }
+  }
   std::jthread reader([] {
     long sum = 0;
     atomic<readonly> {
@@ -133,7 +134,7 @@ void delete_with_an_allocator() {
     }
     std::atomic<int> alive = 0;
   } resource;
-  atomic int unread, changed;
+  static atomic int unread, changed;
   std::jthread reader([&] {
     atomic<readonly> {
       if (unread == 0)
@@ -141,7 +142,7 @@ void delete_with_an_allocator() {
     }
   });
   has_read.acquire();
-  ++changed;
+  expect(++changed == 1);
   delete new Pooled{std::pmr::vector<int>(3, &resource)};
   expect(resource.alive == 0);
   may_go_on.release();

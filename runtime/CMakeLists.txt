@@ -33,11 +33,14 @@ set(sources
   descriptor/all_garbage.cpp
   descriptor/pool.cpp
   descriptor/prompt_garbage.cpp
+  descriptor/tasks.cpp
   edits/editable_box.cpp
   history/history.cpp
+  library/async.cpp
   library/c_heap.cpp
   library/errors.cpp
   library/events.cpp
+  library/waiters.cpp
   logs/allocation_log.cpp
   logs/read_set.cpp
   logs/write_set.cpp
@@ -58,6 +61,11 @@ set(sources
   reclaim/privatization.cpp
   snapshot/snapshot.cpp
   statistics/statistics.cpp
+  wait/alarms.cpp
+  wait/due_tasks.cpp
+  wait/lines.cpp
+  wait/right_of_way.cpp
+  wait/waiter.cpp
   wait/watchers.cpp)
 list(TRANSFORM sources PREPEND "${CMAKE_CURRENT_SOURCE_DIR}/")
 

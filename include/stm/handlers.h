@@ -69,6 +69,12 @@ template <class F> void on_commit(F &&f) {
   }
 }
 
+/// Runs `f()` once, when no conflict can fail the commit, and before any on_commit handler. It may
+/// use the same variables as those. If it throws, the transaction is discarded.
+template <class F> void before_commit(F &&f) {
+  detail::add_callable(detail::moment::before_commit, std::forward<F>(f));
+}
+
 /// Runs `f()`, outside the transaction, when the current attempt or alternative is discarded; the
 /// last one registered runs first.
 template <class F> void on_abort(F &&f) {

@@ -31,7 +31,7 @@ public:
     detail::waiting([&](detail::transaction & /*tx*/) { return try_wait(); });
   }
   template <class Duration> bool try_wait_for(const Duration &limit) const {
-    return detail::waiting([&](detail::transaction & /*tx*/) { return try_wait(); },
+    return detail::waiting_until([&](detail::transaction & /*tx*/) { return try_wait(); },
                            [&] { stm::retry_for(limit); });
   }
 

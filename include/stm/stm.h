@@ -11,6 +11,7 @@
 #include <stm/handlers.h>
 #include <stm/stats.h>
 #include <stm/var.h>
+#include <stm/waiters.h>
 
 #include <stm/detail/paths/block.h>
 #include <stm/detail/paths/lock_first.h>

@@ -77,8 +77,12 @@ void apply_pending(descriptor &tx, entry &mine);
 void apply_all_pending(descriptor &tx);
 
 // retry.cpp
-/// Ends the attempt, whose effects have been undone, and returns when it is worth another.
-void await_change(descriptor &tx, frame &block);
+/// Ends the attempt, whose effects have been undone, and returns when it is worth another. A block
+/// with a task gets false instead of a sleep.
+bool await_change(descriptor &tx, frame &block);
+/// For an outermost block that is over. It comes before anything that may take long.
+void stop_waiting(frame &block) noexcept;
+bool holds_or_has_died(condition &predicate, const sleeper &watches);
 
 // lifetime.cpp
 /// For raw memory of the attempt's own, which is about to be freed.

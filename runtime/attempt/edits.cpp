@@ -18,7 +18,7 @@ bool is_brief(const descriptor &tx) noexcept {
 /// Handlers may block, and would run while the value is still taken.
 bool may_take(const descriptor &tx) noexcept {
   return is_brief(tx) && !tx.is(mode::doomed) && !tx.is(mode::committing) && !tx.reads.is_stale() &&
-         !tx.handlers.has(moment::on_abort) && !tx.handlers.has(moment::on_commit);
+         !tx.handlers.has(moment::on_abort) && !tx.handlers.has_any_for_commit();
 }
 
 void note_copy(descriptor &tx, std::size_t elements, bool is_due_to_race) noexcept {

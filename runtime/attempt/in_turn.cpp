@@ -44,6 +44,10 @@ void prepare_write_in_turn(descriptor &tx, const cell &where) {
   }
   where.lock.set_version<step::direct>(global_clock.join_tick(), must_stay_watched(&where));
   wake_watchers(&where, event::change);
+  // What the wake-up has asked of the thread, a block in a turn does not look for.
+  enter(tx, mode::words);
+  if (tx.slow_paths.any() && settings.turns != turn_setting::always)
+    std::fill(std::begin(tx.turn.short_blocks), std::end(tx.turn.short_blocks), nullptr);
 }
 
 } // namespace stm::detail

@@ -1,5 +1,6 @@
 // Variables that die.
 #include "attempt/attempt.h"
+#include "descriptor/tasks.h"
 #include "peers/exit.h"
 #include "reclaim/boxes.h"
 #include "reclaim/grace_period.h"
@@ -70,8 +71,10 @@ void forget(const cell &where) noexcept {
   for (wait_for_transaction pause; !lock.is_free() && pause();)
     lock = sync::acquire(where.lock);
   // A sleeper's predicate may be reading the variable, and must not start to.
-  if (lock.is_watched() && wake_watchers(&where, event::death))
+  if (lock.is_watched() && wake_watchers(&where, event::death)) {
     await_grace_period(global_clock.join_tick());
+    run_due_tasks();
+  }
 }
 
 void destroy_values(const box_cell &where, const value_kind &kind) noexcept {

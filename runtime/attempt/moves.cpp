@@ -114,6 +114,8 @@ void transaction::approach_point_of_no_return() {
       throw_usage_error("a rollback block cannot change a value that cannot be copied");
     unwind_if_discarded(tx, *open);
   }
+  if (tx.handlers.has(moment::before_commit))
+    throw_usage_error("may discard its transaction, which so cannot change a value that cannot be copied", "stm::before_commit()");
   make_sure_to_win(tx, option::moves);
 }
 

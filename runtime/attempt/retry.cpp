@@ -1,26 +1,13 @@
 // The ways to ask for a retry, and the wait between attempts.
 #include "attempt/attempt.h"
-#include "peers/single_user.h"
+#include "descriptor/tasks.h"
 #include "peers/turn.h"
+#include "wait/waiter.h"
 
 #include <stm/errors.h>
 
 namespace stm::detail {
 namespace {
-
-bool holds_or_has_died(condition &predicate, const sleeper &watches) {
-  static constexpr site where{"(predicate)", 0};
-  constexpr unsigned options = option::readonly | option::no_waits;
-  return run_block<bool, options>(where, 1, [&](transaction &tx, unsigned) {
-    // A dying variable sets `died` and then waits for the transactions that are running.
-    enter(tx).reads.mark_incomplete();
-    if (std::any_of(watches.begin(), watches.end(),
-                    [](const watch &entry) { return step::load(entry.died); }))
-      return true;
-    predicate.run();
-    return predicate.holds;
-  });
-}
 
 /// Whether the predicate has captured no address but those of the variables that it waits for.
 bool refers_only_to(const condition &predicate, const cell *const *cells, std::size_t count) {
@@ -51,9 +38,40 @@ bool spin_for_change(const log<const cell *> &reads, word snapshot) noexcept {
   }
 }
 
+/// A thread whose spins have lately been in vain tries only now and then.
+bool changes_soon(descriptor &tx, const frame &block) noexcept {
+  constexpr unsigned failures_to_give_up = 4;
+  constexpr unsigned waits_between_tries = 16;
+  static __thread unsigned failures __attribute__((tls_model("initial-exec")));
+  if (block.task != nullptr || (block.sleeper != nullptr && block.sleeper->was_promoted()) ||
+      (!step::is_explored && failures >= failures_to_give_up && ++failures % waits_between_tries != 0))
+    return false;
+  const bool has_changed = spin_for_change(tx.reads.cells(), tx.snapshot.time());
+  failures = has_changed ? 0 : failures + 1;
+  return has_changed;
+}
+
+bool has_changes(const descriptor &tx) noexcept {
+  return tx.writes.any_of(&entry::written) || tx.handlers.has(moment::on_demand);
+}
+
 } // namespace
 
-void await_change(descriptor &tx, frame &block) {
+bool holds_or_has_died(condition &predicate, const sleeper &watches) {
+  static constexpr site where{"(predicate)", 0};
+  constexpr unsigned options = option::readonly | option::no_waits;
+  return run_block<bool, options>(where, 1, [&](transaction &tx, unsigned) {
+    // A dying variable sets `died` and then waits for the transactions that are running.
+    enter(tx).reads.mark_incomplete();
+    if (std::any_of(watches.begin(), watches.end(),
+                    [](const watch &entry) { return step::load(entry.died); }))
+      return true;
+    predicate.run();
+    return predicate.holds;
+  });
+}
+
+bool await_change(descriptor &tx, frame &block) {
   end_turn(tx);
   release_locks(tx);
   tx.views.clear_slots();
@@ -65,27 +83,89 @@ void await_change(descriptor &tx, frame &block) {
     count_wait(*block.place);
   if (block.waiting_since == 0)
     block.waiting_since = wait::now();
-  const bool on_reads = tx.waits.includes_reads();
-  if (tx.is(mode::doomed) ||
-      (on_reads && (tx.reads.is_stale() || spin_for_change(tx.reads.cells(), tx.snapshot.time()))))
-    return tx.end_attempt();
+  if (tx.is(mode::doomed) || (tx.waits.includes_reads() && (tx.reads.is_stale() || changes_soon(tx, block))))
+    return tx.end_attempt(), true;
 
-  sleeper watches((on_reads ? tx.reads.cells().size() : 0) + tx.waits.items().size());
-  tx.waits.watch_all(watches, tx.reads, tx.snapshot.time());
-  wait_set clauses;
-  clauses.take_clauses(tx.waits);
-  // Destructors may write what it waits for, and a single user's commit would wake nobody.
-  const visitor as_sleeper;
+  waiter *sleeper = block.task != nullptr ? block.task->sleeper : block.sleeper;
+  if (sleeper == nullptr)
+    sleeper = &waiter::make(*block.place, block.waiting_since, block.task);
+  if (block.task == nullptr)
+    block.sleeper = sleeper;
+  sleeper->enlist(tx.waits, tx.reads, tx.snapshot.time(), tx.contention.names());
   tx.end_attempt();
-
-  const instant deadline = clauses.deadline();
-  if (watches.begin() == watches.end() && deadline == forever)
+  if (!sleeper->try_arm())
     throw blocked_forever();
-  tx.garbage.collect_if_any();
-  while (!clauses.should_wake(watches, holds_or_has_died) && watches.sleep(deadline)) {
-    if (deadline != forever && wait::now() >= deadline)
-      break;
+  if (block.task != nullptr) {
+    block.task->waiting_since = block.waiting_since;
+    block.task->must_wait = true;
+    return false;
   }
+
+  tx.garbage.collect_if_any();
+  for (run_due_tasks(/*must=*/true); !sleeper->should_wake(holds_or_has_died);)
+    sleeper->sleep();
+  sleeper->withdraw();
+  return true;
+}
+
+void stop_waiting(frame &block) noexcept {
+  if (waiter *sleeper = block.task != nullptr && !block.task->must_wait ? block.task->sleeper : std::exchange(block.sleeper, nullptr)) {
+    sleeper->destroy();
+    run_due_tasks();
+  }
+}
+
+void note_guard(transaction &own, const guard_key &key, std::size_t first_read, overtaking how) noexcept {
+  descriptor &tx = enter(own);
+  // What it has written is no part of the state that others see.
+  if (!tx.section.is_open() && !has_changes(tx))
+    tx.waits.add_guard({key, first_read, tx.reads.cells().size(), how, /*is_claim=*/false});
+}
+
+void note_guarded_retry(transaction &own, const guard_key &key) noexcept {
+  descriptor &tx = enter(own);
+  if (tx.section.is_open() && tx.depth() == 1)
+    tx.waits.add_guard({key, 0, wait_set::every_read, overtaking::unbounded, /*is_claim=*/false});
+  else
+    note_guard(tx, key, tx.blocks.innermost().marks.reads, overtaking::unbounded);
+  tx.note_retry();
+}
+
+/// Only a block that would go to sleep may be made to wait. Any other could tell.
+bool gives_way(transaction &own, const void *subject) noexcept {
+  descriptor &tx = enter(own);
+  if (!tx.is_revocable() || tx.is_nowait() || tx.section.is_open() || tx.suspended != nullptr || tx.turn.has_written || has_changes(tx))
+    return false;
+  for (const frame *open = &tx.blocks.innermost(); open != nullptr; open = open->parent)
+    if (open->alternative + 1 < open->alternatives)
+      return false;
+  const frame &block = tx.blocks.outermost();
+  {
+    const guard hold(waiters_lock);
+    if (!waiter::is_claimed_against(block.task != nullptr ? block.task->sleeper : block.sleeper, subject))
+      return false;
+  }
+  return tx.waits.add_guard({{subject}, 0, 0, overtaking::unbounded, /*is_claim=*/true});
+}
+
+void add_stop_watch(stop_watch *watch) noexcept {
+  constexpr instant between_looks = 10'000'000;
+  wait_set &waits = enter(*running()).waits;
+  if (watch != nullptr)
+    waits.add_stop_watch(*watch);
+  else
+    waits.add_deadline(wait::now() + between_looks);
+}
+
+void note_stopped() noexcept { enter(*running()).waits.has_seen_stop = true; }
+
+void call_waiter(waiter &sleeper) noexcept {
+  std::unique_lock hold(waiters_lock);
+  std::uint32_t *const futex = sleeper.call();
+  hold.unlock();
+  if (futex != nullptr)
+    wait::unpark(futex, 1);
+  run_due_tasks();
 }
 
 void transaction::note_retry() noexcept {

@@ -164,7 +164,7 @@ outcome try_commit(descriptor &tx, frame &block, commit_record &done, commit_pat
   if (STM_UNLIKELY(block.fate != outcome::none))
     return block.fate;
   tx.reads.drop_dead();
-  const bool has_handlers = tx.handlers.has(moment::on_commit);
+  const bool has_handlers = tx.handlers.has_any_for_commit();
   const bool writes = has_written(tx);
   const bool must_be_current = writes || tx.locks.count() != 0;
   if (STM_UNLIKELY(tx.reads.is_bounded()) && !tx.turn.in_use &&
@@ -225,6 +225,7 @@ bool commit_attempt(descriptor &tx, frame &block) {
   if (STM_UNLIKELY(tx.is(mode::pessimistic)) &&
       (done.version == 0 || tx.reads.cells().size() < contention_manager::long_attempt / 2))
     tx.caution.forget(*block.place);
+  stop_waiting(block);
   const site *const candidate = done.version != 0 ? candidate_for_turn(tx) : nullptr;
   finish(tx, done, block.error);
   if (candidate != nullptr)

@@ -40,7 +40,7 @@ struct commit_record {
   grace owed = grace::none;
 };
 
-/// The history and the garbage list must have room. Nothing throws after serialize().
+/// The history and the garbage list must have room. Nothing throws after prepare().
 template <entries Entries, class Protocol>
 STM_INLINE inline commit_record commit(descriptor &tx, Protocol &protocol) {
   using memory = typename Protocol::memory;

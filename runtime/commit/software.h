@@ -64,7 +64,7 @@ public:
     return 0;
   }
 
-  STM_INLINE grace prepare(word version) noexcept {
+  STM_INLINE grace prepare(word version) {
     if (Entries == entries::any && STM_UNLIKELY(has_handlers_))
       run_commit_handlers(tx_);
     const grace owed =
@@ -80,7 +80,8 @@ public:
 
   static void wake(const cell *where) noexcept { wake_watchers(where, event::change); }
 
-  static void run_commit_handlers(descriptor &tx) noexcept {
+  /// If a before_commit handler throws, so does this, with the attempt doomed and nothing stored.
+  static void run_commit_handlers(descriptor &tx) {
     // Cancelling the thread half-way through a commit would leave variables locked for good.
     int cancellation = 0;
     pthread_setcancelstate(PTHREAD_CANCEL_DISABLE, &cancellation);
@@ -94,6 +95,14 @@ public:
       tx.locks.release_unlocked();
     tx.reads.drop_locked(tx.writes);
     tx.snapshot.readmit_helpers();
+    try {
+      tx.handlers.run_or_throw(moment::before_commit);
+    } catch (...) {
+      tx.locks.release_all();
+      tx.switch_to(mode::doomed);
+      pthread_setcancelstate(cancellation, nullptr);
+      throw;
+    }
     tx.handlers.run(moment::on_commit, tx.blocks.outermost().error);
     // A helper may have moved the snapshot up to the present, where quiesce() would overlook it.
     tx.snapshot.exclude_helpers();

@@ -21,6 +21,8 @@ public:
     if (STM_UNLIKELY(settings.stats) && name != nullptr)
       names_.put(bits_of(&where), bits_of(name));
   }
+  const address_map &names() const noexcept { return names_; }
+
   /// Says which variable the attempt may lose over.
   void blame(const cell &where) noexcept { contested_ = &where; }
   bool has_blamed() const noexcept { return contested_ != nullptr; }

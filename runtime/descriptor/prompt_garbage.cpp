@@ -8,6 +8,7 @@
 // down. So the first request is followed by a barrier on all threads, and leaves its thread
 // `expected` to use a fence from then on, until it has not been asked for a while.
 #include "descriptor/pool.h"
+#include "descriptor/tasks.h"
 #include "reclaim/grace_period.h"
 #include "snapshot/scan.h"
 
@@ -56,7 +57,7 @@ word collect_noticed(garbage_list &own) noexcept {
 
 bool take_request(participant &own) noexcept {
   return (step::load(own.collection.state) & request::made) != 0 &&
-         step::fetch_and(own.collection.state, request::expected) != 0;
+         step::fetch_and(own.collection.state, request::expected | request::tasks_due) != 0;
 }
 
 } // namespace
@@ -86,10 +87,14 @@ void collect_promptly(descriptor &own) noexcept {
 void collect_on_request(participant &own) noexcept {
   constexpr unsigned patience = step::is_explored ? 1 : 1024;
   auto &whole = static_cast<descriptor &>(own);
+  if ((step::peek(own.collection.state) & request::tasks_due) != 0) {
+    step::fetch_and(own.collection.state, request::expected | request::made);
+    run_due_tasks();
+  }
   if (whole.garbage.is_collecting())
     return;
   // The fence.
-  if ((step::fetch_and(own.collection.state, request::expected) & request::made) != 0) {
+  if ((step::fetch_and(own.collection.state, request::expected | request::tasks_due) & request::made) != 0) {
     unasked = 0;
     collect_promptly(whole);
   } else if (unsigned char idle = request::expected; ++unasked >= patience) {

@@ -26,7 +26,9 @@ public:
       work = work->next;
     return work != nullptr;
   }
-  /// Their destructors may add more, and those go too.
+  bool has_any_for_commit() const noexcept { return has(moment::on_commit) || has(moment::before_commit); }
+
+/// Their destructors may add more, and those go too.
   void drop_back_to(const handler *mark) noexcept {
     while (newest_ != mark)
       delete std::exchange(newest_, newest_->next);
@@ -41,7 +43,17 @@ public:
           run_keeping_error(work, error);
     std::swap(newest_, done.newest_);
   }
-  /// The result destroys them oldest first.
+  /// Runs them oldest first, until one throws. None may be added meanwhile.
+  void run_or_throw(moment when) {
+    log<handler *> due;
+    for (handler *work = newest_; work != nullptr; work = work->next)
+      if (work->when == when)
+        due.push(work);
+    while (!due.empty())
+      due.pop()->run();
+  }
+
+/// The result destroys them oldest first.
   handler_list take_reversed() noexcept {
     handler_list reversed;
     while (newest_ != nullptr)

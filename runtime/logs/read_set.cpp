@@ -46,6 +46,7 @@ void read_set::add(const cell &where) {
     if (capacity >= large) {
       drop_dead();
       drop_repeats(cells_);
+      is_compacted_ = true;
     }
     const std::size_t wanted = std::max(capacity, 2 * cells_.size());
     if (wanted > real_capacity_) {
@@ -66,6 +67,7 @@ void read_set::mark_incomplete() noexcept {
 template <class F> void read_set::drop_if(F is_unwanted) noexcept {
   const without_helpers undisturbed(snapshot_);
   is_incomplete_ |= has_overflowed();
+  is_compacted_ = true;
   const cell **kept = cells_.begin();
   for (std::size_t i = 0; i < cells_.size(); ++i) {
     if (const word *death = deaths_.find(bits_of(cells_[i])); precedes(i, death))

@@ -4,6 +4,7 @@
 
 #include <algorithm>
 #include <cerrno>
+#include <csignal>
 #include <cstdio>
 #include <cstdlib>
 #include <ctime>
@@ -169,6 +170,23 @@ bool is_on_own_stack(const void *address) noexcept {
   return __asan_addr_is_in_fake_stack != nullptr &&
          __asan_addr_is_in_fake_stack(__asan_get_current_fake_stack(), const_cast<void *>(address),
                                       nullptr, nullptr) != nullptr;
+}
+
+long kernel_thread_id() noexcept { return gettid(); }
+
+void start_service_thread(void (*body)() noexcept) noexcept {
+  sigset_t all;
+  sigset_t before;
+  sigfillset(&all);
+  pthread_sigmask(SIG_SETMASK, &all, &before);
+  pthread_t thread{};
+  const int error = pthread_create(
+      &thread, nullptr, [](void *function) -> void * { return reinterpret_cast<void (*)()>(function)(), nullptr; },
+      reinterpret_cast<void *>(body));
+  pthread_sigmask(SIG_SETMASK, &before, nullptr);
+  if (error != 0)
+    fatal("cannot start the thread that keeps the time limits of waiting coroutines");
+  pthread_detach(thread);
 }
 
 void fatal(const char *message) noexcept {

@@ -107,6 +107,11 @@ inline switches settings;
 /// For tests: if set, an allocation fails when this returns true.
 extern bool (*allocation_fails)();
 
+/// As a debugger shows it.
+long kernel_thread_id() noexcept;
+/// The thread is detached, and takes no signals. The process ends if it cannot be started.
+void start_service_thread(void (*body)() noexcept) noexcept;
+
 bool is_on_own_stack(const void *address) noexcept;
 bool is_stack_nearly_full() noexcept;
 

@@ -3,6 +3,7 @@
 #include "commit/commit.h"
 #include "paths/section.h"
 #include "peers/gate.h"
+#include "wait/right_of_way.h"
 
 #include <stm/errors.h>
 
@@ -57,7 +58,7 @@ bool try_begin_in_turn(descriptor &tx, frame &block) noexcept {
 
 void begin_outermost(descriptor &tx, frame &block) noexcept {
   if (tx.slow_paths.take_yield())
-    wait::yield();
+    give_way();
   const word footprint = footprint_of(*block.place, block.options);
   block.irrevocable = (block.options & option::irrevocable) != 0;
   // Only a block that may wait has kept its list.
@@ -99,7 +100,7 @@ void open_inner(descriptor &tx, frame &block) {
 STM_INLINE inline void begin_inner_alternative(descriptor &tx) {
   tx.blocks.begin_inner_alternative(
       {tx.writes.newest(), tx.handlers.newest(), tx.undo.newest_saved(), tx.undo.backup_count(),
-       tx.allocations.fresh().size(), tx.allocations.deletions().size()});
+       tx.allocations.fresh().size(), tx.allocations.deletions().size(), tx.reads.cells().size()});
   tx.undo.back_up_lent();
 }
 
@@ -130,8 +131,7 @@ bool end_discarded_attempt(descriptor &tx, frame &block, outcome reason, bool wr
   const bool waits = reason == outcome::retry && !block.irrevocable;
   if (waits && !tx.reads.is_bounded()) {
     block.losses = 0;
-    await_change(tx, block);
-    return true;
+    return await_change(tx, block);
   }
   if (waits)
     block.options &= ~(read_only_hints | option::takes_turns);
@@ -168,16 +168,20 @@ bool discard(descriptor &tx, frame &block) {
     reason = outcome::failure;
   } else if (has_next_alternative) {
     ++block.alternative;
+    block.marks.reads = tx.reads.cells().size();
     return true;
   }
 
   block.alternative = 0;
+  block.marks.reads = 0;
   if (!is_outermost) {
     close_inner(tx, block);
     if (reason == outcome::restart || (reason == outcome::retry && !block.irrevocable))
       unwind(tx, reason);
   } else if (end_discarded_attempt(tx, block, reason, wrote)) {
     return true;
+  } else if (block.task != nullptr && block.task->must_wait) {
+    return false;
   }
   if (reason == outcome::retry)
     refuse_retry();
@@ -211,7 +215,10 @@ public:
       release_locks(tx_);
       undo_alternative(tx_);
       tx_.end_attempt();
-    } else if (block_ != &outermost_) {
+    }
+    if (block_ == &outermost_) {
+      stop_waiting(outermost_);
+    } else {
       if (block_->open) {
         undo_alternative(tx_);
         close_inner(tx_, *block_);

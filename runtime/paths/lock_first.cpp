@@ -14,6 +14,7 @@
 // and needs no argument of its own. An abort takes the thread back into begin(), with no trace of
 // the run. A block that gives up needs no abort, as only the commit stores to variables.
 #include "commit/hardware.h"
+#include "wait/right_of_way.h"
 
 #include <stm/detail/paths/lock_first.h>
 
@@ -36,7 +37,7 @@ transaction *prepare(const site *block, unsigned count) noexcept {
   try {
     transaction &tx = own_transaction();
     if (tx.slow_paths.take_yield())
-      wait::yield();
+      give_way();
     if (settings.chaos)
       return nullptr;
     tx.history.reserve(count);
@@ -165,7 +166,13 @@ word commit_lock_first(slot_mask taken, slot_mask written, word time, old_pointe
   }
   if (STM_UNLIKELY(counted != nullptr))
     count_commit(*counted, path);
-  return version;
+  if (STM_LIKELY((step::peek(tx.collection.state) & collection_request::tasks_due) == 0))
+    return version;
+  // Scheduling runs the user's code.
+  tx.footprint.withdraw();
+  this_thread.seen = version;
+  tx.collect_if_asked();
+  return this_thread.seen;
 }
 
 void release_lock_first(slot_mask taken, announced what) noexcept {

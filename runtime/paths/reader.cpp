@@ -4,6 +4,7 @@
 #include "peers/gate.h"
 #include "statistics/statistics.h"
 #include "wait/watchers.h"
+#include "wait/right_of_way.h"
 
 #include <stm/detail/paths/reader.h>
 
@@ -52,7 +53,7 @@ void finish_reader(transaction &own, const site &block) noexcept {
   if (settings.stats)
     count_commit(block, commit_path::read_only);
   if (own.slow_paths.take_yield())
-    wait::yield();
+    give_way();
 }
 
 } // namespace stm::detail

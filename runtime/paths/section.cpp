@@ -8,6 +8,7 @@
 #include "peers/gate.h"
 #include "reclaim/grace_period.h"
 #include "snapshot/helping.h"
+#include "wait/right_of_way.h"
 
 #include <stm/detail/paths/block.h>
 
@@ -212,7 +213,7 @@ bool open_after(obstacle found, descriptor &tx, const site &block,
 
 bool prepare_slowly(descriptor &tx, unsigned options) noexcept {
   if (tx.slow_paths.take_yield())
-    wait::yield();
+    give_way();
   try {
     tx.history.reserve(critical_section::most_variables);
   } catch (const std::bad_alloc &) {
@@ -276,6 +277,7 @@ void commit_section_slowly(transaction &own) noexcept {
     count_commit(*tx.blocks.outermost().place, commit_path::lock_first);
   if (tx.section.removed != nullptr)
     dispose_of(std::exchange(tx.section.removed, nullptr), tx, tx.section.version);
+  tx.collect_if_asked();
 }
 
 void closed_section::close(closing how) noexcept {

@@ -12,6 +12,8 @@ public:
   /// False if it had begun already.
   bool begin() noexcept { return !step::exchange(has_begun_, true); }
 
+  bool has_begun() const noexcept { return step::load(has_begun_); }
+
   void set_handler(void (*handler)()) noexcept {
     __atomic_store_n(&handler_, handler, __ATOMIC_RELAXED);
   }

@@ -3,6 +3,7 @@
 #include "descriptor/pool.h"
 #include "peers/gate.h"
 #include "peers/turn.h"
+#include "wait/waiter.h"
 
 #include <cstring>
 
@@ -30,6 +31,7 @@ void before_fork() {
   forbid_turns();
   archive_lock.lock();
   statistics_lock.lock();
+  waiters_lock.lock();
   for (descriptor &thread : on_roster<descriptor>())
     thread.garbage.lock();
 }
@@ -37,6 +39,7 @@ void before_fork() {
 void after_fork_in_parent() {
   for (descriptor &thread : on_roster<descriptor>())
     thread.garbage.unlock();
+  waiters_lock.unlock();
   statistics_lock.unlock();
   archive_lock.unlock();
   allow_turns();
@@ -63,6 +66,7 @@ void after_fork_in_child() {
     }
   }
   reset_watchers();
+  waiter::reset_all();
   reset_gate(closed_gate);
   reset_turns(forbids_turns);
   fight::reset();

@@ -4,6 +4,8 @@
 #include "wait/watchers.h"
 
 #include <stm/control.h>
+#include <stm/detail/attempt/guard.h>
+#include <stm/detail/attempt/stop_watch.h>
 #include <stm/detail/logs/read_set.h>
 
 #include <algorithm>
@@ -18,7 +20,18 @@ public:
     event awaited;
     std::uint32_t clause;
   };
-  /// Tells whether a predicate holds, or one of the sleeper's variables has died.
+  struct false_guard {
+    guard_key key;
+    /// The reads that it alone has needed.
+    std::size_t first_read;
+    std::size_t end_of_reads;
+    overtaking how;
+    bool is_claim; ///< It is the claim of another waiter, which has the attempt give way.
+    bool is_followed = false; ///< Another waiter watches those reads.
+  };
+  static constexpr std::size_t most_guards = 3;
+
+/// Tells whether a predicate holds, or one of the sleeper's variables has died.
   using evaluator = bool (*)(condition &predicate, const sleeper &watches);
 
   ~wait_set() { clear(); }
@@ -26,7 +39,26 @@ public:
   void add_reads() noexcept { includes_reads_ = true; }
   void add_release(const cell &where) { items_.push({&where, event::release, no_clause}); }
   void add_deadline(instant deadline) noexcept { deadline_ = std::min(deadline_, deadline); }
-  /// One call of stm::retry_on or stm::retry_all. Null cells are skipped.
+  /// False if there is no room. The guard's reads are then watched like any others.
+  bool add_guard(const false_guard &added) noexcept {
+    try {
+      if (guards_.size() < most_guards)
+        return guards_.push(added), true;
+    } catch (const std::bad_alloc &) {
+      // The same.
+    }
+    return false;
+  }
+  /// For a critical section, whose variables come into the read set only when it has ended.
+  static constexpr std::size_t every_read = ~std::size_t{0};
+  log<false_guard> &guards() noexcept { return guards_; }
+
+  void add_stop_watch(stop_watch &added) noexcept { added.next = std::exchange(stop_watches_, &added); }
+  stop_watch *stop_watches() const noexcept { return stop_watches_; }
+  /// A token that it has asked was stopped, which those of other waiters need not be.
+  bool has_seen_stop = false;
+
+/// One call of stm::retry_on or stm::retry_all. Null cells are skipped.
   void add_clause(const cell *const *cells, std::size_t count, wait_for quorum,
                   std::unique_ptr<condition> predicate) {
     items_.reserve(count);
@@ -58,9 +90,12 @@ public:
   void watch_all(sleeper &watches, const read_set &reads, word snapshot) const noexcept {
     const log<const cell *> &read = reads.cells();
     bool changed = false;
-    for (std::size_t i = 0; includes_reads_ && i < read.size() && !changed; ++i)
-      if (i == 0 || read[i] != read[i - 1])
+    for (std::size_t i = 0; includes_reads_ && i < read.size() && !changed; ++i) {
+      if (is_followed(i))
+        watches.mention(*read[i]);
+      else if (i == 0 || read[i] != read[i - 1] || is_followed(i - 1))
         changed = watches.watch_change(*read[i], snapshot, no_clause);
+    }
     for (const item &each : items_) {
       if (each.where != nullptr && each.awaited == event::release)
         watches.watch_release(*each.where, &lock_word::is_held);
@@ -76,6 +111,7 @@ public:
       clauses_.push_reserved(each);
     source.clauses_.clear();
     deadline_ = source.deadline_;
+    stop_watches_ = std::exchange(source.stop_watches_, nullptr);
   }
 
   bool should_wake(const sleeper &watches, evaluator holds) const {
@@ -92,9 +128,12 @@ public:
 
   /// Runs the predicates' destructors.
   void clear() noexcept {
-    includes_reads_ = false;
+    includes_reads_ = has_seen_stop = false;
     deadline_ = forever;
     items_.clear();
+    guards_.clear();
+    while (stop_watches_ != nullptr)
+      delete std::exchange(stop_watches_, stop_watches_->next);
     while (!clauses_.empty())
       delete clauses_.pop().predicate;
   }
@@ -106,7 +145,13 @@ private:
     bool lost_variable; ///< One of its variables died in the attempt, so the predicate cannot run.
   };
 
-  bool has_quorum(const sleeper &watches, std::uint32_t index) const noexcept {
+  bool is_followed(std::size_t read) const noexcept {
+    return std::any_of(guards_.begin(), guards_.end(), [&](const false_guard &each) {
+      return each.is_followed && read >= each.first_read && read < each.end_of_reads;
+    });
+  }
+
+bool has_quorum(const sleeper &watches, std::uint32_t index) const noexcept {
     const bool all = clauses_[index].quorum == wait_for::all;
     for (const watch &entry : watches)
       if (entry.clause == index && step::load(entry.happened) != all)
@@ -118,6 +163,8 @@ private:
   instant deadline_ = forever;
   log<item> items_;
   log<clause> clauses_;
+  log<false_guard> guards_;
+  stop_watch *stop_watches_ = nullptr;
 };
 
 } // namespace stm::detail

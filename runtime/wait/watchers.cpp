@@ -1,5 +1,8 @@
 #include "wait/watchers.h"
 
+#include "wait/due_tasks.h"
+#include "wait/right_of_way.h"
+
 #include <stm/detail/core/address_map.h>
 
 namespace stm::detail {
@@ -11,7 +14,7 @@ struct bucket {
   watch *first = nullptr;
 };
 
-constexpr std::size_t bucket_count = 8192;
+constexpr std::size_t bucket_count = step::is_explored ? 64 : 32768;
 bucket buckets[bucket_count];
 
 bucket &bucket_of(const cell *where) noexcept {
@@ -39,13 +42,15 @@ bool concerns(const watch &entry, event what) noexcept {
 
 } // namespace
 
-sleeper::sleeper(std::size_t capacity) {
+sleeper::sleeper(std::size_t capacity, async_wait *task) : task_(task) {
   if (capacity > usual_count)
     watches_ = static_cast<watch *>(reallocate(nullptr, capacity * sizeof(watch)));
 }
 
 sleeper::~sleeper() {
   for (const watch &entry : *this) {
+    if (entry.clause == mentioned)
+      continue;
     bucket &home = bucket_of(entry.where);
     const guard hold(home.lock);
     if (entry.clause != no_clause)
@@ -93,6 +98,16 @@ bool sleeper::watch_release(const cell &where,
   return true;
 }
 
+void sleeper::mention(const cell &where) noexcept {
+  watches_[count_++] = {&where, this, nullptr, nullptr, mentioned, event::change, false, false};
+}
+
+bool sleeper::try_park() noexcept {
+  sync::releasing(state_);
+  std::uint32_t expected = awake;
+  return step::compare_exchange(state_, expected, parked);
+}
+
 bool sleeper::sleep(instant deadline) noexcept {
   std::uint32_t expected = awake;
   if (step::compare_exchange(state_, expected, parked))
@@ -102,7 +117,13 @@ bool sleeper::sleep(instant deadline) noexcept {
 }
 
 std::uint32_t *sleeper::signal() noexcept {
-  return step::exchange(state_, signalled) == parked ? &state_ : nullptr;
+  if (step::exchange(state_, signalled) != parked)
+    return nullptr;
+  if (task_ == nullptr)
+    return &state_;
+  sync::acquired(state_);
+  make_due(*task_);
+  return nullptr;
 }
 
 bool wake_watchers(const cell *where, event what) noexcept {
@@ -119,6 +140,8 @@ bool wake_watchers(const cell *where, event what) noexcept {
         continue;
       any = true;
       step::exchange(what == event::death ? entry->died : entry->happened, true);
+      if (STM_UNLIKELY(entry->owner->wants_way))
+        ask_for_way();
       std::uint32_t *futex = entry->owner->signal();
       if (futex != nullptr && count < most_deferred)
         parked[count++] = futex;

@@ -8,6 +8,7 @@
 
 #include "os/platform.h"
 
+#include <stm/detail/attempt/async_wait.h>
 #include <stm/detail/core/cell.h>
 
 namespace stm::detail {
@@ -32,20 +33,30 @@ struct watch {
 };
 
 inline constexpr std::uint32_t no_clause = ~std::uint32_t{0};
+inline constexpr std::uint32_t mentioned = no_clause - 1; ///< Not in the table.
 
 class sleeper : immovable {
 public:
-  explicit sleeper(std::size_t capacity);
+  /// With a `task`, a signal makes that due, and no thread sleeps.
+  explicit sleeper(std::size_t capacity, async_wait *task = nullptr);
   ~sleeper();
 
   /// Each tells whether the event has happened already. The variable must be alive for the call.
   bool watch_change(const cell &where, word snapshot, std::uint32_t clause) noexcept;
   bool watch_release(const cell &where, bool (lock_word::*is_kept)() const noexcept) noexcept;
 
-  /// Returns after a signal, however early it came; false at the deadline.
+  /// Only lists the variable. Another sleeper watches it for this one.
+  void mention(const cell &where) noexcept;
+
+/// Returns after a signal, however early it came; false at the deadline.
   bool sleep(instant deadline = forever) noexcept;
+  /// The same for a task. False if a signal has come already.
+  bool try_park() noexcept;
+  void unpark_task() noexcept { step::exchange(state_, awake); }
   /// Returns the futex that the caller must unpark, if any.
   std::uint32_t *signal() noexcept;
+
+  bool wants_way = false; ///< See wait/right_of_way.h. It is set before anything is watched.
 
   const watch *begin() const noexcept { return watches_; }
   const watch *end() const noexcept { return watches_ + count_; }
@@ -55,7 +66,8 @@ private:
 
   enum : std::uint32_t { awake, signalled, parked };
   std::uint32_t state_ = awake;
-  static constexpr std::size_t usual_count = 8;
+  async_wait *const task_;
+  static constexpr std::size_t usual_count = 6;
   watch few_[usual_count];
   watch *watches_ = few_;
   std::size_t count_ = 0;

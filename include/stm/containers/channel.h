@@ -4,6 +4,7 @@
 #include <stm/containers/holder.h>
 
 #include <stdexcept>
+#include <vector>
 
 namespace stm::detail {
 
@@ -32,8 +33,7 @@ public:
   bool push(given<T> value) { return put_in(static_cast<given<T>>(value), until_done()); }
   bool try_push(given<T> value) { return put_in(static_cast<given<T>>(value), at_once()); }
   template <class Duration> bool try_push_for(given<T> value, const Duration &limit) {
-    return put_in(static_cast<given<T>>(value), within(limit));
-  }
+    return put_in(static_cast<given<T>>(value), within(limit, entrance())); }
 
   template <class... Arguments> bool emplace(Arguments &&...arguments) {
     if constexpr (can_copy<T>()) {
@@ -48,17 +48,32 @@ public:
 
   /// Waits for an element. Empty if the queue is closed and has none left.
   std::optional<T> pop() {
-    return take_out([&](auto &value) { detail::waiting(popper(value)); });
+    return take_out([&](auto &value) { detail::waiting(popper(value), exit()); });
   }
   std::optional<T> try_pop() {
     return take_out(
         [&](auto &value) { detail::writing([&](transaction &tx) { store_.pop(tx, value); }); });
   }
   template <class Duration> std::optional<T> try_pop_for(const Duration &limit) {
-    return take_out([&](auto &value) { within(limit)(popper(value)); });
+    return take_out([&](auto &value) { within(limit, exit())(popper(value)); });
   }
 
-  /// What try_pop() would return, without removing it.
+  /// Removes all the elements, and returns them in the order of pop(). It does not wait.
+  std::vector<T> drain() {
+    const auto take_all = [&](transaction & /*tx*/) {
+      std::vector<T> all;
+      all.reserve(size());
+      while (std::optional<T> next = try_pop())
+        all.push_back(*std::move(next));
+      return all;
+    };
+    if constexpr (can_copy<T>())
+      return detail::run_block<std::vector<T>, option::rollback>(container_site, 1, [&](transaction &tx, unsigned) { return take_all(tx); });
+    else
+      return detail::run_member<Store::holder::has_readers ? option::moves | option::excludes : option::moves>(take_all);
+  }
+
+/// What try_pop() would return, without removing it.
   std::optional<T> peek() const {
     static_assert(can_copy<T>(),
                   "peek(), front() and top() of an stm queue return a copy, and this "
@@ -86,15 +101,19 @@ protected:
   }
 
 private:
-  // The ways to run an attempt.
-  static auto until_done() {
-    return [](auto attempt) { detail::waiting(attempt); };
+  turnstile entrance() const noexcept { return {{&closed_}}; }
+  turnstile exit() const noexcept { return {{&store_}}; }
+  static bool may_be_claimed(turnstile at) noexcept { return claims.may_be_on(at.key.subject); }
+
+// The ways to run an attempt.
+  auto until_done() const {
+    return [this](auto attempt) { detail::waiting(attempt, entrance()); };
   }
   static auto at_once() {
     return [](auto attempt) { detail::writing(attempt); };
   }
-  template <class Duration> static auto within(const Duration &limit) {
-    return [&limit](auto attempt) { detail::waiting(attempt, [&] { stm::retry_for(limit); }); };
+  template <class Duration> static auto within(const Duration &limit, turnstile at) {
+    return [&limit, at](auto attempt) { detail::waiting_until(attempt, [&] { stm::retry_for(limit); }, at); };
   }
 
   template <class Run> bool put_in(T &&value, Run run) { return move_in(run, std::move(value)); }
@@ -102,7 +121,7 @@ private:
     bool pushed = false;
     if constexpr (check_copyable<T>()) {
       if constexpr (Store::has_lock_first_path)
-        pushed = store_.push_lock_first(closed_, value);
+        pushed = !may_be_claimed(entrance()) && store_.push_lock_first(closed_, value);
       if (!pushed)
         run(pusher(value, pushed));
     }
@@ -113,7 +132,7 @@ private:
     arrival<typename Store::holder, Arguments...> source(std::forward<Arguments>(arguments)...);
     bool pushed = false;
     if constexpr (Store::has_lock_first_path)
-      pushed = source.early() != nullptr &&
+      pushed = source.early() != nullptr && !may_be_claimed(entrance()) &&
                store_.push_lock_first(closed_, detail::address_of_holder(source.early()));
     if (!pushed)
       run(pusher(source, pushed));
@@ -125,7 +144,7 @@ private:
     std::conditional_t<can_copy<T>(), std::optional<T>, departure<typename Store::holder>> value;
     bool popped = false;
     if constexpr (Store::has_lock_first_path)
-      popped = store_.pop_lock_first(value);
+      popped = !may_be_claimed(exit()) && store_.pop_lock_first(value);
     if (!popped)
       pop(value);
     if constexpr (can_copy<T>())

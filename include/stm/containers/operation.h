@@ -56,24 +56,45 @@ template <class F> void all_or_nothing(F f) {
                                             [&](transaction &tx, unsigned) { f(tx); });
 }
 
+/// What a member waits for. Those with one key are served in order, unless it has no subject.
+struct turnstile {
+  guard_key key = {};
+
+  bool is_claimed(transaction &tx) const noexcept {
+    return key.subject != nullptr && STM_UNLIKELY(claims.may_be_on(key.subject)) && gives_way(tx, key.subject);
+  }
+
+  template <class F> bool try_pass(transaction &tx, F &attempt) const {
+    const std::size_t first_read = tx.reads.cells().size();
+    if (attempt(tx))
+      return true;
+    if (key.subject != nullptr)
+      note_guard(tx, key, first_read, overtaking::bounded);
+    return false;
+  }
+};
+
 /// Retries while `attempt(transaction &)` returns false.
-template <class F> void waiting(F attempt) {
+template <class F> void waiting(F attempt, turnstile at = {}) {
+  const auto passes = [&](transaction &tx) { return !at.is_claimed(tx) && at.try_pass(tx, attempt); };
   if (transaction *tx = running()) {
-    if (!attempt(*tx))
+    if (!passes(*tx))
       stm::retry();
     return;
   }
   // In its own block a retry needs no exception, which would cost more than the whole hand-off.
   detail::run_block<void, option::rollback>(container_site, 1, [&](transaction &tx, unsigned) {
-    if (!attempt(tx))
+    if (!passes(tx))
       tx.note_retry();
   });
 }
 
 /// The same with a time limit: `wait()` retries, or returns once the time is up.
-template <class F, class Wait> bool waiting(F attempt, Wait wait) {
+template <class F, class Wait> bool waiting_until(F attempt, Wait wait, turnstile at = {}) {
   return detail::writing([&](transaction &tx) {
-    if (attempt(tx))
+    if (at.is_claimed(tx))
+      wait();
+    if (at.try_pass(tx, attempt))
       return true;
     wait();
     return false;

@@ -5,6 +5,7 @@
 #include <stm/lowered/arrays.h>
 #include <stm/lowered/edits.h>
 #include <stm/lowered/getters.h>
+#include <stm/lowered/guards.h>
 #include <stm/lowered/handlers.h>
 #include <stm/lowered/memory.h>
 #include <stm/lowered/owners.h>

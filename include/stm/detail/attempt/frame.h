@@ -76,6 +76,8 @@ constexpr word footprint_of(const site &block, unsigned options) noexcept {
 enum class outcome : unsigned char { none, retry, cancel, abort, failure, conflict, restart };
 
 struct entry;
+class waiter;
+class STM_LAYOUT async_wait;
 
 struct frame {
   /// How long the logs were when the alternative began.
@@ -86,6 +88,7 @@ struct frame {
     std::size_t backups = 0;
     std::size_t fresh = 0;
     std::size_t deletions = 0;
+    std::size_t reads = 0;
   };
 
   const site *place = nullptr;
@@ -102,6 +105,8 @@ struct frame {
   outcome fate = outcome::none;
   std::exception_ptr error = nullptr;
   std::int64_t waiting_since = 0;
+  waiter *sleeper = nullptr;  ///< From its first sleep on, unless it has a `task`.
+  async_wait *task = nullptr;
   frame *parent = nullptr;
   word serial = 0; ///< Later inner blocks have greater numbers.
   log_marks marks = {};
@@ -140,7 +145,7 @@ public:
   bool is_ready_unchanged() const noexcept {
     return ready_.alternative == 0 && ready_.losses == 0 && !ready_.irrevocable &&
            !ready_.has_moved && ready_.fate == outcome::none && ready_.error == nullptr &&
-           ready_.waiting_since == 0;
+           ready_.waiting_since == 0 && ready_.sleeper == nullptr && ready_.task == nullptr;
   }
   void move_ready_to(frame &block) noexcept { open_outermost(block = std::exchange(ready_, {})); }
   void move_to_ready(frame &block) noexcept { open_outermost(ready_ = std::move(block)); }

@@ -7,7 +7,7 @@
 
 namespace stm::detail {
 
-enum class moment : unsigned char { on_commit, after_commit, on_abort, on_demand };
+enum class moment : unsigned char { before_commit, on_commit, after_commit, on_abort, on_demand };
 
 struct handler : immovable {
   virtual ~handler() = default;

@@ -21,7 +21,7 @@ enum class mode : unsigned char {
   optimistic,  ///< It may have done anything, and its commit validates its reads.
   pessimistic, ///< It holds every variable that it has touched, and so cannot lose.
   doomed,      ///< It cannot commit, and runs to its end on its snapshot.
-  committing,  ///< It can no longer fail, and runs its on_commit handlers.
+  committing,  ///< It runs its commit handlers. Only an exception from before_commit dooms it.
 };
 
 constexpr bool may_follow(mode from, mode to) noexcept {
@@ -29,6 +29,8 @@ constexpr bool may_follow(mode from, mode to) noexcept {
     return from < to;
   if (to == mode::optimistic)
     return from < to || from == mode::pessimistic;
+  if (from == mode::committing)
+    return to == mode::doomed;
   return from == mode::optimistic || (from == mode::pessimistic && to != from);
 }
 

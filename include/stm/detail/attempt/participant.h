@@ -35,6 +35,8 @@ private:
 struct collection_request {
   static constexpr unsigned char expected = 1; ///< The owner fences before it looks for `made`.
   static constexpr unsigned char made = 2;
+  /// The owner has woken a task, which it is to schedule. It shares the check, and nothing else.
+  static constexpr unsigned char tasks_due = 4;
 
   STM_INLINE bool is_possible() const noexcept {
     step::keep_order();

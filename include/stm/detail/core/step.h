@@ -82,6 +82,7 @@ enum class safeguard : unsigned char {
   wait_for_spinning_waiter,
   check_of_turn_after_load,
   linking_of_footprints,
+  passing_on_of_wake_up,
 };
 
 #ifdef STM_TEST_SCHEDULER

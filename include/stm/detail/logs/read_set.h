@@ -75,12 +75,14 @@ public:
     cells_.pretend_capacity(usual_capacity_);
     deaths_.clear();
     checks_ = 0;
-    is_stale_ = is_incomplete_ = false;
+    is_stale_ = is_incomplete_ = is_compacted_ = false;
   }
 
   /// It may hold variables that have died, until drop_dead().
   const log<const cell *> &cells() const noexcept { return cells_; }
   bool is_bounded() const noexcept { return is_bounded_; }
+  /// Whether each read is still at the position that it was added at.
+  bool keeps_positions() const noexcept { return !is_compacted_; }
   /// Whether it is known to hold a read of a value that has been overwritten.
   bool is_stale() const noexcept { return is_stale_; }
   /// Whether it holds all that the attempt relies on.
@@ -120,6 +122,7 @@ private:
   bool is_bounded_ = false;
   bool is_stale_ = false;
   bool is_incomplete_ = false;
+  bool is_compacted_ = false;
   std::size_t usual_capacity_;
   std::size_t real_capacity_; ///< Kept from earlier attempts.
   std::size_t checks_ = 0;    ///< Made for extensions so far.

@@ -9,6 +9,7 @@
 // through its functions is decided at compile time.
 #pragma once
 
+#include <stm/detail/attempt/guard.h>
 #include <stm/detail/core/debt.h>
 #include <stm/detail/paths/section.h>
 
@@ -28,6 +29,8 @@ STM_API bool commit_block(transaction &tx);
 STM_API bool discard_block(transaction &tx);
 STM_API void abandon_block(transaction &tx) noexcept;
 STM_API void note_exception(transaction &tx);
+/// The same as note_guard(), for all that the innermost block's alternative has done.
+STM_API void note_guarded_retry(transaction &tx, const guard_key &key) noexcept;
 
 template <unsigned Options> class block : immovable {
 public:
@@ -79,6 +82,11 @@ public:
 
   /// A `retry` that can jump to the end of the block, and so needs no exception.
   STM_INLINE void retry() noexcept { tx_->note_retry(); }
+  /// The same, if the way to it has depended on atomic variables and these inputs alone. `index`
+  /// tells it from the block's other `retry` statements.
+  template <class... Inputs> STM_INLINE void retry(const site &where, unsigned index, Inputs... inputs) noexcept {
+    note_guarded_retry(*tx_, {reinterpret_cast<const char *>(&where) + index, {inputs...}});
+  }
 
   /// To be called in `catch (...)`.
   STM_INLINE void caught() {

@@ -87,6 +87,7 @@ STM_INLINE inline void commit_section(transaction &tx) noexcept {
     return commit_section_slowly(tx);
   publish_section(tx);
   tx.end_section();
+  tx.collect_if_asked();
 }
 
 } // namespace stm::detail

@@ -1,0 +1,113 @@
+// A block from its first sleep to its end, whether a thread sleeps for it or not.
+//
+// The waiters for one guard stand in a line, and only the first watches the guard's variables:
+//
+//   commit --wakes--> first --leaves the line, and wakes--> second --finds the guard false--> sleeps
+//
+// The first keeps its place while each attempt ends at the same guard. Whatever else becomes of it
+// (it commits, throws, times out, is cancelled, or waits for something else) it leaves, and wakes the
+// next. So the first of a line is always either about to run, or watching the guard in a state in
+// which it is false, for the others as for itself. No wake-up is lost, and a change wakes one more
+// waiter than can use it. Each waiter watches for itself whatever else it has read.
+//
+// A block that has not had to wait may overtake the line. If that keeps happening, the first lays
+// *claim* to a container, which makes others join a second line behind it. Where the guard is the
+// user's, or there is none, it asks for the right of way instead.
+
+#pragma once
+
+#include "wait/lines.h"
+#include "wait/wait_set.h"
+
+#include <optional>
+
+namespace stm::detail {
+
+class waiter : immovable {
+public:
+  /// `task` is null for a thread.
+  static waiter &make(const site &block, instant since, async_wait *task);
+  void destroy() noexcept;
+
+  /// For the attempt that has just retried, whose snapshot must keep its variables alive.
+  void enlist(wait_set &waits, const read_set &reads, word snapshot, const address_map &names);
+  /// Follows the end of that attempt. False if nothing could ever wake it.
+  bool try_arm() noexcept;
+  /// Whether it is worth another attempt. This may run the user's predicates.
+  bool should_wake(wait_set::evaluator holds);
+  /// Comes before that attempt. It keeps its places in the lines.
+  void withdraw() noexcept;
+
+  void sleep() noexcept { bed_->sleep(deadline_); }
+  /// The same for a task. False if it has been signalled meanwhile.
+  bool try_park() noexcept;
+  /// The task is about to be scheduled.
+  void note_scheduled() noexcept;
+  void note_running() noexcept;
+
+  /// Whether it has been woken only to take the place of another, and so is unlikely to go on.
+  bool was_promoted() const noexcept { return was_promoted_; }
+
+  // These need `waiters_lock`.
+
+  /// Makes it run again, if it is waiting. Returns the futex that the caller must unpark, if any.
+  std::uint32_t *call() noexcept;
+  /// Its alarm has gone off.
+  void ring() noexcept;
+  static bool is_claimed_against(const waiter *asker, const void *subject) noexcept;
+  /// Calls `visit(block, thread, since, watches, names)` for each that is waiting.
+  template <class F> static void for_each_waiting(F visit) {
+    for (const waiter *each = newest_; each != nullptr; each = each->older_)
+      if (sync::acquire(each->is_listed_))
+        visit(each->block_, each->thread_, each->since_, *each->bed_, each->names_);
+  }
+  /// For the child of a fork, in which nobody is woken any more.
+  static void reset_all() noexcept;
+
+  std::size_t alarm_index = 0; ///< For wait/alarms.h.
+
+private:
+  class wake_ups;
+
+  waiter(const site &block, instant since, async_wait *task) noexcept;
+  ~waiter();
+
+  void take_places(wait_set &waits, wake_ups &woken) noexcept;
+  void leave(place_in_line &place, wake_ups &woken) noexcept;
+  void resist_overtaking(const wait_set::false_guard *first_at, wake_ups &woken) noexcept;
+  void watch_if_stuck() noexcept;
+
+  static inline waiter *newest_ = nullptr;
+  waiter *older_ = nullptr;
+  waiter *newer_ = nullptr;
+
+  const site block_;
+  const instant since_;
+  async_wait *const task_;
+  const long thread_; ///< As the kernel knows it, or zero for a task.
+
+  std::optional<sleeper> bed_;
+  wait_set clauses_;
+  log<const char *> names_; ///< Of the variables in `bed_`, if statistics are kept.
+  instant deadline_ = forever;
+
+  place_in_line places_[wait_set::most_guards];
+  place_in_line claim_;
+  // When it is overtaken.
+  unsigned sleeps_in_front_ = 0;
+  unsigned protests_ = 0;
+  instant next_protest_ = 0;
+  instant claim_end_ = 0;
+  bool has_right_of_way_ = false;
+
+  bool may_share_ = true;
+  bool gives_way_ = false;
+  bool was_promoted_ = false;
+  bool is_called_ = false;
+  bool is_listed_ = false;
+  // Under `waiters_lock`.
+  bool is_waiting_ = false;
+  bool is_scheduled_ = false;
+};
+
+} // namespace stm::detail

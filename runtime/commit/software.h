@@ -5,8 +5,6 @@
 #include "commit/protocol.h"
 #include "peers/single_user.h"
 
-#include <stm/detail/core/debt.h>
-
 #include <pthread.h>
 
 namespace stm::detail {
@@ -69,13 +67,12 @@ public:
       run_commit_handlers(tx_);
     const grace owed =
         may_privatize_ || tx_.privatization.has_removed() ? grace_owed<Entries>(tx_) : grace::none;
-    if (owed != grace::none)
-      note_unlinking(version, tx_.used_footprint(), owed == grace::at_once);
-    if (owed != grace::at_once || (tx_.blocks.outermost().options & option::hands_back) == 0 ||
-        tx_.debt == nullptr)
-      return owed;
-    tx_.debt->incur(version, tx_.used_footprint(), tx_.privatization.find_sole_unlinked());
-    return grace::before_freeing;
+    // An object that is deleted, or loses an owner, takes the pointers in it along.
+    const bool drops_pointers = owed == grace::at_once || has_owner_ ||
+                                (owed != grace::none && !tx_.allocations.deletions().empty());
+    if (owed != grace::none || drops_pointers)
+      note_unlinking(version, tx_.used_footprint(), drops_pointers);
+    return owed;
   }
 
   static void wake(const cell *where) noexcept { wake_watchers(where, event::change); }
@@ -118,6 +115,8 @@ private:
       may_privatize_ |= mine.kind->refers_to >= reach::pointers;
       if constexpr (Entries == entries::any) {
         may_privatize_ |= mine.claimed;
+        has_owner_ |=
+            mine.kind->refers_to == reach::owned_objects || mine.kind->refers_to == reach::anything;
         sync::acquired(lock);
       }
     }
@@ -153,6 +152,7 @@ private:
   descriptor &tx_;
   const bool has_handlers_;
   bool may_privatize_ = false;
+  bool has_owner_ = false;
 };
 
 } // namespace stm::detail

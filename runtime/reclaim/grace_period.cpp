@@ -131,6 +131,8 @@ void note_unlinking(word version, word footprint, bool hands_back) noexcept {
   if (!is_blind && hands_back)
     pointer_links.note_handing_back(footprint);
   global_clock.note_privatization(version, is_blind, hands_back);
+  // Another thread's commit would have ended the turn. This may have moved a pointer into it.
+  this_thread.self->turn.checked_handing_back = transaction_snapshot::none;
 }
 
 void await_users_of(const cell &dying, word version) noexcept {

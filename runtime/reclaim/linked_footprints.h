@@ -3,9 +3,9 @@
 // A transaction got its pointer from a variable that it uses. If the object is private now, a
 // commit has overwritten that variable since. Either that commit stored the pointer again, in a
 // variable of its own footprint, and so on to the one that we unlinked; or it handed the pointer
-// back, and may still be waiting for the transaction. So footprints are *linked* by each commit
-// that overwrites a pointer, and a transaction matters if it is linked to any that hands pointers
-// back.
+// back, and may still be waiting for the transaction; or it dropped an object that held the
+// pointer, which counts as handing back. So footprints are *linked* by each commit that overwrites
+// a pointer, and a transaction matters if it is linked to any that hands pointers back.
 //
 // Links are for good. A commit with no known footprint would link all. So it is *blind* instead,
 // and makes all the transactions matter that are older.

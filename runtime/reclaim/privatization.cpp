@@ -78,31 +78,12 @@ bool privatization_check::is_accounted_for(word pointer) const noexcept {
   return false;
 }
 
-/// Whether it can afford to search for each pointer anew.
-bool privatization_check::is_small() const noexcept {
-  constexpr std::size_t few = 24;
-  return writes_.size() + allocations_.deletions().size() + allocations_.fresh().size() +
-             removed_.size() <=
-         few;
-}
-
-word privatization_check::find_sole_unlinked() const noexcept {
-  if (!is_small() || has_removed())
-    return 0;
-  for (const entry &mine : writes_)
-    if (!mine.written || mine.kind->is_boxed())
-      return 0;
-  word found = 0;
-  for (const entry &mine : writes_) {
-    const word old = step::load(mine.where->value());
-    if (mine.kind->refers_to >= reach::pointers && looks_like_pointer(old) && old != found &&
-        !is_accounted_for(old) && std::exchange(found, old) != 0)
-      return 0;
-  }
-  return found;
-}
+/// It searches for each pointer anew, which suits only a few.
 grace privatization_check::owed_for_words(bool hands_back) noexcept {
-  if (!is_small())
+  constexpr std::size_t few = 24;
+  if (writes_.size() + allocations_.deletions().size() + allocations_.fresh().size() +
+          removed_.size() >
+      few)
     return owed(hands_back);
   grace due = has_removed() ? grace::before_freeing : grace::none;
   for (const word pointer : removed_)

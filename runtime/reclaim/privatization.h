@@ -26,13 +26,9 @@ public:
   grace owed(bool hands_back) noexcept;
   /// The same, and faster, where every entry is a written word.
   grace owed_for_words(bool hands_back) noexcept;
-  /// The one overwritten pointer that is not accounted for. Zero if there are none or several, or
-  /// if the attempt has more than a few written words.
-  word find_sole_unlinked() const noexcept;
 
 private:
   bool is_accounted_for(word pointer) const noexcept;
-  bool is_small() const noexcept;
   bool are_accounted_for();
 
   const write_set &writes_;

@@ -4,6 +4,7 @@
 #include <stm/queue.h>
 #include <stm/unordered_map.h>
 
+#include <algorithm>
 #include <atomic>
 #include <functional>
 #include <memory>
@@ -124,6 +125,104 @@ void compares_with_a_variable() {
 
 void destroys_a_callback() {
   atomic { callbacks.erase(1); }
+}
+
+static long next_number() { return ++count; }
+static long awaited() {
+  atomic {
+    if (count == 0)
+      retry;
+    return count;
+  }
+}
+static void take(long = awaited()) {}
+static void undoes_a_member() {
+  atomic<rollback> { totals.erase(""); }
+}
+struct Numbered {
+  long number = next_number();
+};
+struct Waiting {
+  long number = awaited();
+};
+struct Undoing {
+  ~Undoing() { undoes_a_member(); }
+};
+struct Cancelling {
+  operator int() const { stm::cancel(); }
+};
+struct Registered {
+  Registered() { static Numbered first; }
+};
+struct Pooled {
+  static void operator delete(void *) { ++count; }
+};
+stm::map<int, Numbered> numbered;
+thread_local long own_number = next_number();
+
+void constructs_an_element() {
+  atomic { numbered.try_emplace(1); }
+}
+
+void rolls_a_member_back() {
+  atomic { bump(), undoes_a_member(); }
+}
+
+void rolls_back_in_an_algorithm(int *all) {
+  atomic {
+    bump();
+    std::for_each(all, all + 1, [](int) { undoes_a_member(); });
+  }
+}
+
+void rolls_back_in_a_destructor() {
+  atomic {
+    Undoing local;
+    bump();
+  }
+}
+
+void waits_in_a_default_argument() {
+  atomic { bump(), take(); }
+}
+
+void waits_in_an_initialiser() {
+  atomic {
+    bump();
+    Waiting local{};
+  }
+}
+
+void cancels_after_a_macro(bool gives_up) {
+  atomic {
+    (count == 0) ? void() : (stm::cancel());
+    bump();
+    if (gives_up)
+      stm::cancel();
+  }
+}
+
+void cancels_in_a_conversion() {
+  atomic { bump(), jobs.emplace(Cancelling{}); }
+}
+
+void initialises_a_static() {
+  atomic {
+    bump();
+    Registered local;
+  }
+}
+
+void initialises_a_thread_local() {
+  atomic { bump(), slots[0] = own_number; }
+}
+
+void frees_with_its_own_operator() {
+  atomic { bump(), delete new Pooled; }
+}
+
+void drops_a_plain_owner(std::shared_ptr<Loud> last) {
+  atomic { bump(), last.reset(); }
 }
 
 void none_above() {}

@@ -145,24 +145,41 @@ TEST(Stall, DelaysNoHandingBackFromVariablesThatAreNotLinkedToItsOwn) {
   EXPECT_EQ(link.load(), nullptr);
 }
 
-TEST(Stall, IsWaitedForByADebtUnlessTheUnlinkedObjectIsDeleted) {
+/// The reader has reached an object through a holder, which `drop` gets rid of.
+template <unsigned Bit, class Read, class Drop> void expect_wait_after(Read read, Drop drop) {
+  static constexpr detail::site holding{__FILE__, __LINE__, detail::word{1} << Bit};
+  static constexpr detail::site unlinking{__FILE__, __LINE__, detail::word{2} << Bit};
   long object = 0;
-  long other = 0;
   stm::var<long *> link = &object;
-  std::atomic<bool> has_paid = false;
-  stalled reader([&] { static_cast<void>(link.load()); });
-  gate has_committed;
-  const background owner([&] {
-    detail::grace_debt debt;
-    stm::atomically<option::hands_back>([&] { link = nullptr; });
-    has_committed.open();
-    debt.settled_by_deleting(&other);
-    has_paid = true;
-  });
-  has_committed.pass();
-  let_others_run();
-  EXPECT_FALSE(has_paid);
-  reader.finish();
+  std::atomic<bool> has_taken = false;
+  std::optional<background> owner;
+  stm::atomically<option::readonly>(
+      [&] {
+        read();
+        gate has_dropped;
+        owner.emplace([&] {
+          stm::atomically(drop, holding);
+          has_dropped.open();
+          stm::atomically([&] { link = nullptr; }, unlinking);
+          has_taken = true;
+        });
+        has_dropped.pass();
+        let_others_run();
+        EXPECT_FALSE(has_taken);
+      },
+      holding);
+  owner.reset();
+}
+
+TEST(Stall, IsWaitedForIfItsPointerWentWithADeletedObject) {
+  stm::var<long **> holder = new long *;
+  expect_wait_after<30>([&] { static_cast<void>(holder.load()); },
+                        [&] { destroy(std::exchange(holder.write(), nullptr)); });
+}
+
+TEST(Stall, IsWaitedForIfItsPointerWentWithASharedObject) {
+  stm::var<std::shared_ptr<long *>> holder = std::make_shared<long *>();
+  expect_wait_after<32>([&] { static_cast<void>(holder.load()); }, [&] { holder = nullptr; });
 }
 
 TEST(Stall, WithMoreThreadsThanCoresMakesTheOthersYield) {

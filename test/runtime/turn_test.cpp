@@ -58,6 +58,23 @@ TEST_F(Turn, ChangesWordsInPlaceAndLastsUntilARelatedThreadComes) {
   EXPECT_FALSE(has_turn());
 }
 
+TEST_F(Turn, IsNotUsedWhileAPointerThatItsOwnerMovedInMayHaveReaders) {
+  static constexpr detail::site reading{__FILE__, __LINE__, unrelated};
+  long object = 0;
+  stm::var<long *> inbox = &object, work;
+  gate has_read, may_end;
+  in_turn([&] { ++count; });
+  const background reader([&] {
+    stm::atomically<option::readonly>(
+        [&] { static_cast<void>(inbox.load()), has_read.open(), may_end.pass(); }, reading);
+  });
+  has_read.pass();
+  stm::atomically([&] { work = std::exchange(inbox.write(), nullptr); },
+                  {__FILE__, __LINE__, counting.footprint | unrelated});
+  eligible_block([&] { EXPECT_FALSE(detail::running()->turn.in_use); });
+  may_end.open();
+}
+
 TEST_F(Turn, DelaysOnlyRelatedThreads) {
   stm::var<long> other;
   std::optional<background> reader;

@@ -55,15 +55,13 @@ void take(client &self, world &w) {
   dispose_of(taken);
 }
 
-/// Its commit does not wait, so it must not change the node.
 void take_and_delete(client &self, world &w) {
   node *taken = nullptr;
-  detail::grace_debt debt;
   self.at(in_place).block<option::hands_back>([&] {
     taken = unlink_first(self, w);
     w.first_handed_back |= taken == w.first;
   });
-  detail::destroy<detail::ending::silent>(debt.settled_by_deleting(taken));
+  detail::destroy<detail::ending::silent>(taken);
 }
 
 // A node moves from one variable to another, and is handed back from there. Its reader is related

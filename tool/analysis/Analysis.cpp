@@ -110,7 +110,6 @@ void planAndCheck(Analyser &A) {
   settleEdits(A);
   checkDiscardsAfterMoves(A);
   choosePaths(A);
-  planDebts(A);
   remarkOnCopies(A);
   checkUncalledNoexcept(A, MeetBlocks.getArrayRef());
 }

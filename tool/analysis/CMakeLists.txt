@@ -30,7 +30,6 @@ stmcc_add_library(stmcc_analysis
   plan/Callers.cpp
   plan/Closures.cpp
   plan/Custody.cpp
-  plan/Debts.cpp
   plan/Declarations.cpp
   plan/Editors.cpp
   plan/Edits.cpp

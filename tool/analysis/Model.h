@@ -377,11 +377,6 @@ enum class Wrap {
   Discarded,
 };
 
-/// Neighbouring statements, during which the wait of a commit in the first is put off.
-struct Debt {
-  Span First, Last;
-};
-
 struct Deletion {
   Span Operand;
   bool IsArray = false;
@@ -389,8 +384,6 @@ struct Deletion {
   bool IsPrivate = false;
   /// No program could tell when the object is destroyed.
   bool IsSilent = false;
-  /// It is in the last of these statements.
-  std::optional<Debt> Settles = std::nullopt;
 };
 
 /// The mark before the operand of a change that cannot be undone.

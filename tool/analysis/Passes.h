@@ -275,8 +275,6 @@ bool excludesReaders(const Call &Called);
 // Members.cpp: the members of those containers that keep to a footprint.
 enum class MemberUse { Unknown, Reads, Changes };
 MemberUse useOfContainer(const Call &Called);
-// Debts.cpp: the waits that a `delete` makes needless. The paths must be final.
-void planDebts(Analyser &A);
 // Reaches.cpp
 /// The same in every file and instantiation.
 uint64_t footprintOf(const clang::ValueDecl *Variable);

@@ -21,16 +21,6 @@ void lowerDeletion(Lowering &L, Tokens Whole, Tokens Operand, const Deletion &Pl
                                  : ")");
 }
 
-void lowerDebt(Lowering &L, Tokens Operand, const Debt &Plan) {
-  std::optional<Tokens> First = L.find(Plan.First), Last = L.find(Plan.Last);
-  if (!First || !Last)
-    return;
-  std::string Name = "__stm_debt" + std::to_string(First->First);
-  L.Edits.scheduleWrap(Operand, Layer::Outermost, Name + ".settled_by_deleting(", ")");
-  L.Edits.scheduleWrap({First->First, L.Log.withSemicolon(*Last).Last}, Layer::Outermost,
-                       "__stm::grace_debt " + Name + "; ", " " + Name + ".pay();");
-}
-
 /// `p->~T()` becomes `destruct<flags>(p, [](auto &object) { object.~T(); })`.
 void lowerDestruction(Lowering &L, Tokens Whole, Tokens Object, const Destruction &Plan) {
   std::string Call = L.Edits.text({Object.Last + 2, Whole.Last});
@@ -79,8 +69,6 @@ void lowerMemory(Lowering &L) {
       L.Edits.schedule(*Whole, Layer::Call, [&L, Whole, Operand, &Plan = Plan] {
         lowerDeletion(L, *Whole, *Operand, Plan);
       });
-    if (Whole && Operand && Plan.Settles)
-      lowerDebt(L, *Operand, *Plan.Settles);
   }
   for (const auto &[Where, Plan] : L.Plan.Destructions) {
     std::optional<Tokens> Whole = L.find(Where), Object = L.find(Plan.Object);

@@ -174,14 +174,15 @@ private:
                                                  : PlainWrites.contains(Node);
     std::optional<Call> Called = asCall(Node);
     // A destructor or a default initialiser, whose effects count where the object is made.
+    Effects Does = A.Origin.frameOf(In).effectsAt(In, Node);
     if (!Called || Called->isConstructor())
       ChangesHere |=
-          What != Counted::PlainWrites &&
-          llvm::any_of(
-              A.Origin.frameOf(In).effectsAt(In, Node).Written, [&](const ValueDecl *Each) {
-                return What == Counted::Writes ||
-                       (!isCopyable(valueTypeOf(Each)) && !isSmartPointer(valueTypeOf(Each)));
-              });
+          What != Counted::PlainWrites && llvm::any_of(Does.Written, [&](const ValueDecl *Each) {
+            return What == Counted::Writes ||
+                   (!isCopyable(valueTypeOf(Each)) && !isSmartPointer(valueTypeOf(Each)));
+          });
+    if (What != Counted::Moves && !isFollowed(Called))
+      Result.DiscardsLate |= Now.IsReached && (Does.Rewinds || (Does.MayDiscard && !Called));
     // The runtime's members wait first, but nothing says so of a callee that is given the value.
     bool IsRuntime = Called && Called->Callee && isRuntime(Called->Callee);
     if (ChangesHere && !IsRuntime)
@@ -201,6 +202,13 @@ private:
       Now = Unreached;
   }
 
+  /// Otherwise nothing shows the order of what it does.
+  bool isFollowed(const std::optional<Call> &Called) const {
+    const Code *Body = Called && Called->Callee ? A.Index.codeOf(Called->Callee) : nullptr;
+    return Body && Body->runs() && !Called->isConstructor() && !Called->isIndirect() &&
+           !(Called->method() && Called->method()->isVirtual());
+  }
+
   void call(const Call &Called) {
     const Code *Body = Called.Callee ? A.Index.codeOf(Called.Callee) : nullptr;
     // The caller sees all that a callee does to its plain data.
@@ -210,6 +218,8 @@ private:
     Effects Does = A.Origin.effectsOfCall(In, Called);
     bool Cancels = Callee.Cancels || Called.isRuntime({"cancel", "abort"});
     bool Retries = Callee.Retries || Does.has(Event::Kind::Retry);
+    Cancels |= What != Counted::Moves && Does.MayDiscard && !Retries && !isFollowed(Called) &&
+               !(Called.Callee && isRuntime(Called.Callee));
     if (What == Counted::Moves) {
       Callee.Changes |= movesElement(Called);
       // Only a bounded queue can be full, and which it is shows only at run time.
@@ -231,8 +241,15 @@ private:
     if (Callee.Changes)
       change(Called.Node);
     if (Called.Callee && Called.isRuntime({"cancel", "abort", "retry"}) &&
-        !isa<AbstractConditionalOperator, BinaryOperator>(In.parent(Called.Node)))
+        isWholeStatement(Called.Node))
       Now = Unreached;
+  }
+
+  bool isWholeStatement(const Stmt *Node) const {
+    const Stmt *Around = In.parent(Node);
+    while (isa_and_nonnull<ParenExpr, CastExpr, FullExpr>(Around))
+      Around = In.parent(Around);
+    return !isa_and_nonnull<Expr>(Around);
   }
 
   void change(const Stmt *Node) {
@@ -322,11 +339,11 @@ void checkDiscardsAfterMoves(Analyser &A) {
 }
 
 bool mayDiscardAfterWrite(Analyser &A, const Instance &Each) {
-  if (!A.Origin.effectsOf(*Each.In, Each.Root).MayDiscard &&
+  Effects Does = A.Origin.effectsOf(*Each.In, Each.Root);
+  if (!Does.MayDiscard && !Does.Rewinds &&
       llvm::none_of(Each.In->nodesOf(Each.Root), [&](const Stmt *Node) {
         std::optional<Block> Inner = asBlock(Node);
-        return Inner ? Inner->Options.Rollback
-                     : !A.Origin.frameOf(*Each.In).effectsAt(*Each.In, Node).Rewound.empty();
+        return Inner && Inner->Options.Rollback;
       }))
     return false;
   return mayDiscardAfter(A, Each, Counted::Writes);

@@ -267,8 +267,14 @@ void addCalls(const Stmt *Node, const FunctionDecl *From,
               llvm::SetVector<const FunctionDecl *> &Found, Reached &Result) {
   if (const auto *Construct = dyn_cast<CXXConstructExpr>(Node))
     Found.insert(Construct->getConstructor());
+  else if (const auto *Inherited = dyn_cast<CXXInheritedCtorInitExpr>(Node))
+    Found.insert(Inherited->getConstructor());
   else if (const auto *Called = dyn_cast<CallExpr>(Node); Called && Called->getDirectCallee())
     Found.insert(Called->getDirectCallee());
+  else if (const auto *Argument = dyn_cast<CXXDefaultArgExpr>(Node))
+    addCalls(Argument->getExpr(), From, Found, Result);
+  else if (const auto *List = dyn_cast<InitListExpr>(Node); List && List->hasArrayFiller())
+    addCalls(List->getArrayFiller(), From, Found, Result);
   else if (const auto *New = dyn_cast<CXXNewExpr>(Node); New && New->getNumPlacementArgs() > 0)
     Result.Builders.emplace_back(From, New->getAllocatedType());
   else if (const auto *Default = dyn_cast<CXXDefaultInitExpr>(Node))
@@ -316,7 +322,8 @@ Reached reachedFrom(const FunctionDecl *Function) {
     if (!isLibrary(Next)) {
       Result.Users.push_back(Next);
     } else if (Next->hasBody(Definition) &&
-               (Next->isTemplateInstantiation() || Next->isDefaulted()) && Definition->getBody()) {
+               (Next->isTemplateInstantiation() || Next->isDefaulted() || Next->isImplicit()) &&
+               Definition->getBody()) {
       if (const auto *Constructor = dyn_cast<CXXConstructorDecl>(Definition))
         for (const CXXCtorInitializer *Initialiser : Constructor->inits())
           addCalls(Initialiser->getInit(), Next, Found, Result);

@@ -123,6 +123,8 @@ void Effects::addTraits(const Effects &Other) {
   Observable |= Other.Observable;
   MayBlock |= Other.MayBlock;
   MayDiscard |= Other.MayDiscard;
+  Rewinds |= Other.Rewinds;
+  InitialisesApart |= Other.InitialisesApart;
   Allocates |= Other.Allocates;
   RunsIrrevocably |= Other.RunsIrrevocably;
 }
@@ -152,6 +154,7 @@ Effects Frame::exportedEffects(const Code &In) const {
     if (std::optional<Block> Inner = asBlock(Node);
         Inner && (Inner->Alternatives.size() > 1 || Inner->Options.Rollback || cancels(In, Node))) {
       Effects Inside = effectsOf(In, Node);
+      All.Result.Rewinds = true;
       All.Result.Rewound.insert(Inside.Written.begin(), Inside.Written.end());
     }
   }

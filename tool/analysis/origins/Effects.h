@@ -91,6 +91,10 @@ struct Effects {
   bool MayBlock = false;
   /// It may retry, cancel or abort, whether or not that leaves the code.
   bool MayDiscard = false;
+  /// It has an inner block that may be discarded while the code goes on.
+  bool Rewinds = false;
+  /// It may initialise a static or thread-local variable, which happens apart from the transaction.
+  bool InitialisesApart = false;
   /// It allocates or frees through the transaction.
   bool Allocates = false;
   /// It has an irrevocable block.

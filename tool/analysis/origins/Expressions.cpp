@@ -311,13 +311,36 @@ Places Interpreter::evaluateMember(const MemberExpr *Member) {
   return Field->getType()->isReferenceType() ? Heap.load(Where) : Where;
 }
 
+static bool mayRunUsersCode(const Stmt *Node) {
+  std::optional<Call> Called = asCall(Node);
+  if (Called && !(Called->Callee && Called->Callee->isTrivial()) &&
+      (!Called->Callee || !isStandard(Called->Callee) ||
+       llvm::any_of(reachedFrom(Called->Callee).Users,
+                    [](const FunctionDecl *Used) { return !Used->isTrivial(); })))
+    return true;
+  return atomicNamedBy(Node) || isa<CXXDefaultInitExpr>(Node) ||
+         llvm::any_of(Node->children(),
+                      [](const Stmt *Child) { return Child && mayRunUsersCode(Child); });
+}
+
+static bool runsUsersCodeAtFirstUse(const VarDecl *Variable) {
+  if (Variable->getTLSKind() != VarDecl::TLS_Dynamic || Variable->isStaticLocal() ||
+      Variable->hasAttr<ConstInitAttr>())
+    return false;
+  const VarDecl *Definition = Variable->getDefinition();
+  return !Definition || (Definition->getInit() && !Definition->hasConstantInitialization() &&
+                         mayRunUsersCode(Definition->getInit()));
+}
+
 Places Interpreter::variable(const ValueDecl *Variable) {
   if (const auto *Named = dyn_cast<FunctionDecl>(Variable))
     return Table.function(Named);
   const auto *Declared = dyn_cast<VarDecl>(Variable);
   if (Declared && !Declared->hasLocalStorage()) {
-    if (In)
+    if (In) {
       sink().PlainNames.insert(Declared);
+      sink().InitialisesApart |= runsUsersCodeAtFirstUse(Declared);
+    }
     Places Where = Table.variable(Declared);
     return Declared->getType()->isReferenceType() ? Heap.load(Where) : Where;
   }

@@ -176,6 +176,7 @@ void Interpreter::declareStatic(const VarDecl *Variable) {
     SaveAndRestore Apart(How.IsApart, true);
     initialise(Table.variable(Variable), Variable->getType(), Variable->getInit());
   }
+  sink().InitialisesApart |= !Variable->hasConstantInitialization();
   if (!survivesDiscard(*In, Variable))
     report(Event::Kind::Unproven,
            "initialises a static variable in a way that a discarded attempt would undo");

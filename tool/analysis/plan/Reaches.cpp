@@ -24,12 +24,10 @@ bool copiesWithUsersCode(QualType Type) {
                               }));
 }
 
-bool declaresDynamicStatic(const Stmt *Node) {
-  const auto *Statement = dyn_cast<DeclStmt>(Node);
-  return Statement && llvm::any_of(Statement->decls(), [](const Decl *Declared) {
-           const auto *Variable = dyn_cast<VarDecl>(Declared);
-           return Variable && Variable->isStaticLocal() && !Variable->hasConstantInitialization();
-         });
+bool hasOwnDeallocation(const CXXRecordDecl *Record) {
+  DeclarationNameTable &Names = Record->getASTContext().DeclarationNames;
+  return !Record->lookup(Names.getCXXOperatorName(OO_Delete)).empty() ||
+         !Record->lookup(Names.getCXXOperatorName(OO_Array_Delete)).empty();
 }
 
 /// Of the locals, the temporary or the object that \p Node makes. A discard deletes the last.
@@ -78,7 +76,7 @@ Usage UsageFinder::of(const Instance &Each) {
     for (QualType Dying : typesMadeBy(Node))
       addDestructors(All, Dying, Seen);
     std::optional<Block> Inner = asBlock(Node);
-    if (declaresDynamicStatic(Node) ||
+    if (A.Origin.frameOf(In).effectsAt(In, Node).InitialisesApart ||
         (Inner && Node != Each.Root && (Inner->Options.Irrevocable || Inner->Options.NoWait))) {
       All.Footprint = Reach::AnyFootprint;
       All.IsListed = false;
@@ -88,6 +86,12 @@ Usage UsageFinder::of(const Instance &Each) {
       All.Moves = true;
       All.Excludes |= excludesReaders(*Called);
     }
+    // A plain smart pointer or container may end what it owns.
+    if (Called && Called->Object && Called->method() && isStandard(Called->Callee) &&
+        !Called->method()->isConst() &&
+        llvm::none_of(In.nodesOf(Called->Object),
+                      [&](const Stmt *Part) { return isAccess(In, Part); }))
+      addDestructors(All, Called->objectType(), Seen);
     if (isAccess(In, Node))
       addAccess(All, In, cast<Expr>(Node));
     if (const Usage *Callee = Called ? ofCallee(*Called) : nullptr) {
@@ -144,7 +148,8 @@ void UsageFinder::addDestructors(Usage &All, QualType Type,
   };
   containsType(Type, [&](QualType Part) {
     const CXXRecordDecl *Record = Part->isReferenceType() ? nullptr : recordOf(Part);
-    All.HidesDestructors |= Part->isRecordType() && !Record;
+    All.HidesDestructors |=
+        Record ? !isLibrary(Record) && hasOwnDeallocation(Record) : Part->isRecordType();
     if (!Record || Record->hasTrivialDestructor() || !Seen.insert(Part.getTypePtr()).second)
       return false;
     const CXXDestructorDecl *Destructor = Record->getDestructor();
@@ -246,7 +251,8 @@ void UsageFinder::addMember(Usage &All, const Call &Called) {
       continue;
     const Usage *Found = isa<CXXConstructorDecl>(Used) ? nullptr : ofFunction(Used);
     if (!Found || Found->Footprint != 0 || Found->HidesDestructors || Found->Moves ||
-        !Found->Variables.empty())
+        !Found->Variables.empty() || A.Origin.summaryOf(Used).Does.MayDiscard ||
+        A.Origin.summaryOf(Used).Does.Rewinds)
       All.Footprint = Reach::AnyFootprint;
   }
 }

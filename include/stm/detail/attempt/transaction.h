@@ -284,8 +284,6 @@ public:
   write_set writes;
   critical_section section;
   caution_table caution;
-  /// Takes the place of the commit's wait. Only a block with `option::hands_back` sets it.
-  grace_debt *debt = nullptr;
 
 protected:
   transaction() = default;

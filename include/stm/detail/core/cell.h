@@ -30,7 +30,6 @@ struct STM_LAYOUT cell {
 };
 
 class STM_LAYOUT transaction;
-class grace_debt;
 
 /// The boxes of uncopyable values that the thread's `scope`s keep. They delay the writers of other
 /// threads, while the thread's own go ahead as in plain C++. One that does not fit delays those
@@ -62,7 +61,6 @@ struct STM_LAYOUT thread_state {
   transaction *running; ///< `self` inside a transaction, else null.
   word seen;            ///< No commit that this thread made or saw is newer.
   unsigned suspended;   ///< The number of its transactions that are set aside.
-  grace_debt *offered_debt;
   own_views views;
 };
 STM_API extern __thread thread_state this_thread __attribute__((tls_model("initial-exec")));

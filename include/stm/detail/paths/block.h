@@ -9,7 +9,6 @@
 // through its functions is decided at compile time.
 #pragma once
 
-#include <stm/detail/core/debt.h>
 #include <stm/detail/paths/section.h>
 
 namespace stm::detail {
@@ -98,8 +97,6 @@ public:
       return commit_section(*tx_), true;
     if (takes_turns && !nested_ && tx_->try_commit_in_turn())
       return true;
-    if (hands_back && !nested_)
-      tx_->debt = debt_;
     if (!nested_ && STM_LIKELY((options & option::unlogged) != 0 ? tx_->try_commit_reads()
                                                                  : try_commit_words(*tx_)))
       return true;
@@ -120,7 +117,6 @@ private:
   static constexpr bool is_flat = (Options & option::flat) != 0;
   static constexpr bool is_section = (Options & option::section) != 0;
   static constexpr bool takes_turns = (Options & option::takes_turns) != 0;
-  static constexpr bool hands_back = (Options & option::hands_back) != 0;
   static constexpr bool may_write =
       (Options & option::no_writes) == 0 || (Options & option::moves) != 0;
 
@@ -129,7 +125,6 @@ private:
 
   transaction *tx_;
   const bool nested_;
-  grace_debt *const debt_ = hands_back ? std::exchange(this_thread.offered_debt, nullptr) : nullptr;
   bool open_ = true;
 };
 

@@ -58,9 +58,7 @@ public:
   STM_INLINE ~lock_first() { release(); }
 
   STM_INLINE bool begin() noexcept {
-    // Only the general path can put its grace period off.
-    if (running() != nullptr ||
-        ((Options & option::hands_back) != 0 && this_thread.offered_debt != nullptr))
+    if (running() != nullptr)
       return false;
     tx_ = this_thread.self;
     // In the thread's turn, the general path owes no grace period.

@@ -125,8 +125,9 @@ bool hold_everything(descriptor &tx) {
 /// If the token is taken, its owner may well be another long writer. Waiting for that would make
 /// this attempt stale, and it could not be cut short.
 void protect_if_long_writer(descriptor &tx) {
-  if (!tx.contention.is_wary() || tx.current_mode() > mode::optimistic || tx.reads.is_stale() ||
-      tx.blocks.has_had_nowait() || !tx.writes.any_of(&entry::written))
+  if (!tx.contention.is_wary(*tx.blocks.outermost().place) ||
+      tx.current_mode() > mode::optimistic || tx.reads.is_stale() || tx.blocks.has_had_nowait() ||
+      !tx.writes.any_of(&entry::written))
     return;
   tx.raise_to(mode::optimistic);
   if (!validate(tx) || !tx.locks.take_token_if_free())

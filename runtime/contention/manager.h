@@ -40,8 +40,14 @@ public:
 
   /// Whether an attempt that has grown long should hold its variables, as the thread has lately met
   /// a conflict.
-  bool is_wary() const noexcept { return precautions_left_ != 0; }
+  bool is_wary(const site &block) const noexcept {
+    return precautions_left_ != 0 && !has_waited_in(block);
+  }
   void note_precaution() noexcept { --precautions_left_; }
+
+  /// A block that waits takes no precautions, as each futile run would hold up those it waits for.
+  void note_wait(const site &block) noexcept { last_waiter_ = bits_of(&block); }
+  bool has_waited_in(const site &block) const noexcept { return last_waiter_ == bits_of(&block); }
 
   /// Two that each had what the other wanted must not start again in step, so `seed` should differ.
   static void back_off(unsigned round, word seed) noexcept {
@@ -57,6 +63,7 @@ public:
 private:
   const cell *contested_ = nullptr;
   unsigned precautions_left_ = 0;
+  word last_waiter_ = 0;
   address_map names_;
 };
 

@@ -128,6 +128,10 @@ void begin(descriptor &tx, frame &block) {
 /// Ends an attempt that has been undone. True if the block runs again.
 bool end_discarded_attempt(descriptor &tx, frame &block, outcome reason, bool wrote) {
   const bool waits = reason == outcome::retry && !block.irrevocable;
+  if (waits) {
+    tx.contention.note_wait(*block.place);
+    tx.caution.forget(*block.place);
+  }
   if (waits && !tx.reads.is_bounded()) {
     block.losses = 0;
     await_change(tx, block);
@@ -138,7 +142,8 @@ bool end_discarded_attempt(descriptor &tx, frame &block, outcome reason, bool wr
   if (reason == outcome::conflict) {
     tx.contention.note_loss(block, tx.reads.cells().size(), wrote);
     tx.turns.note_loss();
-    if (wrote && tx.reads.cells().size() >= contention_manager::long_attempt)
+    if (wrote && tx.reads.cells().size() >= contention_manager::long_attempt &&
+        !tx.contention.has_waited_in(*block.place))
       tx.caution.note_long_loss(*block.place);
   }
   tx.end_attempt();

@@ -1,5 +1,6 @@
 // Inserts orders into an SQLite database, and publishes the key that it returns. A row is written
-// exactly once, only for an order that commits, and nobody sees the order without its key.
+// exactly once, only for an order that commits, and nobody sees the order without its key. If
+// the database rejects the row, the order does not commit.
 //
 // Link with: -lsqlite3
 #include "check.h"
@@ -7,6 +8,7 @@
 #include <sqlite3.h>
 
 #include <cstdio>
+#include <stdexcept>
 #include <string>
 #include <thread>
 #include <vector>
@@ -15,7 +17,7 @@ class Database {
 public:
   Database() {
     check(sqlite3_open(":memory:", &connection_) == SQLITE_OK, "the database opens");
-    query("CREATE TABLE orders (id INTEGER PRIMARY KEY, customer TEXT)");
+    query("CREATE TABLE orders (id INTEGER PRIMARY KEY, customer TEXT CHECK (customer <> ''))");
   }
   Database(const Database &) = delete;
   Database &operator=(const Database &) = delete;
@@ -31,7 +33,8 @@ public:
       sqlite3_bind_text(statement, 1, parameter.c_str(), -1, SQLITE_STATIC);
     const long result =
         sqlite3_step(statement) == SQLITE_ROW ? sqlite3_column_int64(statement, 0) : 0;
-    check(sqlite3_finalize(statement) == SQLITE_OK, "the SQL runs");
+    if (const int status = sqlite3_finalize(statement); status != SQLITE_OK)
+ throw std::runtime_error(sqlite3_errstr(status));
     return result;
   }
 
@@ -54,8 +57,9 @@ bool place_order(Database &database, const std::string &customer) {
     if (stock == 0)
       return false;
     --stock;
-    // The handler runs once the commit is certain, and `orders` is held until it has finished.
-    stm::on_commit([&] {
+    // The handler runs once no conflict can fail the commit, and `orders` is held until it has
+ // finished. If it throws, the stock is as it was.
+ stm::before_commit([&] {
       const long key =
           database.query("INSERT INTO orders (customer) VALUES (?) RETURNING id", customer);
       orders.push_back({key, customer});
@@ -80,6 +84,13 @@ void watch() {
 int main() {
   Database database;
   const std::vector<std::string> customers = {"north", "south", "west"};
+
+  try {
+    place_order(database, "");
+    check(false, "an order needs a customer");
+  } catch (const std::runtime_error &) {
+    check(stock == initial_stock, "a rejected order takes no stock");
+  }
 
   std::vector<std::thread> threads;
   threads.emplace_back(watch);

@@ -17,8 +17,8 @@ stm::waiter_list::waiter_list() {
   detail::log<found> all;
   std::size_t variables = 0;
   const instant now = wait::now();
-  waiter::for_each_waiting([&](const site &block, long thread, instant since, const sleeper &watches, const detail::log<const char *> &names) {
-    all.push({{block.file, block.line, thread, static_cast<double>(now - since) / 1e9, {}}, &watches, &names});
+  waiter::for_each_waiting([&](const waiter_record &each, const sleeper &watches, const detail::log<const char *> &names) {
+    all.push({{each.file, static_cast<unsigned>(each.line), each.thread, static_cast<double>(now - each.since) / 1e9, {}}, &watches, &names});
     variables += watches.end() - watches.begin();
   });
   if (all.empty())

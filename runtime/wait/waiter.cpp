@@ -7,6 +7,7 @@
 namespace stm::detail {
 
 claim_counts claims;
+waiter_record *stm_newest_waiter;
 
 namespace {
 
@@ -51,14 +52,14 @@ void waiter::destroy() noexcept {
 }
 
 waiter::waiter(const site &block, instant since, async_wait *task) noexcept
-    : block_(block), since_(since), task_(task), thread_(task != nullptr ? 0 : kernel_thread_id()) {
+    : waiter_record{nullptr, nullptr, block.file, block.line, task != nullptr ? 0 : kernel_thread_id(), since}, task_(task) {
   // A single user's commit would wake nobody.
   single_user.arrive();
-  may_share_ = task != nullptr || own_waiters++ == 0 || step::is_explored;
+  may_share_ = task != nullptr || own_waiters++ == 0;
   const guard hold(waiters_lock);
-  older_ = std::exchange(newest_, this);
-  if (older_ != nullptr)
-    older_->newer_ = this;
+  older = std::exchange(stm_newest_waiter, static_cast<waiter_record *>(this));
+ if (older != nullptr)
+ older->newer = this;
   if (task != nullptr)
     task->sleeper = this;
 }
@@ -74,9 +75,9 @@ waiter::~waiter() {
   for (place_in_line &place : places_)
     leave(place, woken);
   leave(claim_, woken);
-  (newer_ != nullptr ? newer_->older_ : newest_) = older_;
-  if (older_ != nullptr)
-    older_->newer_ = newer_;
+  (newer != nullptr ? newer->older : stm_newest_waiter) = older;
+ if (older != nullptr)
+ older->newer = newer;
   if (task_ != nullptr) {
     task_->sleeper = nullptr;
     unreserve_alarm();
@@ -173,7 +174,7 @@ void waiter::resist_overtaking(const false_guard *first_at, wake_ups &woken) noe
 bool waiter::is_claimed_against(const waiter *asker, const void *subject) noexcept {
   const place_in_line *first = place_in_line::first_of({subject}, line_kind::claim);
   return first != nullptr && first == &first->owner()->claim_ && first->owner() != asker &&
-         (asker != nullptr ? asker->may_share_ : own_waiters == 0 || step::is_explored);
+         (asker != nullptr ? asker->may_share_ : own_waiters == 0);
 }
 
 void waiter::enlist(wait_set &waits, const read_set &reads, word snapshot, const address_map &names) {
@@ -207,7 +208,8 @@ void waiter::enlist(wait_set &waits, const read_set &reads, word snapshot, const
     if (const word *name = names.find(bits_of(each.where)); settings.stats)
       names_.push_reserved(name != nullptr ? reinterpret_cast<const char *>(*name) : nullptr);
   gives_way_ = std::any_of(waits.guards().begin(), waits.guards().end(), [](const false_guard &each) { return each.is_claim; });
-  sync::release(is_listed_, true);
+  watch_count = bed_->end() - bed_->begin();
+ sync::release(watches, bed_->begin());
 }
 
 bool waiter::try_arm() noexcept {
@@ -226,7 +228,8 @@ void waiter::withdraw() noexcept {
     return;
   {
     const guard hold(waiters_lock);
-    is_waiting_ = is_listed_ = is_scheduled_ = false;
+    is_waiting_ = is_scheduled_ = false;
+ watches = nullptr;
     clear_alarm(*this);
   }
   bed_.reset();
@@ -280,11 +283,12 @@ void waiter::ring() noexcept {
 }
 
 void waiter::reset_all() noexcept {
-  for (waiter *each = newest_; each != nullptr; each = each->older_) {
+  for (waiter_record *record = stm_newest_waiter; record != nullptr; record = record->older) {
+ auto *each = static_cast<waiter *>(record);
     for (place_in_line &place : each->places_)
       place.abandon();
     each->claim_.abandon();
-    each->is_listed_ = false;
+    each->watches = nullptr;
     each->alarm_index = 0;
   }
   place_in_line::reset_lines();

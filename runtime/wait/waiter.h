@@ -18,12 +18,13 @@
 
 #include "wait/lines.h"
 #include "wait/wait_set.h"
+#include "wait/waiter_record.h"
 
 #include <optional>
 
 namespace stm::detail {
 
-class waiter : immovable {
+class waiter : waiter_record, immovable {
 public:
   /// `task` is null for a thread.
   static waiter &make(const site &block, instant since, async_wait *task);
@@ -55,11 +56,11 @@ public:
   /// Its alarm has gone off.
   void ring() noexcept;
   static bool is_claimed_against(const waiter *asker, const void *subject) noexcept;
-  /// Calls `visit(block, thread, since, watches, names)` for each that is waiting.
+  /// Calls `visit(record, watches, names)` for each that is waiting.
   template <class F> static void for_each_waiting(F visit) {
-    for (const waiter *each = newest_; each != nullptr; each = each->older_)
-      if (sync::acquire(each->is_listed_))
-        visit(each->block_, each->thread_, each->since_, *each->bed_, each->names_);
+    for (const waiter_record *each = stm_newest_waiter; each != nullptr; each = each->older)
+ if (const auto *whole = static_cast<const waiter *>(each); sync::acquire(each->watches) != nullptr)
+ visit(*each, *whole->bed_, whole->names_);
   }
   /// For the child of a fork, in which nobody is woken any more.
   static void reset_all() noexcept;
@@ -77,14 +78,7 @@ private:
   void resist_overtaking(const wait_set::false_guard *first_at, wake_ups &woken) noexcept;
   void watch_if_stuck() noexcept;
 
-  static inline waiter *newest_ = nullptr;
-  waiter *older_ = nullptr;
-  waiter *newer_ = nullptr;
-
-  const site block_;
-  const instant since_;
   async_wait *const task_;
-  const long thread_; ///< As the kernel knows it, or zero for a task.
 
   std::optional<sleeper> bed_;
   wait_set clauses_;
@@ -104,7 +98,6 @@ private:
   bool gives_way_ = false;
   bool was_promoted_ = false;
   bool is_called_ = false;
-  bool is_listed_ = false;
   // Under `waiters_lock`.
   bool is_waiting_ = false;
   bool is_scheduled_ = false;

@@ -55,6 +55,10 @@ add_exploration(ThreeThreads
   copy-a/copy-b/audit recycle/increment/audit pop/push/traverse signal/await/await-either
   take/transfer/traverse-readonly lock-ab/lock-ba/priority handlers/commute/quiesce
   rtm:copy-b/quick-copy/irrevocable take/close/stalled-handler)
+add_exploration(Lines
+  queue-up/queue-up/signal queue-up-and-cancel/queue-up/signal queue-up-and-throw/queue-up/signal
+  queue-up-briefly/queue-up/quick-signal queue-up-as-task/queue-up-as-task/signal
+  queue-up-as-task-and-leave/queue-up-as-task/signal)
 
 # The explorer must be able to fail, and for the right reason.
 function(add_mutation safeguard scenario reason)
@@ -66,6 +70,7 @@ endfunction()
 add_mutation(validation-at-commit copy-a/copy-b "not strictly serializable")
 add_mutation(validation-at-extension blind/glance "not opaque")
 add_mutation(validation-before-sleep signal/await "lost wake-up")
+add_mutation(passing-on-of-wake-up queue-up-and-throw/queue-up/signal "lost wake-up")
 add_mutation(wait-before-freeing take/traverse "use after free")
 add_mutation(delay-of-garbage pop/traverse "use after free")
 add_mutation(check-before-helping close/use-guarded "use after free")

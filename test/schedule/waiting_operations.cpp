@@ -1,7 +1,10 @@
 // Operations that wait, wake or stall.
 #include "operations.h"
 
+#include "wait/watchers.h"
 #include "world.h"
+
+#include <stm/detail/attempt/async_wait.h>
 
 #include <chrono>
 
@@ -71,6 +74,104 @@ void await_briefly(client &self, world &w) {
   });
 }
 
+// Waiters for one guard, of whom only the first watches the signal
+
+/// Retries as the compiler does where it knows the inputs.
+bool passes_guard(client &self, world &w) {
+  if (self.get(w.signal) != 0)
+    return true;
+  detail::note_guarded_retry(*detail::running(), {&w.signal});
+  return false;
+}
+
+void queue_up(client &self, world &w) {
+  self.block([&] {
+    if (passes_guard(self, w))
+      self.update(w.a);
+  });
+}
+
+void queue_up_and_cancel(client &self, world &w) {
+  self.block([&] {
+    if (passes_guard(self, w))
+      stm::cancel();
+  });
+}
+
+void queue_up_and_throw(client &self, world &w) {
+  try {
+    self.block<option::rollback>([&] {
+      if (passes_guard(self, w))
+        throw 0;
+    });
+  } catch (int) {
+    self.abandon();
+  }
+}
+
+void queue_up_briefly(client &self, world &w) {
+  self.block([&] { passes_guard(self, w); }, [&] { stm::retry_for(std::chrono::milliseconds(1)); });
+}
+
+/// Its thread stands in for an executor, and sleeps until the task is scheduled.
+class task final : public detail::async_wait {
+public:
+  task(client &self, world &w) : self_(self), w_(w) {}
+
+  void run(bool gives_up) {
+    if (attempt())
+      return;
+    detail::suspend_async(*this);
+    if (gives_up)
+      return detail::cancel_async(*this);
+    while (!is_complete_) {
+      executor_.sleep();
+      if (detail::step::exchange(is_scheduled_, false))
+        detail::run_async(*this);
+    }
+    detail::cancel_async(*this);
+  }
+
+private:
+  bool attempt() noexcept override {
+    must_wait = false;
+    self_.block([&] {
+      detail::make_async(*this);
+      if (passes_guard(self_, w_))
+        self_.update(w_.b);
+    });
+    if (must_wait)
+      self_.disown();
+    return !must_wait;
+  }
+  void schedule() noexcept override {
+    detail::step::store(is_scheduled_, true);
+    if (std::uint32_t *futex = executor_.signal())
+      detail::wait::unpark(futex, 1);
+  }
+  void complete() noexcept override { is_complete_ = true; }
+
+  client &self_;
+  world &w_;
+  detail::sleeper executor_{0};
+  bool is_scheduled_ = false;
+  bool is_complete_ = false;
+};
+
+template <bool GivesUp> void queue_up_as_task(client &self, world &w) {
+  auto *own = new task(self, w);
+  own->run(GivesUp);
+  own->release();
+}
+
+void refuse_commit(client &self, world &w) {
+  try {
+    self.block([&] { self.update(w.a), self.change(w.box), stm::before_commit([] { throw 0; }); });
+  } catch (int) {
+    self.abandon();
+  }
+}
+
 // Blocks that stall until all other threads have finished, and so must have delayed none
 
 template <unsigned Options> void stalled(client &self, world &w) {
@@ -94,6 +195,13 @@ std::vector<operation> waiting_operations() {
       {"await-either", await_either, needs::signal},
       {"await-on-nodes", await_on_nodes, needs::signal},
       {"await-predicate", await_predicate, needs::signal},
+      {"refuse-commit", refuse_commit},
+      {"queue-up-briefly", queue_up_briefly},
+      {"queue-up-as-task-and-leave", queue_up_as_task<true>},
+      {"queue-up", queue_up, needs::signal},
+      {"queue-up-and-cancel", queue_up_and_cancel, needs::signal},
+      {"queue-up-and-throw", queue_up_and_throw, needs::signal},
+      {"queue-up-as-task", queue_up_as_task<false>, needs::signal},
       {"stalled", stalled<option::none>, needs::signal},
       {"stalled-readonly", stalled<unlogged>, needs::signal},
       {"stalled-handler", stalled_handler, needs::signal},

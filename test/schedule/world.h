@@ -193,6 +193,11 @@ public:
     return committed;
   }
 
+  /// For a block that an exception has left without a commit.
+  static void abandon() { recorded.finish(current_thread()); }
+  /// For one that has returned without a commit.
+  void disown() noexcept { attempt_->committed = false; }
+
   /// Like the compiler's `retry`, which needs no exception. The alternative must then return.
   static void retry() noexcept { detail::running()->note_retry(); }
 

@@ -36,6 +36,7 @@ stmcc_add_library(stmcc_analysis
   plan/Elements.cpp
   plan/Getters.cpp
   plan/Groups.cpp
+  plan/Guards.cpp
   plan/Handlers.cpp
   plan/InertNames.cpp
   plan/Initialisers.cpp
@@ -64,6 +65,7 @@ stmcc_add_library(stmcc_analysis
   check/Holding.cpp
   check/Splits.cpp
   check/Unprotected.cpp
+  check/Waits.cpp
   export/Bodies.cpp
   export/Callables.cpp
   export/Export.cpp

@@ -312,6 +312,10 @@ struct Exit {
   bool UnderConstexprIf = false;
   /// The blocks that it leaves, innermost first.
   llvm::SmallVector<Span, 2> Leaves;
+  /// For a `retry` that waiters can share, the locals that the way to it depends on.
+  std::optional<std::set<std::string>> Inputs;
+  /// Some instantiation has other inputs, or unknown ones.
+  bool IsUnshared = false;
 };
 
 /// One declarator of an atomic declaration.
@@ -363,6 +367,8 @@ enum class Wrap {
   Entrusted,
   /// The same with a deleter that cannot be seen.
   EntrustedUnseen,
+  /// The object of a `stop_requested()`.
+  AskedToken,
   /// A `std::default_delete` that is called.
   DefaultDeleter,
   /// A call that allocates or frees memory for a class that is its only owner.

@@ -378,6 +378,10 @@ void warnAboutWrite(Analyser &A, const Code &In, const Write &Made);
 void checkCallees(Analyser &A, const Code &In);
 /// Lambdas whose blocks write to \p In's locals, and that any thread may come to run.
 void checkStoredLambdas(Analyser &A, const Code &In);
+// Guards.cpp: stop tokens, and the waits that threads can share. The jumps must have their plans.
+void planGuards(Analyser &A, const Code &In);
+// Waits.cpp
+void checkWaits(Analyser &A, const Code &In);
 // Hazards.cpp: what a block must not do.
 void findSharedWithRevocable(Analyser &A);
 void checkHazards(Analyser &A, const Code &In, const Block &Marked, const Effects &Does);

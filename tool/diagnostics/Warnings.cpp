@@ -22,13 +22,14 @@ struct Description {
   bool OnByDefault;
 };
 
-constexpr std::array<Description, 7> Descriptions{{{Warning::SideEffect, "stm-side-effect", true},
+constexpr std::array<Description, 8> Descriptions{{{Warning::SideEffect, "stm-side-effect", true},
                                                    {Warning::Unprotected, "stm-unprotected", true},
                                                    {Warning::Split, "stm-split", true},
                                                    {Warning::Escape, "stm-escape", true},
                                                    {Warning::Noexcept, "stm-noexcept", true},
                                                    {Warning::OpaqueCall, "stm-opaque-call", false},
-                                                   {Warning::Unproven, "stm-unproven", true}}};
+                                                   {Warning::Unproven, "stm-unproven", true},
+{Warning::Unwakeable, "stm-unwakeable", true}}};
 
 const Description &describe(Warning Kind) {
   return *llvm::find_if(Descriptions, [&](const Description &Entry) { return Entry.Kind == Kind; });
@@ -66,8 +67,8 @@ Level commandLineLevel(ArrayRef<std::string> Options, Warning Kind) {
   for (StringRef Option : Options) {
     Switch Parsed(Option);
     if (Parsed.Group == "error") {
-      // What is unproven may well be right, so only its own name makes it an error.
-      IsErrorOtherwise = Parsed.IsPositive && Kind != Warning::Unproven;
+      // Code with these two may well be right, so only their own names make them errors.
+ IsErrorOtherwise = Parsed.IsPositive && Kind != Warning::Unproven && Kind != Warning::Unwakeable;
     } else if (Parsed.Group == "everything") {
       EnabledOtherwise = Parsed.IsPositive;
       if (!Parsed.IsPositive)

@@ -18,7 +18,8 @@ enum class Warning : std::uint8_t {
   Escape,
   Noexcept,
   OpaqueCall,
-  Unproven
+  Unproven,
+  Unwakeable
 };
 
 /// The name after `-W`, such as "stm-split".

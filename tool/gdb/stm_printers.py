@@ -6,7 +6,9 @@ follow the layouts in include/stm/detail/: values/storage.h, logs/write_set.h an
 A value that is being changed in place has no committed one to show.
 """
 
-from typing import Any, Optional
+import struct
+import time
+from typing import Any, Iterator, Optional, Tuple
 
 import gdb
 import gdb.printing
@@ -84,7 +86,49 @@ class ReferencePrinter:
         return (self.reference["tracked_"] or self.reference["plain_"]).dereference()
 
 
+class InfoStm(gdb.Command):  # type: ignore[misc]
+    """Lists the blocks that wait, and the variables that can wake them."""
+
+    def __init__(self) -> None:
+        super().__init__("info stm", gdb.COMMAND_STATUS)
+
+    def invoke(self, _arguments: str, _is_typed: bool) -> None:
+        try:
+            lines = list(waiting_blocks())
+        except gdb.error as error:
+            raise gdb.GdbError(f"The runtime's waiters cannot be read: {error}") from None
+        gdb.write("".join(f"{line}\n" for line in reversed(lines)) or "No block is waiting.\n")
+
+
+def waiting_blocks() -> Iterator[str]:
+    """The newest first. This follows stm::detail::waiter_record in runtime/wait/waiter_record.h."""
+    process = gdb.selected_inferior()
+
+    def read(address: int, layout: str) -> Tuple[int, ...]:
+        return struct.unpack(layout, process.read_memory(address, struct.calcsize(layout)))
+
+    threads = {thread.ptid[1]: thread.num for thread in process.threads()}
+    (record,) = read(int(gdb.parse_and_eval("(unsigned long) &stm_newest_waiter")), "Q")
+    while record:
+        record, _, file, line, thread, since, first, count, stride = read(record, "9Q")
+        if not first:
+            continue
+        path = gdb.Value(file).cast(gdb.lookup_type("char").pointer()).string()
+        who = f"Thread {threads.get(thread, '?')}" if thread else "A coroutine"
+        # The clock of a core file is gone.
+        is_live = process.connection is not None and process.connection.type == "native"
+        length = f" for {time.monotonic() - since / 1e9:.3f} s" if is_live else ""
+        variables = [name_of(read(first + index * stride, "Q")[0]) for index in range(count)]
+        yield f"{who} waits at {path}:{line}{length} on {', '.join(variables) or 'no variable'}"
+
+
+def name_of(address: int) -> str:
+    symbol = gdb.execute(f"info symbol {address}", to_string=True)
+    return str(symbol.split(" in section")[0]) if " in section" in symbol else hex(address)
+
+
 def register(program: Optional[Any]) -> None:
+    InfoStm()
     printers = gdb.printing.RegexpCollectionPrettyPrinter("stm")
     printers.add_printer("var", "^stm::var<.*>$", VariablePrinter)
     printers.add_printer("ref", "^stm::detail::ref<.*>$", ReferencePrinter)

@@ -150,6 +150,22 @@ private:
     return "return __stm_result.take();";
   }
 
+  /// The arguments of a `retry`, which are none unless waiters can share it.
+  std::string guardOf(const ExitEntry &Entry) {
+    const Exit &Jump = Entry.second;
+    // The index is an offset into the block's `site`.
+    constexpr unsigned MostIndexes = 16;
+    unsigned Index = 0;
+    for (auto Other = L.Plan.Exits.begin(); &*Other != &Entry; ++Other)
+      Index += Other->second.Inputs && Other->second.Leaves[0] == Jump.Leaves[0] ? 1 : 0;
+    if (!Jump.Inputs || Jump.IsUnshared || Index >= MostIndexes)
+      return {};
+    std::string Text = formatv("__stm_site{0}, {1}", Blocks[Jump.Leaves[0]].Number, Index);
+    for (const std::string &Name : *Jump.Inputs)
+      Text += ", __stm::input(" + Name + ")";
+    return Text;
+  }
+
   /// In a lock-first copy, \p Busy is where a `retry` goes.
   void scheduleExit(Rewrite &Edits, const ExitEntry &Entry, StringRef Label,
                     const std::string &Busy) {
@@ -166,7 +182,7 @@ private:
       Leave = continuation(Jump, 0, Label);
     else if (Busy.empty())
       Leave =
-          formatv("{{ __stm_block{0}.retry(); goto __stm_end{0}; }", Blocks[Jump.Leaves[0]].Number);
+          formatv("{{ __stm_block{0}.retry({1}); goto __stm_end{0}; }", Blocks[Jump.Leaves[0]].Number, guardOf(Entry));
     else
       Leave = "goto " + Busy + ";";
     Edits.schedule(*Whole, Layer::Structure,

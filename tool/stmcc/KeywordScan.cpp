@@ -45,7 +45,8 @@ private:
     // Clang takes a precompiled header only as the first -include, so the library cannot go there.
     const bool PrecedesLibrary =
         InForcedIncludes && File != Sources.getMainFileID() && File != PP.getPredefinesFileID();
-    return PrecedesLibrary || hasStmAttribute(Text, PP.getLangOpts()) ? Need::Translation
+    // A stop token wakes a block only if it is asked in translated code.
+ return PrecedesLibrary || Text.contains("stop_requested") || hasStmAttribute(Text, PP.getLangOpts()) ? Need::Translation
                                                                       : Need::Library;
   }
 

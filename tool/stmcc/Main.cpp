@@ -38,6 +38,7 @@ Warnings, which follow -Wno-NAME, -Werror, -Werror=NAME and -w:
   -Wstm-opaque-call  A block calls a function whose body is unseen (off by default)
   -Wstm-unproven     A block calls code that cannot be checked (not made an error by
                      a plain -Werror)
+  -Wstm-unwakeable   A block waits for a change that cannot wake it (nor is this one)
 
 Remarks:
   -Rstm-copy         A change copies the whole of an atomic container

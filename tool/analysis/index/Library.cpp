@@ -162,12 +162,17 @@ bool mayRetry(const FunctionDecl *Function) {
   const auto *Method = dyn_cast<CXXMethodDecl>(Function);
   if (!Method)
     return Name.starts_with("retry");
-  if (Name.ends_with("_for") || Name.ends_with("_until") || isAmong(Name, "acquire wait"))
+  if (Name.ends_with("_for") || Name.ends_with("_until") || isAmong(Name, "acquire wait") || (Name == "pop" && simpleName(Method->getParent()) == "subscription"))
     return true;
   SmallVector<QualType, 4> Arguments = typeArguments(Method->getFunctionObjectParameterType());
   return simpleName(Method->getParent()) == "channel" &&
          (Name == "pop" ||
           (isAmong(Name, "emplace push") && simpleName(recordOf(Arguments.back())) == "fifo"));
+}
+
+bool asksStopToken(const Call &Called) {
+  return Called.Object && Called.Name == "stop_requested" && !Called.Object->isImplicitCXXThis() &&
+         isAmong(standardName(Called.objectType()), "stop_source stop_token");
 }
 
 bool takesVariables(const Call &Called) {
@@ -183,7 +188,7 @@ bool runsUserCode(QualType T) {
 }
 
 bool registersHandler(const Call &Called) {
-  return Called.isRuntime({"after_commit", "on_commit", "on_abort"});
+  return Called.isRuntime({"before_commit", "on_commit", "after_commit", "on_abort"});
 }
 
 } // namespace stmcc

@@ -40,7 +40,10 @@ bool takesVariables(const Call &Called);
 /// atomic variables.
 bool runsUserCode(clang::QualType T);
 
-/// `after_commit`, `on_commit` or `on_abort`.
+/// `stop_requested()` of a `std::stop_token` or a `std::stop_source`.
+bool asksStopToken(const Call &Called);
+
+/// `before_commit`, `on_commit`, `after_commit` or `on_abort`.
 bool registersHandler(const Call &Called);
 
 } // namespace stmcc

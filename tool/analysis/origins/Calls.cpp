@@ -185,6 +185,14 @@ Places Interpreter::invoke(const Invocation &Made) {
     return {};
   }
 
+  // Unless a loop polls it, to ask a stop token is only a load.
+  if (std::optional<Call> Asking = In ? asCall(Site) : std::nullopt;
+      Asking && Asking->Callee == Made.Callee && asksStopToken(*Asking) && In->blockAround(Site) &&
+      !(In->loopAround(Site) && In->blockAround(In->loopAround(Site)))) {
+    sink().Observable = true;
+    return {};
+  }
+
   SaveAndRestore Vouched(How.IsVouched, How.IsVouched || Known.IsSafe);
   if (!Known.SideEffect.empty()) {
     report(Event::Kind::SideEffect, Known.SideEffect, Made.Callee);

@@ -43,7 +43,7 @@ bool keepsForLater(const Invocation &Made) {
   if (!Name.starts_with("listen"))
     return isa<CXXConstructorDecl>(Made.Callee)
                ? simpleName(cast<CXXMethodDecl>(Made.Callee)->getParent()) == "barrier"
-               : isAmong(Name, "after_commit on_commit on_abort retry_on retry_all arrive "
+               : isAmong(Name, "before_commit after_commit on_commit on_abort retry_on retry_all arrive "
                                "arrive_and_wait arrive_and_drop");
   const Expr *Scope = Made.Given[1].Written;
   return !Scope || simpleName(dyn_cast_or_null<NamedDecl>(Scope->getReferencedDeclOfCallee())) !=
@@ -347,7 +347,9 @@ Places Interpreter::applyRuntime(const Invocation &Made) {
   if (mayRetry(Callee)) {
     sink().MayDiscard = true;
     report(Event::Kind::Retry, {}, Callee);
-  } else if (!IsMember && isAmong(Name, "cancel abort")) {
+  } else if (!IsMember && Name == "before_commit") {
+ sink().MayDiscard = true;
+ } else if (!IsMember && isAmong(Name, "cancel abort")) {
     sink().MayDiscard = true;
     if (!Heap.Block)
       report(Event::Kind::Unwind, {}, Callee);
@@ -360,6 +362,19 @@ Places Interpreter::applyRuntime(const Invocation &Made) {
     for (const Operand &Each : Arguments)
       Result.join(run(Each, Operands(), Made.Destination));
     return Result;
+  }
+  if (!IsMember && isAmong(Name, "async async_atomically")) {
+    // The block may run on any thread, as may what follows it.
+    for (const Operand &Each : Arguments)
+      if (!Each.Type.isNull() && !(recordOf(Each.Type) && isRuntime(recordOf(Each.Type))))
+        publish(Each);
+    SaveAndRestore InBlock(How.IsInBlock, true);
+    SaveAndRestore Once(How.IsVouched, How.IsVouched || runsOnce(Callee));
+    for (const Operand &Each : Name == "async" ? Arguments.drop_front() : Arguments.take_front())
+      if (!(recordOf(Each.Type) && isRuntime(recordOf(Each.Type))))
+        run(Each, Operands());
+    Heap.absorb(Made.Destination, Table.unknown());
+    return {};
   }
   if (!IsMember && Name == "commute") {
     write(Arguments[0].Value, Arguments[0].Written);

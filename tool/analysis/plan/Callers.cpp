@@ -22,8 +22,11 @@ bool isRunAtOnce(Analyser &A, const Mention &Callable) {
   std::optional<Call> Called = asCall(Parent);
   if (!Called)
     return false;
-  if (Called->isRuntime({"atomically"}))
-    return true;
+  if (Called->isRuntime({"async", "async_atomically", "atomically"})) {
+ // The others are `post` and the completion token.
+ bool IsFirst = Callable.In->contains(Called->Arguments[0], Callable.Name);
+ return Called->Name == "atomically" || IsFirst == (Called->Name == "async_atomically");
+}
   bool IsKept = false;
   if (Called->isLibrary() &&
       !(Called->Object && Callable.In->contains(Called->Object, Callable.Name))) {

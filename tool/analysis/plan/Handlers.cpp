@@ -245,7 +245,7 @@ void planHandlers(Analyser &A, const Code &In) {
       if (const Code *Kept = A.Index.codeOf(Function);
           Kept && Kept->enclosing() == &In && In.function())
         planCaptures(A, In, *Called, Kept->lambda());
-    if (Called->Name == "on_commit")
+    if (isAmong(Called->Name, "before_commit on_commit"))
       planLocks(A, In, *Called);
   }
 }

@@ -65,7 +65,9 @@ public:
 
   
 
-  bool stop_requested() const noexcept {
+  const asked_token *operator->() const noexcept { return this; }
+
+ bool stop_requested() const noexcept {
     const bool is_stopped = token_.stop_requested();
     if (running() != nullptr && is_stopped)
       note_stopped();
@@ -87,12 +89,19 @@ template <class T, class = void> inline constexpr bool is_stoppable = false;
 template <class T>
 inline constexpr bool is_stoppable<T, std::void_t<decltype(std::declval<const T &>().stop_possible())>> = true;
 
-/// `asker` is a std::stop_token or a std::stop_source. In a template, it may be anything else too.
+template <class T, class = void> inline constexpr bool points_to_stoppable = false;
+template <class T> inline constexpr bool points_to_stoppable<T, std::void_t<decltype(*std::declval<T &>())>> =
+    is_standard<std::decay_t<decltype(*std::declval<T &>())>> && is_stoppable<std::decay_t<decltype(*std::declval<T &>())>>;
+
+/// `asker` is a std::stop_token or a std::stop_source, or a pointer to one. In a template, it may be
+/// anything else too.
 template <template <class> class Callback, class Asker> decltype(auto) asked(Asker &&asker) noexcept {
   using plain = std::remove_cv_t<std::remove_reference_t<Asker>>;
   if constexpr (is_standard<plain> && is_stoppable<plain>)
     return asked_token<Callback, plain>(asker);
-  else
+ else if constexpr (points_to_stoppable<plain>)
+ return asked_token<Callback, std::decay_t<decltype(*asker)>>(*asker);
+ else
     return static_cast<Asker &&>(asker);
 }
 

@@ -1,0 +1,244 @@
+// What a wait depends on, beside the variables that the runtime sees it read.
+//
+// A stop token is asked through the runtime, so that a request can wake the block.
+//
+// If the way to a `retry` depends only on shared state and a few locals, all who reach it with equal
+// locals wait for the same thing, and one can watch for the others; see stm/detail/attempt/guard.h.
+// Plain shared data counts as constant: to change it under a block that may run is a data race.
+
+#include "analysis/Passes.h"
+#include "analysis/index/Atomics.h"
+#include "analysis/index/Library.h"
+#include "analysis/index/Types.h"
+
+using namespace clang;
+
+namespace stmcc {
+namespace {
+
+constexpr size_t MostInputs = 3;
+
+const VarDecl *variableNamedBy(const Expr *E) {
+  const auto *Name = dyn_cast<DeclRefExpr>(E->IgnoreParens());
+  return Name ? dyn_cast<VarDecl>(Name->getDecl()) : nullptr;
+}
+
+/// Whether a function of the library's gives the same answer to every thread, and changes nothing.
+bool onlyLooks(const Call &Called) {
+  const CXXMethodDecl *Method = Called.method();
+  if (isRuntime(Called.Callee))
+    return useOfContainer(Called) == MemberUse::Reads ||
+           (Method && isAmong(Called.Name, "available empty full is_closed load size"));
+  if (!isStandard(Called.Callee) || isAmong(Called.Name, "expired lock unique use_count"))
+    return false;
+  if (Method)
+    return !isSynchronisation(Method->getFunctionObjectParameterType()) &&
+           (Method->isConst() || isAccessor(Method));
+  return CXXOperatorCallExpr::isComparisonOp(Called.operatorKind()) ||
+         isAmong(Called.Name, "abs empty get max min size");
+}
+
+/// Collects the inputs of one `retry`. Its functions return false where they cannot vouch for them.
+class InputFinder {
+public:
+  InputFinder(Analyser &A, const Code &In, const CompoundStmt *Alternative)
+      : A(A), Own(In), Alternative(Alternative) {}
+
+  std::optional<std::set<std::string>> inputsOf(const Stmt *Retry) {
+    if (!addWayTo(Retry) || Inputs.size() > MostInputs)
+      return std::nullopt;
+    std::set<std::string> Names;
+    for (const VarDecl *Input : Inputs)
+      if ((Input && isHidden(Input)) || !Names.insert(Input ? Input->getName().str() : "this").second)
+        return std::nullopt;
+    return Names;
+  }
+
+private:
+  bool addWayTo(const Stmt *Node) {
+    if (Node == Alternative)
+      return llvm::none_of(Own.nodesOf(Node), llvm::IsaPred<LabelStmt>);
+    const Stmt *Around = Own.parent(Node);
+    if (!addWayTo(Around))
+      return false;
+    if (const auto *Sequence = dyn_cast<CompoundStmt>(Around))
+      return std::all_of(Sequence->body_begin(), llvm::find(Sequence->body(), Node),
+                         [&](const Stmt *Earlier) { return addPassed(Earlier); });
+    if (const auto *If = dyn_cast<IfStmt>(Around))
+      return addCondition(If);
+    return isLoop(Around) && add(Own, Around);
+  }
+
+  bool addCondition(const IfStmt *If) {
+    bool IsKnown = true;
+    forEachChild(If, [&](const Stmt *Child) {
+      IsKnown = IsKnown && (Child == If->getThen() || Child == If->getElse() || add(Own, Child));
+    });
+    return IsKnown;
+  }
+
+  /// A statement that has run to its end, and so has taken no branch that leaves the block.
+  bool addPassed(const Stmt *Statement) {
+    if (const auto *If = dyn_cast<IfStmt>(Statement))
+      return addCondition(If) &&
+             llvm::all_of(std::array{If->getThen(), If->getElse()}, [&](const Stmt *Branch) {
+               return !Branch || !Own.has(Branch) || leaves(Branch) || add(Own, Branch);
+             });
+    const auto *Assignment = dyn_cast<BinaryOperator>(Statement);
+    const VarDecl *Target = Assignment && Assignment->getOpcode() == BO_Assign
+                                ? variableNamedBy(Assignment->getLHS())
+                                : nullptr;
+    if (!Target || !Own.hasLocal(Target) || !Target->getType()->isScalarType() ||
+        isAtomicVariable(Target))
+      return add(Own, Statement);
+    // What it held before does not matter, unless that has been used.
+    return add(Own, Assignment->getRHS()) && !Inputs.contains(Target) &&
+           (Overwritten.insert(Target), true);
+  }
+
+  bool leaves(const Stmt *Branch) const {
+    const Stmt *Last = Branch;
+    if (const auto *Sequence = dyn_cast<CompoundStmt>(Branch); Sequence && !Sequence->body_empty())
+      Last = Sequence->body_back();
+    return (isa<ReturnStmt>(Last) || isRetry(Last)) &&
+           llvm::none_of(Own.nodesOf(Branch), llvm::IsaPred<BreakStmt, ContinueStmt, GotoStmt>);
+  }
+
+  bool add(const Code &In, const Stmt *Node) {
+    if (isRetry(Node))
+      return true;
+    std::optional<Call> Called = asCall(Node);
+    // Each waiter watches its own token.
+    if (Called && asksStopToken(*Called) && !Called->Object->HasSideEffects(A.Context))
+      return true;
+    bool IsKnown = Called ? addCall(In, *Called) : addOther(In, Node);
+    forEachChild(Node, [&](const Stmt *Child) { IsKnown = IsKnown && add(In, Child); });
+    return IsKnown;
+  }
+
+  bool addCall(const Code &In, const Call &Called) {
+    if (!Called.Callee || Called.isIndirect() || (Called.method() && Called.method()->isVirtual()))
+      return false;
+    if (Called.isConstructor())
+      return Called.Callee->isTrivial();
+    if (!Called.isLibrary())
+      return addFunction(Called.Callee);
+    Effects Does = A.Origin.effectsOfCall(In, Called);
+    return onlyLooks(Called) && !Does.Observable && !Does.MayBlock && !Does.CallsIndirectly &&
+           llvm::all_of(A.Origin.reachedFrom(Called.Callee).Users,
+                        [&](const FunctionDecl *Used) { return Used->isTrivial() || addFunction(Used); });
+  }
+
+  bool addFunction(const FunctionDecl *Function) {
+    const Code *Body = A.Index.codeOf(Function);
+    return Body && Body != &Own && Body->runs() && Body->body() && !Body->lambda() &&
+           !isa<CXXConstructorDecl>(Function) &&
+           (!Followed.insert(Body).second || add(*Body, Body->body()));
+  }
+
+  bool addOther(const Code &In, const Stmt *Node) {
+    if (const auto *E = dyn_cast<Expr>(Node); E && E->getType().isVolatileQualified())
+      return false;
+    if (const auto *Name = dyn_cast<DeclRefExpr>(Node))
+      return addName(In, Name);
+    if (isa<CXXThisExpr>(Node) && &In == &Own)
+      Inputs.insert(nullptr);
+    if (const auto *Binary = dyn_cast<BinaryOperator>(Node))
+      return !Binary->isAssignmentOp() || isScratch(In, Binary->getLHS());
+    if (const auto *Unary = dyn_cast<UnaryOperator>(Node))
+      return !Unary->isIncrementDecrementOp() || isScratch(In, Unary->getSubExpr());
+    if (const auto *Statement = dyn_cast<DeclStmt>(Node))
+      return llvm::all_of(Statement->decls(), [](const Decl *Declared) {
+        const auto *Variable = dyn_cast<VarDecl>(Declared);
+        return Variable && Variable->hasLocalStorage() &&
+               Variable->getType().isDestructedType() == QualType::DK_none;
+      });
+    if (std::optional<Block> Inner = asBlock(Node))
+      return Inner->Alternatives.size() == 1 && !Inner->Options.Irrevocable && !Inner->Options.NoWait;
+    return isa<CompoundStmt, IfStmt, ForStmt, WhileStmt, CXXForRangeStmt, NullStmt, ReturnStmt, BreakStmt,
+               ContinueStmt, MemberExpr, CXXThisExpr, ArraySubscriptExpr, ConditionalOperator, ParenExpr,
+               CastExpr, FullExpr, MaterializeTemporaryExpr, CXXRewrittenBinaryOperator,
+               SubstNonTypeTemplateParmExpr, UnaryExprOrTypeTraitExpr, IntegerLiteral, FloatingLiteral,
+               CharacterLiteral, StringLiteral, CXXBoolLiteralExpr, CXXNullPtrLiteralExpr, GNUNullExpr>(Node);
+  }
+
+  bool addName(const Code &In, const DeclRefExpr *Name) {
+    const auto *Variable = dyn_cast<VarDecl>(Name->getDecl());
+    if (!Variable)
+      return isa<FunctionDecl, EnumConstantDecl>(Name->getDecl());
+    if (!Variable->hasLocalStorage())
+      return Variable->getTLSKind() == VarDecl::TLS_None;
+    if (isInner(In, Variable) || Name->isNonOdrUse() != NOUR_None)
+      return true;
+    Inputs.insert(Variable);
+    // The key has the value of a scalar, and not its address.
+    const auto *User = dyn_cast_or_null<CastExpr>(In.parent(Name));
+    return isAtomicVariable(Variable) || (isAtomicReference(Variable) && isa<ParmVarDecl>(Variable)) ||
+           (!atomicNamedBy(Name) &&
+            (!Name->getType()->isScalarType() || (User && User->getCastKind() == CK_LValueToRValue)));
+  }
+
+  bool isInner(const Code &In, const VarDecl *Variable) const {
+    return &In != &Own || Own.declaresIn(Alternative, Variable) || Overwritten.contains(Variable);
+  }
+
+  bool isScratch(const Code &In, const Expr *Target) const {
+    const VarDecl *Variable = variableNamedBy(Target);
+    return Variable && Variable->hasLocalStorage() && Variable->getType()->isScalarType() &&
+           isInner(In, Variable);
+  }
+
+  /// Whether its name may mean something else at the `retry`.
+  bool isHidden(const VarDecl *Input) const {
+    return !Input->getIdentifier() || llvm::any_of(Own.nodesOf(Alternative), [&](const Stmt *Node) {
+      const auto *Statement = dyn_cast<DeclStmt>(Node);
+      return Statement && llvm::any_of(Statement->decls(), [&](const Decl *Declared) {
+               const auto *Variable = dyn_cast<VarDecl>(Declared);
+               return !Variable || isa<DecompositionDecl>(Variable) ||
+                      Variable->getIdentifier() == Input->getIdentifier();
+             });
+    });
+  }
+
+  Analyser &A;
+  const Code &Own;
+  const CompoundStmt *Alternative;
+  /// Null stands for `this`.
+  llvm::SmallSetVector<const VarDecl *, 4> Inputs;
+  llvm::SmallPtrSet<const VarDecl *, 2> Overwritten;
+  llvm::SmallPtrSet<const Code *, 4> Followed;
+};
+
+void planRetry(Analyser &A, const Code &In, const Stmt *Retry) {
+  const Stmt *Around = In.blockAround(Retry);
+  auto Planned = Around ? A.Result.Exits.find(Retry->getSourceRange()) : A.Result.Exits.end();
+  if (Planned == A.Result.Exits.end())
+    return;
+  Exit &Merged = Planned->second;
+  if (!In.runs()) {
+    // The elements of a pack have no names.
+    Merged.IsUnshared |= llvm::any_of(In.nodesOf(Around), llvm::IsaPred<PackExpansionExpr, CXXFoldExpr>);
+    return;
+  }
+  for (const CompoundStmt *Alternative : asBlock(Around).value().Alternatives) {
+    if (!In.contains(Alternative, Retry))
+      continue;
+    std::optional<std::set<std::string>> Own = InputFinder(A, In, Alternative).inputsOf(Retry);
+    Merged.IsUnshared |= !Own || (Merged.Inputs && Merged.Inputs != Own);
+    Merged.Inputs = std::move(Own);
+  }
+}
+
+} // namespace
+
+void planGuards(Analyser &A, const Code &In) {
+  for (const Stmt *Node : In.nodes()) {
+    if (isRetry(Node))
+      planRetry(A, In, Node);
+    else if (std::optional<Call> Called = In.runs() ? asCall(Node) : std::nullopt;
+             Called && asksStopToken(*Called))
+      A.Result.Wraps.insert({A.spanOf(Called->Object), Wrap::AskedToken});
+  }
+}
+
+} // namespace stmcc

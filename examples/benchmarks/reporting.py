@@ -46,7 +46,8 @@ def table(results: Results, unit: float = 1e6, with_latencies: bool = False) -> 
         ratio = results.ratio(cell.workload, ours, cell.system, cell.threads)
         if cell.system != ours and ratio is not None:
             text += f" ({figure(ratio)}×)"
-        if with_latencies and cell.latencies:
+        # A hand-off between threads has no time of its own.
+        if with_latencies and cell.latencies and any(cell.latencies):
             text += "; " + " / ".join(map(duration, cell.latencies))
         return text
 

@@ -1,4 +1,4 @@
-// Blocks as operations of Asio, for any completion token. See docs/library.md.
+// Blocks as operations of Asio, for any completion token. See docs/waiting.md.
 #pragma once
 
 #include <stm/detail/paths/async_block.h>

@@ -1,4 +1,4 @@
-// Blocks for coroutines: a wait suspends the coroutine, and frees its thread. See docs/library.md.
+// Blocks for coroutines: a wait suspends the coroutine, and frees its thread. See docs/waiting.md.
 #pragma once
 
 #include <stm/detail/paths/async_block.h>

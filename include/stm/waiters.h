@@ -1,4 +1,4 @@
-// Who is waiting. See docs/library.md.
+// Who is waiting. See docs/waiting.md.
 #pragma once
 
 #include <stm/detail/attempt/ref.h>

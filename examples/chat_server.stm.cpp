@@ -124,7 +124,8 @@ awaitable<void> converse(Chat &chat, Connection &client) {
     // The first to end cancels the other, be it in a read or in a block's wait.
     try {
       co_await (listen_to(client, *seat.room, *user) || speak_to(client, seat.news));
-    } catch (const std::exception &) { // NOLINT(bugprone-empty-catch): the server has cancelled both.
+    } catch (
+        const std::exception &) { // NOLINT(bugprone-empty-catch): the server has cancelled both.
     }
   }
   chat.leave(*room, *user);
@@ -147,7 +148,8 @@ awaitable<void> accept_all(Chat &chat, tcp::acceptor &door, asio::io_context &co
 
 class Client {
 public:
-  Client(const tcp::endpoint &server, const std::string &name, const std::string &room) : stream_(server) {
+  Client(const tcp::endpoint &server, const std::string &name, const std::string &room)
+      : stream_(server) {
     stream_.expires_after(std::chrono::seconds(30));
     say(name + "\n" + room);
     check(hear() == "* " + name + " joins", "a client is welcomed");
@@ -175,7 +177,8 @@ void talk_in(const tcp::endpoint &server, const std::string &room) {
       guest.say(room + std::to_string(i));
     for (int i = 0; i < 100; ++i)
       for (Client *each : {&host, &guest})
-        check(each->hear() == "guest: " + room + std::to_string(i), "all hear their room, in order");
+        check(each->hear() == "guest: " + room + std::to_string(i),
+              "all hear their room, in order");
   }
   check(host.hear() == "* guest leaves", "a room hears of a departure");
 }
@@ -194,7 +197,8 @@ int main(int count, char **arguments) {
     interrupt.emplace(context, SIGINT).async_wait([&](asio::error_code, int) { chat.close(); });
 
   {
-    const std::jthread pool[] = {std::jthread([&] { context.run(); }), std::jthread([&] { context.run(); })};
+    const std::jthread pool[] = {std::jthread([&] { context.run(); }),
+                                 std::jthread([&] { context.run(); })};
     if (port == 0) {
       Client idler(address, "idler", "lobby");
       {

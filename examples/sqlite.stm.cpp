@@ -34,7 +34,7 @@ public:
     const long result =
         sqlite3_step(statement) == SQLITE_ROW ? sqlite3_column_int64(statement, 0) : 0;
     if (const int status = sqlite3_finalize(statement); status != SQLITE_OK)
- throw std::runtime_error(sqlite3_errstr(status));
+      throw std::runtime_error(sqlite3_errstr(status));
     return result;
   }
 
@@ -58,8 +58,8 @@ bool place_order(Database &database, const std::string &customer) {
       return false;
     --stock;
     // The handler runs once no conflict can fail the commit, and `orders` is held until it has
- // finished. If it throws, the stock is as it was.
- stm::before_commit([&] {
+    // finished. If it throws, the stock is as it was.
+    stm::before_commit([&] {
       const long key =
           database.query("INSERT INTO orders (customer) VALUES (?) RETURNING id", customer);
       orders.push_back({key, customer});

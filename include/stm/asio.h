@@ -23,14 +23,16 @@ template <> struct asio_signature<void> {
   using type = void(std::exception_ptr);
 };
 
-template <unsigned Options, class Handler, class F> class asio_task final : public async_block<Options, F> {
+template <unsigned Options, class Handler, class F>
+class asio_task final : public async_block<Options, F> {
   using base = async_block<Options, F>;
 
 public:
   static void start(site where, Handler handler, F f) {
     auto *task = new asio_task(where, std::move(handler), std::move(f));
     owner sole(*task);
-    if (auto slot = asio::get_associated_cancellation_slot(task->parts_->handler); slot.is_connected())
+    if (auto slot = asio::get_associated_cancellation_slot(task->parts_->handler);
+        slot.is_connected())
       slot.assign([alive = async_handle(*task)](asio::cancellation_type_t type) {
         // The block has had no effect yet, so even total cancellation is possible.
         if (type != asio::cancellation_type::none)
@@ -65,11 +67,13 @@ private:
 
     Handler handler;
     asio::associated_executor_t<Handler> executor = asio::get_associated_executor(handler);
-    /// It never expires. Its handler is the `owner`, and keeps the context from running out of work.
+    /// It never expires. Its handler is the `owner`, and keeps the context from running out of
+    /// work.
     asio::steady_timer anchor{executor, asio::steady_timer::time_point::max()};
   };
 
-  asio_task(site where, Handler handler, F f) : base(where, std::move(f)), parts_(std::in_place, std::move(handler)) {}
+  asio_task(site where, Handler handler, F f)
+      : base(where, std::move(f)), parts_(std::in_place, std::move(handler)) {}
 
   bool attempt() noexcept override {
     if (!step::load(this->is_interrupted))
@@ -122,14 +126,16 @@ private:
 
 } // namespace detail
 
-/// Runs `f()` as a block on the executor of the token's handler, and frees the thread while the block
-/// waits. It completes with an `std::exception_ptr`, and the result unless that is void.
+/// Runs `f()` as a block on the executor of the token's handler, and frees the thread while the
+/// block waits. It completes with an `std::exception_ptr`, and the result unless that is void.
 template <unsigned Options = option::none, class F, class Token>
-auto async_atomically(F f, Token &&token, detail::site where = {__builtin_FILE(), __builtin_LINE()}) {
+auto async_atomically(F f, Token &&token,
+                      detail::site where = {__builtin_FILE(), __builtin_LINE()}) {
   using signature = typename detail::asio_signature<std::decay_t<std::invoke_result_t<F &>>>::type;
   return asio::async_initiate<Token, signature>(
       [where](auto handler, F body) {
-        detail::asio_task<Options, decltype(handler), F>::start(where, std::move(handler), std::move(body));
+        detail::asio_task<Options, decltype(handler), F>::start(where, std::move(handler),
+                                                                std::move(body));
       },
       token, std::move(f));
 }

@@ -27,8 +27,10 @@ template <unsigned Options, class Post, class... Bodies> class [[nodiscard]] awa
   };
 
 public:
-  awaitable_block(site where, Post post, Bodies... bodies) : task_(new task(where, std::move(post), std::move(bodies)...)) {}
-  awaitable_block(awaitable_block &&other) noexcept : task_(std::exchange(other.task_, nullptr)), is_over_(other.is_over_) {}
+  awaitable_block(site where, Post post, Bodies... bodies)
+      : task_(new task(where, std::move(post), std::move(bodies)...)) {}
+  awaitable_block(awaitable_block &&other) noexcept
+      : task_(std::exchange(other.task_, nullptr)), is_over_(other.is_over_) {}
   ~awaitable_block() {
     if (task_ == nullptr)
       return;
@@ -71,7 +73,8 @@ template <unsigned Options = option::none, class Post, class F, class G, class..
           class = decltype(std::declval<G &>()())>
 auto async(Post post, F first, G second, Rest... rest) {
   return detail::awaitable_block<Options, Post, F, G, Rest...>(
-      {"(stm::async with alternatives)", 0}, std::move(post), std::move(first), std::move(second), std::move(rest)...);
+      {"(stm::async with alternatives)", 0}, std::move(post), std::move(first), std::move(second),
+      std::move(rest)...);
 }
 
 } // namespace stm

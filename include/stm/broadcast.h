@@ -111,7 +111,9 @@ public:
 
   /// Never waits. False if the channel is closed.
   bool push(const T &message) {
-    static_assert(detail::can_copy<T>(), "each subscriber of an stm::broadcast gets a copy of a message; send a std::shared_ptr");
+    static_assert(
+        detail::can_copy<T>(),
+        "each subscriber of an stm::broadcast gets a copy of a message; send a std::shared_ptr");
     return detail::writing([&](transaction &tx) {
       if (tx.read(state_->closed, name))
         return false;

@@ -32,7 +32,7 @@ public:
   }
   template <class Duration> bool try_wait_for(const Duration &limit) const {
     return detail::waiting_until([&](detail::transaction & /*tx*/) { return try_wait(); },
-                           [&] { stm::retry_for(limit); });
+                                 [&] { stm::retry_for(limit); });
   }
 
   /// Two transactions, so only outside a block.

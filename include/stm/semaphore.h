@@ -17,15 +17,19 @@ public:
 
   void release(std::ptrdiff_t count = 1) { detail::update(permits_, name) += checked(count); }
 
-  void acquire(std::ptrdiff_t count = 1) { detail::waiting(taker{*this, checked(count)}, line_for(count)); }
+  void acquire(std::ptrdiff_t count = 1) {
+    detail::waiting(taker{*this, checked(count)}, line_for(count));
+  }
   bool try_acquire(std::ptrdiff_t count = 1) {
     return detail::writing(taker{*this, checked(count)});
   }
   template <class Duration> bool try_acquire_for(const Duration &limit, std::ptrdiff_t count = 1) {
-    return detail::waiting_until(taker{*this, checked(count)}, [&] { stm::retry_for(limit); }, line_for(count));
+    return detail::waiting_until(
+        taker{*this, checked(count)}, [&] { stm::retry_for(limit); }, line_for(count));
   }
   template <class Time> bool try_acquire_until(const Time &limit, std::ptrdiff_t count = 1) {
-    return detail::waiting_until(taker{*this, checked(count)}, [&] { stm::retry_until(limit); }, line_for(count));
+    return detail::waiting_until(
+        taker{*this, checked(count)}, [&] { stm::retry_until(limit); }, line_for(count));
   }
 
 private:
@@ -47,7 +51,7 @@ private:
     return {{this, {static_cast<detail::word>(count)}}};
   }
 
-static constexpr std::ptrdiff_t checked(std::ptrdiff_t count) {
+  static constexpr std::ptrdiff_t checked(std::ptrdiff_t count) {
     if (count < 0)
       detail::throw_usage_error("a number of permits cannot be negative", name);
     return count;

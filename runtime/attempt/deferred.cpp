@@ -10,9 +10,14 @@ namespace stm::detail {
 
 void add_handler(moment when, handler *work) {
   std::unique_ptr<handler> owned(work);
-  descriptor &tx = enter(when == moment::before_commit ? "stm::before_commit()" : when == moment::on_commit ? "stm::on_commit()" : "stm::on_abort()");
-  if (when == moment::before_commit && (tx.is(mode::committing) || tx.section.is_open() || tx.blocks.outermost().has_moved || tx.writes.any_of(&entry::in_place)))
-    throw_usage_error("comes too late: the transaction can no longer be discarded", "stm::before_commit()");
+  descriptor &tx = enter(when == moment::before_commit ? "stm::before_commit()"
+                         : when == moment::on_commit   ? "stm::on_commit()"
+                                                       : "stm::on_abort()");
+  if (when == moment::before_commit &&
+      (tx.is(mode::committing) || tx.section.is_open() || tx.blocks.outermost().has_moved ||
+       tx.writes.any_of(&entry::in_place)))
+    throw_usage_error("comes too late: the transaction can no longer be discarded",
+                      "stm::before_commit()");
   if (when != moment::after_commit)
     give_back_copies(tx);
   tx.handlers.add(when, owned.release());

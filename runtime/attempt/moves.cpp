@@ -115,7 +115,9 @@ void transaction::approach_point_of_no_return() {
     unwind_if_discarded(tx, *open);
   }
   if (tx.handlers.has(moment::before_commit))
-    throw_usage_error("may discard its transaction, which so cannot change a value that cannot be copied", "stm::before_commit()");
+    throw_usage_error(
+        "may discard its transaction, which so cannot change a value that cannot be copied",
+        "stm::before_commit()");
   make_sure_to_win(tx, option::moves);
 }
 

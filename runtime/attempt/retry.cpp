@@ -44,7 +44,8 @@ bool changes_soon(descriptor &tx, const frame &block) noexcept {
   constexpr unsigned waits_between_tries = 16;
   static __thread unsigned failures __attribute__((tls_model("initial-exec")));
   if (block.task != nullptr || (block.sleeper != nullptr && block.sleeper->was_promoted()) ||
-      (!step::is_explored && failures >= failures_to_give_up && ++failures % waits_between_tries != 0))
+      (!step::is_explored && failures >= failures_to_give_up &&
+       ++failures % waits_between_tries != 0))
     return false;
   const bool has_changed = spin_for_change(tx.reads.cells(), tx.snapshot.time());
   failures = has_changed ? 0 : failures + 1;
@@ -83,7 +84,8 @@ bool await_change(descriptor &tx, frame &block) {
     count_wait(*block.place);
   if (block.waiting_since == 0)
     block.waiting_since = wait::now();
-  if (tx.is(mode::doomed) || (tx.waits.includes_reads() && (tx.reads.is_stale() || changes_soon(tx, block))))
+  if (tx.is(mode::doomed) ||
+      (tx.waits.includes_reads() && (tx.reads.is_stale() || changes_soon(tx, block))))
     return tx.end_attempt(), true;
 
   waiter *sleeper = block.task != nullptr ? block.task->sleeper : block.sleeper;
@@ -109,13 +111,16 @@ bool await_change(descriptor &tx, frame &block) {
 }
 
 void stop_waiting(frame &block) noexcept {
-  if (waiter *sleeper = block.task != nullptr && !block.task->must_wait ? block.task->sleeper : std::exchange(block.sleeper, nullptr)) {
+  if (waiter *sleeper = block.task != nullptr && !block.task->must_wait
+                            ? block.task->sleeper
+                            : std::exchange(block.sleeper, nullptr)) {
     sleeper->destroy();
     run_due_tasks();
   }
 }
 
-void note_guard(transaction &own, const guard_key &key, std::size_t first_read, overtaking how) noexcept {
+void note_guard(transaction &own, const guard_key &key, std::size_t first_read,
+                overtaking how) noexcept {
   descriptor &tx = enter(own);
   // What it has written is no part of the state that others see.
   if (!tx.section.is_open() && !has_changes(tx))
@@ -134,7 +139,8 @@ void note_guarded_retry(transaction &own, const guard_key &key) noexcept {
 /// Only a block that would go to sleep may be made to wait. Any other could tell.
 bool gives_way(transaction &own, const void *subject) noexcept {
   descriptor &tx = enter(own);
-  if (!tx.is_revocable() || tx.is_nowait() || tx.section.is_open() || tx.suspended != nullptr || tx.turn.has_written || has_changes(tx))
+  if (!tx.is_revocable() || tx.is_nowait() || tx.section.is_open() || tx.suspended != nullptr ||
+      tx.turn.has_written || has_changes(tx))
     return false;
   for (const frame *open = &tx.blocks.innermost(); open != nullptr; open = open->parent)
     if (open->alternative + 1 < open->alternatives)
@@ -142,7 +148,8 @@ bool gives_way(transaction &own, const void *subject) noexcept {
   const frame &block = tx.blocks.outermost();
   {
     const guard hold(waiters_lock);
-    if (!waiter::is_claimed_against(block.task != nullptr ? block.task->sleeper : block.sleeper, subject))
+    if (!waiter::is_claimed_against(block.task != nullptr ? block.task->sleeper : block.sleeper,
+                                    subject))
       return false;
   }
   return tx.waits.add_guard({{subject}, 0, 0, overtaking::unbounded, /*is_claim=*/true});

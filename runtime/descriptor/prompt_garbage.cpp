@@ -94,7 +94,8 @@ void collect_on_request(participant &own) noexcept {
   if (whole.garbage.is_collecting())
     return;
   // The fence.
-  if ((step::fetch_and(own.collection.state, request::expected | request::tasks_due) & request::made) != 0) {
+  if ((step::fetch_and(own.collection.state, request::expected | request::tasks_due) &
+       request::made) != 0) {
     unasked = 0;
     collect_promptly(whole);
   } else if (unsigned char idle = request::expected; ++unasked >= patience) {

@@ -13,7 +13,8 @@ __thread unsigned depth __attribute__((tls_model("initial-exec")));
 } // namespace
 
 /// It counts itself and then looks; cancel_async() sets its flag and then reads the count.
-task_use::task_use(async_wait &task) noexcept : task_(task), outer_(std::exchange(innermost_use, this)) {
+task_use::task_use(async_wait &task) noexcept
+    : task_(task), outer_(std::exchange(innermost_use, this)) {
   step::fetch_add(task.users, 1);
 }
 

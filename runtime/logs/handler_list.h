@@ -26,9 +26,11 @@ public:
       work = work->next;
     return work != nullptr;
   }
-  bool has_any_for_commit() const noexcept { return has(moment::on_commit) || has(moment::before_commit); }
+  bool has_any_for_commit() const noexcept {
+    return has(moment::on_commit) || has(moment::before_commit);
+  }
 
-/// Their destructors may add more, and those go too.
+  /// Their destructors may add more, and those go too.
   void drop_back_to(const handler *mark) noexcept {
     while (newest_ != mark)
       delete std::exchange(newest_, newest_->next);
@@ -53,7 +55,7 @@ public:
       due.pop()->run();
   }
 
-/// The result destroys them oldest first.
+  /// The result destroys them oldest first.
   handler_list take_reversed() noexcept {
     handler_list reversed;
     while (newest_ != nullptr)

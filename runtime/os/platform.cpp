@@ -181,7 +181,8 @@ void start_service_thread(void (*body)() noexcept) noexcept {
   pthread_sigmask(SIG_SETMASK, &all, &before);
   pthread_t thread{};
   const int error = pthread_create(
-      &thread, nullptr, [](void *function) -> void * { return reinterpret_cast<void (*)()>(function)(), nullptr; },
+      &thread, nullptr,
+      [](void *function) -> void * { return reinterpret_cast<void (*)()>(function)(), nullptr; },
       reinterpret_cast<void *>(body));
   pthread_sigmask(SIG_SETMASK, &before, nullptr);
   if (error != 0)

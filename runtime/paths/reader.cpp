@@ -3,8 +3,8 @@
 #include "history/history.h"
 #include "peers/gate.h"
 #include "statistics/statistics.h"
-#include "wait/watchers.h"
 #include "wait/right_of_way.h"
+#include "wait/watchers.h"
 
 #include <stm/detail/paths/reader.h>
 

@@ -10,7 +10,8 @@ namespace stm::detail {
 
 class waiter;
 
-/// Makes sure that one more waiter can have an alarm. It takes `waiters_lock`, which all the others need.
+/// Makes sure that one more waiter can have an alarm. It takes `waiters_lock`, which all the others
+/// need.
 bool try_reserve_alarm() noexcept;
 void unreserve_alarm() noexcept;
 

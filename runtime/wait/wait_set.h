@@ -31,7 +31,7 @@ public:
   };
   static constexpr std::size_t most_guards = 3;
 
-/// Tells whether a predicate holds, or one of the sleeper's variables has died.
+  /// Tells whether a predicate holds, or one of the sleeper's variables has died.
   using evaluator = bool (*)(condition &predicate, const sleeper &watches);
 
   ~wait_set() { clear(); }
@@ -53,12 +53,14 @@ public:
   static constexpr std::size_t every_read = ~std::size_t{0};
   log<false_guard> &guards() noexcept { return guards_; }
 
-  void add_stop_watch(stop_watch &added) noexcept { added.next = std::exchange(stop_watches_, &added); }
+  void add_stop_watch(stop_watch &added) noexcept {
+    added.next = std::exchange(stop_watches_, &added);
+  }
   stop_watch *stop_watches() const noexcept { return stop_watches_; }
   /// A token that it has asked was stopped, which those of other waiters need not be.
   bool has_seen_stop = false;
 
-/// One call of stm::retry_on or stm::retry_all. Null cells are skipped.
+  /// One call of stm::retry_on or stm::retry_all. Null cells are skipped.
   void add_clause(const cell *const *cells, std::size_t count, wait_for quorum,
                   std::unique_ptr<condition> predicate) {
     items_.reserve(count);
@@ -151,7 +153,7 @@ private:
     });
   }
 
-bool has_quorum(const sleeper &watches, std::uint32_t index) const noexcept {
+  bool has_quorum(const sleeper &watches, std::uint32_t index) const noexcept {
     const bool all = clauses_[index].quorum == wait_for::all;
     for (const watch &entry : watches)
       if (entry.clause == index && step::load(entry.happened) != all)

@@ -52,14 +52,20 @@ void waiter::destroy() noexcept {
 }
 
 waiter::waiter(const site &block, instant since, async_wait *task) noexcept
-    : waiter_record{nullptr, nullptr, block.file, block.line, task != nullptr ? 0 : kernel_thread_id(), since}, task_(task) {
+    : waiter_record{nullptr,
+                    nullptr,
+                    block.file,
+                    block.line,
+                    task != nullptr ? 0 : kernel_thread_id(),
+                    since},
+      task_(task) {
   // A single user's commit would wake nobody.
   single_user.arrive();
   may_share_ = task != nullptr || own_waiters++ == 0;
   const guard hold(waiters_lock);
   older = std::exchange(stm_newest_waiter, static_cast<waiter_record *>(this));
- if (older != nullptr)
- older->newer = this;
+  if (older != nullptr)
+    older->newer = this;
   if (task != nullptr)
     task->sleeper = this;
 }
@@ -76,8 +82,8 @@ waiter::~waiter() {
     leave(place, woken);
   leave(claim_, woken);
   (newer != nullptr ? newer->older : stm_newest_waiter) = older;
- if (older != nullptr)
- older->newer = newer;
+  if (older != nullptr)
+    older->newer = newer;
   if (task_ != nullptr) {
     task_->sleeper = nullptr;
     unreserve_alarm();
@@ -89,7 +95,8 @@ void waiter::leave(place_in_line &place, wake_ups &woken) noexcept {
     return;
   if (&place == &claim_)
     claims.add(place.key().subject, -1);
-  if (place_in_line *next = place.leave(); next != nullptr && !step::omits(step::safeguard::passing_on_of_wake_up)) {
+  if (place_in_line *next = place.leave();
+      next != nullptr && !step::omits(step::safeguard::passing_on_of_wake_up)) {
     woken.add(next->owner()->call());
     next->owner()->watch_if_stuck();
   }
@@ -104,22 +111,28 @@ std::uint32_t *waiter::call() noexcept {
 
 void waiter::take_places(wait_set &waits, wake_ups &woken) noexcept {
   const auto kind_of = [&](const false_guard &each) {
-    return each.is_claim ? line_kind::claim : task_ != nullptr ? line_kind::tasks : line_kind::threads;
+    return each.is_claim      ? line_kind::claim
+           : task_ != nullptr ? line_kind::tasks
+                              : line_kind::threads;
   };
   const auto is_for = [&](const place_in_line &place, const false_guard &each) {
     return place.owner() != nullptr && place.key() == each.key && place.kind() == kind_of(each);
   };
   log<false_guard> &guards = waits.guards();
   for (place_in_line &place : places_)
-    if (std::none_of(guards.begin(), guards.end(), [&](const false_guard &each) { return is_for(place, each); }))
+    if (std::none_of(guards.begin(), guards.end(),
+                     [&](const false_guard &each) { return is_for(place, each); }))
       leave(place, woken);
 
   const false_guard *first_at = nullptr;
   bool is_in_front = guards.empty();
   for (false_guard &each : guards) {
-    place_in_line *place = std::find_if(std::begin(places_), std::end(places_), [&](const place_in_line &other) { return is_for(other, each); });
+    place_in_line *place =
+        std::find_if(std::begin(places_), std::end(places_),
+                     [&](const place_in_line &other) { return is_for(other, each); });
     if (place == std::end(places_)) {
-      place = std::find_if(std::begin(places_), std::end(places_), [](const place_in_line &other) { return other.owner() == nullptr; });
+      place = std::find_if(std::begin(places_), std::end(places_),
+                           [](const place_in_line &other) { return other.owner() == nullptr; });
       place->join(*this, each.key, kind_of(each));
       place_in_line::first_of(each.key, kind_of(each))->owner()->watch_if_stuck();
     }
@@ -130,10 +143,15 @@ void waiter::take_places(wait_set &waits, wake_ups &woken) noexcept {
       call();
     } else if (place->is_first()) {
       is_in_front = true;
-      first_at = each.how == overtaking::bounded && (first_at == nullptr || (claim_.owner() != nullptr && claim_.key().subject == each.key.subject)) ? &each : first_at;
+      first_at = each.how == overtaking::bounded &&
+                         (first_at == nullptr ||
+                          (claim_.owner() != nullptr && claim_.key().subject == each.key.subject))
+                     ? &each
+                     : first_at;
     }
   }
-  if (claim_.owner() != nullptr && (first_at == nullptr || first_at->key.subject != claim_.key().subject))
+  if (claim_.owner() != nullptr &&
+      (first_at == nullptr || first_at->key.subject != claim_.key().subject))
     leave(claim_, woken);
   if (is_in_front)
     resist_overtaking(first_at, woken);
@@ -156,10 +174,12 @@ void waiter::resist_overtaking(const false_guard *first_at, wake_ups &woken) noe
   if (claim_.owner() == nullptr && sleeps_in_front_ > sleeps_to_bear && now >= next_protest_) {
     const unsigned doublings = std::min(protests_, most_doublings);
     if (first_at == nullptr) {
-      has_right_of_way_ = bed_->wants_way = task_ == nullptr && !step::is_explored && try_take_right_of_way();
+      has_right_of_way_ = bed_->wants_way =
+          task_ == nullptr && !step::is_explored && try_take_right_of_way();
       protests_ += has_right_of_way_ ? 1 : 0;
       next_protest_ = now + (patience << doublings);
-    } else if (const guard_key key{first_at->key.subject}; place_in_line::first_of(key, line_kind::claim) == nullptr) {
+    } else if (const guard_key key{first_at->key.subject};
+               place_in_line::first_of(key, line_kind::claim) == nullptr) {
       claim_.join(*this, key, line_kind::claim);
       claims.add(key.subject, 1);
       ++protests_;
@@ -177,14 +197,16 @@ bool waiter::is_claimed_against(const waiter *asker, const void *subject) noexce
          (asker != nullptr ? asker->may_share_ : own_waiters == 0);
 }
 
-void waiter::enlist(wait_set &waits, const read_set &reads, word snapshot, const address_map &names) {
+void waiter::enlist(wait_set &waits, const read_set &reads, word snapshot,
+                    const address_map &names) {
   STM_ASSERT(!bed_);
   if (std::exchange(has_right_of_way_, false))
     give_up_right_of_way();
-  const std::size_t count = (waits.includes_reads() ? reads.cells().size() : 0) + waits.items().size();
+  const std::size_t count =
+      (waits.includes_reads() ? reads.cells().size() : 0) + waits.items().size();
   if (settings.stats)
     names_.reserve(count);
-  
+
   clauses_.take_clauses(waits);
   bed_.emplace(count, task_);
   deadline_ = clauses_.deadline();
@@ -195,7 +217,8 @@ void waiter::enlist(wait_set &waits, const read_set &reads, word snapshot, const
   // One that is not alike must not stand in front of those that are.
   if (!may_share_ || waits.has_seen_stop) {
     log<false_guard> &guards = waits.guards();
-    guards.truncate_at(std::remove_if(guards.begin(), guards.end(), [](const false_guard &each) { return !each.is_claim; }));
+    guards.truncate_at(std::remove_if(guards.begin(), guards.end(),
+                                      [](const false_guard &each) { return !each.is_claim; }));
   }
   {
     wake_ups woken;
@@ -207,20 +230,23 @@ void waiter::enlist(wait_set &waits, const read_set &reads, word snapshot, const
   for (const watch &each : *bed_)
     if (const word *name = names.find(bits_of(each.where)); settings.stats)
       names_.push_reserved(name != nullptr ? reinterpret_cast<const char *>(*name) : nullptr);
-  gives_way_ = std::any_of(waits.guards().begin(), waits.guards().end(), [](const false_guard &each) { return each.is_claim; });
+  gives_way_ = std::any_of(waits.guards().begin(), waits.guards().end(),
+                           [](const false_guard &each) { return each.is_claim; });
   watch_count = bed_->end() - bed_->begin();
- sync::release(watches, bed_->begin());
+  sync::release(watches, bed_->begin());
 }
 
 bool waiter::try_arm() noexcept {
   for (stop_watch *each = clauses_.stop_watches(); each != nullptr; each = each->next)
     each->arm(*this);
-  return bed_->begin() != bed_->end() || clauses_.deadline() != forever || clauses_.stop_watches() != nullptr || gives_way_;
+  return bed_->begin() != bed_->end() || clauses_.deadline() != forever ||
+         clauses_.stop_watches() != nullptr || gives_way_;
 }
 
 bool waiter::should_wake(wait_set::evaluator holds) {
   was_promoted_ = step::load(is_called_);
-  return was_promoted_ || clauses_.should_wake(*bed_, holds) || (deadline_ != forever && wait::now() >= deadline_);
+  return was_promoted_ || clauses_.should_wake(*bed_, holds) ||
+         (deadline_ != forever && wait::now() >= deadline_);
 }
 
 void waiter::withdraw() noexcept {
@@ -229,7 +255,7 @@ void waiter::withdraw() noexcept {
   {
     const guard hold(waiters_lock);
     is_waiting_ = is_scheduled_ = false;
- watches = nullptr;
+    watches = nullptr;
     clear_alarm(*this);
   }
   bed_.reset();
@@ -261,11 +287,13 @@ void waiter::note_running() noexcept {
   bed_->unpark_task();
 }
 
-/// A task runs only when its executor gets to it, which may be never. Others must not wait for that.
+/// A task runs only when its executor gets to it, which may be never. Others must not wait for
+/// that.
 void waiter::watch_if_stuck() noexcept {
   constexpr instant patience = 10'000'000;
   if (is_scheduled_ && alarm_index == 0 && !step::is_explored &&
-      (claim_.owner() != nullptr || std::any_of(std::begin(places_), std::end(places_), [](const place_in_line &place) {
+      (claim_.owner() != nullptr ||
+       std::any_of(std::begin(places_), std::end(places_), [](const place_in_line &place) {
          return place.owner() != nullptr && place.has_followers();
        })))
     set_alarm(*this, wait::now() + patience);
@@ -284,7 +312,7 @@ void waiter::ring() noexcept {
 
 void waiter::reset_all() noexcept {
   for (waiter_record *record = stm_newest_waiter; record != nullptr; record = record->older) {
- auto *each = static_cast<waiter *>(record);
+    auto *each = static_cast<waiter *>(record);
     for (place_in_line &place : each->places_)
       place.abandon();
     each->claim_.abandon();

@@ -2,13 +2,14 @@
 //
 // The waiters for one guard stand in a line, and only the first watches the guard's variables:
 //
-//   commit --wakes--> first --leaves the line, and wakes--> second --finds the guard false--> sleeps
+//   commit --wakes--> first --leaves the line, and wakes--> second --finds the guard false-->
+//   sleeps
 //
 // The first keeps its place while each attempt ends at the same guard. Whatever else becomes of it
-// (it commits, throws, times out, is cancelled, or waits for something else) it leaves, and wakes the
-// next. So the first of a line is always either about to run, or watching the guard in a state in
-// which it is false, for the others as for itself. No wake-up is lost, and a change wakes one more
-// waiter than can use it. Each waiter watches for itself whatever else it has read.
+// (it commits, throws, times out, is cancelled, or waits for something else) it leaves, and wakes
+// the next. So the first of a line is always either about to run, or watching the guard in a state
+// in which it is false, for the others as for itself. No wake-up is lost, and a change wakes one
+// more waiter than can use it. Each waiter watches for itself whatever else it has read.
 //
 // A block that has not had to wait may overtake the line. If that keeps happening, the first lays
 // *claim* to a container, which makes others join a second line behind it. Where the guard is the
@@ -59,8 +60,9 @@ public:
   /// Calls `visit(record, watches, names)` for each that is waiting.
   template <class F> static void for_each_waiting(F visit) {
     for (const waiter_record *each = stm_newest_waiter; each != nullptr; each = each->older)
- if (const auto *whole = static_cast<const waiter *>(each); sync::acquire(each->watches) != nullptr)
- visit(*each, *whole->bed_, whole->names_);
+      if (const auto *whole = static_cast<const waiter *>(each);
+          sync::acquire(each->watches) != nullptr)
+        visit(*each, *whole->bed_, whole->names_);
   }
   /// For the child of a fork, in which nobody is woken any more.
   static void reset_all() noexcept;

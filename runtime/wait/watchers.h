@@ -48,7 +48,7 @@ public:
   /// Only lists the variable. Another sleeper watches it for this one.
   void mention(const cell &where) noexcept;
 
-/// Returns after a signal, however early it came; false at the deadline.
+  /// Returns after a signal, however early it came; false at the deadline.
   bool sleep(instant deadline = forever) noexcept;
   /// The same for a task. False if a signal has come already.
   bool try_park() noexcept;

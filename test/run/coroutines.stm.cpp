@@ -18,7 +18,9 @@ using namespace std::chrono_literals;
 class Task {
 public:
   struct promise_type {
-    Task get_return_object() { return Task(std::coroutine_handle<promise_type>::from_promise(*this)); }
+    Task get_return_object() {
+      return Task(std::coroutine_handle<promise_type>::from_promise(*this));
+    }
     static std::suspend_never initial_suspend() { return {}; }
     static std::suspend_always final_suspend() noexcept { return {}; }
     static void return_void() {}
@@ -73,7 +75,8 @@ void suspends() {
   finish(expect_result(2, next_number, [] { return stm::retry_for(2ms), 2; }));
 
   std::stop_source source;
-  const Task stopped = expect_result(3, [&] { return source.stop_requested() ? 3 : next_number(); });
+  const Task stopped =
+      expect_result(3, [&] { return source.stop_requested() ? 3 : next_number(); });
   source.request_stop();
   finish(stopped);
 }
@@ -96,9 +99,10 @@ void works_with_asio() {
   {
     asio::io_context context;
     asio::cancellation_signal cancel;
-    const auto handler = asio::bind_executor(context, [&](const std::exception_ptr &error, int number) {
-      log += error ? "cancelled " : std::to_string(number);
-    });
+    const auto handler =
+        asio::bind_executor(context, [&](const std::exception_ptr &error, int number) {
+          log += error ? "cancelled " : std::to_string(number);
+        });
     stm::async_atomically(next_number, asio::bind_cancellation_slot(cancel.slot(), handler));
     stm::async_atomically(next_number, handler);
     context.poll();

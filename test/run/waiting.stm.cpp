@@ -170,7 +170,8 @@ void broadcasts() {
     late.reset();
     stm::quiesce();
     expect(Counted::alive == 0 && news.subscribers() == 1);
-    const auto threads = line_up(1, [&](int) { expect(early.pop().value().value == 3 && !early.pop()); });
+    const auto threads =
+        line_up(1, [&](int) { expect(early.pop().value().value == 3 && !early.pop()); });
     news.push(3);
     news.close();
     expect(!news.push(4));
@@ -218,8 +219,8 @@ int main() {
   serves_one_who_wants_all_permits();
   wakes_for_a_stop_request();
   sleeps_through_pthread_cancel();
- lists_waiters();
- broadcasts();
+  lists_waiters();
+  broadcasts();
   drains();
   refuses_a_commit();
 }

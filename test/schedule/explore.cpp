@@ -28,7 +28,7 @@ A scenario is [rtm:|chaos:|single-user:]OPERATION,.../OPERATION,... with a slash
 
 const std::map<std::string, safeguard> safeguards = {
     {"passing-on-of-wake-up", safeguard::passing_on_of_wake_up},
- {"validation-at-commit", safeguard::validation_at_commit},
+    {"validation-at-commit", safeguard::validation_at_commit},
     {"validation-at-extension", safeguard::validation_at_extension},
     {"validation-before-sleep", safeguard::validation_before_sleep},
     {"wait-before-freeing", safeguard::wait_before_freeing},

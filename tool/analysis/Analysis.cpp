@@ -88,7 +88,7 @@ void planAndCheck(Analyser &A) {
     planBlocks(A, In, All);
     planInitialisers(A, In);
     planControl(A, In);
- planGuards(A, In);
+    planGuards(A, In);
     if (Runs) {
       planReferences(A, In);
       planAllocation(A, In);
@@ -96,7 +96,7 @@ void planAndCheck(Analyser &A) {
       planStatics(A, In);
       planLoans(A, In);
       planHandlers(A, In);
- checkWaits(A, In);
+      checkWaits(A, In);
     }
     if (Runs && MeetBlocks.contains(&In)) {
       planClosuresIn(A, In);

@@ -29,7 +29,7 @@ constexpr std::array<Description, 8> Descriptions{{{Warning::SideEffect, "stm-si
                                                    {Warning::Noexcept, "stm-noexcept", true},
                                                    {Warning::OpaqueCall, "stm-opaque-call", false},
                                                    {Warning::Unproven, "stm-unproven", true},
-{Warning::Unwakeable, "stm-unwakeable", true}}};
+                                                   {Warning::Unwakeable, "stm-unwakeable", true}}};
 
 const Description &describe(Warning Kind) {
   return *llvm::find_if(Descriptions, [&](const Description &Entry) { return Entry.Kind == Kind; });
@@ -68,7 +68,8 @@ Level commandLineLevel(ArrayRef<std::string> Options, Warning Kind) {
     Switch Parsed(Option);
     if (Parsed.Group == "error") {
       // Code with these two may well be right, so only their own names make them errors.
- IsErrorOtherwise = Parsed.IsPositive && Kind != Warning::Unproven && Kind != Warning::Unwakeable;
+      IsErrorOtherwise =
+          Parsed.IsPositive && Kind != Warning::Unproven && Kind != Warning::Unwakeable;
     } else if (Parsed.Group == "everything") {
       EnabledOtherwise = Parsed.IsPositive;
       if (!Parsed.IsPositive)

@@ -181,8 +181,8 @@ private:
     if (Jump.How != Exit::Kind::Retry)
       Leave = continuation(Jump, 0, Label);
     else if (Busy.empty())
-      Leave =
-          formatv("{{ __stm_block{0}.retry({1}); goto __stm_end{0}; }", Blocks[Jump.Leaves[0]].Number, guardOf(Entry));
+      Leave = formatv("{{ __stm_block{0}.retry({1}); goto __stm_end{0}; }",
+                      Blocks[Jump.Leaves[0]].Number, guardOf(Entry));
     else
       Leave = "goto " + Busy + ";";
     Edits.schedule(*Whole, Layer::Structure,

@@ -56,8 +56,8 @@ std::pair<std::string, StringRef> textOf(Lowering &L, Span Where, Wrap How) {
   case Wrap::UnwrappedReference:
     return {"__stm::ref(", ".get())"};
   case Wrap::AskedToken:
- return {"__stm::asked<::std::stop_callback>(", ")"};
- case Wrap::Discarded:
+    return {"__stm::asked<::std::stop_callback>(", ")"};
+  case Wrap::Discarded:
     return {"static_cast<void>(", ")"};
   case Wrap::DeclaredType:
     return {"__stm::declared<", ">"};

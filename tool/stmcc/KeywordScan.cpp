@@ -46,8 +46,10 @@ private:
     const bool PrecedesLibrary =
         InForcedIncludes && File != Sources.getMainFileID() && File != PP.getPredefinesFileID();
     // A stop token wakes a block only if it is asked in translated code.
- return PrecedesLibrary || Text.contains("stop_requested") || hasStmAttribute(Text, PP.getLangOpts()) ? Need::Translation
-                                                                      : Need::Library;
+    return PrecedesLibrary || Text.contains("stop_requested") ||
+                   hasStmAttribute(Text, PP.getLangOpts())
+               ? Need::Translation
+               : Need::Library;
   }
 
   Unit Language;

@@ -24,7 +24,9 @@ namespace {
 
 using namespace std::chrono_literals;
 
-long nanoseconds() { return std::chrono::nanoseconds(std::chrono::steady_clock::now().time_since_epoch()).count(); }
+long nanoseconds() {
+  return std::chrono::nanoseconds(std::chrono::steady_clock::now().time_since_epoch()).count();
+}
 
 struct Usage {
   Usage() {
@@ -103,8 +105,10 @@ template <class Queue> void measure_idle_workers(int workers, int jobs) {
   check(done == jobs, "each job is done once");
   std::sort(latencies.begin(), latencies.end());
   // One sleep for each job is the producer's.
-  std::printf("{\"sleeps\": %f, \"cpu\": %f, \"median\": %f, \"p99\": %f}\n", (after.sleeps - before.sleeps) / jobs - 1,
-              (after.microseconds - before.microseconds) / jobs, static_cast<double>(latencies[jobs / 2]) / 1e3,
+  std::printf("{\"sleeps\": %f, \"cpu\": %f, \"median\": %f, \"p99\": %f}\n",
+              (after.sleeps - before.sleeps) / jobs - 1,
+              (after.microseconds - before.microseconds) / jobs,
+              static_cast<double>(latencies[jobs / 2]) / 1e3,
               static_cast<double>(latencies[jobs * 99 / 100]) / 1e3);
 }
 
@@ -112,7 +116,9 @@ std::size_t frame_bytes = 0;
 
 struct Detached {
   struct promise_type {
-    static void *operator new(std::size_t size) { return frame_bytes += size, ::operator new(size); }
+    static void *operator new(std::size_t size) {
+      return frame_bytes += size, ::operator new(size);
+    }
     static void operator delete(void *frame) { ::operator delete(frame); }
     static Detached get_return_object() { return {}; }
     static std::suspend_never initial_suspend() { return {}; }
@@ -127,7 +133,8 @@ stm::queue<int> requests, replies;
 
 Detached answer_requests() {
   const auto post = [](std::function<void()> work) { runnable.push(std::move(work)); };
-  while (const std::optional<int> request = co_await stm::async(post, [] { return requests.pop(); }))
+  while (const std::optional<int> request =
+             co_await stm::async(post, [] { return requests.pop(); }))
     replies.push(*request);
   replies.push(0);
 }
@@ -153,7 +160,8 @@ void measure_coroutines(int count, int wakes) {
   for (int i = 0; i < count; ++i)
     replies.pop();
   runnable.close();
-  std::printf("{\"bytes\": %zu, \"idle\": %f, \"cpu\": %f}\n", bytes, before.microseconds - at_rest.microseconds,
+  std::printf("{\"bytes\": %zu, \"idle\": %f, \"cpu\": %f}\n", bytes,
+              before.microseconds - at_rest.microseconds,
               (after.microseconds - before.microseconds) / wakes);
 }
 

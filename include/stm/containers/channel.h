@@ -33,7 +33,8 @@ public:
   bool push(given<T> value) { return put_in(static_cast<given<T>>(value), until_done()); }
   bool try_push(given<T> value) { return put_in(static_cast<given<T>>(value), at_once()); }
   template <class Duration> bool try_push_for(given<T> value, const Duration &limit) {
-    return put_in(static_cast<given<T>>(value), within(limit, entrance())); }
+    return put_in(static_cast<given<T>>(value), within(limit, entrance()));
+  }
 
   template <class... Arguments> bool emplace(Arguments &&...arguments) {
     if constexpr (can_copy<T>()) {
@@ -68,12 +69,14 @@ public:
       return all;
     };
     if constexpr (can_copy<T>())
-      return detail::run_block<std::vector<T>, option::rollback>(container_site, 1, [&](transaction &tx, unsigned) { return take_all(tx); });
+      return detail::run_block<std::vector<T>, option::rollback>(
+          container_site, 1, [&](transaction &tx, unsigned) { return take_all(tx); });
     else
-      return detail::run_member<Store::holder::has_readers ? option::moves | option::excludes : option::moves>(take_all);
+      return detail::run_member<Store::holder::has_readers ? option::moves | option::excludes
+                                                           : option::moves>(take_all);
   }
 
-/// What try_pop() would return, without removing it.
+  /// What try_pop() would return, without removing it.
   std::optional<T> peek() const {
     static_assert(can_copy<T>(),
                   "peek(), front() and top() of an stm queue return a copy, and this "
@@ -105,7 +108,7 @@ private:
   turnstile exit() const noexcept { return {{&store_}}; }
   static bool may_be_claimed(turnstile at) noexcept { return claims.may_be_on(at.key.subject); }
 
-// The ways to run an attempt.
+  // The ways to run an attempt.
   auto until_done() const {
     return [this](auto attempt) { detail::waiting(attempt, entrance()); };
   }
@@ -113,7 +116,9 @@ private:
     return [](auto attempt) { detail::writing(attempt); };
   }
   template <class Duration> static auto within(const Duration &limit, turnstile at) {
-    return [&limit, at](auto attempt) { detail::waiting_until(attempt, [&] { stm::retry_for(limit); }, at); };
+    return [&limit, at](auto attempt) {
+      detail::waiting_until(attempt, [&] { stm::retry_for(limit); }, at);
+    };
   }
 
   template <class Run> bool put_in(T &&value, Run run) { return move_in(run, std::move(value)); }

@@ -61,7 +61,8 @@ struct turnstile {
   guard_key key = {};
 
   bool is_claimed(transaction &tx) const noexcept {
-    return key.subject != nullptr && STM_UNLIKELY(claims.may_be_on(key.subject)) && gives_way(tx, key.subject);
+    return key.subject != nullptr && STM_UNLIKELY(claims.may_be_on(key.subject)) &&
+           gives_way(tx, key.subject);
   }
 
   template <class F> bool try_pass(transaction &tx, F &attempt) const {
@@ -76,7 +77,9 @@ struct turnstile {
 
 /// Retries while `attempt(transaction &)` returns false.
 template <class F> void waiting(F attempt, turnstile at = {}) {
-  const auto passes = [&](transaction &tx) { return !at.is_claimed(tx) && at.try_pass(tx, attempt); };
+  const auto passes = [&](transaction &tx) {
+    return !at.is_claimed(tx) && at.try_pass(tx, attempt);
+  };
   if (transaction *tx = running()) {
     if (!passes(*tx))
       stm::retry();

@@ -17,7 +17,8 @@ template <class T> word input(const T &local) noexcept {
 }
 
 template <class T> word input(const ref<T> &local) noexcept {
-  return local.tracked() != nullptr ? bits_of(local.tracked()) : bits_of(__builtin_addressof(local.plain()));
+  return local.tracked() != nullptr ? bits_of(local.tracked())
+                                    : bits_of(__builtin_addressof(local.plain()));
 }
 
 } // namespace stm::detail

@@ -217,8 +217,8 @@ private:
                          : Outline();
     Effects Does = A.Origin.effectsOfCall(In, Called);
     bool Cancels = Callee.Cancels || Called.isRuntime({"cancel", "abort"});
- // Its handler may refuse the commit, which discards all that the transaction has done.
- Result.DiscardsLate |= What != Counted::Moves && Called.isRuntime({"before_commit"});
+    // Its handler may refuse the commit, which discards all that the transaction has done.
+    Result.DiscardsLate |= What != Counted::Moves && Called.isRuntime({"before_commit"});
     bool Retries = Callee.Retries || Does.has(Event::Kind::Retry);
     Cancels |= What != Counted::Moves && Does.MayDiscard && !Retries && !isFollowed(Called) &&
                !(Called.Callee && isRuntime(Called.Callee));

@@ -140,9 +140,10 @@ void checkRetry(Analyser &A, const Code &In, const Stmt *Retry) {
     if (StringRef What = Finder.search(In, Condition); !What.empty()) {
       A.Report.warn(Warning::Unwakeable, Retry->getBeginLoc(),
                     "this wait depends on " + What + ", whose change does not wake it");
-      A.Report.note(Finder.Where, What == "the clock"
-                                      ? "it is read here; wait with 'stm::retry_until' instead"
-                                      : "it is read here; use an atomic variable or a 'std::stop_token'");
+      A.Report.note(Finder.Where,
+                    What == "the clock"
+                        ? "it is read here; wait with 'stm::retry_until' instead"
+                        : "it is read here; use an atomic variable or a 'std::stop_token'");
       return;
     }
 }
@@ -166,9 +167,11 @@ bool makesProgress(Analyser &A, const Code &In, const Stmt *Loop, const Stmt *No
     return isRetry(Node);
   if (!Called->Callee)
     return true;
-  if (Called->isLibrary() && (Called->isConstructor() ||
-      isAmong(Called->Name, "yield sched_yield sleep sleep_for usleep _mm_pause __builtin_ia32_pause") ||
-      isa<UserDefinedLiteral>(Node)))
+  if (Called->isLibrary() &&
+      (Called->isConstructor() ||
+       isAmong(Called->Name,
+               "yield sched_yield sleep sleep_for usleep _mm_pause __builtin_ia32_pause") ||
+       isa<UserDefinedLiteral>(Node)))
     return false;
   if (isRuntime(Called->Callee))
     return !Called->Object || !isAmong(Called->Name, "contains empty full is_closed load size");
@@ -187,10 +190,12 @@ void checkLoop(Analyser &A, const Code &In, const Stmt *Loop) {
     return isJump(Node) && (In.parent(Node) == Loop || In.parent(In.parent(Node)) == Loop) &&
            !isa<IfStmt>(In.parent(Node));
   });
-  if (LeavesAnyway || llvm::any_of(Nodes, [&](const Stmt *Node) { return makesProgress(A, In, Loop, Node); }))
+  if (LeavesAnyway ||
+      llvm::any_of(Nodes, [&](const Stmt *Node) { return makesProgress(A, In, Loop, Node); }))
     return;
   Effects Does = A.Origin.effectsOf(In, Loop);
-  if ((Does.Touched.empty() && !Does.Unknown) || !ForeignStateFinder(A).search(In, Condition ? Condition : Loop).empty() ||
+  if ((Does.Touched.empty() && !Does.Unknown) ||
+      !ForeignStateFinder(A).search(In, Condition ? Condition : Loop).empty() ||
       (!In.blockAround(Loop) && !runsInsideBlock(A, In)))
     return;
   A.Report.warn(Warning::Unwakeable, Loop->getBeginLoc(),

@@ -110,7 +110,9 @@ private:
             return true;
           const auto *Called = dyn_cast<CallExpr>(Node);
           const FunctionDecl *Callee = Called ? Called->getDirectCallee() : nullptr;
-          return Callee && isAmong(simpleName(Callee), "async async_atomically atomically update") && isRuntime(Callee);
+          return Callee &&
+                 isAmong(simpleName(Callee), "async async_atomically atomically update") &&
+                 isRuntime(Callee);
         }))
       Out.callee(In.function());
     // So must what it passes to another file's blocks. An initialiser has no summary of its own.

@@ -162,7 +162,8 @@ bool mayRetry(const FunctionDecl *Function) {
   const auto *Method = dyn_cast<CXXMethodDecl>(Function);
   if (!Method)
     return Name.starts_with("retry");
-  if (Name.ends_with("_for") || Name.ends_with("_until") || isAmong(Name, "acquire wait") || (Name == "pop" && simpleName(Method->getParent()) == "subscription"))
+  if (Name.ends_with("_for") || Name.ends_with("_until") || isAmong(Name, "acquire wait") ||
+      (Name == "pop" && simpleName(Method->getParent()) == "subscription"))
     return true;
   SmallVector<QualType, 4> Arguments = typeArguments(Method->getFunctionObjectParameterType());
   return simpleName(Method->getParent()) == "channel" &&

@@ -43,8 +43,9 @@ bool keepsForLater(const Invocation &Made) {
   if (!Name.starts_with("listen"))
     return isa<CXXConstructorDecl>(Made.Callee)
                ? simpleName(cast<CXXMethodDecl>(Made.Callee)->getParent()) == "barrier"
-               : isAmong(Name, "before_commit after_commit on_commit on_abort retry_on retry_all arrive "
-                               "arrive_and_wait arrive_and_drop");
+               : isAmong(Name,
+                         "before_commit after_commit on_commit on_abort retry_on retry_all arrive "
+                         "arrive_and_wait arrive_and_drop");
   const Expr *Scope = Made.Given[1].Written;
   return !Scope || simpleName(dyn_cast_or_null<NamedDecl>(Scope->getReferencedDeclOfCallee())) !=
                        "transaction";
@@ -348,8 +349,8 @@ Places Interpreter::applyRuntime(const Invocation &Made) {
     sink().MayDiscard = true;
     report(Event::Kind::Retry, {}, Callee);
   } else if (!IsMember && Name == "before_commit") {
- sink().MayDiscard = true;
- } else if (!IsMember && isAmong(Name, "cancel abort")) {
+    sink().MayDiscard = true;
+  } else if (!IsMember && isAmong(Name, "cancel abort")) {
     sink().MayDiscard = true;
     if (!Heap.Block)
       report(Event::Kind::Unwind, {}, Callee);

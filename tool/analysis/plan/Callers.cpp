@@ -23,10 +23,10 @@ bool isRunAtOnce(Analyser &A, const Mention &Callable) {
   if (!Called)
     return false;
   if (Called->isRuntime({"async", "async_atomically", "atomically"})) {
- // The others are `post` and the completion token.
- bool IsFirst = Callable.In->contains(Called->Arguments[0], Callable.Name);
- return Called->Name == "atomically" || IsFirst == (Called->Name == "async_atomically");
-}
+    // The others are `post` and the completion token.
+    bool IsFirst = Callable.In->contains(Called->Arguments[0], Callable.Name);
+    return Called->Name == "atomically" || IsFirst == (Called->Name == "async_atomically");
+  }
   bool IsKept = false;
   if (Called->isLibrary() &&
       !(Called->Object && Callable.In->contains(Called->Object, Callable.Name))) {

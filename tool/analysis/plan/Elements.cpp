@@ -32,7 +32,8 @@ struct Members {
 
 constexpr Members Classes[] = {
     {"var", "value_type", "", "update write"},
-    {"channel", "value_type", "emplace push try_push try_push_for", "drain pop try_pop try_pop_for"},
+    {"channel", "value_type", "emplace push try_push try_push_for",
+     "drain pop try_pop try_pop_for"},
     {"vector", "value_type", "emplace_back insert push_back", "take try_pop_back"},
     {"keyed", "value_type", "emplace insert", ""},
     {"mapping", "mapped_type", "emplace insert_or_assign try_emplace", "take update"},

@@ -2,9 +2,10 @@
 //
 // A stop token is asked through the runtime, so that a request can wake the block.
 //
-// If the way to a `retry` depends only on shared state and a few locals, all who reach it with equal
-// locals wait for the same thing, and one can watch for the others; see stm/detail/attempt/guard.h.
-// Plain shared data counts as constant: to change it under a block that may run is a data race.
+// If the way to a `retry` depends only on shared state and a few locals, all who reach it with
+// equal locals wait for the same thing, and one can watch for the others; see
+// stm/detail/attempt/guard.h. Plain shared data counts as constant: to change it under a block that
+// may run is a data race.
 
 #include "analysis/Passes.h"
 #include "analysis/index/Atomics.h"
@@ -49,7 +50,8 @@ public:
       return std::nullopt;
     std::set<std::string> Names;
     for (const VarDecl *Input : Inputs)
-      if ((Input && isHidden(Input)) || !Names.insert(Input ? Input->getName().str() : "this").second)
+      if ((Input && isHidden(Input)) ||
+          !Names.insert(Input ? Input->getName().str() : "this").second)
         return std::nullopt;
     return Names;
   }
@@ -125,8 +127,9 @@ private:
       return addFunction(Called.Callee);
     Effects Does = A.Origin.effectsOfCall(In, Called);
     return onlyLooks(Called) && !Does.Observable && !Does.MayBlock && !Does.CallsIndirectly &&
-           llvm::all_of(A.Origin.reachedFrom(Called.Callee).Users,
-                        [&](const FunctionDecl *Used) { return Used->isTrivial() || addFunction(Used); });
+           llvm::all_of(A.Origin.reachedFrom(Called.Callee).Users, [&](const FunctionDecl *Used) {
+             return Used->isTrivial() || addFunction(Used);
+           });
   }
 
   bool addFunction(const FunctionDecl *Function) {
@@ -154,12 +157,14 @@ private:
                Variable->getType().isDestructedType() == QualType::DK_none;
       });
     if (std::optional<Block> Inner = asBlock(Node))
-      return Inner->Alternatives.size() == 1 && !Inner->Options.Irrevocable && !Inner->Options.NoWait;
-    return isa<CompoundStmt, IfStmt, ForStmt, WhileStmt, CXXForRangeStmt, NullStmt, ReturnStmt, BreakStmt,
-               ContinueStmt, MemberExpr, CXXThisExpr, ArraySubscriptExpr, ConditionalOperator, ParenExpr,
-               CastExpr, FullExpr, MaterializeTemporaryExpr, CXXRewrittenBinaryOperator,
-               SubstNonTypeTemplateParmExpr, UnaryExprOrTypeTraitExpr, IntegerLiteral, FloatingLiteral,
-               CharacterLiteral, StringLiteral, CXXBoolLiteralExpr, CXXNullPtrLiteralExpr, GNUNullExpr>(Node);
+      return Inner->Alternatives.size() == 1 && !Inner->Options.Irrevocable &&
+             !Inner->Options.NoWait;
+    return isa<CompoundStmt, IfStmt, ForStmt, WhileStmt, CXXForRangeStmt, NullStmt, ReturnStmt,
+               BreakStmt, ContinueStmt, MemberExpr, CXXThisExpr, ArraySubscriptExpr,
+               ConditionalOperator, ParenExpr, CastExpr, FullExpr, MaterializeTemporaryExpr,
+               CXXRewrittenBinaryOperator, SubstNonTypeTemplateParmExpr, UnaryExprOrTypeTraitExpr,
+               IntegerLiteral, FloatingLiteral, CharacterLiteral, StringLiteral, CXXBoolLiteralExpr,
+               CXXNullPtrLiteralExpr, GNUNullExpr>(Node);
   }
 
   bool addName(const Code &In, const DeclRefExpr *Name) {
@@ -173,9 +178,10 @@ private:
     Inputs.insert(Variable);
     // The key has the value of a scalar, and not its address.
     const auto *User = dyn_cast_or_null<CastExpr>(In.parent(Name));
-    return isAtomicVariable(Variable) || (isAtomicReference(Variable) && isa<ParmVarDecl>(Variable)) ||
-           (!atomicNamedBy(Name) &&
-            (!Name->getType()->isScalarType() || (User && User->getCastKind() == CK_LValueToRValue)));
+    return isAtomicVariable(Variable) ||
+           (isAtomicReference(Variable) && isa<ParmVarDecl>(Variable)) ||
+           (!atomicNamedBy(Name) && (!Name->getType()->isScalarType() ||
+                                     (User && User->getCastKind() == CK_LValueToRValue)));
   }
 
   bool isInner(const Code &In, const VarDecl *Variable) const {
@@ -217,7 +223,8 @@ void planRetry(Analyser &A, const Code &In, const Stmt *Retry) {
   Exit &Merged = Planned->second;
   if (!In.runs()) {
     // The elements of a pack have no names.
-    Merged.IsUnshared |= llvm::any_of(In.nodesOf(Around), llvm::IsaPred<PackExpansionExpr, CXXFoldExpr>);
+    Merged.IsUnshared |=
+        llvm::any_of(In.nodesOf(Around), llvm::IsaPred<PackExpansionExpr, CXXFoldExpr>);
     return;
   }
   for (const CompoundStmt *Alternative : asBlock(Around).value().Alternatives) {

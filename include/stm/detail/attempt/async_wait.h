@@ -25,7 +25,7 @@ public:
   waiter *sleeper = nullptr;
   async_wait *next_due = nullptr;
   std::int64_t waiting_since = 0;
-  unsigned users = 0; ///< The calls of the first two functions that are under way.
+  unsigned users = 0;     ///< The calls of the first two functions that are under way.
   bool must_wait = false; ///< The last attempt has ended in a wait.
   bool is_interrupted = false;
   bool is_cancelled = false;

@@ -105,7 +105,7 @@ struct frame {
   outcome fate = outcome::none;
   std::exception_ptr error = nullptr;
   std::int64_t waiting_since = 0;
-  waiter *sleeper = nullptr;  ///< From its first sleep on, unless it has a `task`.
+  waiter *sleeper = nullptr; ///< From its first sleep on, unless it has a `task`.
   async_wait *task = nullptr;
   frame *parent = nullptr;
   word serial = 0; ///< Later inner blocks have greater numbers.

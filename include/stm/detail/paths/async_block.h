@@ -47,7 +47,11 @@ private:
       try {
         make_async(*this);
         result_.fill([&]() -> result_type {
-          return std::apply([&](auto &...each) -> result_type { return detail::call_alternative<result_type>(current.alternative(), each...); }, alternatives_);
+          return std::apply(
+              [&](auto &...each) -> result_type {
+                return detail::call_alternative<result_type>(current.alternative(), each...);
+              },
+              alternatives_);
         });
       } catch (...) {
         current.caught();

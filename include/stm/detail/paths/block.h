@@ -83,7 +83,8 @@ public:
   STM_INLINE void retry() noexcept { tx_->note_retry(); }
   /// The same, if the way to it has depended on atomic variables and these inputs alone. `index`
   /// tells it from the block's other `retry` statements.
-  template <class... Inputs> STM_INLINE void retry(const site &where, unsigned index, Inputs... inputs) noexcept {
+  template <class... Inputs>
+  STM_INLINE void retry(const site &where, unsigned index, Inputs... inputs) noexcept {
     note_guarded_retry(*tx_, {reinterpret_cast<const char *>(&where) + index, {inputs...}});
   }
 

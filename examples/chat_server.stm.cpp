@@ -3,6 +3,11 @@
 // A client sends a line with its name and a line with a room. Each further line goes to all who are
 // in that room. With no argument, this talks to itself over loopback and then shuts down. With a
 // port, it serves until it gets SIGINT.
+
+// Asio 1.22 does not know that Clang has coroutines.
+#define ASIO_HAS_CO_AWAIT 1
+#define ASIO_HAS_STD_COROUTINE 1
+
 #include "check.h"
 
 #include <stm/asio.h>
@@ -10,6 +15,7 @@
 #include <stm/map.h>
 
 #include <asio.hpp>
+#include <asio/experimental/as_tuple.hpp>
 #include <asio/experimental/awaitable_operators.hpp>
 
 #include <memory>
@@ -20,6 +26,7 @@
 
 using asio::awaitable;
 using asio::use_awaitable;
+using asio::experimental::as_tuple;
 using asio::ip::tcp;
 using namespace asio::experimental::awaitable_operators;
 
@@ -62,7 +69,7 @@ public:
     co_await stm::async_atomically(
         [this] {
           if (!is_closed_)
-            retry;
+            stm::retry();
         },
         use_awaitable);
   }
@@ -80,7 +87,7 @@ public:
   awaitable<std::optional<std::string>> read_line() {
     constexpr std::size_t longest = 4096;
     const auto [error, length] = co_await asio::async_read_until(
-        socket_, asio::dynamic_buffer(input_, longest), '\n', asio::as_tuple(use_awaitable));
+        socket_, asio::dynamic_buffer(input_, longest), '\n', as_tuple(use_awaitable));
     if (error)
       co_return std::nullopt;
     std::string line = input_.substr(0, length - 1);
@@ -91,7 +98,7 @@ public:
   awaitable<bool> write_line(std::string line) {
     line += '\n';
     const auto [error, length] =
-        co_await asio::async_write(socket_, asio::buffer(line), asio::as_tuple(use_awaitable));
+        co_await asio::async_write(socket_, asio::buffer(line), as_tuple(use_awaitable));
     co_return !error;
   }
 

@@ -85,8 +85,7 @@ bool sleeper::watch_change(const cell &where, word snapshot, std::uint32_t claus
         return lock.version() > snapshot && !step::omits(step::safeguard::validation_before_sleep);
       }))
     return false;
-  step::store(entry.happened, true);
-  return true;
+  return note_missed(entry), true;
 }
 
 bool sleeper::watch_release(const cell &where,
@@ -94,8 +93,14 @@ bool sleeper::watch_release(const cell &where,
   watch &entry = enter(where, event::release, no_clause);
   if (!mark_watched(where, [&](lock_word lock) { return !(lock.*is_kept)(); }))
     return false;
+  return note_missed(entry), true;
+}
+
+/// A thread looks at its watches before it sleeps, but a task only when it has been signalled.
+void sleeper::note_missed(watch &entry) noexcept {
   step::store(entry.happened, true);
-  return true;
+  if (task_ != nullptr)
+    signal();
 }
 
 void sleeper::mention(const cell &where) noexcept {

@@ -64,6 +64,8 @@ public:
 private:
   watch &enter(const cell &where, event awaited, std::uint32_t clause) noexcept;
 
+  void note_missed(watch &entry) noexcept;
+
   enum : std::uint32_t { awake, signalled, parked };
   std::uint32_t state_ = awake;
   async_wait *const task_;

@@ -1,5 +1,5 @@
 // Waits that the change which they wait for cannot end. Plain -Werror leaves them warnings.
-// RUN: %stmcc -std=c++20 -Werror -fsyntax-only %s 2>&1 | FileCheck --implicit-check-not=warning: %s
+// RUN: %stmcc -std=c++20 -Werror -fsyntax-only -fno-caret-diagnostics %s 2>&1 | FileCheck --implicit-check-not=warning: %s
 // RUN: not %stmcc -std=c++20 -Werror=stm-unwakeable -fsyntax-only %s
 #include <atomic>
 #include <chrono>

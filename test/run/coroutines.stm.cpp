@@ -99,10 +99,9 @@ void works_with_asio() {
   {
     asio::io_context context;
     asio::cancellation_signal cancel;
-    const auto handler =
-        asio::bind_executor(context, [&](const std::exception_ptr &error, int number) {
-          log += error ? "cancelled " : std::to_string(number);
-        });
+    auto handler = asio::bind_executor(context, [&](const std::exception_ptr &error, int number) {
+      log += error ? "cancelled " : std::to_string(number);
+    });
     stm::async_atomically(next_number, asio::bind_cancellation_slot(cancel.slot(), handler));
     stm::async_atomically(next_number, handler);
     context.poll();

@@ -178,8 +178,8 @@ bool asksStopToken(const Call &Called) {
 
 bool takesVariables(const Call &Called) {
   if (Called.Object)
-    return Called.Name == "contains" &&
-           simpleName(recordOf(Called.objectType())) == "held_variables";
+    return isAmong(Called.Name, "contains waits_for") &&
+           isAmong(simpleName(recordOf(Called.objectType())), "held_variables waiting_block");
   return Called.isRuntime({"commute", "lock", "retry_all", "retry_on"});
 }
 

@@ -1,5 +1,6 @@
 // Finds the function that a call reaches, and applies its summary.
 
+#include "analysis/index/Library.h"
 #include "analysis/index/Types.h"
 #include "analysis/origins/Interpreter.h"
 #include "syntax/Markers.h"

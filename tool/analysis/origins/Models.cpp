@@ -382,7 +382,8 @@ Places Interpreter::applyRuntime(const Invocation &Made) {
     return run(Arguments[1], std::nullopt);
   }
   if ((!IsMember && isAmong(Name, "lock retry_on retry_all")) ||
-      (IsMember && simpleName(cast<CXXMethodDecl>(Callee)->getParent()) == "held_variables"))
+      (IsMember && isAmong(simpleName(cast<CXXMethodDecl>(Callee)->getParent()),
+                           "held_variables waiting_block")))
     return {};
 
   bool IsKept = keepsForLater(Made);

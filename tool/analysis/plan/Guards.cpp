@@ -227,7 +227,8 @@ void planRetry(Analyser &A, const Code &In, const Stmt *Retry) {
         llvm::any_of(In.nodesOf(Around), llvm::IsaPred<PackExpansionExpr, CXXFoldExpr>);
     return;
   }
-  for (const CompoundStmt *Alternative : asBlock(Around).value().Alternatives) {
+  Block Marked = *asBlock(Around);
+  for (const CompoundStmt *Alternative : Marked.Alternatives) {
     if (!In.contains(Alternative, Retry))
       continue;
     std::optional<std::set<std::string>> Own = InputFinder(A, In, Alternative).inputsOf(Retry);

@@ -23,7 +23,7 @@ Case = tuple[str, int]
 
 def measure(program: str, cases: list[Case], jobs: int, runs: int) -> dict[Case, dict[str, float]]:
     rounds = [
-        {case: json.loads(output_of([program, case[0], str(case[1]), str(jobs)], 60)) for case in cases}
+        {case: json.loads(output_of([program, *map(str, (*case, jobs))], 60)) for case in cases}
         for _ in range(runs)
     ]
     return {

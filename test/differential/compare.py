@@ -35,7 +35,9 @@ class Mismatch(Exception):
 def execute(command: list[str], seconds: int, mode: str = "") -> subprocess.CompletedProcess[str]:
     """`mode` is empty, or sets one variable of the environment."""
     environment = {name: value for name, value in os.environ.items() if not name.startswith("STM_")}
-    environment.update([mode.split("=")] if mode else [])
+    if mode:
+        name, _, value = mode.partition("=")
+        environment[name] = value
     try:
         return subprocess.run(command, capture_output=True, text=True, errors="replace",
                               timeout=seconds, env=environment)

@@ -43,9 +43,9 @@ stm::queue<std::function<void()>> ready;
 stm::queue<int> numbers;
 atomic int flag;
 
-void post(std::function<void()> work) {
+void post(const std::function<void()> &work) {
   expect(!stm::in_transaction());
-  ready.push(std::move(work));
+  ready.push(work);
 }
 
 void finish(const Task &task) {

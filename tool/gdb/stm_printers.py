@@ -86,7 +86,7 @@ class ReferencePrinter:
         return (self.reference["tracked_"] or self.reference["plain_"]).dereference()
 
 
-class InfoStm(gdb.Command):  # type: ignore[misc]
+class InfoStm(gdb.Command):
     """Lists the blocks that wait, and the variables that can wake them."""
 
     def __init__(self) -> None:

@@ -132,7 +132,7 @@ stm::queue<std::function<void()>> runnable;
 stm::queue<int> requests, replies;
 
 Detached answer_requests() {
-  const auto post = [](std::function<void()> work) { runnable.push(std::move(work)); };
+  const auto post = [](const std::function<void()> &work) { runnable.push(work); };
   while (const std::optional<int> request =
              co_await stm::async(post, [] { return requests.pop(); }))
     replies.push(*request);

@@ -43,10 +43,13 @@ bool changes_soon(descriptor &tx, const frame &block) noexcept {
   constexpr unsigned failures_to_give_up = 4;
   constexpr unsigned waits_between_tries = 16;
   static __thread unsigned failures __attribute__((tls_model("initial-exec")));
-  if (block.task != nullptr || (block.sleeper != nullptr && block.sleeper->was_promoted()) ||
-      (!step::is_explored && failures >= failures_to_give_up &&
-       ++failures % waits_between_tries != 0))
+  if (block.task != nullptr || (block.sleeper != nullptr && block.sleeper->was_promoted()))
     return false;
+  if (!step::is_explored && failures >= failures_to_give_up) {
+    ++failures;
+    if (failures % waits_between_tries != 0)
+      return false;
+  }
   const bool has_changed = spin_for_change(tx.reads.cells(), tx.snapshot.time());
   failures = has_changed ? 0 : failures + 1;
   return has_changed;

@@ -105,15 +105,29 @@ void delete_under_a_stalled_reader() {
     expect(sum == 6);
   });
   has_read.acquire();
-  delete pop();
-  Node *second = pop();
-  const long value = second->value;
-  delete second;
-  Node *third = nullptr;
-  atomic { third = pile, pile = nullptr; }
-  delete third;
+  for (int i = 0; i < 3; ++i) {
+    atomic { delete pop(); }
+  }
   may_go_on.release();
-  expect(value == 2);
+}
+
+/// The reader can go on from the node to other data, so the pop waits although a delete follows.
+void take_back_what_a_node_leads_to() {
+  static int table[1] = {1};
+  atomic { pile = new Node{0, nullptr}; }
+  const std::jthread reader([] {
+    atomic<readonly> {
+      const long index = pile->value;
+      has_read.release();
+      expect(!may_go_on.try_acquire_for(std::chrono::milliseconds(50)) && table[index] == 1);
+    }
+  });
+  has_read.acquire();
+  Node *node = pop();
+  const long index = node->value;
+  delete node;
+  table[index] = 2;
+  may_go_on.release();
 }
 
 struct Pooled {
@@ -152,4 +166,5 @@ int main() {
   fight();
   delete_under_a_stalled_reader();
   delete_with_an_allocator();
+  take_back_what_a_node_leads_to();
 }

@@ -117,13 +117,15 @@ awaitable<void> speak_to(Connection &client, Room::subscription &news) {
   for (bool is_heard = true; is_heard;) {
     const std::optional<std::string> message =
         co_await stm::async_atomically([&news] { return news.pop(); }, use_awaitable);
-    is_heard = message.has_value() && co_await client.write_line(*message);
+    if (!message)
+      break;
+    is_heard = co_await client.write_line(*message);
   }
 }
 
 awaitable<void> converse(Chat &chat, Connection &client) {
   const std::optional<std::string> user = co_await client.read_line();
-  const std::optional<std::string> room = user ? co_await client.read_line() : std::nullopt;
+  const std::optional<std::string> room = co_await client.read_line();
   if (!user || !room)
     co_return;
   {

@@ -22,7 +22,7 @@ template <class T> class broadcast {
   struct shared_state : detail::immovable {
     ~shared_state() { detail::destroy(last.load()); }
 
-    var<node *> last = new node;
+    var<node *> last; ///< Made by the first subscription, so that a discard undoes both.
     var<std::size_t> subscribers;
     var<bool> closed;
   };
@@ -42,6 +42,9 @@ public:
     ~subscription() {
       if (next_ != nullptr)
         detail::writing([&](transaction &tx) {
+          // The attempt that subscribed has been discarded.
+          if (tx.read(*next_) == nullptr)
+            return;
           while (tx.read(tx.read(*next_)->next) != nullptr)
             advance(tx);
           --tx.write(state_->subscribers);
@@ -71,6 +74,8 @@ public:
     explicit subscription(std::shared_ptr<shared_state> state)
         : state_(std::move(state)), next_(std::make_unique<var<node *>>()) {
       detail::writing([&](transaction &tx) {
+        if (tx.read(state_->last) == nullptr)
+          detail::relink(tx, state_->last, detail::created(new node));
         detail::relink(tx, *next_, tx.read(state_->last));
         ++tx.write(state_->subscribers);
       });

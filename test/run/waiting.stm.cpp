@@ -183,6 +183,25 @@ void broadcasts() {
   expect(Counted::alive == 0);
 }
 
+/// The sanitizers see what this leaves behind.
+void undoes_a_subscription() {
+  using Channel = stm::broadcast<int>;
+  atomic std::shared_ptr<Channel> channel;
+  atomic std::shared_ptr<Channel::subscription> reader;
+  for (const bool cancels : {true, false}) {
+    atomic {
+      const auto made = std::make_shared<Channel>();
+      reader = std::make_shared<Channel::subscription>(made->subscribe());
+      made->push(1);
+      channel = made;
+      if (cancels)
+        stm::cancel();
+    }
+  }
+  const std::shared_ptr<Channel::subscription> kept = reader;
+  expect(kept->pop() == 1 && channel->subscribers() == 1);
+}
+
 void drains() {
   stm::queue<std::string> words;
   words.push("a"), words.push("b");
@@ -224,6 +243,7 @@ int main() {
   sleeps_through_pthread_cancel();
   lists_waiters();
   broadcasts();
+  undoes_a_subscription();
   drains();
   refuses_a_commit();
 }

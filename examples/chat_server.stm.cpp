@@ -3,6 +3,8 @@
 // A client sends a line with its name and a line with a room. Each further line goes to all who are
 // in that room. With no argument, this talks to itself over loopback and then shuts down. With a
 // port, it serves until it gets SIGINT.
+//
+// Link with: -pthread
 
 // Asio 1.22 does not know that Clang has coroutines.
 #define ASIO_HAS_CO_AWAIT 1

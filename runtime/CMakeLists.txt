@@ -17,6 +17,7 @@ set(sources
   attempt/deferred.cpp
   attempt/edits.cpp
   attempt/exclusion.cpp
+  attempt/hand_over.cpp
   attempt/holding.cpp
   attempt/in_turn.cpp
   attempt/lifetime.cpp

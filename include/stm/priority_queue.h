@@ -22,6 +22,7 @@ public:
 
   std::size_t size(transaction &tx) const { return tree_.size(tx); }
   bool empty(transaction &tx) const { return tree_.empty(tx); }
+  bool full(transaction & /*tx*/) const { return false; }
 
   bool push(transaction &tx, const T &value) {
     tree_.insert_last(tx, value, value);

@@ -18,18 +18,19 @@ public:
   void release(std::ptrdiff_t count = 1) { detail::update(permits_, name) += checked(count); }
 
   void acquire(std::ptrdiff_t count = 1) {
-    detail::waiting(taker{*this, checked(count)}, line_for(count));
+    const taker take{*this, checked(count)};
+    detail::waiting(take, take.line());
   }
   bool try_acquire(std::ptrdiff_t count = 1) {
     return detail::writing(taker{*this, checked(count)});
   }
   template <class Duration> bool try_acquire_for(const Duration &limit, std::ptrdiff_t count = 1) {
-    return detail::waiting_until(
-        taker{*this, checked(count)}, [&] { stm::retry_for(limit); }, line_for(count));
+    const taker take{*this, checked(count)};
+    return detail::waiting_until(take, [&] { stm::retry_for(limit); }, take.line());
   }
   template <class Time> bool try_acquire_until(const Time &limit, std::ptrdiff_t count = 1) {
-    return detail::waiting_until(
-        taker{*this, checked(count)}, [&] { stm::retry_until(limit); }, line_for(count));
+    const taker take{*this, checked(count)};
+    return detail::waiting_until(take, [&] { stm::retry_until(limit); }, take.line());
   }
 
 private:
@@ -37,19 +38,24 @@ private:
 
   struct taker {
     bool operator()(detail::transaction &tx) const {
-      if (tx.read(from.permits_, name) < count)
+      if (must_wait(this, tx))
         return false;
       tx.write(from.permits_, name) -= count;
       return true;
     }
 
+    static bool must_wait(const void *own, detail::transaction &tx) {
+      const auto &self = *static_cast<const taker *>(own);
+      return tx.read(self.from.permits_, name) < self.count;
+    }
+
+    detail::turnstile line() const noexcept {
+      return {{&from, {static_cast<detail::word>(count)}}, {must_wait, this}};
+    }
+
     semaphore &from;
     std::ptrdiff_t count;
   };
-
-  detail::turnstile line_for(std::ptrdiff_t count) const noexcept {
-    return {{this, {static_cast<detail::word>(count)}}};
-  }
 
   static constexpr std::ptrdiff_t checked(std::ptrdiff_t count) {
     if (count < 0)

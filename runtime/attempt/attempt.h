@@ -80,6 +80,8 @@ void apply_all_pending(descriptor &tx);
 /// Ends the attempt, whose effects have been undone, and returns when it is worth another. A block
 /// with a task gets false instead of a sleep.
 bool await_change(descriptor &tx, frame &block);
+/// For an outermost block that is about to run handlers, or to become irrevocable.
+void let_line_go_on(frame &block) noexcept;
 /// For an outermost block that is over. It comes before anything that may take long.
 void stop_waiting(frame &block) noexcept;
 bool holds_or_has_died(condition &predicate, const sleeper &watches);

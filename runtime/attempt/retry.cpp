@@ -113,6 +113,13 @@ bool await_change(descriptor &tx, frame &block) {
   return true;
 }
 
+void let_line_go_on(frame &block) noexcept {
+  if (waiter *sleeper = block.task != nullptr ? block.task->sleeper : block.sleeper) {
+    sleeper->leave_lines();
+    run_due_tasks();
+  }
+}
+
 void stop_waiting(frame &block) noexcept {
   if (waiter *sleeper = block.task != nullptr && !block.task->must_wait
                             ? block.task->sleeper
@@ -126,16 +133,22 @@ void note_guard(transaction &own, const guard_key &key, std::size_t first_read,
                 overtaking how) noexcept {
   descriptor &tx = enter(own);
   // What it has written is no part of the state that others see.
-  if (!tx.section.is_open() && !has_changes(tx))
-    tx.waits.add_guard({key, first_read, tx.reads.cells().size(), how, /*is_claim=*/false});
+  if (tx.section.is_open() || has_changes(tx))
+    return;
+  // With the token, a later read of these variables may not be logged, so it watches them itself.
+  const std::size_t end_of_reads = tx.locks.has_token() ? first_read : tx.reads.cells().size();
+  tx.waits.add_guard({key, first_read, end_of_reads, how, /*is_claim=*/false});
 }
 
 void note_guarded_retry(transaction &own, const guard_key &key) noexcept {
   descriptor &tx = enter(own);
-  if (tx.section.is_open() && tx.depth() == 1)
+  const frame &block = tx.blocks.innermost();
+  // A section does not know which of its alternatives has read what. And the key may have the
+  // address of an object that the attempt has made, and that the next waiter will make anew.
+  if (tx.section.is_open() && tx.depth() == 1 && block.alternatives == 1)
     tx.waits.add_guard({key, 0, wait_set::every_read, overtaking::unbounded, /*is_claim=*/false});
-  else
-    note_guard(tx, key, tx.blocks.innermost().marks.reads, overtaking::unbounded);
+  else if (block.marks.fresh == 0)
+    note_guard(tx, key, block.marks.reads, overtaking::unbounded);
   tx.note_retry();
 }
 

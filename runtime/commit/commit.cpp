@@ -5,6 +5,7 @@
 #include "commit/software.h"
 #include "descriptor/pool.h"
 #include "reclaim/grace_period.h"
+#include "wait/waiter.h"
 
 namespace stm::detail {
 namespace {
@@ -165,6 +166,8 @@ outcome try_commit(descriptor &tx, frame &block, commit_record &done, commit_pat
     return block.fate;
   tx.reads.drop_dead();
   const bool has_handlers = tx.handlers.has_any_for_commit();
+  if (STM_UNLIKELY(has_handlers))
+    let_line_go_on(block);
   const bool writes = has_written(tx);
   const bool must_be_current = writes || tx.locks.count() != 0;
   if (STM_UNLIKELY(tx.reads.is_bounded()) && !tx.turn.in_use &&
@@ -218,6 +221,8 @@ bool commit_attempt(descriptor &tx, frame &block) {
   if (reason != outcome::none) {
     if (block.fate == outcome::none)
       block.fate = reason;
+    if (block.sleeper != nullptr)
+      block.sleeper->take_back_hand_over();
     return false;
   }
   if (STM_UNLIKELY(settings.stats))

@@ -15,15 +15,21 @@
 
 namespace stm::detail {
 
+template <class Memory>
+STM_INLINE inline void keep_old_value(history_ring &history, const cell &where, lock_word old,
+                                      word version) noexcept {
+  // No snapshot lies between two commits of one tick.
+  if (old.version() < version && !step::omits(step::safeguard::keeping_of_old_values))
+    history.record<Memory>(where, old.version(), version);
+}
+
 /// Keeps the old value, stores the new one and unlocks. Tells whether to wake the variable's
 /// sleepers.
 template <class Memory = step::direct>
 STM_INLINE inline bool write_back(history_ring &history, const cell &where, word bits,
                                   word version) noexcept {
   const lock_word old = where.lock.load<Memory>();
-  // No snapshot lies between two commits of one tick.
-  if (old.version() < version && !step::omits(step::safeguard::keeping_of_old_values))
-    history.record<Memory>(where, old.version(), version);
+  keep_old_value<Memory>(history, where, old, version);
   if (STM_LIKELY(!old.is_watched())) {
     where.publish<Memory>(bits, version);
     return false;

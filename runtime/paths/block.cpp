@@ -17,6 +17,7 @@ void become_irrevocable(descriptor &tx, frame &block) {
     tx.blocks.outermost().losses = contention_manager::losses_for_priority;
     unwind(tx, outcome::restart);
   }
+  let_line_go_on(tx.blocks.outermost());
   block.irrevocable = true;
   for (frame *outer = &tx.blocks.innermost(); outer && !outer->irrevocable; outer = outer->parent)
     outer->irrevocable = true;

@@ -146,6 +146,14 @@ lock_outcome lock_slowly(const cell *where, const char *name, slot_mask taken) n
   return {};
 }
 
+bool try_keep_old_value(transaction &tx, const cell &where, word version) noexcept {
+  const lock_word old = where.lock.load();
+  if (old.is_watched())
+    return false;
+  keep_old_value<step::direct>(tx.history, where, old, version);
+  return true;
+}
+
 word commit_lock_first(slot_mask taken, slot_mask written, word time, old_pointers fate) noexcept {
   transaction &tx = *this_thread.self;
   locked_set &slots = tx.lock_first_slots;

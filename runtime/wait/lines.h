@@ -36,6 +36,7 @@ public:
   const guard_key &key() const noexcept { return key_; }
   line_kind kind() const noexcept { return kind_; }
   bool is_first() const noexcept { return is_first_; }
+  place_in_line &next() const noexcept { return *next_; }
   bool has_followers() const noexcept { return is_first_ && next_ != this; }
 
 private:

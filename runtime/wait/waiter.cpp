@@ -78,9 +78,7 @@ waiter::~waiter() {
   single_user.depart();
   wake_ups woken;
   const guard hold(waiters_lock);
-  for (place_in_line &place : places_)
-    leave(place, woken);
-  leave(claim_, woken);
+  leave_all(woken);
   (newer != nullptr ? newer->older : stm_newest_waiter) = older;
   if (older != nullptr)
     older->newer = newer;
@@ -90,16 +88,59 @@ waiter::~waiter() {
   }
 }
 
+void waiter::leave_lines() noexcept {
+  wake_ups woken;
+  const guard hold(waiters_lock);
+  leave_all(woken);
+}
+
+void waiter::leave_all(wake_ups &woken) noexcept {
+  for (place_in_line &place : places_)
+    leave(place, woken);
+  leave(claim_, woken);
+}
+
 void waiter::leave(place_in_line &place, wake_ups &woken) noexcept {
   if (place.owner() == nullptr)
     return;
   if (&place == &claim_)
     claims.add(place.key().subject, -1);
-  if (place_in_line *next = place.leave();
-      next != nullptr && !step::omits(step::safeguard::passing_on_of_wake_up)) {
-    woken.add(next->owner()->call());
-    next->owner()->watch_if_stuck();
+  const place_in_line *next = place.leave();
+  if (next == nullptr || step::omits(step::safeguard::passing_on_of_wake_up))
+    return;
+  waiter &heir = *next->owner();
+  // If it has woken since, it has lost what it inherited.
+  const bequest *left =
+      &place == handed_over_ && heir.is_waiting_ ? heir.bed_->inherited() : nullptr;
+  if (left == nullptr || left->line != next)
+    woken.add(heir.call());
+  heir.watch_if_stuck();
+}
+
+place_in_line *waiter::place_with_heir(const guard_key &key) noexcept {
+  for (place_in_line &place : places_) {
+    if (place.owner() == nullptr || !(place.key() == key) || place.kind() != line_kind::threads ||
+        !place.has_followers())
+      continue;
+    const waiter &heir = *place.next().owner();
+    return heir.is_waiting_ && heir.bed_->inherited() == nullptr ? &place : nullptr;
   }
+  return nullptr;
+}
+
+bool waiter::has_heir(const guard_key &key) noexcept {
+  const guard hold(waiters_lock);
+  return handed_over_ == nullptr && place_with_heir(key) != nullptr;
+}
+
+bool waiter::try_bequeath(const guard_key &key, bequest &left) noexcept {
+  const guard hold(waiters_lock);
+  handed_over_ = place_with_heir(key);
+  if (handed_over_ == nullptr)
+    return false;
+  left.line = &handed_over_->next();
+  handed_over_->next().owner()->bed_->inherit(left);
+  return true;
 }
 
 std::uint32_t *waiter::call() noexcept {
@@ -211,11 +252,9 @@ void waiter::enlist(wait_set &waits, const read_set &reads, word snapshot,
   bed_.emplace(count, task_);
   deadline_ = clauses_.deadline();
   is_called_ = false;
-  for (false_guard &each : waits.guards())
-    if (!reads.keeps_positions())
-      each.end_of_reads = 0;
-  // One that is not alike must not stand in front of those that are.
-  if (!may_share_ || waits.has_seen_stop) {
+  // One that is not alike must not stand in front of those that are. If reads have moved, a
+  // variable may have died, and with it an object whose address is in a key.
+  if (!may_share_ || waits.has_seen_stop || !reads.keeps_positions()) {
     log<false_guard> &guards = waits.guards();
     guards.truncate_at(std::remove_if(guards.begin(), guards.end(),
                                       [](const false_guard &each) { return !each.is_claim; }));
@@ -245,7 +284,7 @@ bool waiter::try_arm() noexcept {
 
 bool waiter::should_wake(wait_set::evaluator holds) {
   was_promoted_ = step::load(is_called_);
-  return was_promoted_ || clauses_.should_wake(*bed_, holds) ||
+  return was_promoted_ || bed_->has_inherited_change() || clauses_.should_wake(*bed_, holds) ||
          (deadline_ != forever && wait::now() >= deadline_);
 }
 
@@ -305,9 +344,7 @@ void waiter::ring() noexcept {
     return woken.add(bed_->signal());
   // It has watched nothing for the lines that it followed.
   step::store(is_called_, true);
-  for (place_in_line &place : places_)
-    leave(place, woken);
-  leave(claim_, woken);
+  leave_all(woken);
 }
 
 void waiter::reset_all() noexcept {

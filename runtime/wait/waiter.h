@@ -2,14 +2,14 @@
 //
 // The waiters for one guard stand in a line, and only the first watches the guard's variables:
 //
-//   commit --wakes--> first --leaves the line, and wakes--> second --finds the guard false-->
-//   sleeps
+//   commit --wakes--> first --leaves, and wakes--> second --finds the guard false--> sleeps
 //
 // The first keeps its place while each attempt ends at the same guard. Whatever else becomes of it
 // (it commits, throws, times out, is cancelled, or waits for something else) it leaves, and wakes
-// the next. So the first of a line is always either about to run, or watching the guard in a state
-// in which it is false, for the others as for itself. No wake-up is lost, and a change wakes one
-// more waiter than can use it. Each waiter watches for itself whatever else it has read.
+// the next, unless it has handed the line over as attempt/hand_over.cpp describes. So the first of
+// a line is always either about to run, or watching the guard in a state in which it is false, for
+// the others as for itself. No wake-up is lost, and a change wakes at most one more waiter than can
+// use it. Each waiter watches for itself whatever else it has read.
 //
 // A block that has not had to wait may overtake the line. If that keeps happening, the first lays
 // *claim* to a container, which makes others join a second line behind it. Where the guard is the
@@ -39,6 +39,8 @@ public:
   bool should_wake(wait_set::evaluator holds);
   /// Comes before that attempt. It keeps its places in the lines.
   void withdraw() noexcept;
+  /// Gives them up, in an attempt that may take long.
+  void leave_lines() noexcept;
 
   void sleep() noexcept { bed_->sleep(deadline_); }
   /// The same for a task. False if it has been signalled meanwhile.
@@ -49,6 +51,12 @@ public:
 
   /// Whether it has been woken only to take the place of another, and so is unlikely to go on.
   bool was_promoted() const noexcept { return was_promoted_; }
+
+  /// Whether it is first in the guard's line, and the next could inherit its watches.
+  bool has_heir(const guard_key &key) noexcept;
+  /// If true, that one has taken over the memory, and will not be woken when this one leaves.
+  bool try_bequeath(const guard_key &key, bequest &left) noexcept;
+  void take_back_hand_over() noexcept { handed_over_ = nullptr; }
 
   // These need `waiters_lock`.
 
@@ -75,8 +83,10 @@ private:
   waiter(const site &block, instant since, async_wait *task) noexcept;
   ~waiter();
 
+  place_in_line *place_with_heir(const guard_key &key) noexcept;
   void take_places(wait_set &waits, wake_ups &woken) noexcept;
   void leave(place_in_line &place, wake_ups &woken) noexcept;
+  void leave_all(wake_ups &woken) noexcept;
   void resist_overtaking(const wait_set::false_guard *first_at, wake_ups &woken) noexcept;
   void watch_if_stuck() noexcept;
 
@@ -89,6 +99,7 @@ private:
 
   place_in_line places_[wait_set::most_guards];
   place_in_line claim_;
+  const place_in_line *handed_over_ = nullptr;
   // When it is overtaken.
   unsigned sleeps_in_front_ = 0;
   unsigned protests_ = 0;

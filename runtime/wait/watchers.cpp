@@ -5,6 +5,8 @@
 
 #include <stm/detail/core/address_map.h>
 
+#include <algorithm>
+
 namespace stm::detail {
 namespace {
 
@@ -36,8 +38,18 @@ template <class Test> bool mark_watched(const cell &where, Test has_happened) no
 
 bool concerns(const watch &entry, event what) noexcept {
   if (what == event::death)
-    return entry.clause != no_clause;
+    return entry.clause < after_next_change;
   return what == event::change || entry.awaited == event::release;
+}
+
+void remove(const watch &entry) noexcept {
+  bucket &home = bucket_of(entry.where);
+  const guard hold(home.lock);
+  if (entry.clause != no_clause)
+    step::fetch_sub(home.clause_watches, 1);
+  step::store(*entry.link, entry.next);
+  if (entry.next != nullptr)
+    entry.next->link = entry.link;
 }
 
 } // namespace
@@ -48,25 +60,21 @@ sleeper::sleeper(std::size_t capacity, async_wait *task) : task_(task) {
 }
 
 sleeper::~sleeper() {
-  for (const watch &entry : *this) {
-    if (entry.clause == mentioned)
-      continue;
-    bucket &home = bucket_of(entry.where);
-    const guard hold(home.lock);
-    if (entry.clause != no_clause)
-      step::fetch_sub(home.clause_watches, 1);
-    step::store(*entry.link, entry.next);
-    if (entry.next != nullptr)
-      entry.next->link = entry.link;
+  for (const watch &entry : *this)
+    if (entry.clause != mentioned)
+      remove(entry);
+  if (inherited_ != nullptr) {
+    std::for_each_n(inherited_->watches, inherited_->count, remove);
+    deallocate(inherited_);
   }
   if (watches_ != few_)
     deallocate(watches_);
 }
 
-watch &sleeper::enter(const cell &where, event awaited, std::uint32_t clause) noexcept {
+watch &sleeper::enter(watch &entry, const cell &where, event awaited,
+                      std::uint32_t clause) noexcept {
   bucket &home = bucket_of(&where);
   const guard hold(home.lock);
-  watch &entry = watches_[count_++];
   entry = {&where, this, home.first, &home.first, clause, awaited, false, false};
   if (entry.next != nullptr)
     entry.next->link = &entry.next;
@@ -77,7 +85,7 @@ watch &sleeper::enter(const cell &where, event awaited, std::uint32_t clause) no
 }
 
 bool sleeper::watch_change(const cell &where, word snapshot, std::uint32_t clause) noexcept {
-  watch &entry = enter(where, event::change, clause);
+  watch &entry = enter(watches_[count_++], where, event::change, clause);
   // A clause may go on waiting after the first change, so it needs the flag in any case.
   if (clause != no_clause)
     mark_watched(where, [](lock_word /*lock*/) { return false; });
@@ -90,7 +98,7 @@ bool sleeper::watch_change(const cell &where, word snapshot, std::uint32_t claus
 
 bool sleeper::watch_release(const cell &where,
                             bool (lock_word::*is_kept)() const noexcept) noexcept {
-  watch &entry = enter(where, event::release, no_clause);
+  watch &entry = enter(watches_[count_++], where, event::release, no_clause);
   if (!mark_watched(where, [&](lock_word lock) { return !(lock.*is_kept)(); }))
     return false;
   return note_missed(entry), true;
@@ -105,6 +113,22 @@ void sleeper::note_missed(watch &entry) noexcept {
 
 void sleeper::mention(const cell &where) noexcept {
   watches_[count_++] = {&where, this, nullptr, nullptr, mentioned, event::change, false, false};
+}
+
+/// A signal that comes meanwhile may be overlooked. Its commit precedes the setting of the flags,
+/// which finds it out.
+void sleeper::inherit(bequest &left) noexcept {
+  STM_ASSERT(inherited_ == nullptr);
+  for (watch *each = left.watches; each != left.watches + left.count; ++each)
+    enter(*each, *each->where, event::change, each->clause);
+  sync::release(inherited_, &left);
+}
+
+bool sleeper::has_inherited_change() const noexcept {
+  const bequest *left = inherited();
+  return left != nullptr &&
+         std::any_of(left->watches, left->watches + left->count,
+                     [](const watch &entry) { return step::load(entry.happened); });
 }
 
 bool sleeper::try_park() noexcept {
@@ -143,6 +167,11 @@ bool wake_watchers(const cell *where, event what) noexcept {
     for (watch *entry = home.first; entry != nullptr; entry = entry->next) {
       if (entry->where != where || !concerns(*entry, what))
         continue;
+      if (entry->clause == after_next_change) {
+        entry->clause = no_clause;
+        step::fetch_sub(home.clause_watches, 1);
+        continue;
+      }
       any = true;
       step::exchange(what == event::death ? entry->died : entry->happened, true);
       if (STM_UNLIKELY(entry->owner->wants_way))

@@ -7,6 +7,7 @@
 #pragma once
 
 #include "os/platform.h"
+#include "os/sync.h"
 
 #include <stm/detail/attempt/async_wait.h>
 #include <stm/detail/core/cell.h>
@@ -34,6 +35,17 @@ struct watch {
 
 inline constexpr std::uint32_t no_clause = ~std::uint32_t{0};
 inline constexpr std::uint32_t mentioned = no_clause - 1; ///< Not in the table.
+/// It lets one change pass, and then becomes `no_clause`.
+inline constexpr std::uint32_t after_next_change = no_clause - 2;
+
+/// Watches that another thread has made for a sleeper. See attempt/hand_over.cpp.
+struct bequest {
+  static constexpr std::size_t capacity = 16;
+
+  const void *line; ///< Which of the sleeper's waits they serve.
+  std::size_t count;
+  watch watches[capacity];
+};
 
 class sleeper : immovable {
 public:
@@ -47,6 +59,12 @@ public:
 
   /// Only lists the variable. Another sleeper watches it for this one.
   void mention(const cell &where) noexcept;
+
+  /// Takes over the memory, and enters each watch by its `where` and `clause`. The caller must keep
+  /// the sleeper alive, and then set the variables' flags. There can be only one.
+  void inherit(bequest &left) noexcept;
+  const bequest *inherited() const noexcept { return sync::acquire(inherited_); }
+  bool has_inherited_change() const noexcept;
 
   /// Returns after a signal, however early it came; false at the deadline.
   bool sleep(instant deadline = forever) noexcept;
@@ -62,7 +80,7 @@ public:
   const watch *end() const noexcept { return watches_ + count_; }
 
 private:
-  watch &enter(const cell &where, event awaited, std::uint32_t clause) noexcept;
+  watch &enter(watch &entry, const cell &where, event awaited, std::uint32_t clause) noexcept;
 
   void note_missed(watch &entry) noexcept;
 
@@ -73,6 +91,7 @@ private:
   watch few_[usual_count];
   watch *watches_ = few_;
   std::size_t count_ = 0;
+  bequest *inherited_ = nullptr;
 };
 
 /// Waits until the commit that has locked the variable, as seen in `lock`, is over.

@@ -58,7 +58,11 @@ add_exploration(ThreeThreads
 add_exploration(Lines
   queue-up/queue-up/signal queue-up-and-cancel/queue-up/signal queue-up-and-throw/queue-up/signal
   queue-up-briefly/queue-up/quick-signal queue-up-as-task/queue-up-as-task/signal
-  queue-up-as-task-and-leave/queue-up-as-task/signal)
+  queue-up-as-task-and-leave/queue-up-as-task/signal
+  queue-up-until-stopped/queue-up-until-stopped/request-stop
+  queue-up-until-stopped/queue-up/request-stop,signal
+  borrow-signal/borrow-signal/signal borrow-signal-in-section/borrow-signal-in-section/signal)
+add_exploration(Claims --bound=3 borrow-signal/signal,borrow-signal,borrow-signal,borrow-signal)
 
 # The explorer must be able to fail, and for the right reason.
 function(add_mutation safeguard scenario reason)
@@ -71,6 +75,7 @@ add_mutation(validation-at-commit copy-a/copy-b "not strictly serializable")
 add_mutation(validation-at-extension blind/glance "not opaque")
 add_mutation(validation-before-sleep signal/await "lost wake-up")
 add_mutation(passing-on-of-wake-up queue-up-and-throw/queue-up/signal "lost wake-up")
+add_mutation(watching-for-heir borrow-signal/borrow-signal/signal "lost wake-up")
 add_mutation(wait-before-freeing take/traverse "use after free")
 add_mutation(delay-of-garbage pop/traverse "use after free")
 add_mutation(check-before-helping close/use-guarded "use after free")

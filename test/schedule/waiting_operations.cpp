@@ -4,7 +4,10 @@
 #include "wait/watchers.h"
 #include "world.h"
 
+#include <stm/containers/operation.h>
 #include <stm/detail/attempt/async_wait.h>
+#include <stm/detail/attempt/stop_watch.h>
+#include <stm/lowered/sections.h>
 
 #include <chrono>
 
@@ -113,6 +116,68 @@ void queue_up_briefly(client &self, world &w) {
   self.block([&] { passes_guard(self, w); }, [&] { stm::retry_for(std::chrono::milliseconds(1)); });
 }
 
+/// Takes the signal away for a while, as from a semaphore. So it hands its line over, and lays
+/// claim to the signal if it is overtaken.
+template <bool AsSection> void borrow_signal(client &self, world &w) {
+  const auto is_taken = [](const void *signal, detail::transaction &tx) {
+    return tx.read(*static_cast<const stm::var<long> *>(signal)) == 0;
+  };
+  const detail::turnstile at{{&w.signal, {AsSection ? 1U : 2U}}, {is_taken, &w.signal.var()}};
+  const auto take = [&](detail::transaction & /*tx*/) {
+    return self.get(w.signal) != 0 && (self.set(w.signal, 0), true);
+  };
+  const auto body = [&] {
+    detail::transaction &tx = *detail::running();
+    if (AsSection ? take(tx) : !at.is_claimed(tx) && at.try_pass(tx, take))
+      at.hand_over(tx);
+    else
+      AsSection ? detail::note_guarded_retry(tx, at.key) : self.retry();
+  };
+  if constexpr (AsSection)
+    self.section({detail::listed<detail::usage::writes>(w.signal.var())}, body);
+  else
+    self.block(body);
+  client again(w, "return-signal");
+  signal(again, w);
+}
+
+/// Stands in for std::stop_callback.
+class stop_watch final : public detail::stop_watch {
+public:
+  explicit stop_watch(stop_source &source) noexcept : source_(source) {}
+  ~stop_watch() override {
+    const detail::guard hold(source_.lock);
+    source_.sleepers[current_thread()] = nullptr;
+  }
+
+  void arm(detail::waiter &sleeper) noexcept override {
+    const detail::guard hold(source_.lock);
+    source_.sleepers[current_thread()] = &sleeper;
+    if (source_.is_stopped)
+      detail::call_waiter(sleeper);
+  }
+
+private:
+  stop_source &source_;
+};
+
+void queue_up_until_stopped(client &self, world &w) {
+  self.block([&] {
+    if (detail::step::load(w.stop.is_stopped))
+      return detail::note_stopped();
+    detail::add_stop_watch(new stop_watch(w.stop));
+    passes_guard(self, w);
+  });
+}
+
+void request_stop(client & /*self*/, world &w) {
+  const detail::guard hold(w.stop.lock);
+  detail::step::store(w.stop.is_stopped, true);
+  for (detail::waiter *sleeper : w.stop.sleepers)
+    if (sleeper != nullptr)
+      detail::call_waiter(*sleeper);
+}
+
 /// Its thread stands in for an executor, and sleeps until the task is scheduled.
 class task final : public detail::async_wait {
 public:
@@ -175,7 +240,11 @@ void refuse_commit(client &self, world &w) {
 // Blocks that stall until all other threads have finished, and so must have delayed none
 
 template <unsigned Options> void stalled(client &self, world &w) {
-  self.at(aside).block<Options>([&] { self.get(w.spare), stall(), walk(self, w); });
+  self.at(aside).block<Options>([&] {
+    self.get(w.spare), stall();
+    if (may_leave_footprint())
+      walk(self, w);
+  });
 }
 
 void stalled_handler(client &self, world &w) {
@@ -198,6 +267,10 @@ std::vector<operation> waiting_operations() {
       {"refuse-commit", refuse_commit},
       {"queue-up-briefly", queue_up_briefly},
       {"queue-up-as-task-and-leave", queue_up_as_task<true>},
+      {"request-stop", request_stop},
+      {"queue-up-until-stopped", queue_up_until_stopped, needs::signal},
+      {"borrow-signal", borrow_signal<false>, needs::signal},
+      {"borrow-signal-in-section", borrow_signal<true>, needs::signal},
       {"queue-up", queue_up, needs::signal},
       {"queue-up-and-cancel", queue_up_and_cancel, needs::signal},
       {"queue-up-and-throw", queue_up_and_throw, needs::signal},

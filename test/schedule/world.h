@@ -3,6 +3,7 @@
 
 #include "heap.h"
 #include "history.h"
+#include "os/platform.h"
 #include "scheduler.h"
 
 #include <stm/lowered/statics.h>
@@ -21,6 +22,12 @@ inline constexpr detail::site here{__FILE__, __LINE__};
 inline constexpr detail::site in_place{__FILE__, __LINE__, 1};
 inline constexpr detail::site aside{__FILE__, __LINE__, 2};
 inline constexpr unsigned unlogged = option::readonly | option::no_waits;
+
+/// Those that stall go on to the nodes, to show that these are kept. A turn relies on footprints, and
+/// keeps nothing for them.
+inline bool may_leave_footprint() noexcept {
+  return detail::gate.last_turn_end == 0 && detail::gate.in_turns == 0;
+}
 
 /// Of the execution that is running.
 inline history recorded;
@@ -82,6 +89,12 @@ struct node {
   named<node *> next;
 };
 
+struct stop_source {
+  detail::mutex lock;
+  bool is_stopped = false;
+  detail::waiter *sleepers[most_threads] = {};
+};
+
 struct world {
   /// No two writes store the same number, so a read tells which write it saw.
   long fresh_number() noexcept { return last_number += 100; }
@@ -109,6 +122,7 @@ struct world {
   detail::static_state static_state;
   bool is_static_made = false;
   stm::var<long> static_field;
+  stop_source stop;
   long last_number = 0;
 };
 

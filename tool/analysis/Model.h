@@ -314,8 +314,13 @@ struct Exit {
   llvm::SmallVector<Span, 2> Leaves;
   /// For a `retry` that waiters can share, the locals that the way to it depends on.
   std::optional<std::set<std::string>> Inputs;
+  /// Where the way to it is only a row of `if` statements that leave: their conditions, and its
+  /// own.
+  std::vector<Span> Conditions;
   /// Some instantiation has other inputs, or unknown ones.
   bool IsUnshared = false;
+  /// An input may be the address of an object that an enclosing block makes anew in each attempt.
+  bool HasLooseAddress = false;
 };
 
 /// One declarator of an atomic declaration.
@@ -369,6 +374,8 @@ enum class Wrap {
   EntrustedUnseen,
   /// The object of a `stop_requested()`.
   AskedToken,
+  /// A whole call of `stop_requested()` on an implicit `this`.
+  AskedOwnToken,
   /// A `std::default_delete` that is called.
   DefaultDeleter,
   /// A call that allocates or frees memory for a class that is its only owner.

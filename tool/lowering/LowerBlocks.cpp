@@ -151,7 +151,7 @@ private:
   }
 
   /// The arguments of a `retry`, which are none unless waiters can share it.
-  std::string guardOf(const ExitEntry &Entry) {
+  std::string guardOf(const ExitEntry &Entry) const {
     const Exit &Jump = Entry.second;
     // The index is an offset into the block's `site`.
     constexpr unsigned MostIndexes = 16;
@@ -160,9 +160,31 @@ private:
       Index += Other->second.Inputs && Other->second.Leaves[0] == Jump.Leaves[0] ? 1 : 0;
     if (!Jump.Inputs || Jump.IsUnshared || Index >= MostIndexes)
       return {};
-    std::string Text = formatv("__stm_site{0}, {1}", Blocks[Jump.Leaves[0]].Number, Index);
+    std::string Text = formatv("__stm_site{0}, {1}", Blocks.at(Jump.Leaves[0]).Number, Index);
     for (const std::string &Name : *Jump.Inputs)
       Text += ", __stm::input(" + Name + ")";
+    return Text;
+  }
+
+  /// What lets a block that has slept ask its guards again; see runtime/attempt/hand_over.cpp.
+  std::string handOversOf(const BlockInfo &Info) const {
+    std::string Text;
+    for (const ExitEntry *Entry : Info.Exits) {
+      std::string Guard = guardOf(*Entry), Probe;
+      const std::vector<Span> &Conditions = Entry->second.Conditions;
+      if (Guard.empty() || Conditions.empty())
+        continue;
+      for (const Span &Condition : Conditions) {
+        std::optional<Tokens> Found = L.Log.find(Condition);
+        if (!Found)
+          return {};
+        Probe += formatv("if ({0}) return {1}; ", L.Edits.text(*Found),
+                         &Condition == &Conditions.back() ? "true" : "false");
+      }
+      Text += formatv("if (__stm_block{0}.has_slept()) "
+                      "__stm_block{0}.hand_over([&] {{ {1}return false; }, {2}); ",
+                      Info.Number, Probe, Guard);
+    }
     return Text;
   }
 
@@ -181,8 +203,9 @@ private:
     if (Jump.How != Exit::Kind::Retry)
       Leave = continuation(Jump, 0, Label);
     else if (Busy.empty())
-      Leave = formatv("{{ __stm_block{0}.retry({1}); goto __stm_end{0}; }",
-                      Blocks[Jump.Leaves[0]].Number, guardOf(Entry));
+      Leave = formatv("{{ __stm_block{0}.retry{2}({1}); goto __stm_end{0}; }",
+                      Blocks[Jump.Leaves[0]].Number, guardOf(Entry),
+                      Jump.HasLooseAddress && !guardOf(Entry).empty() ? "_by_address" : "");
     else
       Leave = "goto " + Busy + ";";
     Edits.schedule(*Whole, Layer::Structure,
@@ -288,10 +311,11 @@ private:
       Text.Open += "try { ";
       Text.Close = formatv(" } catch (...) {{ __stm_block{0}.caught(); }", N);
     }
-    Text.Close += formatv(" __stm_end{0}: if (!__stm_block{0}.commit()) {{ {1}{2}{3}"
+    Text.Close += formatv(" __stm_end{0}: {4}if (!__stm_block{0}.commit()) {{ {1}{2}{3}"
                           "if (__stm_block{0}.discard()) goto __stm_start{0}; } } }",
                           N, Info.holdsResult() ? "__stm_result.clear(); " : "", Saved.Restore,
-                          Info.Destinations.empty() ? "" : formatv("__stm_exit{0} = 0; ", N).str());
+                          Info.Destinations.empty() ? "" : formatv("__stm_exit{0} = 0; ", N).str(),
+                          handOversOf(Info));
     return Text;
   }
 

@@ -56,7 +56,10 @@ std::pair<std::string, StringRef> textOf(Lowering &L, Span Where, Wrap How) {
   case Wrap::UnwrappedReference:
     return {"__stm::ref(", ".get())"};
   case Wrap::AskedToken:
-    return {"__stm::asked<::std::stop_callback>(", ")"};
+    return {"__stm::asked<::std::stop_callback, ::std::stop_source>(", ")"};
+  case Wrap::AskedOwnToken:
+    return {"(static_cast<void>(__stm::asked<::std::stop_callback, ::std::stop_source>(this)), ",
+            ")"};
   case Wrap::Discarded:
     return {"static_cast<void>(", ")"};
   case Wrap::DeclaredType:

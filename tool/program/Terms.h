@@ -10,6 +10,10 @@
 
 namespace stmcc {
 
+/// What an Event says of a call of `stop_requested()` in a file that is not translated.
+inline constexpr const char *UnwatchedToken =
+    "asks a stop token whose request would not wake this block from a wait";
+
 /// What the pointers at a place mean. See analysis/origins/Ownership.h.
 enum class Zone : std::uint8_t {
   /// As at the start of the object.

@@ -197,7 +197,8 @@ private:
     }
     bool IsDirect = Path.size() == 1;
     if (Doubt.Untranslated)
-      warn(Warning::Unproven, subject() + " " + What);
+      warn(Doubt.What == UnwatchedToken ? Warning::Unwakeable : Warning::Unproven,
+           subject() + " " + What);
     else
       warn(Warning::Unproven, (IsDirect && Doubt.Unseen ? "this" : subject()) + " " + What +
                                   ", so it may not be safe to run this block more than once");

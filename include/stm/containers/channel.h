@@ -8,8 +8,8 @@
 
 namespace stm::detail {
 
-/// Store has size, empty, clear, `push` (false if it is full), `peek` and `pop` (empty if it is
-/// empty). Where T cannot be copied, those take an arrival and a departure of its `holder`.
+/// Store has size, empty, full, clear, `push` (false if it is full), `peek` and `pop` (empty if it
+/// is empty). Where T cannot be copied, those take an arrival and a departure of its `holder`.
 template <class T, class Store> class channel {
 public:
   using value_type = T;
@@ -104,8 +104,12 @@ protected:
   }
 
 private:
-  turnstile entrance() const noexcept { return {{&closed_}}; }
-  turnstile exit() const noexcept { return {{&store_}}; }
+  turnstile entrance() const noexcept { return {{&closed_}, {is_open_and<&Store::full>, this}}; }
+  turnstile exit() const noexcept { return {{&store_}, {is_open_and<&Store::empty>, this}}; }
+  template <auto Test> static bool is_open_and(const void *queue, transaction &tx) {
+    const auto &self = *static_cast<const channel *>(queue);
+    return (self.store_.*Test)(tx) && !tx.read(self.closed_);
+  }
   static bool may_be_claimed(turnstile at) noexcept { return claims.may_be_on(at.key.subject); }
 
   // The ways to run an attempt.

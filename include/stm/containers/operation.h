@@ -59,6 +59,7 @@ template <class F> void all_or_nothing(F f) {
 /// What a member waits for. Those with one key are served in order, unless it has no subject.
 struct turnstile {
   guard_key key = {};
+  guard_probe probe = {};
 
   bool is_claimed(transaction &tx) const noexcept {
     return key.subject != nullptr && STM_UNLIKELY(claims.may_be_on(key.subject)) &&
@@ -72,6 +73,12 @@ struct turnstile {
     if (key.subject != nullptr)
       note_guard(tx, key, first_read, overtaking::bounded);
     return false;
+  }
+
+  /// Follows a pass that is all that its transaction does.
+  void hand_over(transaction &tx) const noexcept {
+    if (key.subject != nullptr && STM_UNLIKELY(tx.blocks.outermost().sleeper != nullptr))
+      hand_over_line(tx, key, probe);
   }
 };
 
@@ -87,20 +94,24 @@ template <class F> void waiting(F attempt, turnstile at = {}) {
   }
   // In its own block a retry needs no exception, which would cost more than the whole hand-off.
   detail::run_block<void, option::rollback>(container_site, 1, [&](transaction &tx, unsigned) {
-    if (!passes(tx))
+    if (passes(tx))
+      at.hand_over(tx);
+    else
       tx.note_retry();
   });
 }
 
 /// The same with a time limit: `wait()` retries, or returns once the time is up.
 template <class F, class Wait> bool waiting_until(F attempt, Wait wait, turnstile at = {}) {
+  const bool is_whole_transaction = running() == nullptr;
   return detail::writing([&](transaction &tx) {
     if (at.is_claimed(tx))
       wait();
-    if (at.try_pass(tx, attempt))
-      return true;
-    wait();
-    return false;
+    if (!at.try_pass(tx, attempt))
+      return wait(), false;
+    if (is_whole_transaction)
+      at.hand_over(tx);
+    return true;
   });
 }
 

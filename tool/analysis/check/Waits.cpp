@@ -10,17 +10,6 @@ using namespace clang;
 namespace stmcc {
 namespace {
 
-const Expr *conditionOf(const Stmt *Node) {
-  if (const auto *If = dyn_cast<IfStmt>(Node))
-    return If->getCond();
-  if (const auto *While = dyn_cast<WhileStmt>(Node))
-    return While->getCond();
-  if (const auto *Do = dyn_cast<DoStmt>(Node))
-    return Do->getCond();
-  const auto *For = dyn_cast<ForStmt>(Node);
-  return For ? For->getCond() : nullptr;
-}
-
 bool isJump(const Stmt *Node) {
   return isa<ReturnStmt, CoreturnStmt, BreakStmt, GotoStmt, CXXThrowExpr>(Node);
 }
@@ -56,6 +45,8 @@ private:
         return search(*Body, Body->body());
       return Called->isLibrary() && !isRuntime(Called->Callee) ? describeLibrary(In, *Called) : "";
     }
+    if (isa<DeclRefExpr>(Node) && isStopRequested(declarationNamedBy(Node)))
+      return "a stop token that is asked through a pointer to a member";
     const auto *Load = dyn_cast<CastExpr>(Node);
     if (!Load || Load->getCastKind() != CK_LValueToRValue)
       return {};

@@ -1,6 +1,8 @@
 #include "analysis/export/Untranslated.h"
 
+#include "analysis/index/Library.h"
 #include "analysis/plan/Custody.h"
+#include "program/Terms.h"
 
 using namespace clang;
 
@@ -51,9 +53,16 @@ bool isAdopted(const Code &In, const Expr *Node) {
   return Index && adoptsArgument(*Called, *Index);
 }
 
-} // namespace
+Event eventAt(const Stmt *Node, Event::Kind Is, StringRef What) {
+  Event Made;
+  Made.Site = Node;
+  Made.Is = Is;
+  Made.What = What;
+  Made.NeedsTranslation = true;
+  return Made;
+}
 
-std::vector<Event> findUntranslated(Analyser &A, const Code &In, const Frame &Facts) {
+std::vector<Event> findMemoryOperations(Analyser &A, const Code &In, const Frame &Facts) {
   SmallVector<Operation> All;
   for (const Stmt *Node : In.nodes())
     if (std::optional<Operation> Found = asOperation(Node))
@@ -79,24 +88,28 @@ std::vector<Event> findUntranslated(Analyser &A, const Code &In, const Frame &Fa
   };
 
   std::vector<Event> Found;
-  auto Add = [&](const Expr *Node, Event::Kind Is, StringRef What) {
-    Event &Added = Found.emplace_back();
-    Added.Site = Node;
-    Added.Is = Is;
-    Added.What = What;
-    Added.NeedsTranslation = true;
-  };
   for (const Operation &Each : All) {
     Places Value = Each.Freed ? Facts.Values.lookup(Each.Freed) : Places();
     if (!llvm::all_of(Value, IsOwn))
-      Add(Each.Node, Event::Kind::SideEffect, "frees memory at once");
+      Found.push_back(eventAt(Each.Node, Event::Kind::SideEffect, "frees memory at once"));
     for (const Place &Where : Value)
       Freed.insert(Where.In);
   }
   for (const Operation &Each : All)
     if (Each.Allocates && !isAdopted(In, Each.Node) &&
         !llvm::all_of(Facts.Values.lookup(Each.Node), Stays))
-      Add(Each.Node, Event::Kind::Unproven, "allocates memory that a discarded attempt would leak");
+      Found.push_back(eventAt(Each.Node, Event::Kind::Unproven,
+                              "allocates memory that a discarded attempt would leak"));
+  return Found;
+}
+
+} // namespace
+
+std::vector<Event> findUntranslated(Analyser &A, const Code &In, const Frame &Facts) {
+  std::vector<Event> Found = findMemoryOperations(A, In, Facts);
+  for (const Stmt *Node : In.nodes())
+    if (std::optional<Call> Called = asCall(Node); Called && asksStopToken(*Called))
+      Found.push_back(eventAt(Node, Event::Kind::Unproven, UnwatchedToken));
   return Found;
 }
 

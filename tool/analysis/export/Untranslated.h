@@ -8,7 +8,7 @@
 namespace stmcc {
 
 /// The allocations and deallocations of \p In that a translation would change, apart from those of
-/// memory that never leaves it.
+/// memory that never leaves it; and the stop tokens that it asks.
 std::vector<Event> findUntranslated(Analyser &A, const Code &In, const Frame &Facts);
 
 } // namespace stmcc

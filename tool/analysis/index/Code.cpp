@@ -26,7 +26,9 @@ bool isUnevaluated(const Stmt *Node) {
   return isa<CXXNoexceptExpr, RequiresExpr, OpaqueValueExpr>(Node);
 }
 
-const Stmt *conditionOf(const Stmt *Node) {
+} // namespace
+
+const Expr *conditionOf(const Stmt *Node) {
   if (const auto *If = dyn_cast<IfStmt>(Node))
     return If->getCond();
   if (const auto *While = dyn_cast<WhileStmt>(Node))
@@ -39,8 +41,6 @@ const Stmt *conditionOf(const Stmt *Node) {
     return Switch->getCond();
   return nullptr;
 }
-
-} // namespace
 
 void forEachChild(const Stmt *Node, llvm::function_ref<void(const Stmt *)> Visit) {
   auto VisitAll = [&](auto &&Children) {

@@ -103,6 +103,8 @@ const clang::VarDecl *variableBehind(const clang::ValueDecl *Name);
 const clang::Expr *wrappedBy(const clang::Expr *E);
 
 bool isLoop(const clang::Stmt *Node);
+/// Of an `if`, a `switch` or a loop; else null.
+const clang::Expr *conditionOf(const clang::Stmt *Node);
 
 } // namespace stmcc
 

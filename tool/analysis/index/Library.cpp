@@ -171,9 +171,12 @@ bool mayRetry(const FunctionDecl *Function) {
           (isAmong(Name, "emplace push") && simpleName(recordOf(Arguments.back())) == "fifo"));
 }
 
-bool asksStopToken(const Call &Called) {
-  return Called.Object && Called.Name == "stop_requested" && !Called.Object->isImplicitCXXThis() &&
-         isAmong(standardName(Called.objectType()), "stop_source stop_token");
+bool asksStopToken(const Call &Called) { return Called.Object && isStopRequested(Called.Callee); }
+
+bool isStopRequested(const Decl *Named) {
+  const auto *Method = dyn_cast_or_null<CXXMethodDecl>(Named);
+  return Method && simpleName(Method) == "stop_requested" &&
+         isAmong(standardName(Method->getFunctionObjectParameterType()), "stop_source stop_token");
 }
 
 bool takesVariables(const Call &Called) {

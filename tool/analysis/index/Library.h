@@ -42,6 +42,7 @@ bool runsUserCode(clang::QualType T);
 
 /// `stop_requested()` of a `std::stop_token` or a `std::stop_source`.
 bool asksStopToken(const Call &Called);
+bool isStopRequested(const clang::Decl *Named);
 
 /// `before_commit`, `on_commit`, `after_commit` or `on_abort`.
 bool registersHandler(const Call &Called);

@@ -1,6 +1,11 @@
 #include "analysis/index/Statics.h"
 
+#include "analysis/index/Atomics.h"
 #include "analysis/index/Call.h"
+#include "analysis/index/Contracts.h"
+#include "analysis/index/Types.h"
+
+#include "clang/AST/Attr.h"
 
 using namespace clang;
 
@@ -15,6 +20,22 @@ bool runsOnFirstUse(const VarDecl *Variable) {
     const auto *Construct = dyn_cast<CXXConstructExpr>(Node);
     return Construct ? !Construct->getConstructor()->isTrivial()
                      : isa<CallExpr, CXXNewExpr, CXXDefaultInitExpr, CXXDefaultArgExpr>(Node);
+  });
+}
+
+bool runsUsersCodeAtFirstUse(const VarDecl *Variable) {
+  if (Variable->getTLSKind() != VarDecl::TLS_Dynamic || Variable->isStaticLocal() ||
+      Variable->hasAttr<ConstInitAttr>())
+    return false;
+  const VarDecl *Definition = Variable->getDefinition();
+  if (!Definition || !Definition->getInit() || Definition->hasConstantInitialization())
+    return !Definition;
+  return anyNode(Definition->getInit(), [](const Stmt *Node) {
+    std::optional<Call> Called = asCall(Node);
+    if (!Called || (Called->Callee && Called->Callee->isTrivial()))
+      return atomicNamedBy(Node) || isa<CXXDefaultInitExpr>(Node);
+    return !Called->Callee || !isStandard(Called->Callee) ||
+           !llvm::all_of(reachedFrom(Called->Callee).Users, std::mem_fn(&FunctionDecl::isTrivial));
   });
 }
 

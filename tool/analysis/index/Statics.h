@@ -9,6 +9,8 @@ namespace stmcc {
 
 /// Whether \p Variable is initialised on first use, by code that a transaction could take part in.
 bool runsOnFirstUse(const clang::VarDecl *Variable);
+/// Whether to name \p Variable, a thread-local outside functions, may run code of the user's.
+bool runsUsersCodeAtFirstUse(const clang::VarDecl *Variable);
 /// Whether a local with a destructor can be declared before \p Declaration. No jump may pass one.
 bool admitsGuard(const Code &In, const clang::Stmt *Declaration);
 /// The initialiser of \p Variable, if it is an expression that a comma can precede.

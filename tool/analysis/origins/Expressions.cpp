@@ -3,6 +3,7 @@
 
 #include "analysis/index/Atomics.h"
 #include "analysis/index/Library.h"
+#include "analysis/index/Statics.h"
 #include "analysis/index/Types.h"
 #include "analysis/origins/Interpreter.h"
 #include "syntax/Markers.h"
@@ -309,27 +310,6 @@ Places Interpreter::evaluateMember(const MemberExpr *Member) {
     sink().PlainNames.insert(Field);
   Places Where = member(Holder, Field);
   return Field->getType()->isReferenceType() ? Heap.load(Where) : Where;
-}
-
-static bool mayRunUsersCode(const Stmt *Node) {
-  std::optional<Call> Called = asCall(Node);
-  if (Called && !(Called->Callee && Called->Callee->isTrivial()) &&
-      (!Called->Callee || !isStandard(Called->Callee) ||
-       llvm::any_of(reachedFrom(Called->Callee).Users,
-                    [](const FunctionDecl *Used) { return !Used->isTrivial(); })))
-    return true;
-  return atomicNamedBy(Node) || isa<CXXDefaultInitExpr>(Node) ||
-         llvm::any_of(Node->children(),
-                      [](const Stmt *Child) { return Child && mayRunUsersCode(Child); });
-}
-
-static bool runsUsersCodeAtFirstUse(const VarDecl *Variable) {
-  if (Variable->getTLSKind() != VarDecl::TLS_Dynamic || Variable->isStaticLocal() ||
-      Variable->hasAttr<ConstInitAttr>())
-    return false;
-  const VarDecl *Definition = Variable->getDefinition();
-  return !Definition || (Definition->getInit() && !Definition->hasConstantInitialization() &&
-                         mayRunUsersCode(Definition->getInit()));
 }
 
 Places Interpreter::variable(const ValueDecl *Variable) {

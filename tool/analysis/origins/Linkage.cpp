@@ -3,6 +3,8 @@
 #include "analysis/index/Types.h"
 #include "analysis/origins/Interpreter.h"
 
+#include "analysis/index/Library.h"
+
 using namespace clang;
 
 namespace stmcc {
@@ -83,8 +85,9 @@ void Interpreter::reportUntranslated() {
     // Another file may have an untranslated copy of it.
     if (Function && Function->isExternallyVisible() &&
         (Function->isInlined() || Function->isTemplateInstantiation()))
-      for (Effects &Does : llvm::make_second_range(Facts.BySite))
-        if (Does.Allocates)
+      for (auto &[Node, Does] : Facts.BySite)
+        if (std::optional<Call> Called = asCall(Node);
+            Does.Allocates || (Called && asksStopToken(*Called)))
           Does.PlainNames.insert(Function);
     return;
   }

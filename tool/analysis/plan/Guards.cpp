@@ -39,6 +39,21 @@ bool onlyLooks(const Call &Called) {
          isAmong(Called.Name, "abs empty get max min size");
 }
 
+/// Whether the runtime learns of it when an object of this type dies.
+bool hasAtomicField(QualType Type) {
+  const CXXRecordDecl *Record = recordOf(Type);
+  return Record && !isStandard(Record) &&
+         (isLibraryVariable(Type) ||
+          llvm::any_of(Record->fields(),
+                       [](const FieldDecl *Field) {
+                         return !Field->getType()->isReferenceType() &&
+                                (isAtomicVariable(Field) || hasAtomicField(Field->getType()));
+                       }) ||
+          llvm::any_of(Record->bases(), [](const CXXBaseSpecifier &Base) {
+            return hasAtomicField(Base.getType());
+          }));
+}
+
 /// Collects the inputs of one `retry`. Its functions return false where they cannot vouch for them.
 class InputFinder {
 public:
@@ -54,6 +69,48 @@ public:
           !Names.insert(Input ? Input->getName().str() : "this").second)
         return std::nullopt;
     return Names;
+  }
+
+  /// Follows inputsOf(). Whether one is an address that could be used again unnoticed.
+  bool hasLooseAddress() const {
+    return llvm::any_of(Inputs, [&](const VarDecl *Input) {
+      const Code *Method = &Own;
+      while (Method->lambda())
+        Method = Method->enclosing();
+      if (!Input) {
+        const auto *Member = dyn_cast_or_null<CXXMethodDecl>(Method->function());
+        return !Member || !hasAtomicField(Member->getFunctionObjectParameterType());
+      }
+      QualType Type = Input->getType().getNonReferenceType();
+      if (isAtomicVariable(Input) || isAtomicReference(Input))
+        return isAtomicReference(Input);
+      if (Type->isArithmeticType() || Type->isEnumeralType())
+        return !Type->isScalarType() || A.Context.getTypeSize(Type) > 64;
+      if (standardName(Type) == "shared_ptr")
+        return !hasAtomicField(typeArguments(Type).front());
+      return !hasAtomicField(Type->isPointerType() ? Type->getPointeeType() : Type);
+    });
+  }
+
+  /// Follows inputsOf(). Empty unless they can be asked again at the end of the block.
+  std::vector<Span> conditionsOf(const Stmt *Retry) const {
+    std::vector<Span> Conditions;
+    for (const Stmt *Statement : Alternative->body()) {
+      const auto *If = dyn_cast<IfStmt>(Statement);
+      const auto *While = dyn_cast<WhileStmt>(Statement);
+      if (CalleeRetries || (If ? If->isConsteval() || If->isConstexpr() || If->hasInitStorage() ||
+                                     If->hasVarStorage()
+                               : !While || While->hasVarStorage()))
+        return {};
+      const Stmt *Branch = If ? If->getThen() : While->getBody();
+      Conditions.push_back(A.spanOf(If ? If->getCond() : While->getCond()));
+      const auto *Sequence = dyn_cast<CompoundStmt>(Branch);
+      if ((Sequence && Sequence->size() == 1 ? Sequence->body_front() : Branch) == Retry)
+        return Conditions;
+      if (!If || If->getElse() || !leaves(Branch))
+        return {};
+    }
+    return {};
   }
 
 private:
@@ -107,15 +164,35 @@ private:
   }
 
   bool add(const Code &In, const Stmt *Node) {
-    if (isRetry(Node))
+    if (isRetry(Node)) {
+      CalleeRetries |= &In != &Own;
       return true;
+    }
     std::optional<Call> Called = asCall(Node);
     // Each waiter watches its own token.
-    if (Called && asksStopToken(*Called) && !Called->Object->HasSideEffects(A.Context))
-      return true;
+    if (Called && asksStopToken(*Called))
+      return isFixedPath(In, Called->Object) || add(In, Called->Object);
     bool IsKnown = Called ? addCall(In, *Called) : addOther(In, Node);
     forEachChild(Node, [&](const Stmt *Child) { IsKnown = IsKnown && add(In, Child); });
     return IsKnown;
+  }
+
+  /// Whether \p Object is the same for a waiter whatever the atomic variables hold.
+  bool isFixedPath(const Code &In, const Expr *Object) const {
+    return &In == &Own && !anyNode(Object, [&](const Stmt *Node) {
+      if (atomicNamedBy(Node))
+        return true;
+      if (const auto *Name = dyn_cast<DeclRefExpr>(Node)) {
+        const auto *Variable = dyn_cast<VarDecl>(Name->getDecl());
+        return Variable ? isInner(In, Variable) : !isa<FunctionDecl>(Name->getDecl());
+      }
+      if (std::optional<Call> Called = asCall(Node))
+        return !Called->Callee || !isStandard(Called->Callee) ||
+               !llvm::is_contained({OO_Arrow, OO_Star}, Called->operatorKind());
+      const auto *Unary = dyn_cast<UnaryOperator>(Node);
+      return Unary ? Unary->getOpcode() != UO_Deref
+                   : !isa<MemberExpr, CXXThisExpr, ParenExpr, ImplicitCastExpr>(Node);
+    });
   }
 
   bool addCall(const Code &In, const Call &Called) {
@@ -144,6 +221,9 @@ private:
       return false;
     if (const auto *Name = dyn_cast<DeclRefExpr>(Node))
       return addName(In, Name);
+    if (const auto *Member = dyn_cast<MemberExpr>(Node))
+      if (const auto *Static = dyn_cast<VarDecl>(Member->getMemberDecl()))
+        return Static->getTLSKind() == VarDecl::TLS_None;
     if (isa<CXXThisExpr>(Node) && &In == &Own)
       Inputs.insert(nullptr);
     if (const auto *Binary = dyn_cast<BinaryOperator>(Node))
@@ -213,6 +293,7 @@ private:
   llvm::SmallSetVector<const VarDecl *, 4> Inputs;
   llvm::SmallPtrSet<const VarDecl *, 2> Overwritten;
   llvm::SmallPtrSet<const Code *, 4> Followed;
+  bool CalleeRetries = false;
 };
 
 void planRetry(Analyser &A, const Code &In, const Stmt *Retry) {
@@ -231,10 +312,30 @@ void planRetry(Analyser &A, const Code &In, const Stmt *Retry) {
   for (const CompoundStmt *Alternative : Marked.Alternatives) {
     if (!In.contains(Alternative, Retry))
       continue;
-    std::optional<std::set<std::string>> Own = InputFinder(A, In, Alternative).inputsOf(Retry);
+    InputFinder Finder(A, In, Alternative);
+    std::optional<std::set<std::string>> Own = Finder.inputsOf(Retry);
+    std::vector<Span> Conditions = Finder.conditionsOf(Retry);
+    if (Merged.Inputs && Merged.Conditions != Conditions)
+      Conditions.clear();
+    Merged.Conditions = std::move(Conditions);
     Merged.IsUnshared |= !Own || (Merged.Inputs && Merged.Inputs != Own);
     Merged.Inputs = std::move(Own);
+    Merged.HasLooseAddress |= Finder.hasLooseAddress();
   }
+}
+
+void planStopToken(Analyser &A, const Call &Called) {
+  if (Called.Object->isImplicitCXXThis()) {
+    A.Result.Wraps.insert({A.spanOf(Called.Node), Wrap::AskedOwnToken});
+    return;
+  }
+  // A call of `operator->` ends with the arrow.
+  const Expr *Object = Called.Object;
+  for (const CXXOperatorCallExpr *Arrow = nullptr;
+       (Arrow = dyn_cast<CXXOperatorCallExpr>(Object->IgnoreImplicit())) &&
+       Arrow->getOperator() == OO_Arrow;)
+    Object = Arrow->getArg(0);
+  A.Result.Wraps.insert({A.spanOf(Object), Wrap::AskedToken});
 }
 
 } // namespace
@@ -245,7 +346,7 @@ void planGuards(Analyser &A, const Code &In) {
       planRetry(A, In, Node);
     else if (std::optional<Call> Called = In.runs() ? asCall(Node) : std::nullopt;
              Called && asksStopToken(*Called))
-      A.Result.Wraps.insert({A.spanOf(Called->Object), Wrap::AskedToken});
+      planStopToken(A, *Called);
   }
 }
 

@@ -32,6 +32,16 @@ enum class overtaking : unsigned char { unbounded, bounded };
 STM_API void note_guard(transaction &tx, const guard_key &key, std::size_t first_read,
                         overtaking how) noexcept;
 
+/// A way to ask a guard again. It only reads.
+struct guard_probe {
+  bool (*is_false)(const void *context, transaction &tx);
+  const void *context;
+};
+
+/// For an outermost block that has slept, and is about to commit. If it is first in the guard's
+/// line and leaves the guard false, the next waiter takes over without being woken.
+STM_API void hand_over_line(transaction &tx, const guard_key &key, guard_probe probe) noexcept;
+
 /// The number of claims, by a hash of their subjects.
 class claim_counts {
 public:

@@ -80,7 +80,9 @@ public:
     STM_ASSERT(!is_open() && variables.count <= most_variables);
     slot *next = slots_;
     bool has_all = true;
-    for (const listed_variable &each : variables) {
+    for (const listed_variable &listed : variables) {
+      // The compiler would load the list again after each atomic operation.
+      const listed_variable each = listed;
       has_all = each.where != nullptr && (each.how & usage::needs_copy) == 0;
       if (STM_UNLIKELY(!has_all))
         break;
@@ -96,7 +98,7 @@ public:
       if (STM_UNLIKELY(!has_all))
         break;
       *next++ = {each.where, {}, seen, each.how, false};
-      has_all = &each != variables.first || !is_kept_out();
+      has_all = &listed != variables.first || !is_kept_out();
       if (STM_UNLIKELY(!has_all))
         break;
       next[-1].own.set(step::load(each.where->value()));

@@ -58,56 +58,43 @@ private:
 /// others.
 STM_API void note_stopped() noexcept;
 
-/// What `token.stop_requested()` becomes. `Callback` is std::stop_callback.
-template <template <class> class Callback, class Token> class asked_token {
-public:
-  explicit asked_token(const Token &token) noexcept : token_(token) {}
+template <template <class> class Callback, class Token>
+void note_asked(const Token &token) noexcept {
+  // If the request comes between this look and the block's own, the watch goes off at once.
+  if (token.stop_requested())
+    note_stopped();
+  else if (token.stop_possible())
+    add_stop_watch(new (std::nothrow) stop_watch_for<Callback, Token>(token));
+}
 
-  const asked_token *operator->() const noexcept { return this; }
-
-  bool stop_requested() const noexcept {
-    const bool is_stopped = token_.stop_requested();
-    if (running() != nullptr && is_stopped)
-      note_stopped();
-    else if (running() != nullptr && token_.stop_possible())
-      add_stop_watch(new (std::nothrow) stop_watch_for<Callback, decltype(token_of(token_, 0))>(
-          token_of(token_, 0)));
-    return is_stopped;
-  }
-
-private:
-  template <class Source>
-  static auto token_of(const Source &source, int /*first choice*/) noexcept
-      -> decltype(source.get_token()) {
-    return source.get_token();
-  }
-  static Token token_of(const Token &token, long /*second choice*/) noexcept { return token; }
-
-  const Token &token_;
-};
-
-template <class T, class = void> inline constexpr bool is_stoppable = false;
+template <class T, class = void> inline constexpr bool has_arrow = std::is_pointer_v<T>;
 template <class T>
-inline constexpr bool
-    is_stoppable<T, std::void_t<decltype(std::declval<const T &>().stop_possible())>> = true;
+inline constexpr bool has_arrow<T, std::void_t<decltype(std::declval<T &>().operator->())>> = true;
 
-template <class T, class = void> inline constexpr bool points_to_stoppable = false;
-template <class T>
-inline constexpr bool points_to_stoppable<T, std::void_t<decltype(*std::declval<T &>())>> =
-    is_standard<std::decay_t<decltype(*std::declval<T &>())>> &&
-    is_stoppable<std::decay_t<decltype(*std::declval<T &>())>>;
+/// Follows `->` to a token or a source, either of which may be a private base.
+template <template <class> class Callback, class Source, class Asker>
+void find_asked([[maybe_unused]] Asker &asker) {
+  using token = decltype(std::declval<const Source &>().get_token());
+  // NOLINTBEGIN(*-cstyle-cast, *-readability-casting)
+  if constexpr (std::is_base_of_v<token, Asker>) {
+    detail::note_asked<Callback>((const token &)asker);
+  } else if constexpr (std::is_base_of_v<Source, Asker>) {
+    detail::note_asked<Callback>(((const Source &)asker).get_token());
+  } else if constexpr (std::is_pointer_v<Asker>) {
+    detail::find_asked<Callback, Source>(*asker);
+  } else if constexpr (has_arrow<Asker>) {
+    auto &&next = asker.operator->();
+    detail::find_asked<Callback, Source>(next);
+  }
+  // NOLINTEND(*-cstyle-cast, *-readability-casting)
+}
 
-/// `asker` is a std::stop_token or a std::stop_source, or a pointer to one. In a template, it may
-/// be anything else too.
-template <template <class> class Callback, class Asker>
-decltype(auto) asked(Asker &&asker) noexcept {
-  using plain = std::remove_cv_t<std::remove_reference_t<Asker>>;
-  if constexpr (is_standard<plain> && is_stoppable<plain>)
-    return asked_token<Callback, plain>(asker);
-  else if constexpr (points_to_stoppable<plain>)
-    return asked_token<Callback, std::decay_t<decltype(*asker)>>(*asker);
-  else
-    return static_cast<Asker &&>(asker);
+/// Goes around the object of a call of `stop_requested()`, which in a template may be anything.
+/// `Callback` is std::stop_callback, and `Source` std::stop_source.
+template <template <class> class Callback, class Source, class Asker> Asker &&asked(Asker &&asker) {
+  if (running() != nullptr)
+    detail::find_asked<Callback, Source>(asker);
+  return static_cast<Asker &&>(asker);
 }
 
 } // namespace stm::detail

@@ -134,6 +134,12 @@ public:
     return try_set(seen, lock_word::watched);
   }
 
+  /// For the thread that has locked it. Returns the word to unlock it with.
+  lock_word watch_own() noexcept {
+    STM_ASSERT(peek().is_locked());
+    return lock_word(step::fetch_or(bits_, lock_word::watched) | lock_word::watched).unlocked();
+  }
+
 private:
   STM_INLINE bool try_set(lock_word seen, word flag) noexcept {
     return step::compare_exchange(bits_, seen.bits_, seen.bits_ | flag);

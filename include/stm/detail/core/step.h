@@ -83,6 +83,7 @@ enum class safeguard : unsigned char {
   check_of_turn_after_load,
   linking_of_footprints,
   passing_on_of_wake_up,
+  watching_for_heir,
 };
 
 #ifdef STM_TEST_SCHEDULER

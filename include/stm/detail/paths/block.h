@@ -85,7 +85,28 @@ public:
   /// tells it from the block's other `retry` statements.
   template <class... Inputs>
   STM_INLINE void retry(const site &where, unsigned index, Inputs... inputs) noexcept {
-    note_guarded_retry(*tx_, {reinterpret_cast<const char *>(&where) + index, {inputs...}});
+    note_guarded_retry(*tx_, key_of(where, index, inputs...));
+  }
+
+  /// The same, if an input is an address. The object may die with an enclosing block's attempt, and
+  /// that of another waiter take its place.
+  template <class... Inputs>
+  STM_INLINE void retry_by_address(const site &where, unsigned index, Inputs... inputs) noexcept {
+    nested_ ? retry() : retry(where, index, inputs...);
+  }
+
+  STM_INLINE bool has_slept() const noexcept {
+    return !nested_ && STM_UNLIKELY(tx_->blocks.outermost().sleeper != nullptr);
+  }
+  /// Precedes commit() in a block that has. `retries()` tells whether the block, run once more,
+  /// would come to that `retry`.
+  template <class F, class... Inputs>
+  STM_INLINE void hand_over(const F &retries, const site &where, unsigned index,
+                            Inputs... inputs) noexcept {
+    const auto call = [](const void *own, transaction & /*tx*/) {
+      return (*static_cast<const F *>(own))();
+    };
+    hand_over_line(*tx_, key_of(where, index, inputs...), {call, &retries});
   }
 
   /// To be called in `catch (...)`.
@@ -128,6 +149,11 @@ private:
   static constexpr bool takes_turns = (Options & option::takes_turns) != 0;
   static constexpr bool may_write =
       (Options & option::no_writes) == 0 || (Options & option::moves) != 0;
+
+  template <class... Inputs>
+  STM_INLINE static guard_key key_of(const site &where, unsigned index, Inputs... inputs) noexcept {
+    return {reinterpret_cast<const char *>(&where) + index, {inputs...}};
+  }
 
   /// Whether it is just part of the block around it.
   STM_INLINE bool is_joined() const noexcept { return is_flat && nested_; }

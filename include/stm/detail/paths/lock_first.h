@@ -41,6 +41,9 @@ enum class old_pointers : unsigned char { none, moved, lost };
 STM_API word commit_lock_first(slot_mask taken, slot_mask written, word time,
                                old_pointers fate) noexcept;
 
+/// Precedes the first write to a variable in a tick. False if a thread may sleep on it.
+STM_API bool try_keep_old_value(transaction &tx, const cell &where, word version) noexcept;
+
 enum class announced : unsigned char { nothing, footprint };
 /// Lets go of the variables unchanged.
 STM_API void release_lock_first(slot_mask taken, announced what) noexcept;
@@ -52,7 +55,9 @@ template <std::size_t Slots, unsigned Options> class lock_first : immovable {
   static_assert(Slots >= 1 && Slots <= locked_set::capacity);
 
 public:
-  STM_INLINE explicit lock_first(const site &where) noexcept : site_(where) {}
+  STM_INLINE explicit lock_first(const site &where) noexcept : lock_first(where, where.footprint) {}
+  STM_INLINE lock_first(const site &where, word footprint) noexcept
+      : site_(where), footprint_(footprint) {}
 
   /// Without commit(), nothing has happened.
   STM_INLINE ~lock_first() { release(); }
@@ -63,7 +68,7 @@ public:
     tx_ = this_thread.self;
     // In the thread's turn, the general path owes no grace period.
     if ((Options & option::takes_turns) != 0 && tx_ != nullptr &&
-        (site_.footprint & ~step::peek(tx_->turn.bits)) == 0)
+        (footprint_ & ~step::peek(tx_->turn.bits)) == 0)
       return tx_ = nullptr, false;
     if (STM_UNLIKELY(
             tx_ == nullptr || !tx_->history.has_room(Slots) ||
@@ -74,7 +79,7 @@ public:
         return false;
     }
     if constexpr (heeds_gate)
-      tx_->footprint.announce(site_.footprint);
+      tx_->footprint.announce(footprint_);
     taken_ = written_ = written_pointers_ = 0;
     has_passed_gate_ = false;
     clear(all_slots());
@@ -122,7 +127,7 @@ public:
   }
 
   /// Inline code commits only writes, in an open tick. It leaves to the runtime the first variable
-  /// that needs more than a store, and all that remain.
+  /// that has sleepers, and all that remain.
   STM_INLINE void commit() noexcept {
     const locked_set &set = tx_->lock_first_slots;
     old_pointers fate = old_pointers::none;
@@ -130,7 +135,7 @@ public:
       fate = fate_of(set, written_pointers_, written_, all_slots());
     if ((Options & option::hands_back) != 0 && fate != old_pointers::none)
       fate = old_pointers::lost;
-    const word footprint = heeds_gate ? site_.footprint : any_footprint;
+    const word footprint = heeds_gate ? footprint_ : any_footprint;
     const word time = global_clock.now();
     word version = time + 1;
     bool is_done = false;
@@ -228,9 +233,9 @@ private:
   /// sees the announcement, but whoever closes the gate after this load aborts the block.
   STM_INLINE bool is_kept_out() noexcept {
     if constexpr (heeds_gate)
-      return !std::exchange(has_passed_gate_, true) && tx_->turn.is_kept_out(site_.footprint);
+      return !std::exchange(has_passed_gate_, true) && tx_->turn.is_kept_out(footprint_);
     else
-      return tx_->turn.meets_other_turn(site_.footprint);
+      return tx_->turn.meets_other_turn(footprint_);
   }
 
   /// Not STM_INLINE, so that a block without pointers drops the call before the code is copied in.
@@ -259,13 +264,14 @@ private:
     return (try_publish<Slots - 1 - Each>(version) && ...);
   }
 
-  /// False if a snapshot may need the old value, or a thread may sleep on the variable.
+  /// False if a thread may sleep on the variable.
   template <std::size_t Index> STM_INLINE bool try_publish(word version) noexcept {
     const slot &mine = slots_[Index];
     if (mine.is_used && mine.owner == Index) {
       if (!has(written_, Index)) {
         mine.where->lock.unlock(mine.lock);
-      } else if (STM_LIKELY(mine.lock.is_just(version))) {
+      } else if (STM_LIKELY(mine.lock.is_just(version)) ||
+                 try_keep_old_value(*tx_, *mine.where, version)) {
         mine.where->publish(copy(Index).get(), version);
       } else {
         taken_ &= (slot_mask{2} << Index) - 1;
@@ -285,6 +291,7 @@ private:
   }
 
   const site &site_;
+  const word footprint_;
   transaction *tx_ = nullptr; ///< Null unless the block has begun, and not yet ended.
   slot_mask taken_ = 0;
   slot_mask written_ = 0;

@@ -33,6 +33,7 @@ STM_INLINE inline bool try_section_quickly(transaction &tx, word footprint,
                                            variable_list variables) noexcept {
   constexpr unsigned changes_box = usage::writes | usage::boxed;
   critical_section &section = tx.section;
+  const bool writes = variables.writes() != 0;
   if (STM_UNLIKELY(tx.slow_paths.any() || this_thread.suspended != 0 ||
                    !tx.history.has_room(variables.count)))
     return false;
@@ -40,7 +41,7 @@ STM_INLINE inline bool try_section_quickly(transaction &tx, word footprint,
   if (STM_UNLIKELY(!section.try_lock(variables,
                                      [&]() STM_INLINE { return tx.turn.is_kept_out(footprint); })))
     return false;
-  if (variables.writes() == 0)
+  if (!writes)
     return true;
   section.note_writer();
   section.version = global_clock.join_tick();

@@ -64,8 +64,7 @@ template <class T, class F>
 T modify(var<T> &x, intent purpose, const char *name, word footprint, F change) {
   if (transaction *tx = running())
     return change(tx->open_word(access::of(x), kind_of<T>(), purpose, name).template as<T>());
-  const site where{single_access.file, single_access.line, footprint};
-  lock_first<1, option::no_user_code> quick(where);
+  lock_first<1, option::no_user_code> quick(single_access, footprint);
   if (STM_LIKELY(quick.begin() && quick.template acquire<0>(x, name))) {
     const T result = change(quick.template write<0>(x));
     quick.commit();

@@ -135,3 +135,13 @@ int main() {
   guarded_path();
   return pop() == nullptr && sum() == 2 && first({2}) == 3 ? 0 : 1;
 }
+
+// Only the second object is fetched ahead, and only once.
+// CHECK: __stm_locks.begin()) { __stm_locks.foresee(to.next); {
+void swap_links(Node &from, Node &to) {
+  atomic {
+    Node *old = from.next;
+    from.next = to.next;
+    to.next = old;
+  }
+}

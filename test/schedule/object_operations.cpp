@@ -27,6 +27,8 @@ template <bool Stalls> void walk_reader(client &self, world &w) {
     };
     if (Stalls)
       get(w.spare), stall();
+    if (Stalls && !may_leave_footprint())
+      return true;
     for (node *at = get(w.head); at != nullptr; at = get(at->next))
       get(at->weight), at->use();
     return true;

@@ -23,8 +23,8 @@ inline constexpr detail::site in_place{__FILE__, __LINE__, 1};
 inline constexpr detail::site aside{__FILE__, __LINE__, 2};
 inline constexpr unsigned unlogged = option::readonly | option::no_waits;
 
-/// Those that stall go on to the nodes, to show that these are kept. A turn relies on footprints, and
-/// keeps nothing for them.
+/// Those that stall go on to the nodes, to show that these are kept. A turn relies on footprints,
+/// and keeps nothing for them.
 inline bool may_leave_footprint() noexcept {
   return detail::gate.last_turn_end == 0 && detail::gate.in_turns == 0;
 }

@@ -153,6 +153,8 @@ struct LockPlan {
   std::vector<Guard> Guards;
   /// The accesses to objects that no other thread can have seen yet.
   std::set<Span> Fresh;
+  /// Later accesses that are worth a prefetch at the start.
+  std::vector<Span> Foreseen;
 };
 
 /// What the runtime is told of the variables that a transaction uses, and of its moves.

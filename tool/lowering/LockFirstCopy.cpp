@@ -32,6 +32,14 @@ std::string LockFirstCopy::failure(const LockPlan::Guard &Guard) const {
       llvm::map_range(Guard.Accesses, [&](Span Where) { return Acquisitions.at(Where); }), " || ");
 }
 
+std::string LockFirstCopy::prefetches() const {
+  std::string Text;
+  for (Span Where : Locks.Foreseen)
+    if (std::optional<Tokens> Name = L.find(Where))
+      Text += "__stm_locks.foresee(" + Rewrite(L.Log).text(*Name) + "); ";
+  return Text;
+}
+
 void LockFirstCopy::guardStatements(const std::string &Label) {
   for (const LockPlan::Guard &Guard : Locks.Guards) {
     std::optional<Tokens> Statement = L.find(Guard.Statement);

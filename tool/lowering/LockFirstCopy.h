@@ -14,6 +14,8 @@ public:
   unsigned slots() const { return Acquisitions.size(); }
   /// The condition under which the locks of \p Guard could not all be had.
   std::string failure(const LockPlan::Guard &Guard) const;
+  /// The statements that begin the copy.
+  std::string prefetches() const;
   /// Puts before each statement its locks, and a jump to \p Label if one is busy.
   void guardStatements(const std::string &Label);
 

@@ -334,7 +334,7 @@ private:
                     "__stm_locked{0}: __stm_locks.commit(); goto __stm_done{0}; "
                     "__stm_busy{0}: {5}if (__stm_locks.again()) goto __stm_lock{0}; } }\n"
                     "#line {6}\n{7}",
-                    Info.Number, Copy.slots(), optionsOf(Plan), Saved.Save,
+                    Info.Number, Copy.slots(), optionsOf(Plan), Copy.prefetches() + Saved.Save,
                     Copy.Edits.textOnOwnLines(Body), Saved.Restore,
                     L.Log.placeOf(Body.First - 1).getLine(), General.Open),
             formatv("{0} __stm_done{1}:;", General.Close, Info.Number)};

@@ -92,8 +92,24 @@ private:
     Guard.Accesses.push_back(Used.Name->getSourceRange());
     if (isFresh(Used.Name))
       Plan.Fresh.insert(Used.Name->getSourceRange());
+    foresee(Used.Name);
     return Fine && (Sure || isFixed(Used.Name)) && !Used.Plan.MaybePlain && !Used.Plan.IsRvalue &&
            (Used.Plan.How == Access::Mode::Load || Used.Operation) && Used.Plan.IsScalar;
+  }
+
+  /// A lock waits for the cache miss of the one before. So each further object that a reference
+  /// from outside the block leads to is asked for at the start.
+  void foresee(const Expr *Name) {
+    const Expr *Base = Name;
+    while (const auto *Member = dyn_cast<MemberExpr>(Base))
+      Base = Member->getBase()->IgnoreParenImpCasts();
+    const auto *Named = dyn_cast<DeclRefExpr>(Base);
+    const auto *Object = Named ? dyn_cast<VarDecl>(Named->getDecl()) : nullptr;
+    const Stmt *Block = In.blockAround(Name);
+    if (Objects.insert(Object).second && Objects.size() > 1 && Object && Block && Base != Name &&
+        isFixed(Name) && In.hasLocal(Object) && Object->getType()->isReferenceType() &&
+        !In.declaresIn(Block, Object))
+      Plan.Foreseen.push_back(Name->getSourceRange());
   }
 
   /// Whether \p Name is a field of an object that a local was given by `new` just before the block,
@@ -148,6 +164,8 @@ private:
   const Code &In;
   const Uses &All;
   size_t Count = 0;
+  /// The variables at which accesses begin; null for any other start.
+  llvm::SmallPtrSet<const VarDecl *, 4> Objects;
 };
 
 } // namespace

@@ -86,6 +86,12 @@ public:
     return true;
   }
 
+  /// For a variable that the block may acquire later.
+  template <class T> STM_INLINE static void foresee(const var<T> &x) noexcept {
+    step::prefetch_for_write(&access::of(x).lock);
+  }
+  template <class T> STM_INLINE static void foresee(ref<T> /*x*/) noexcept {}
+
   /// If it is false, only again() or the destructor may follow.
   template <std::size_t Index, class T>
   STM_INLINE bool acquire(const var<T> &x, const char *name = nullptr) noexcept {
@@ -122,8 +128,7 @@ public:
   /// Lets go of everything, and tells whether begin() is worth another try: only if acquire() met
   /// another commit, which will soon be over.
   STM_INLINE bool again() noexcept {
-    return std::exchange(tx_, nullptr) != nullptr &&
-           rare_call<restart_lock_first>(taken_, announces);
+    return try_end() && rare_call<restart_lock_first>(taken_, announces);
   }
 
   /// Inline code commits only writes, in an open tick. It leaves to the runtime the first variable
@@ -131,8 +136,10 @@ public:
   STM_INLINE void commit() noexcept {
     const locked_set &set = tx_->lock_first_slots;
     old_pointers fate = old_pointers::none;
-    if (written_pointers_ != 0)
+    if (written_pointers_ != 0) {
+      list_single_cell();
       fate = fate_of(set, written_pointers_, written_, all_slots());
+    }
     if ((Options & option::hands_back) != 0 && fate != old_pointers::none)
       fate = old_pointers::lost;
     const word footprint = heeds_gate ? footprint_ : any_footprint;
@@ -144,8 +151,10 @@ public:
         note_unlinking(version, footprint, fate == old_pointers::lost);
       is_done = try_publish_all(version, all_slots());
     }
-    if (STM_UNLIKELY(!is_done))
+    if (STM_UNLIKELY(!is_done)) {
+      list_single_cell();
       version = commit_lock_first(taken_, written_, time, fate);
+    }
     if constexpr (heeds_gate)
       tx_->footprint.withdraw();
     tx_ = nullptr;
@@ -195,7 +204,8 @@ private:
       mine.lock = outcome.before;
     }
     taken_ |= slot_mask{1} << Index;
-    tx_->lock_first_slots.cells[Index] = &where;
+    if constexpr (!is_single_access)
+      tx_->lock_first_slots.cells[Index] = &where;
     mine.owner = Index;
     if (Sharing == sharing::shared && STM_UNLIKELY(is_kept_out())) {
       // Its caller goes on to the general path while this object lives.
@@ -203,8 +213,15 @@ private:
         release();
       return false;
     }
-    copy(Index).set(step::load(where.value()));
+    copy(Index).set(step::load(opaque(where).value()));
     return true;
+  }
+
+  /// Keeps the compiler from computing an address ahead of the loop of tries, only to spill it.
+  STM_INLINE static const cell &opaque(const cell &where) noexcept {
+    const cell *same = &where;
+    asm volatile("" : "+r"(same));
+    return *same;
   }
 
   /// Whether the block has the variable already.
@@ -282,8 +299,23 @@ private:
   }
 
   STM_INLINE void release() noexcept {
-    if (std::exchange(tx_, nullptr) != nullptr)
+    if (try_end())
       release_lock_first(taken_, announces);
+  }
+
+  /// True if the runtime is now to let go of the variables.
+  STM_INLINE bool try_end() noexcept {
+    if (tx_ == nullptr)
+      return false;
+    list_single_cell();
+    tx_ = nullptr;
+    return true;
+  }
+
+  /// A single access is so short that it saves even this store until the runtime needs it.
+  STM_INLINE void list_single_cell() noexcept {
+    if constexpr (is_single_access)
+      tx_->lock_first_slots.cells[0] = slots_[0].where;
   }
 
   STM_INLINE word_buffer &copy(std::size_t index) const noexcept {

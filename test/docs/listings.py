@@ -1,6 +1,7 @@
 """Turns the C++ listings of pages into source files, whose diagnostics point at the pages.
 
   listings.py programs DIRECTORY PAGE...    one file for each listing that has a `main`
+  listings.py project DIRECTORY PAGE        one file for each listing that begins with its name
   listings.py fragments FILE PAGE...        all the other listings as one file
 
 The fragments of a page share a namespace. Their functions, atomic variables and library objects
@@ -13,6 +14,7 @@ from pathlib import Path
 from typing import Iterator
 
 LISTING = re.compile(r"^```cpp\n(.*?)^```", re.MULTILINE | re.DOTALL)
+FILE_NAME = re.compile(r"// (\w+\.(?:h|cpp))\n")
 # A line in the first column, with the indented lines and closing braces that follow it.
 ITEM = re.compile(r"^\S.*\n(?:[ }].*\n)*", re.MULTILINE)
 DECLARATION = re.compile(r"atomic \w|(const )?stm::\w+(<.*>)? \w|[\w:<>]+ \w+\(.*\) \{")
@@ -26,8 +28,14 @@ def placed(page: Path, text: str, start: int, end: int) -> str:
 def programs(page: Path) -> Iterator[str]:
     text = page.read_text()
     for listing in LISTING.finditer(text):
-        if "int main(" in listing[1]:
+        if "int main(" in listing[1] and not FILE_NAME.match(listing[1]):
             yield placed(page, text, *listing.span(1))
+
+
+def write_project(page: Path, directory: Path) -> None:
+    for listing in LISTING.finditer(page.read_text()):
+        if named := FILE_NAME.match(listing[1]):
+            (directory / named[1]).write_text(listing[1])
 
 
 def fragments(page: Path) -> str:
@@ -56,12 +64,15 @@ def main(kind: str, output: Path, pages: list[Path]) -> None:
     if kind == "fragments":
         output.write_text("".join(map(fragments, pages)))
         return
+    if kind == "project":
+        write_project(pages[0], output)
+        return
     for page in pages:
         for number, program in enumerate(programs(page), 1):
             (output / f"{page.stem}-{number}.stm.cpp").write_text(program)
 
 
 if __name__ == "__main__":
-    if len(sys.argv) < 4 or sys.argv[1] not in ("programs", "fragments"):
+    if len(sys.argv) < 4 or sys.argv[1] not in ("programs", "project", "fragments"):
         sys.exit(__doc__)
     main(sys.argv[1], Path(sys.argv[2]), [Path(name) for name in sys.argv[3:]])

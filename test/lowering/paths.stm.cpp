@@ -137,7 +137,9 @@ int main() {
 }
 
 // Only the second object is fetched ahead, and only once.
-// CHECK: __stm_locks.begin()) { __stm_locks.foresee(to.next); {
+// CHECK: __stm_locks.begin()) {
+// CHECK-NEXT: __stm_locks.foresee(to.next);
+// CHECK-NOT: foresee
 void swap_links(Node &from, Node &to) {
   atomic {
     Node *old = from.next;

@@ -79,14 +79,24 @@ void unpark(std::uint32_t *futex, int threads) noexcept {
   futex_call(futex, FUTEX_WAKE, static_cast<std::uint32_t>(threads), nullptr);
 }
 
-bool barrier_on_all_threads() noexcept {
-  const auto call = [](int command) { return syscall(SYS_membarrier, command, 0, 0) == 0; };
+static bool try_membarrier(int command) noexcept {
   const int saved = errno;
-  const bool done =
-      call(MEMBARRIER_CMD_PRIVATE_EXPEDITED) ||
-      (call(MEMBARRIER_CMD_REGISTER_PRIVATE_EXPEDITED) && call(MEMBARRIER_CMD_PRIVATE_EXPEDITED));
+  const bool done = syscall(SYS_membarrier, command, 0, 0) == 0;
   errno = saved;
   return done;
+}
+
+/// This is immediate while the process has one thread. Later it takes tens of milliseconds, which
+/// the first commit that needs a barrier would have to wait.
+__attribute__((constructor)) static void register_for_barriers() noexcept {
+  try_membarrier(MEMBARRIER_CMD_REGISTER_PRIVATE_EXPEDITED);
+}
+
+bool barrier_on_all_threads() noexcept {
+  // Another constructor may have come first.
+  return try_membarrier(MEMBARRIER_CMD_PRIVATE_EXPEDITED) ||
+         (try_membarrier(MEMBARRIER_CMD_REGISTER_PRIVATE_EXPEDITED) &&
+          try_membarrier(MEMBARRIER_CMD_PRIVATE_EXPEDITED));
 }
 
 std::size_t core_count() noexcept {

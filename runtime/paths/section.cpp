@@ -108,7 +108,7 @@ obstacle lock_and_check(descriptor &tx, word footprint, variable_list variables,
   const unsigned written = variables.writes();
 
   if (written == 0)
-    return obstacle::none;
+    return section.version = 0, obstacle::none;
   section.note_writer();
   section.version = global_clock.join_tick();
   if (STM_UNLIKELY(section.version != section.clear_version))

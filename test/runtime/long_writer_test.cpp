@@ -55,6 +55,16 @@ TEST_F(LongWriter, HoldsThemOnTheWayIfItsThreadHasMetAConflict) {
   EXPECT_EQ(attempts_of(lengthy, [&] { ++result, read_all(); }), 1);
 }
 
+TEST_F(LongWriter, HoldsNothingIfItWaits) {
+  meanwhile([&] {
+    static constexpr detail::site where{__FILE__, __LINE__};
+    stm::atomically([&] { stm::retry_for(std::chrono::milliseconds(1)); }, where);
+    const auto sum = [&] { ++result, read_all(); };
+    EXPECT_EQ(attempts_of(where, sum), 2);
+    EXPECT_EQ(attempts_of(where, sum), 2);
+  });
+}
+
 TEST_F(LongWriter, RereadsWhatItHasWrittenSince) {
   stm::atomically<stm::option::irrevocable>([&] {
     read_all(), read_all(), read_all();

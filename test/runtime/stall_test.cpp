@@ -3,6 +3,10 @@
 
 #include <optional>
 
+#include <linux/membarrier.h>
+#include <sys/syscall.h>
+#include <unistd.h>
+
 namespace {
 
 using namespace support;
@@ -263,6 +267,14 @@ TEST(Stall, LeavesNoLongListOfGarbageBehind) {
   for (int i = 0; i < 2 * deletes_per_commit; ++i)
     x = counted();
   EXPECT_FALSE(detail::own_descriptor().garbage.has_room(deletes_per_commit / 8));
+}
+
+/// To register for it once there are threads would stall a commit.
+TEST(Stall, BarrierIsReadyFromTheStart) {
+  const long offered = syscall(SYS_membarrier, MEMBARRIER_CMD_QUERY, 0, 0);
+  if (offered < 0 || (offered & MEMBARRIER_CMD_PRIVATE_EXPEDITED) == 0)
+    GTEST_SKIP() << "the kernel does not offer it";
+  EXPECT_EQ(syscall(SYS_membarrier, MEMBARRIER_CMD_PRIVATE_EXPEDITED, 0, 0), 0);
 }
 
 TEST(Stall, DoesNotStopAnUnrelatedWriter) {

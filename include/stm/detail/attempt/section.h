@@ -115,7 +115,7 @@ public:
   }
   void note_writer() noexcept { reads_left_ = 64; }
 
-  word version = 0;          ///< Of its commit, if it may write.
+  word version = 0;          ///< Of its commit, or zero if it only reads.
   word clear_version = 0;    ///< The last one for which the thread found no older snapshot at all.
   change *removed = nullptr; ///< Records that only keep values alive until it has ended.
 

@@ -42,7 +42,7 @@ STM_INLINE inline bool try_section_quickly(transaction &tx, word footprint,
                                      [&]() STM_INLINE { return tx.turn.is_kept_out(footprint); })))
     return false;
   if (!writes)
-    return true;
+    return section.version = 0, true;
   section.note_writer();
   section.version = global_clock.join_tick();
   bool is_clear = section.version == section.clear_version;
@@ -61,24 +61,30 @@ STM_INLINE inline void begin_section(transaction &tx, const site &where, unsigne
     tx.blocks.outermost().variables = variables;
 }
 
+inline word newest_seen_by_reader(critical_section &section) noexcept {
+  const word turns = step::peek(gate.last_turn_end);
+  word seen = turns > this_thread.seen ? turns : this_thread.seen;
+  for (const critical_section::slot &mine : section)
+    seen = mine.before.version() > seen ? mine.before.version() : seen;
+  return seen;
+}
+
 /// Stores the variables and unlocks them, last first as in the lock-first path.
 STM_INLINE inline void publish_section(transaction &tx) noexcept {
   critical_section &section = tx.section;
-  const word turns = step::peek(gate.last_turn_end);
-  word seen = turns > this_thread.seen ? turns : this_thread.seen;
+  const word version = section.version;
+  // A writer's version is later than all that it has seen.
+  this_thread.seen = version != 0 ? version : newest_seen_by_reader(section);
   for (critical_section::slot *mine = section.end(); mine-- != section.begin();) {
-    const word version = mine->written ? section.version : mine->before.version();
-    seen = version > seen ? version : seen;
     if (STM_UNLIKELY(mine->where == nullptr))
       continue;
     if (!mine->written)
       mine->where->lock.unlock(mine->before);
-    else if (STM_UNLIKELY(mine->before.is_below(version) || mine->before.is_watched()))
+    else if (STM_UNLIKELY(!mine->before.is_just(version)))
       write_back_slowly(tx, *mine->where, mine->own.get(), version);
     else
       mine->where->publish(mine->own.get(), version);
   }
-  this_thread.seen = seen;
   section.clear();
 }
 

@@ -49,7 +49,7 @@ bool is_large(descriptor &tx, const cell &where, const edit_kind &edits, const v
 }
 
 bool has_related_company(const descriptor &tx) noexcept {
-  for (const participant &thread : on_roster<>())
+  for (const participant &thread : awake_threads())
     if (&thread != &tx && is_related(thread, tx.blocks.outermost().place->footprint))
       return true;
   return false;

@@ -13,7 +13,7 @@ namespace {
 template <class F> bool drain(descriptor &tx, word footprint, F may_go_on) noexcept {
   if (step::omits(step::safeguard::wait_for_related))
     return true;
-  for (const participant &thread : on_roster<>())
+  for (const participant &thread : awake_threads())
     for (wait_for_transaction pause; is_related(thread, footprint) && !tx.stands_for(thread);) {
       // It waits for this one, and will hold or validate whatever it goes on with.
       if (tx.locks.has_token() && urgent_closer::exists() && step::load(thread.is_parked))

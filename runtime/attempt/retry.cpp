@@ -1,6 +1,7 @@
 // The ways to ask for a retry, and the wait between attempts.
 #include "attempt/attempt.h"
 #include "descriptor/tasks.h"
+#include "peers/roster.h"
 #include "peers/turn.h"
 #include "wait/waiter.h"
 
@@ -107,8 +108,12 @@ bool await_change(descriptor &tx, frame &block) {
   }
 
   tx.garbage.collect_if_any();
-  for (run_due_tasks(/*must=*/true); !sleeper->should_wake(holds_or_has_died);)
+  for (run_due_tasks(/*must=*/true); !sleeper->should_wake(holds_or_has_died);) {
+    thread_roster::note_asleep(tx);
     sleeper->sleep();
+    if (!step::omits(step::safeguard::notice_of_waking))
+      thread_roster::note_awake(tx);
+  }
   sleeper->withdraw();
   return true;
 }

@@ -13,12 +13,15 @@ descriptor &make_descriptor() {
   void *memory = std::aligned_alloc(alignof(descriptor), sizeof(descriptor));
   if (memory == nullptr)
     throw std::bad_alloc();
+  descriptor *made = nullptr;
   try {
-    auto *made = ::new (memory) descriptor;
+    made = ::new (memory) descriptor;
     roster.add(*made);
     exiting.renew_handler();
     return *made;
   } catch (const std::bad_alloc &) {
+    if (made != nullptr)
+      made->~descriptor();
     std::free(memory);
     throw;
   }
@@ -32,12 +35,14 @@ descriptor &borrow_descriptor() {
   lent.slow_paths.set_always(settings.chaos || settings.stats || sync::annotating() ||
                              settings.turns == turn_setting::always);
   single_user.arrive();
+  thread_roster::note_awake(lent);
   return lent;
 }
 
 void give_back(descriptor &lent) noexcept {
   end_turn(lent);
   const guard hold(roster.lock);
+  thread_roster::note_asleep(lent);
   lent.suspended = nullptr;
   lent.locks.stand_in_for(nullptr);
   lent.runs_initialiser = false;
@@ -56,13 +61,16 @@ void detach_thread() {
 
 void free_descriptors() noexcept {
   const guard hold(roster.lock);
-  participant *next = roster.take_if_unused();
+  roster_page *next = roster.take_if_unused();
   if (next == nullptr)
     return;
   while (next != nullptr) {
-    auto *done = static_cast<descriptor *>(std::exchange(next, next->next_on_roster));
-    done->~descriptor();
-    std::free(done);
+    for (participant *member : next->members)
+      if (auto *done = static_cast<descriptor *>(member)) {
+        done->~descriptor();
+        std::free(done);
+      }
+    deallocate(std::exchange(next, next->next));
   }
   unused = nullptr;
   free_history();

@@ -26,7 +26,7 @@ asking ask_oldest(const word version) noexcept {
   constexpr instant patience = step::is_explored ? 0 : 50'000;
   word until = version;
   participant *oldest = nullptr;
-  for (participant &thread : on_roster<>())
+  for (participant &thread : awake_threads())
     if (const word time = sync::acquire(thread.snapshot.published()); time < until)
       oldest = &thread, until = time;
   if (oldest == nullptr)

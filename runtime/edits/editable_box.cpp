@@ -6,7 +6,7 @@ namespace stm::detail {
 namespace {
 
 bool has_readers(word bits, const void *own_slots) noexcept {
-  for (const participant &thread : on_roster<>())
+  for (const participant &thread : awake_threads())
     for (std::size_t i = 0; i < hazard_slots::count && &thread.hazards != own_slots; ++i) {
       const word announced = sync::acquire(thread.hazards.boxes[i]);
       if (announced == bits)

@@ -59,7 +59,7 @@ void unlock_unchanged(critical_section &section) noexcept {
 word find_older_reader(descriptor &tx, word version, word footprint) noexcept {
   word oldest = version;
   bool is_clear = true;
-  for (const participant &thread : on_roster<>())
+  for (const participant &thread : awake_threads())
     if (const word time = sync::acquire(thread.snapshot.published()); time < version) {
       is_clear = false;
       oldest = is_related(thread, footprint) ? std::min(oldest, time) : oldest;

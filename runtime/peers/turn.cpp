@@ -19,7 +19,7 @@ bool is_in_the_way(const participant &thread, word footprint) noexcept {
 
 bool drain(word footprint, patience how) noexcept {
   backoff pause;
-  for (const participant &thread : on_roster<>())
+  for (const participant &thread : awake_threads())
     for (; is_in_the_way(thread, footprint); pause()) {
       if (how == patience::none || pause.is_napping())
         return false;

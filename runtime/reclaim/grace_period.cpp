@@ -48,7 +48,7 @@ struct grace_period {
       const guard hold(roster.lock);
       keeps_roster.emplace();
     }
-    for (participant &thread : on_roster<>()) {
+    for (participant &thread : awake_threads()) {
       word snapshot = sync::acquire(thread.snapshot.published());
       if (snapshot < version && may_have_reached(thread, snapshot, footprint) &&
           !await_one(thread, snapshot))
@@ -113,7 +113,7 @@ bool may_have_older_readers(word version, word footprint) noexcept {
     return false;
   word oldest = (global_clock.now() + 1) & ~word{1};
   version = std::min(version & ~word{1}, oldest);
-  for (const participant &thread : on_roster<>()) {
+  for (const participant &thread : awake_threads()) {
     const word snapshot = sync::acquire(thread.snapshot.published());
     if (snapshot < version && &thread != this_thread.self &&
         may_have_reached(thread, snapshot, footprint))

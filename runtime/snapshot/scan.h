@@ -15,7 +15,7 @@ public:
   snapshot_scan() noexcept : snapshot_scan(global_clock.take_snapshot()) {}
   /// `horizon` is a snapshot that was just taken, or the version of a tick that was just joined.
   explicit snapshot_scan(word horizon) noexcept : open_from_(horizon), oldest_(horizon) {
-    for (const participant &thread : on_roster<>()) {
+    for (const participant &thread : awake_threads()) {
       thread.snapshot.for_each_published([&](word time) { add(time); });
       ++threads_;
     }

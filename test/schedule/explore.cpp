@@ -28,6 +28,7 @@ A scenario is [rtm:|chaos:|single-user:]OPERATION,.../OPERATION,... with a slash
 
 const std::map<std::string, safeguard> safeguards = {
     {"passing-on-of-wake-up", safeguard::passing_on_of_wake_up},
+    {"notice-of-waking", safeguard::notice_of_waking},
     {"watching-for-heir", safeguard::watching_for_heir},
     {"validation-at-commit", safeguard::validation_at_commit},
     {"validation-at-extension", safeguard::validation_at_extension},

@@ -52,6 +52,8 @@ struct alignas(64) hazard_slots {
   word boxes[count] = {};
 };
 
+struct roster_page;
+
 struct participant {
   read_set reads{snapshot}; ///< First, so that the inline reads have short offsets.
   transaction_snapshot snapshot;
@@ -64,7 +66,8 @@ struct participant {
   hazard_slots hazards;
   reader_log reader_reads;
   history_ring history;
-  participant *next_on_roster = nullptr;
+  roster_page *page = nullptr;
+  word bit_in_page = 0;
 };
 
 } // namespace stm::detail

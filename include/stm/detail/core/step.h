@@ -84,6 +84,7 @@ enum class safeguard : unsigned char {
   linking_of_footprints,
   passing_on_of_wake_up,
   watching_for_heir,
+  notice_of_waking,
 };
 
 #ifdef STM_TEST_SCHEDULER

@@ -48,8 +48,8 @@ public:
   void note_precaution() noexcept { --precautions_left_; }
 
   /// A block that waits takes no precautions, as each futile run would hold up those it waits for.
-  void note_wait(const site &block) noexcept { last_waiter_ = bits_of(&block); }
-  bool has_waited_in(const site &block) const noexcept { return last_waiter_ == bits_of(&block); }
+  void note_wait(const site &block) noexcept { last_waiter_ = name_of(block); }
+  bool has_waited_in(const site &block) const noexcept { return last_waiter_ == name_of(block); }
 
   /// Two that each had what the other wanted must not start again in step, so `seed` should differ.
   static void back_off(unsigned round, word seed) noexcept {

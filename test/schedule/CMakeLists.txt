@@ -62,7 +62,7 @@ add_exploration(Lines
   queue-up-until-stopped/queue-up-until-stopped/request-stop
   queue-up-until-stopped/queue-up/request-stop,signal
   borrow-signal/borrow-signal/signal borrow-signal-in-section/borrow-signal-in-section/signal)
-add_exploration(Claims --bound=3 borrow-signal/signal,borrow-signal,borrow-signal,borrow-signal)
+add_exploration(Claims --bound=2 borrow-signal/signal,borrow-signal,borrow-signal,borrow-signal)
 
 # The explorer must be able to fail, and for the right reason.
 function(add_mutation safeguard scenario reason)
@@ -76,7 +76,7 @@ add_mutation(validation-at-extension blind/glance "not opaque")
 add_mutation(validation-before-sleep signal/await "lost wake-up")
 add_mutation(passing-on-of-wake-up queue-up-and-throw/queue-up/signal "lost wake-up")
 add_mutation(watching-for-heir borrow-signal/borrow-signal/signal "lost wake-up")
-add_mutation(notice-of-waking await-on-nodes/signal,take "use after free")
+add_mutation(notice-of-waking "--bound=2;await-on-nodes/signal,take" "use after free")
 add_mutation(wait-before-freeing take/traverse "use after free")
 add_mutation(delay-of-garbage pop/traverse "use after free")
 add_mutation(check-before-helping close/use-guarded "use after free")

@@ -47,8 +47,6 @@ private:
 
   static constexpr std::size_t size = 61;
   static std::size_t index_of(const site &block) noexcept { return block.line % size; }
-  /// A statement's site has no lasting address.
-  static word name_of(const site &block) noexcept { return bits_of(block.file) + block.line; }
 
   note notes_[size] = {};
 };

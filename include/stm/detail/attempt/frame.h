@@ -16,6 +16,9 @@ struct site {
   word footprint = any_footprint;
 };
 
+/// Tells blocks apart. The site of a statement, or of stm::atomically, has no lasting address.
+inline word name_of(const site &block) noexcept { return bits_of(block.file) + block.line; }
+
 namespace option {
 inline constexpr unsigned none = 0;
 inline constexpr unsigned rollback = 1U << 0;

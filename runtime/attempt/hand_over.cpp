@@ -28,13 +28,13 @@ bool is_unsettled(const descriptor &tx) noexcept {
          tx.handlers.has(moment::on_demand) || tx.handlers.has_any_for_commit();
 }
 
-bool is_false(descriptor &tx, guard_probe probe) noexcept {
-  try {
-    // Other waiters have tokens of their own, which are not stopped.
-    return probe.is_false(probe.context, tx) && !tx.waits.has_seen_stop;
-  } catch (...) {
-    return false; // The next waiter will meet it itself.
-  }
+/// Other waiters have tokens of their own, which are not stopped. A request may have come between
+/// the runtime's look at a token and the block's.
+bool may_have_seen_stop(const wait_set &waits) noexcept {
+  for (const stop_watch *each = waits.stop_watches(); each != nullptr; each = each->next)
+    if (each->is_stopped())
+      return true;
+  return waits.has_seen_stop;
 }
 
 struct used_variable {
@@ -87,10 +87,23 @@ bool try_mark_watched(descriptor &tx, const cell &where) noexcept {
 
 } // namespace
 
-void hand_over_line(transaction &own, const guard_key &key, guard_probe probe) noexcept {
+bool may_hand_over_line(transaction &own, const guard_key &key) noexcept {
+  const descriptor &tx = enter(own);
+  return !is_unsettled(tx) && tx.blocks.outermost().sleeper->has_heir(key);
+}
+
+void try_to_hand_over_line(transaction &tx, const guard_key &key, guard_probe probe) noexcept {
+  try {
+    if (may_hand_over_line(tx, key) && probe.is_false(probe.context, tx))
+      hand_over_line(tx, key);
+  } catch (...) { // NOLINT(*-empty-catch): the next waiter will meet it itself.
+  }
+}
+
+void hand_over_line(transaction &own, const guard_key &key) noexcept {
   descriptor &tx = enter(own);
   waiter &self = *tx.blocks.outermost().sleeper;
-  if (is_unsettled(tx) || !self.has_heir(key) || !is_false(tx, probe) || is_unsettled(tx))
+  if (is_unsettled(tx) || may_have_seen_stop(tx.waits))
     return;
   // A helper must not move the snapshot, as the versions are compared with it.
   const without_helpers undisturbed(tx.snapshot);

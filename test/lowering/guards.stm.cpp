@@ -1,5 +1,8 @@
 // The inputs by which waiters tell whether they wait for the same thing.
 // RUN: %stmcc -std=c++20 --emit-cpp %s | grep -oE '\.retry\([^;]*;' | FileCheck %s
+// Whether a block hands over depends on what its file can see, so that must add no lambda.
+// RUN: %stmcc -std=c++20 --emit-cpp %s > %t.cpp && grep -q '[.]hand_over(' %t.cpp
+// RUN: not grep '\[&\]' %t.cpp
 #include <deque>
 #include <stop_token>
 
@@ -41,8 +44,12 @@ void with_locals(int index, int wanted) {
   }
 }
 
-// CHECK-COUNT-5: .retry();
-void with_unknown_inputs(int limit) {
+// CHECK-COUNT-6: .retry();
+void with_unknown_inputs(int limit, int (*rows)[limit]) {
+  atomic {
+    if (count < rows[0][0])
+      retry;
+  }
   atomic {
     if (count < own_limit)
       retry;

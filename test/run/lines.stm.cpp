@@ -122,9 +122,61 @@ void finds_tokens_behind_arrows_and_in_bases() {
   expect_stop_through(shared, *shared);
   std::stop_source source;
   expect_stop_through(std::optional(source.get_token()), source);
+  std::stop_source array[1];
+  expect_stop_through(array, array[0]);
   Cancellation own[2];
   expect_second_to_pass_first([&](int id) { own[id].wait(); },
                               [&](int id) { own[id].request_stop(); });
+}
+
+struct NoSource {
+  static bool stop_requested() { return false; }
+  std::stop_source *operator->() const { std::abort(); }
+};
+
+template <class Asked> bool is_stopped(const Asked &asked) {
+  atomic { return level < 0 || asked.stop_requested(); }
+}
+
+void follows_only_arrows_that_are_written() {
+  expect(!is_stopped(std::stop_token()) && !is_stopped(NoSource()));
+}
+
+/// Nobody has asked a token when the line forms.
+void watches_a_token_behind_a_short_circuit() {
+  static atomic bool is_paused = true;
+  level = 0;
+  std::stop_source sources[2];
+  expect_second_to_pass_first(
+      [&](int id) {
+        const std::stop_token stop = sources[id].get_token();
+        atomic {
+          if (is_paused || (level == 0 && !stop.stop_requested()))
+            retry;
+        }
+      },
+      [&](int id) { sources[id].request_stop(), is_paused = false; });
+}
+
+void take_level(const std::stop_source *source) {
+  atomic {
+    if (level == 0 && !source->stop_requested())
+      retry;
+    --level;
+    source = nullptr;
+  }
+}
+
+void follows_no_pointer_that_the_block_has_cleared() {
+  level = 0;
+  const std::stop_source source;
+  std::jthread first(take_level, &source);
+  await_waiters(1);
+  const std::jthread second(take_level, &source);
+  await_waiters(2);
+  ++level;
+  first.join();
+  ++level;
 }
 
 struct Cost {
@@ -241,6 +293,9 @@ int main() {
   keeps_apart_thread_local_members();
   watches_the_way_to_a_token();
   finds_tokens_behind_arrows_and_in_bases();
+  follows_only_arrows_that_are_written();
+  watches_a_token_behind_a_short_circuit();
+  follows_no_pointer_that_the_block_has_cleared();
   keeps_apart_objects_of_discarded_attempts();
   goes_on_beside_a_slow_handler();
   hands_lines_over();

@@ -156,6 +156,7 @@ public:
     if (source_.is_stopped)
       detail::call_waiter(sleeper);
   }
+  bool is_stopped() const noexcept override { return detail::step::load(source_.is_stopped); }
 
 private:
   stop_source &source_;

@@ -57,6 +57,7 @@ stmcc_add_library(stmcc_analysis
   plan/Statics.cpp
   plan/Targets.cpp
   plan/Views.cpp
+  plan/Ways.cpp
   check/Control.cpp
   check/Dangling.cpp
   check/Discards.cpp

@@ -376,6 +376,8 @@ enum class Wrap {
   EntrustedUnseen,
   /// The object of a `stop_requested()`.
   AskedToken,
+  /// The same before an arrow.
+  AskedPointer,
   /// A whole call of `stop_requested()` on an implicit `this`.
   AskedOwnToken,
   /// A `std::default_delete` that is called.

@@ -166,24 +166,25 @@ private:
     return Text;
   }
 
-  /// What lets a block that has slept ask its guards again; see runtime/attempt/hand_over.cpp.
-  std::string handOversOf(const BlockInfo &Info) const {
+  /// What lets a block that has slept ask its guards again; see runtime/attempt/hand_over.cpp. It
+  /// has no lambda, as only some files may get it, and the user's lambdas must keep their symbols.
+  std::string handOversOf(const BlockPlan &Plan, const BlockInfo &Info) const {
     std::string Text;
     for (const ExitEntry *Entry : Info.Exits) {
-      std::string Guard = guardOf(*Entry), Probe;
-      const std::vector<Span> &Conditions = Entry->second.Conditions;
-      if (Guard.empty() || Conditions.empty())
+      std::string Guard = guardOf(*Entry);
+      if (Guard.empty() || Entry->second.Conditions.empty())
         continue;
-      for (const Span &Condition : Conditions) {
+      SmallVector<std::string> Tests;
+      for (Span Condition : Entry->second.Conditions) {
         std::optional<Tokens> Found = L.Log.find(Condition);
         if (!Found)
           return {};
-        Probe += formatv("if ({0}) return {1}; ", L.Edits.text(*Found),
-                         &Condition == &Conditions.back() ? "true" : "false");
+        Tests.push_back("if (" + L.Edits.text(*Found) + ") ");
       }
-      Text += formatv("if (__stm_block{0}.has_slept()) "
-                      "__stm_block{0}.hand_over([&] {{ {1}return false; }, {2}); ",
-                      Info.Number, Probe, Guard);
+      std::string Probe = formatv("{{ {0}__stm_block{1}.hand_over({2}); }",
+                                  llvm::join(Tests, "{} else "), Info.Number, Guard);
+      Text += formatv("if (__stm_block{0}.may_hand_over({1})) {2} ", Info.Number, Guard,
+                      Plan.Path.Catches ? "try " + Probe + " catch (...) {}" : Probe);
     }
     return Text;
   }
@@ -315,7 +316,7 @@ private:
                           "if (__stm_block{0}.discard()) goto __stm_start{0}; } } }",
                           N, Info.holdsResult() ? "__stm_result.clear(); " : "", Saved.Restore,
                           Info.Destinations.empty() ? "" : formatv("__stm_exit{0} = 0; ", N).str(),
-                          handOversOf(Info));
+                          handOversOf(Plan, Info));
     return Text;
   }
 

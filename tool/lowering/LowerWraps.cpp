@@ -57,8 +57,11 @@ std::pair<std::string, StringRef> textOf(Lowering &L, Span Where, Wrap How) {
     return {"__stm::ref(", ".get())"};
   case Wrap::AskedToken:
     return {"__stm::asked<::std::stop_callback, ::std::stop_source>(", ")"};
+  case Wrap::AskedPointer:
+    return {"__stm::asked_through<::std::stop_callback, ::std::stop_source>(__stm::after_arrow(",
+            "))"};
   case Wrap::AskedOwnToken:
-    return {"(static_cast<void>(__stm::asked<::std::stop_callback, ::std::stop_source>(this)), ",
+    return {"(static_cast<void>(__stm::asked<::std::stop_callback, ::std::stop_source>(*this)), ",
             ")"};
   case Wrap::Discarded:
     return {"static_cast<void>(", ")"};

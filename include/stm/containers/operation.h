@@ -78,7 +78,7 @@ struct turnstile {
   /// Follows a pass that is all that its transaction does.
   void hand_over(transaction &tx) const noexcept {
     if (key.subject != nullptr && STM_UNLIKELY(tx.blocks.outermost().sleeper != nullptr))
-      hand_over_line(tx, key, probe);
+      try_to_hand_over_line(tx, key, probe);
   }
 };
 

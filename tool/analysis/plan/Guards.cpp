@@ -11,6 +11,7 @@
 #include "analysis/index/Atomics.h"
 #include "analysis/index/Library.h"
 #include "analysis/index/Types.h"
+#include "analysis/plan/Ways.h"
 
 using namespace clang;
 
@@ -57,10 +58,10 @@ bool hasAtomicField(QualType Type) {
 /// Collects the inputs of one `retry`. Its functions return false where they cannot vouch for them.
 class InputFinder {
 public:
-  InputFinder(Analyser &A, const Code &In, const CompoundStmt *Alternative)
-      : A(A), Own(In), Alternative(Alternative) {}
+  InputFinder(Analyser &A, const Code &In, const CompoundStmt *Alternative, const Stmt *Retry)
+      : A(A), Own(In), Alternative(Alternative), Retry(Retry) {}
 
-  std::optional<std::set<std::string>> inputsOf(const Stmt *Retry) {
+  std::optional<std::set<std::string>> inputs() {
     if (!addWayTo(Retry) || Inputs.size() > MostInputs)
       return std::nullopt;
     std::set<std::string> Names;
@@ -71,7 +72,7 @@ public:
     return Names;
   }
 
-  /// Follows inputsOf(). Whether one is an address that could be used again unnoticed.
+  /// Follows inputs(). Whether one is an address that could be used again unnoticed.
   bool hasLooseAddress() const {
     return llvm::any_of(Inputs, [&](const VarDecl *Input) {
       const Code *Method = &Own;
@@ -92,22 +93,22 @@ public:
     });
   }
 
-  /// Follows inputsOf(). Empty unless they can be asked again at the end of the block.
-  std::vector<Span> conditionsOf(const Stmt *Retry) const {
+  /// Follows inputs(). Empty unless they can be asked again at the end of the block.
+  std::vector<Span> conditions() const {
     std::vector<Span> Conditions;
     for (const Stmt *Statement : Alternative->body()) {
       const auto *If = dyn_cast<IfStmt>(Statement);
       const auto *While = dyn_cast<WhileStmt>(Statement);
-      if (CalleeRetries || (If ? If->isConsteval() || If->isConstexpr() || If->hasInitStorage() ||
-                                     If->hasVarStorage()
-                               : !While || While->hasVarStorage()))
+      if (!CanBeRepeated || (If ? If->isConsteval() || If->isConstexpr() || If->hasInitStorage() ||
+                                      If->hasVarStorage()
+                                : !While || While->hasVarStorage()))
         return {};
       const Stmt *Branch = If ? If->getThen() : While->getBody();
       Conditions.push_back(A.spanOf(If ? If->getCond() : While->getCond()));
       const auto *Sequence = dyn_cast<CompoundStmt>(Branch);
       if ((Sequence && Sequence->size() == 1 ? Sequence->body_front() : Branch) == Retry)
         return Conditions;
-      if (!If || If->getElse() || !leaves(Branch))
+      if (!If || If->getElse() || !leavesBlock(Own, Branch))
         return {};
     }
     return {};
@@ -141,7 +142,7 @@ private:
     if (const auto *If = dyn_cast<IfStmt>(Statement))
       return addCondition(If) &&
              llvm::all_of(std::array{If->getThen(), If->getElse()}, [&](const Stmt *Branch) {
-               return !Branch || !Own.has(Branch) || leaves(Branch) || add(Own, Branch);
+               return !Branch || !Own.has(Branch) || leavesBlock(Own, Branch) || add(Own, Branch);
              });
     const auto *Assignment = dyn_cast<BinaryOperator>(Statement);
     const VarDecl *Target = Assignment && Assignment->getOpcode() == BO_Assign
@@ -155,26 +156,31 @@ private:
            (Overwritten.insert(Target), true);
   }
 
-  bool leaves(const Stmt *Branch) const {
-    const Stmt *Last = Branch;
-    if (const auto *Sequence = dyn_cast<CompoundStmt>(Branch); Sequence && !Sequence->body_empty())
-      Last = Sequence->body_back();
-    return (isa<ReturnStmt>(Last) || isRetry(Last)) &&
-           llvm::none_of(Own.nodesOf(Branch), llvm::IsaPred<BreakStmt, ContinueStmt, GotoStmt>);
-  }
-
   bool add(const Code &In, const Stmt *Node) {
     if (isRetry(Node)) {
-      CalleeRetries |= &In != &Own;
+      CanBeRepeated &= &In == &Own;
       return true;
     }
     std::optional<Call> Called = asCall(Node);
-    // Each waiter watches its own token.
     if (Called && asksStopToken(*Called))
-      return isFixedPath(In, Called->Object) || add(In, Called->Object);
+      return addToken(In, *Called);
     bool IsKnown = Called ? addCall(In, *Called) : addOther(In, Node);
     forEachChild(Node, [&](const Stmt *Child) { IsKnown = IsKnown && add(In, Child); });
     return IsKnown;
+  }
+
+  /// A token is no input if each waiter at the `retry` has asked its own, and so watches that.
+  bool addToken(const Code &In, const Call &Asking) {
+    if (!isFixedPath(In, Asking.Object) || !hasRunBefore(Own, Asking.Node, Retry))
+      return add(In, Asking.Object);
+    // The block may go on to clear a pointer on that path.
+    CanBeRepeated &= !anyNode(Asking.Node, [](const Stmt *Node) {
+      const auto *Member = dyn_cast<MemberExpr>(Node);
+      return isa<UnaryOperator, CXXOperatorCallExpr>(Node) ||
+             (Member && Member->isArrow() &&
+              !isa<CXXThisExpr>(Member->getBase()->IgnoreParenImpCasts()));
+    });
+    return true;
   }
 
   /// Whether \p Object is the same for a waiter whatever the atomic variables hold.
@@ -256,6 +262,8 @@ private:
     if (isInner(In, Variable) || Name->isNonOdrUse() != NOUR_None)
       return true;
     Inputs.insert(Variable);
+    if (Variable->getType()->isVariablyModifiedType())
+      return false;
     // The key has the value of a scalar, and not its address.
     const auto *User = dyn_cast_or_null<CastExpr>(In.parent(Name));
     return isAtomicVariable(Variable) ||
@@ -289,11 +297,13 @@ private:
   Analyser &A;
   const Code &Own;
   const CompoundStmt *Alternative;
+  const Stmt *Retry;
   /// Null stands for `this`.
   llvm::SmallSetVector<const VarDecl *, 4> Inputs;
   llvm::SmallPtrSet<const VarDecl *, 2> Overwritten;
   llvm::SmallPtrSet<const Code *, 4> Followed;
-  bool CalleeRetries = false;
+  /// Whether the conditions can safely be asked again at the end of the block.
+  bool CanBeRepeated = true;
 };
 
 void planRetry(Analyser &A, const Code &In, const Stmt *Retry) {
@@ -312,9 +322,9 @@ void planRetry(Analyser &A, const Code &In, const Stmt *Retry) {
   for (const CompoundStmt *Alternative : Marked.Alternatives) {
     if (!In.contains(Alternative, Retry))
       continue;
-    InputFinder Finder(A, In, Alternative);
-    std::optional<std::set<std::string>> Own = Finder.inputsOf(Retry);
-    std::vector<Span> Conditions = Finder.conditionsOf(Retry);
+    InputFinder Finder(A, In, Alternative, Retry);
+    std::optional<std::set<std::string>> Own = Finder.inputs();
+    std::vector<Span> Conditions = Finder.conditions();
     if (Merged.Inputs && Merged.Conditions != Conditions)
       Conditions.clear();
     Merged.Conditions = std::move(Conditions);
@@ -335,7 +345,10 @@ void planStopToken(Analyser &A, const Call &Called) {
        (Arrow = dyn_cast<CXXOperatorCallExpr>(Object->IgnoreImplicit())) &&
        Arrow->getOperator() == OO_Arrow;)
     Object = Arrow->getArg(0);
-  A.Result.Wraps.insert({A.spanOf(Object), Wrap::AskedToken});
+  const auto *Member =
+      dyn_cast<MemberExpr>(cast<CallExpr>(Called.Node)->getCallee()->IgnoreParens());
+  A.Result.Wraps.insert(
+      {A.spanOf(Object), Member && Member->isArrow() ? Wrap::AskedPointer : Wrap::AskedToken});
 }
 
 } // namespace

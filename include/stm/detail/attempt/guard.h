@@ -32,15 +32,20 @@ enum class overtaking : unsigned char { unbounded, bounded };
 STM_API void note_guard(transaction &tx, const guard_key &key, std::size_t first_read,
                         overtaking how) noexcept;
 
+// An outermost block that has slept, and is about to commit, may leave its line without waking the
+// next waiter. If the first of these is true, it asks the guard once more, and if that is false it
+// calls the second.
+STM_API bool may_hand_over_line(transaction &tx, const guard_key &key) noexcept;
+STM_API void hand_over_line(transaction &tx, const guard_key &key) noexcept;
+
 /// A way to ask a guard again. It only reads.
 struct guard_probe {
   bool (*is_false)(const void *context, transaction &tx);
   const void *context;
 };
-
-/// For an outermost block that has slept, and is about to commit. If it is first in the guard's
-/// line and leaves the guard false, the next waiter takes over without being woken.
-STM_API void hand_over_line(transaction &tx, const guard_key &key, guard_probe probe) noexcept;
+/// Does all of that.
+STM_API void try_to_hand_over_line(transaction &tx, const guard_key &key,
+                                   guard_probe probe) noexcept;
 
 /// The number of claims, by a hash of their subjects.
 class claim_counts {

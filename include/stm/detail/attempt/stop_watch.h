@@ -19,6 +19,7 @@ struct stop_watch : immovable {
   virtual ~stop_watch() = default;
 
   virtual void arm(waiter &sleeper) noexcept = 0;
+  virtual bool is_stopped() const noexcept = 0;
 
   stop_watch *next = nullptr;
 };
@@ -39,6 +40,7 @@ public:
     ::new (static_cast<void *>(&callback_)) callback(token_, wake{&sleeper});
     is_armed_ = true;
   }
+  bool is_stopped() const noexcept override { return token_.stop_requested(); }
 
 private:
   struct wake {
@@ -67,34 +69,29 @@ void note_asked(const Token &token) noexcept {
     add_stop_watch(new (std::nothrow) stop_watch_for<Callback, Token>(token));
 }
 
-template <class T, class = void> inline constexpr bool has_arrow = std::is_pointer_v<T>;
-template <class T>
-inline constexpr bool has_arrow<T, std::void_t<decltype(std::declval<T &>().operator->())>> = true;
-
-/// Follows `->` to a token or a source, either of which may be a private base.
-template <template <class> class Callback, class Source, class Asker>
-void find_asked([[maybe_unused]] Asker &asker) {
-  using token = decltype(std::declval<const Source &>().get_token());
-  // NOLINTBEGIN(*-cstyle-cast, *-readability-casting)
-  if constexpr (std::is_base_of_v<token, Asker>) {
-    detail::note_asked<Callback>((const token &)asker);
-  } else if constexpr (std::is_base_of_v<Source, Asker>) {
-    detail::note_asked<Callback>(((const Source &)asker).get_token());
-  } else if constexpr (std::is_pointer_v<Asker>) {
-    detail::find_asked<Callback, Source>(*asker);
-  } else if constexpr (has_arrow<Asker>) {
-    auto &&next = asker.operator->();
-    detail::find_asked<Callback, Source>(next);
-  }
-  // NOLINTEND(*-cstyle-cast, *-readability-casting)
-}
-
 /// Goes around the object of a call of `stop_requested()`, which in a template may be anything.
 /// `Callback` is std::stop_callback, and `Source` std::stop_source.
-template <template <class> class Callback, class Source, class Asker> Asker &&asked(Asker &&asker) {
-  if (running() != nullptr)
-    detail::find_asked<Callback, Source>(asker);
+template <template <class> class Callback, class Source, class Asker>
+Asker &&asked(Asker &&asker) noexcept {
+  using token = decltype(std::declval<const Source &>().get_token());
+  using plain = std::remove_reference_t<Asker>;
+  // NOLINTBEGIN(*-cstyle-cast, *-readability-casting): only such a cast reaches a private base.
+  if constexpr (std::is_base_of_v<token, plain>) {
+    if (running() != nullptr)
+      detail::note_asked<Callback>((const token &)asker);
+  } else if constexpr (std::is_base_of_v<Source, plain>) {
+    if (running() != nullptr)
+      detail::note_asked<Callback>(((const Source &)asker).get_token());
+  }
+  // NOLINTEND(*-cstyle-cast, *-readability-casting)
   return static_cast<Asker &&>(asker);
+}
+
+/// The same before an arrow.
+template <template <class> class Callback, class Source, class Asker>
+Asker *asked_through(Asker *asker) noexcept {
+  detail::asked<Callback, Source>(*asker);
+  return asker;
 }
 
 } // namespace stm::detail

@@ -95,18 +95,16 @@ public:
     nested_ ? retry() : retry(where, index, inputs...);
   }
 
-  STM_INLINE bool has_slept() const noexcept {
-    return !nested_ && STM_UNLIKELY(tx_->blocks.outermost().sleeper != nullptr);
+  // These precede commit(). The block is to hand over if, run once more, it would come to that
+  // `retry`.
+  template <class... Inputs>
+  STM_INLINE bool may_hand_over(const site &where, unsigned index, Inputs... inputs) noexcept {
+    return !nested_ && STM_UNLIKELY(tx_->blocks.outermost().sleeper != nullptr) &&
+           may_hand_over_line(*tx_, key_of(where, index, inputs...));
   }
-  /// Precedes commit() in a block that has. `retries()` tells whether the block, run once more,
-  /// would come to that `retry`.
-  template <class F, class... Inputs>
-  STM_INLINE void hand_over(const F &retries, const site &where, unsigned index,
-                            Inputs... inputs) noexcept {
-    const auto call = [](const void *own, transaction & /*tx*/) {
-      return (*static_cast<const F *>(own))();
-    };
-    hand_over_line(*tx_, key_of(where, index, inputs...), {call, &retries});
+  template <class... Inputs>
+  STM_INLINE void hand_over(const site &where, unsigned index, Inputs... inputs) noexcept {
+    hand_over_line(*tx_, key_of(where, index, inputs...));
   }
 
   /// To be called in `catch (...)`.

@@ -62,8 +62,7 @@ STM_INLINE inline void begin_section(transaction &tx, const site &where, unsigne
 }
 
 inline word newest_seen_by_reader(critical_section &section) noexcept {
-  const word turns = step::peek(gate.last_turn_end);
-  word seen = turns > this_thread.seen ? turns : this_thread.seen;
+  word seen = step::peek(gate.last_turn_end);
   for (const critical_section::slot &mine : section)
     seen = mine.before.version() > seen ? mine.before.version() : seen;
   return seen;
@@ -74,7 +73,8 @@ STM_INLINE inline void publish_section(transaction &tx) noexcept {
   critical_section &section = tx.section;
   const word version = section.version;
   // A writer's version is later than all that it has seen.
-  this_thread.seen = version != 0 ? version : newest_seen_by_reader(section);
+  const word seen = version != 0 ? version : newest_seen_by_reader(section);
+  this_thread.seen = seen > this_thread.seen ? seen : this_thread.seen;
   for (critical_section::slot *mine = section.end(); mine-- != section.begin();) {
     if (STM_UNLIKELY(mine->where == nullptr))
       continue;

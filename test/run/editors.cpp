@@ -211,7 +211,7 @@ constexpr auto change_nest = [](auto &c, Nest &all, int n) {
     if constexpr (is_plain)
       return (c.lists);
     else
-      return c.field([](Nest &whole) -> auto & { return whole.lists; });
+      return c.field(&Nest::lists);
   };
   const auto change_list = [&](int number) {
     if constexpr (is_plain) {

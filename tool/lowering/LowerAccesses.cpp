@@ -56,6 +56,18 @@ StringRef operationOf(const Access &Plan) {
   }
 }
 
+/// Whether a field is edited depends on what the file can see. So this must add no lambda, which
+/// would give the later ones of an inline function other symbols than they have in other files.
+void lowerField(Lowering &L, const Access::Step &Field) {
+  std::optional<Tokens> Object = L.find(Field.Object), Name = L.find(Field.Where);
+  if (!Object || !Name)
+    return;
+  L.Edits.schedule({Object->First, Name->Last}, Layer::Access, [&L, Object, Name] {
+    L.Edits.replace(Name->Last, "field(&__stm::part_of<decltype(" + L.Edits.text(*Object) +
+                                    ")>::" + L.Log.spelling(Name->Last) + ")");
+  });
+}
+
 /// After the access itself, as the first step may go around the same tokens.
 void lowerPath(Lowering &L, ArrayRef<Access::Step> Path) {
   using Kind = Access::Step::Kind;
@@ -67,9 +79,8 @@ void lowerPath(Lowering &L, ArrayRef<Access::Step> Path) {
              Each.Is == Kind::Whole   ? ".whole()"
              : Each.Is == Kind::Moved ? ".moved()"
                                       : ".unchanged()");
-    } else if (std::optional<Tokens> Name = L.find(Each.Where)) {
-      L.Edits.scheduleWrap(*Name, Layer::Access,
-                           "field([](auto &__stm_whole) -> auto & { return __stm_whole.", "; })");
+    } else {
+      lowerField(L, Each);
     }
   }
 }

@@ -7,8 +7,8 @@
 //
 // `field` and `within` lead to the editor of a smaller part, and record only what they insert:
 //
-//   s.lists[k].pop_back()    edit(tx, s).field(lists).within()[k].pop_back()
-//   ++s.count                ++edit(tx, s).field(count).whole()
+//   s.lists[k].pop_back()    edit(tx, s).field(&S::lists).within()[k].pop_back()
+//   ++s.count                ++edit(tx, s).field(&S::count).whole()
 #pragma once
 
 #include <stm/lowered/editors/heaps.h>

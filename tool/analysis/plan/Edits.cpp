@@ -57,12 +57,18 @@ private:
         });
   }
 
+  /// The lowering repeats the object of a field there. Allocations may be given lambdas.
+  static bool suitsDecltype(const Expr *Object) {
+    return !anyNode(Object, llvm::IsaPred<LambdaExpr, CXXNewExpr, CXXDeleteExpr, StmtExpr>);
+  }
+
   /// Completes the path from \p Part, or leaves it as it is.
   bool follow(const Expr *Part) {
     if (!Elements.empty() && writesOnlyOnPath())
       return finish(Step::Kind::Read, Part);
-    if (const MemberExpr *Field = fieldOf(Part)) {
-      Path.push_back({Step::Kind::Field, SourceRange(Field->getMemberLoc())});
+    if (const MemberExpr *Field = fieldOf(Part); Field && suitsDecltype(Field->getBase())) {
+      Path.push_back(
+          {Step::Kind::Field, SourceRange(Field->getMemberLoc()), A.spanOf(Field->getBase())});
       if (follow(Field) || (staysInField(Field) && finish(Step::Kind::Whole, Field)))
         return true;
       Path.pop_back();

@@ -28,6 +28,8 @@ protected:
   static constexpr bool is_root_editable = can_edit<typename Route::root>();
 
 public:
+  using part_type = T;
+
   /// `part` is null for the whole value, which is opened only when it is needed.
   basic_editor(const Variable &variable, const Route &route, T *part) noexcept
       : variable_(variable), route_(route), part_(part) {}
@@ -60,10 +62,10 @@ public:
   /// For a part whose value moves to an object that outlives the block, and so needs no keeping.
   T &moved() const { return variable_.open().records.own != nullptr ? whole() : unchanged(); }
 
-  /// `select` returns a field of its argument.
-  template <class Select> auto field(Select select) const {
+  template <class Field, class Owner> auto field(Field Owner::*member) const {
     T &all = unchanged();
-    auto &one = select(all);
+    auto &one =
+        ((Owner &)all).*member; // NOLINT(*-cstyle-cast, *-casting): the base may be private.
     const std::ptrdiff_t offset = reinterpret_cast<const char *>(__builtin_addressof(one)) -
                                   reinterpret_cast<const char *>(__builtin_addressof(all));
     return part(field_route<Route, std::remove_reference_t<decltype(one)>>{route_, offset}, one);
@@ -100,6 +102,8 @@ private:
   Route route_;
   T *part_;
 };
+
+template <class Editor> using part_of = typename std::decay_t<Editor>::part_type;
 
 /// An empty container with as much room as `model`.
 template <class T> T empty_like([[maybe_unused]] const T &model) {

@@ -57,6 +57,8 @@ void replaceInput(Preprocessor &PP, FileEntryRef File, std::unique_ptr<llvm::Mem
 
   Sources.overrideFileContents(File, std::move(Text));
   Sources.setMainFileID(Sources.createFileID(File, SourceLocation(), SrcMgr::C_User));
+  // The search for a quoted header expects a record of the file that includes it.
+  PP.markIncluded(File);
   PP.EnterSourceFile(Sources.getMainFileID(), nullptr, SourceLocation());
 }
 

@@ -23,6 +23,13 @@ find_program(STMCC_CLANG clang++ PATHS "${STMCC_LLVM_BINDIR}" NO_DEFAULT_PATH RE
 find_library(STMCC_LIBCLANG_CPP clang-cpp PATHS "${STMCC_LLVM_LIBDIR}" NO_DEFAULT_PATH REQUIRED)
 find_library(STMCC_LIBLLVM LLVM PATHS "${STMCC_LLVM_LIBDIR}" NO_DEFAULT_PATH REQUIRED)
 
+# libc++abi puts its cxxabi.h beside LLVM's headers, where it would hide that of libstdc++.
+file(MAKE_DIRECTORY "${PROJECT_BINARY_DIR}/llvm-include")
+foreach(directory IN ITEMS clang clang-c clang-tidy llvm llvm-c)
+  file(CREATE_LINK "${STMCC_LLVM_INCLUDEDIR}/${directory}"
+    "${PROJECT_BINARY_DIR}/llvm-include/${directory}" SYMBOLIC)
+endforeach()
+
 add_library(stmcc_llvm INTERFACE IMPORTED)
-target_include_directories(stmcc_llvm INTERFACE "${STMCC_LLVM_INCLUDEDIR}")
+target_include_directories(stmcc_llvm INTERFACE "${PROJECT_BINARY_DIR}/llvm-include")
 target_link_libraries(stmcc_llvm INTERFACE "${STMCC_LIBCLANG_CPP}" "${STMCC_LIBLLVM}")

@@ -70,26 +70,76 @@ set(sources
   wait/watchers.cpp)
 list(TRANSFORM sources PREPEND "${CMAKE_CURRENT_SOURCE_DIR}/")
 
-add_library(stm_objects OBJECT ${sources})
-set_target_properties(stm_objects PROPERTIES
-  POSITION_INDEPENDENT_CODE ON
-  CXX_VISIBILITY_PRESET hidden
-  VISIBILITY_INLINES_HIDDEN ON)
-target_include_directories(stm_objects PRIVATE . "${stm_root}/include")
-target_compile_definitions(stm_objects PRIVATE $<$<CONFIG:Debug>:STM_ASSERTIONS>)
-target_compile_features(stm_objects PRIVATE cxx_std_17)
+# The SONAME has the version of the layout that inline code relies on.
+set(layout_header "${stm_root}/include/stm/detail/core/step.h")
+set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS "${layout_header}")
+file(STRINGS "${layout_header}" layout REGEX "^#define STM_LAYOUT ")
+string(REGEX MATCH "[0-9]+" layout "${layout}")
 
-add_library(stm SHARED $<TARGET_OBJECTS:stm_objects>)
-add_library(stm_static STATIC $<TARGET_OBJECTS:stm_objects>)
-set_target_properties(stm_static PROPERTIES OUTPUT_NAME stm)
-# Threads run the library's code when they exit, so dlclose must leave it in place.
-target_link_options(stm PRIVATE LINKER:-z,nodelete LINKER:-Bsymbolic-functions)
+function(stm_set_up_objects target)
+  set_target_properties(${target} PROPERTIES
+    POSITION_INDEPENDENT_CODE ON
+    CXX_VISIBILITY_PRESET hidden
+    VISIBILITY_INLINES_HIDDEN ON)
+  target_include_directories(${target} PRIVATE . "${stm_root}/include")
+  target_compile_definitions(${target} PRIVATE STM_IN_RUNTIME $<$<CONFIG:Debug>:STM_ASSERTIONS>)
+  target_compile_features(${target} PRIVATE cxx_std_17)
+  # These hold whatever the flags of a project that embeds this one.
+  target_compile_options(${target} PRIVATE -fexceptions -frtti $<$<CONFIG:>:-O2> ${ARGN})
+endfunction()
 
-foreach(library stm stm_static)
-  target_include_directories(${library} INTERFACE $<BUILD_INTERFACE:${stm_root}/include>)
-  target_compile_features(${library} INTERFACE cxx_std_17)
-  target_link_libraries(${library} PUBLIC Threads::Threads)
-endforeach()
+# The runtime for one C++ library, which the further arguments choose:
+#
+#   NAME          libFILE.so
+#   NAME_static   libFILE.a, from the same objects
+#   NAME_pic      libFILE_pic.a, for shared libraries. See own_thread() in detail/core/cell.h
+function(stm_add_runtime name file)
+  add_library(${name}_objects OBJECT ${sources})
+  stm_set_up_objects(${name}_objects -ftls-model=initial-exec ${ARGN})
+  add_library(${name} SHARED $<TARGET_OBJECTS:${name}_objects>)
+  add_library(${name}_static STATIC $<TARGET_OBJECTS:${name}_objects>)
+  set_target_properties(${name} ${name}_static PROPERTIES OUTPUT_NAME ${file})
+  set_target_properties(${name} PROPERTIES SOVERSION ${layout})
+  # Threads run the library's code when they exit, so dlclose must leave it in place.
+  target_link_options(${name} PRIVATE LINKER:-z,nodelete LINKER:-Bsymbolic-functions ${ARGN})
+
+  add_library(${name}_pic STATIC ${sources})
+  stm_set_up_objects(${name}_pic -DSTM_DYNAMIC_TLS ${ARGN})
+  set_target_properties(${name}_pic PROPERTIES OUTPUT_NAME ${file}_pic)
+  stm_compile_as_one_file(${name}_pic)
+
+  foreach(library ${name} ${name}_static ${name}_pic)
+    target_include_directories(${library} INTERFACE $<BUILD_INTERFACE:${stm_root}/include>)
+    target_compile_features(${library} INTERFACE cxx_std_17)
+    target_link_libraries(${library} PUBLIC Threads::Threads)
+  endforeach()
+  set_property(DIRECTORY APPEND PROPERTY STM_LIBRARIES ${name} ${name}_static ${name}_pic)
+endfunction()
+
+# That takes a quarter of the time. It needs the names in unnamed namespaces to be unique.
+function(stm_compile_as_one_file target)
+  set_target_properties(${target} PROPERTIES
+    UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0 EXPORT_COMPILE_COMMANDS OFF)
+endfunction()
+
+include("${stm_root}/cmake/package/StmccLibrary.cmake")
+_stmcc_name_runtime(file)
+stm_add_runtime(stm ${file})
+
+if(file STREQUAL "stm" AND CMAKE_SOURCE_DIR STREQUAL PROJECT_SOURCE_DIR)
+  block()
+    # A failure is not remembered, so that libc++ is found once it has been installed.
+    if(NOT STMCC_HAS_LIBCXX)
+      unset(STMCC_HAS_LIBCXX CACHE)
+    endif()
+    set(CMAKE_REQUIRED_FLAGS -stdlib=libc++)
+    check_cxx_symbol_exists(_LIBCPP_VERSION cstddef STMCC_HAS_LIBCXX)
+  endblock()
+  if(STMCC_HAS_LIBCXX)
+    stm_add_runtime(stm_libcxx stm_libcxx -stdlib=libc++)
+    stm_compile_as_one_file(stm_libcxx_objects)
+  endif()
+endif()
 
 if(CMAKE_SOURCE_DIR STREQUAL CMAKE_CURRENT_SOURCE_DIR AND STMCC_BUILD_TESTS)
   enable_testing()

@@ -9,9 +9,9 @@ function(stmcc_enable target)
     message(FATAL_ERROR "stmcc_enable needs a Ninja or Makefile generator, not ${CMAKE_GENERATOR}")
   endif()
 
-  # CMake puts the compiler right after the launcher, where it becomes the value of --backend.
-  set_property(TARGET ${target} PROPERTY
-    CXX_COMPILER_LAUNCHER "$<TARGET_FILE:stmcc::stmcc>" --backend)
+  # The tools that read the compiler's flags, such as the module scanner, then see it too.
+  set_property(TARGET ${target} APPEND PROPERTY
+    COMPILE_DEFINITIONS "$<$<COMPILE_LANGUAGE:CXX>:__STMCC__=1>")
   add_dependencies(${target} stmcc::stmcc)
 
   # target_link_libraries would force the project to use the same one of its two signatures.
@@ -19,13 +19,14 @@ function(stmcc_enable target)
   set_property(TARGET ${target} APPEND PROPERTY INTERFACE_LINK_LIBRARIES stmcc::stm)
 
   set_property(TARGET ${target} PROPERTY STMCC_ENABLED TRUE)
-  # Who links to TARGET is known only at the end, where an imported stmcc may be out of scope.
+  # Who links to TARGET, and with what launchers, is known only at the end. An imported stmcc may
+  # be out of scope there.
   get_property(program GLOBAL PROPERTY STMCC_PROGRAM)
   if(NOT program)
     _stmcc_locate(program)
     set_property(GLOBAL PROPERTY STMCC_PROGRAM "${program}")
     cmake_language(DEFER DIRECTORY "${CMAKE_SOURCE_DIR}"
-      CALL _stmcc_check_links "${CMAKE_SOURCE_DIR}")
+      CALL _stmcc_set_launchers "${CMAKE_SOURCE_DIR}")
   endif()
 endfunction()
 
@@ -39,30 +40,53 @@ function(_stmcc_locate result)
   set(${result} "${program}" PARENT_SCOPE)
 endfunction()
 
-# Has stmcc link the targets in and below the directory that hold enabled code.
-function(_stmcc_check_links directory)
-  get_property(program GLOBAL PROPERTY STMCC_PROGRAM)
-  get_filename_component(compiler "${CMAKE_CXX_COMPILER}" NAME)
-  if(compiler STREQUAL "stmcc")
-    return()
-  endif()
+# Puts stmcc before the compiler wherever a target in or below the directory needs it.
+function(_stmcc_set_launchers directory)
+  # CXX="ccache g++" leaves g++ in the second variable. Its options are ordinary arguments.
+  separate_arguments(more UNIX_COMMAND "${CMAKE_CXX_COMPILER_ARG1}")
+  set(count 0)
+  foreach(word IN ITEMS "${CMAKE_CXX_COMPILER}" ${more})
+    get_filename_component(name "${word}" NAME)
+    if(name STREQUAL "stmcc")
+      return()
+    elseif(word MATCHES "^-")
+      break()
+    endif()
+    math(EXPR count "${count} + 1")
+  endforeach()
 
   get_property(targets DIRECTORY "${directory}" PROPERTY BUILDSYSTEM_TARGETS)
   foreach(target IN LISTS targets)
+    get_target_property(enabled ${target} STMCC_ENABLED)
+    if(enabled)
+      _stmcc_wrap_launcher(${target} CXX_COMPILER_LAUNCHER --backend-words=${count})
+    endif()
     get_target_property(type ${target} TYPE)
     if(type MATCHES "^(EXECUTABLE|SHARED_LIBRARY|MODULE_LIBRARY)$")
       _stmcc_holds_enabled_code(${target} holds)
       if(holds)
-        set_property(TARGET ${target} APPEND PROPERTY
-          CXX_LINKER_LAUNCHER "${program}" -nolibstm --backend)
+        _stmcc_wrap_launcher(${target} CXX_LINKER_LAUNCHER -nolibstm --backend-words=${count})
       endif()
     endif()
   endforeach()
 
   get_property(children DIRECTORY "${directory}" PROPERTY SUBDIRECTORIES)
   foreach(child IN LISTS children)
-    _stmcc_check_links("${child}")
+    _stmcc_set_launchers("${child}")
   endforeach()
+endfunction()
+
+# Makes stmcc the launcher, with the further arguments, after which CMake puts the compiler. An
+# earlier launcher goes on running the compiler, which is the only command that it may understand.
+function(_stmcc_wrap_launcher target property)
+  get_property(program GLOBAL PROPERTY STMCC_PROGRAM)
+  get_property(earlier TARGET ${target} PROPERTY ${property})
+  if(earlier MATCHES "\\$<")
+    set(earlier "--launcher=$<JOIN:${earlier},$<SEMICOLON>--launcher=>")
+  else()
+    list(TRANSFORM earlier PREPEND --launcher=)
+  endif()
+  set_property(TARGET ${target} PROPERTY ${property} "${program}" ${earlier} ${ARGN})
 endfunction()
 
 # Whether the target is enabled, or takes in a static or object library that is.

@@ -16,6 +16,7 @@ endif()
 include(CMakeFindDependencyMacro)
 find_dependency(Threads)
 include("${CMAKE_CURRENT_LIST_DIR}/StmccEnable.cmake")
+include("${CMAKE_CURRENT_LIST_DIR}/StmccLibrary.cmake")
 
 if(TARGET stmcc::stmcc)
   return()
@@ -25,14 +26,21 @@ block()
   file(REAL_PATH "${CMAKE_CURRENT_LIST_DIR}" here)
   get_filename_component(prefix "${here}/../../.." ABSOLUTE)
 
+  _stmcc_name_runtime(name)
+  set(runtime "${prefix}/lib/lib${name}")
+
   add_executable(stmcc::stmcc IMPORTED)
   add_library(stmcc::stm SHARED IMPORTED)
-  add_library(stmcc::stm_static STATIC IMPORTED)
+  add_library(stmcc::stm_static INTERFACE IMPORTED)
   set_property(TARGET stmcc::stmcc PROPERTY IMPORTED_LOCATION "${prefix}/bin/stmcc")
-  set_property(TARGET stmcc::stm PROPERTY IMPORTED_LOCATION "${prefix}/lib/libstm.so")
-  set_property(TARGET stmcc::stm_static PROPERTY IMPORTED_LOCATION "${prefix}/lib/libstm.a")
+  file(REAL_PATH "${runtime}.so" versioned)
+  get_filename_component(soname "${versioned}" NAME)
+  set_target_properties(stmcc::stm PROPERTIES
+    IMPORTED_LOCATION "${versioned}"
+    IMPORTED_SONAME "${soname}"
+    INTERFACE_LINK_LIBRARIES Threads::Threads)
+  _stmcc_choose_archive(stmcc::stm_static "${runtime}.a" "${runtime}_pic.a")
   set_target_properties(stmcc::stm stmcc::stm_static PROPERTIES
     INTERFACE_COMPILE_FEATURES cxx_std_17
-    INTERFACE_INCLUDE_DIRECTORIES "${prefix}/lib/stmcc/include"
-    INTERFACE_LINK_LIBRARIES Threads::Threads)
+    INTERFACE_INCLUDE_DIRECTORIES "${prefix}/lib/stmcc/include")
 endblock()

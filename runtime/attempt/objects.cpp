@@ -10,7 +10,7 @@ namespace {
 /// the program could notice. It expects the destructor to have run.
 constexpr instant patience_of_delete = 500'000'000;
 /// The version for which the thread last ran out of patience.
-__thread word waited_in_vain __attribute__((tls_model("initial-exec")));
+__thread word waited_in_vain;
 
 /// While the same transaction stalls, only the first `delete` waits for it.
 bool is_safe_to_delete() noexcept {
@@ -43,7 +43,7 @@ void leave_to_collector(allocation victim, ending how) {
 }
 
 /// The number of the thread's `self_managed` guards.
-__thread unsigned self_managing __attribute__((tls_model("initial-exec")));
+__thread unsigned self_managing;
 
 allocation_log &allocations() noexcept { return enter(*running(), mode::words).allocations; }
 

@@ -43,7 +43,7 @@ bool spin_for_change(const log<const cell *> &reads, word snapshot) noexcept {
 bool changes_soon(descriptor &tx, const frame &block) noexcept {
   constexpr unsigned failures_to_give_up = 4;
   constexpr unsigned waits_between_tries = 16;
-  static __thread unsigned failures __attribute__((tls_model("initial-exec")));
+  static __thread unsigned failures;
   if (block.task != nullptr || (block.sleeper != nullptr && block.sleeper->was_promoted()))
     return false;
   if (!step::is_explored && failures >= failures_to_give_up) {

@@ -18,7 +18,7 @@ namespace {
 using request = collection_request;
 
 /// The transactions that the thread has ended since it was last asked.
-__thread unsigned unasked __attribute__((tls_model("initial-exec")));
+__thread unsigned unasked;
 
 enum class asking : unsigned char { look_again, done };
 

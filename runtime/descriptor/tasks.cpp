@@ -7,8 +7,8 @@
 namespace stm::detail {
 namespace {
 
-__thread const task_use *innermost_use __attribute__((tls_model("initial-exec")));
-__thread unsigned depth __attribute__((tls_model("initial-exec")));
+__thread const task_use *innermost_use;
+__thread unsigned depth;
 
 } // namespace
 

@@ -46,8 +46,7 @@ bool may_use_runtime(const link_map *module) noexcept {
   names += names < module->l_addr ? module->l_addr : 0;
   for (const ElfW(Dyn) *entry = module->l_ld; entry->d_tag != DT_NULL; ++entry)
     if (entry->d_tag == DT_NEEDED &&
-        std::strstr(reinterpret_cast<const char *>(names + entry->d_un.d_val), "libstm.") !=
-            nullptr)
+        std::strstr(reinterpret_cast<const char *>(names + entry->d_un.d_val), "libstm") != nullptr)
       return true;
   return false;
 }

@@ -154,7 +154,7 @@ struct stack_bounds {
 };
 
 const stack_bounds &own_stack() noexcept {
-  static __thread stack_bounds bounds __attribute__((tls_model("initial-exec")));
+  static __thread stack_bounds bounds;
   pthread_attr_t attributes;
   if (bounds.size == 0 && pthread_getattr_np(pthread_self(), &attributes) == 0) {
     void *start = nullptr;

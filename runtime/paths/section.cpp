@@ -30,11 +30,11 @@ enum class obstacle : unsigned char {
 };
 
 /// The snapshot of the transaction that the thread last waited for in vain.
-__thread word stalled_snapshot __attribute__((tls_model("initial-exec")));
+__thread word stalled_snapshot;
 
 /// The general path may have to copy the values, so the thread waits about as long as that would
 /// take.
-__thread instant patience __attribute__((tls_model("initial-exec")));
+__thread instant time_to_copy;
 
 instant cost_of_copies(variable_list variables) noexcept {
   constexpr instant for_each_element = 200;
@@ -114,7 +114,7 @@ obstacle lock_and_check(descriptor &tx, word footprint, variable_list variables,
   if (STM_UNLIKELY(section.version != section.clear_version))
     if (const obstacle found = check_older(tx, footprint, (written & usage::links) != 0);
         found != obstacle::none)
-      return patience = cost_of_copies(variables), found;
+      return time_to_copy = cost_of_copies(variables), found;
   constexpr unsigned changes_box = usage::writes | usage::boxed;
   for (const slot &mine : section)
     if ((mine.how & changes_box) == changes_box &&
@@ -137,7 +137,7 @@ obstacle try_open(descriptor &tx, word footprint, variable_list variables, bool 
 
 /// With the gate closed, no new readers come meanwhile. False if one seems stalled.
 bool outwait_readers(descriptor &tx, word footprint) noexcept {
-  const instant deadline = wait::now() + patience;
+  const instant deadline = wait::now() + time_to_copy;
   for (backoff pause;
        const word oldest = find_older_reader(tx, transaction_snapshot::none, footprint); pause()) {
     if (pause.is_napping() && wait::now() >= deadline)

@@ -7,13 +7,13 @@
 namespace stm::detail {
 namespace {
 
-__thread bool arrived_for_loads __attribute__((tls_model("initial-exec")));
+__thread bool arrived_for_loads;
 
-pthread_key_t exit_key;
-bool has_exit_key = false;
+pthread_key_t departure_key;
+bool has_departure_key = false;
 
-__attribute__((constructor)) void make_exit_key() {
-  has_exit_key = pthread_key_create(&exit_key, [](void *) { depart_for_loads(); }) == 0;
+__attribute__((constructor)) void make_departure_key() {
+  has_departure_key = pthread_key_create(&departure_key, [](void *) { depart_for_loads(); }) == 0;
 }
 
 } // namespace
@@ -40,8 +40,8 @@ void arrive_for_loads() noexcept {
     return;
   single_user.arrive();
   // Without the key the thread never departs, which only costs speed.
-  if (has_exit_key)
-    pthread_setspecific(exit_key, &single_user);
+  if (has_departure_key)
+    pthread_setspecific(departure_key, &single_user);
 }
 
 void depart_for_loads() noexcept {

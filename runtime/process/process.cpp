@@ -12,7 +12,13 @@
 
 namespace stm::detail {
 
-__thread thread_state this_thread __attribute__((tls_model("initial-exec")));
+__thread thread_state this_thread;
+
+thread_state *find_own_thread() noexcept { return &this_thread; }
+
+#ifdef STM_DYNAMIC_TLS
+const char has_dynamic_tls = 0;
+#endif
 
 namespace {
 

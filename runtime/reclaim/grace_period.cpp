@@ -15,7 +15,7 @@ namespace stm::detail {
 namespace {
 
 /// No transaction older than this runs, as far as the thread has found out.
-__thread word settled __attribute__((tls_model("initial-exec")));
+__thread word settled;
 
 /// The footprint is loaded after the snapshot. If it is a later transaction's, the older is over.
 bool may_have_reached(const participant &thread, word snapshot, word footprint) noexcept {

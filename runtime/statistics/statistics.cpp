@@ -23,30 +23,30 @@ struct block_record {
 };
 
 /// Sorted by place. On the heap, so that it outlives the destructors of statics.
-log<block_record *> *table = nullptr;
+log<block_record *> *all_records = nullptr;
 
 block_record &record_of(const site &block) {
-  if (table == nullptr)
-    table = ::new (reallocate(nullptr, sizeof *table)) log<block_record *>;
+  if (all_records == nullptr)
+    all_records = ::new (reallocate(nullptr, sizeof *all_records)) log<block_record *>;
   const auto order = [&](const block_record *record) {
     if (record->counts.line != block.line)
       return record->counts.line < block.line ? -1 : 1;
     return std::strcmp(record->counts.file, block.file);
   };
   const std::size_t index =
-      std::partition_point(table->begin(), table->end(),
+      std::partition_point(all_records->begin(), all_records->end(),
                            [&](const block_record *record) { return order(record) < 0; }) -
-      table->begin();
-  if (index == table->size() || order((*table)[index]) != 0) {
-    table->reserve(1);
+      all_records->begin();
+  if (index == all_records->size() || order((*all_records)[index]) != 0) {
+    all_records->reserve(1);
     const char *file = copy_of(block.file);
     auto *record = ::new (reallocate(nullptr, sizeof(block_record))) block_record;
     record->counts.file = file;
     record->counts.line = block.line;
-    table->push_reserved(record);
-    std::rotate(table->begin() + index, table->end() - 1, table->end());
+    all_records->push_reserved(record);
+    std::rotate(all_records->begin() + index, all_records->end() - 1, all_records->end());
   }
-  return *(*table)[index];
+  return *(*all_records)[index];
 }
 
 /// Without memory a count is lost, which is better than failing the transaction.
@@ -130,11 +130,11 @@ void count_wait(const site &block) noexcept {
 
 void report_statistics() noexcept {
   const guard hold(statistics_lock);
-  if (table == nullptr)
+  if (all_records == nullptr)
     return;
-  std::sort(table->begin(), table->end(),
+  std::sort(all_records->begin(), all_records->end(),
             [](const auto *a, const auto *b) { return is_worse(a->counts, b->counts); });
-  for (block_record *record : *table) {
+  for (block_record *record : *all_records) {
     print(summary_of(*record));
     for (const contested_variable &variable : record->variables)
       deallocate(const_cast<char *>(variable.name));
@@ -142,8 +142,8 @@ void report_statistics() noexcept {
     record->~block_record();
     deallocate(record);
   }
-  table->~log();
-  deallocate(std::exchange(table, nullptr));
+  all_records->~log();
+  deallocate(std::exchange(all_records, nullptr));
 }
 
 } // namespace stm::detail
@@ -153,10 +153,11 @@ stm::statistics::statistics() {
   own_transaction(); // Reads the environment, if nobody has.
   enabled = settings.stats;
   const guard hold(statistics_lock);
-  if (table == nullptr || table->empty())
+  if (all_records == nullptr || all_records->empty())
     return;
-  blocks_ = static_cast<block_statistics *>(reallocate(nullptr, table->size() * sizeof *blocks_));
-  for (block_record *record : *table) {
+  blocks_ =
+      static_cast<block_statistics *>(reallocate(nullptr, all_records->size() * sizeof *blocks_));
+  for (block_record *record : *all_records) {
     const block_statistics &block = blocks_[size_++] = summary_of(*record);
     commits += block.commits;
     conflicts += block.conflicts;

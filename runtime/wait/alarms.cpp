@@ -11,29 +11,29 @@ struct alarm {
 };
 
 /// A binary heap, counted from 1. It outlives the destructors of statics.
-alarm *heap = nullptr;
-std::size_t count = 0;
+alarm *alarms = nullptr;
+std::size_t alarm_count = 0;
 std::size_t capacity = 0;
-std::size_t reserved = 0;
+std::size_t reserved_alarms = 0;
 
 bool has_thread = false;
 instant thread_wakes_at = 0; ///< Zero while it is awake.
 std::uint32_t changes = 0;
 
 void put(std::size_t index, alarm placed) noexcept {
-  heap[index] = placed;
+  alarms[index] = placed;
   placed.sleeper->alarm_index = index;
 }
 
 /// Puts an alarm into the gap at `index`, or wherever it belongs from there.
 void settle(std::size_t index, alarm placed) noexcept {
-  for (; index > 1 && placed.time < heap[index / 2].time; index /= 2)
-    put(index, heap[index / 2]);
-  for (std::size_t child = 0; (child = 2 * index) <= count; index = child) {
-    child += child < count && heap[child + 1].time < heap[child].time ? 1 : 0;
-    if (placed.time <= heap[child].time)
+  for (; index > 1 && placed.time < alarms[index / 2].time; index /= 2)
+    put(index, alarms[index / 2]);
+  for (std::size_t child = 0; (child = 2 * index) <= alarm_count; index = child) {
+    child += child < alarm_count && alarms[child + 1].time < alarms[child].time ? 1 : 0;
+    if (placed.time <= alarms[child].time)
       break;
-    put(index, heap[child]);
+    put(index, alarms[child]);
   }
   put(index, placed);
 }
@@ -44,20 +44,20 @@ void keep_time() noexcept {
     std::unique_lock hold(waiters_lock);
     const instant now = wait::now();
     thread_wakes_at = 0;
-    if (count != 0 && heap[1].time <= now) {
-      waiter &due = *heap[1].sleeper;
+    if (alarm_count != 0 && alarms[1].time <= now) {
+      waiter &due = *alarms[1].sleeper;
       clear_alarm(due);
       due.ring();
       hold.unlock();
       after_alarms();
       continue;
     }
-    idle_until = count != 0 ? now + linger : idle_until;
-    if (count == 0 && now >= idle_until) {
+    idle_until = alarm_count != 0 ? now + linger : idle_until;
+    if (alarm_count == 0 && now >= idle_until) {
       has_thread = false;
       return;
     }
-    const instant deadline = thread_wakes_at = count != 0 ? heap[1].time : idle_until;
+    const instant deadline = thread_wakes_at = alarm_count != 0 ? alarms[1].time : idle_until;
     const std::uint32_t seen = changes;
     hold.unlock();
     wait::park(changes, seen, deadline);
@@ -68,20 +68,20 @@ void keep_time() noexcept {
 
 bool try_reserve_alarm() noexcept {
   const guard hold(waiters_lock);
-  if (reserved + 1 >= capacity) {
-    void *grown = try_reallocate(heap, (2 * reserved + 16) * sizeof(alarm));
+  if (reserved_alarms + 1 >= capacity) {
+    void *grown = try_reallocate(alarms, (2 * reserved_alarms + 16) * sizeof(alarm));
     if (grown == nullptr)
       return false;
-    heap = static_cast<alarm *>(grown);
-    capacity = 2 * reserved + 16;
+    alarms = static_cast<alarm *>(grown);
+    capacity = 2 * reserved_alarms + 16;
   }
-  ++reserved;
+  ++reserved_alarms;
   return true;
 }
 
 void unreserve_alarm() noexcept {
-  if (--reserved == 0) {
-    deallocate(std::exchange(heap, nullptr));
+  if (--reserved_alarms == 0) {
+    deallocate(std::exchange(alarms, nullptr));
     capacity = 0;
   }
 }
@@ -89,7 +89,7 @@ void unreserve_alarm() noexcept {
 void set_alarm(waiter &sleeper, instant time) noexcept {
   if (step::is_explored)
     return;
-  settle(sleeper.alarm_index != 0 ? sleeper.alarm_index : ++count, {time, &sleeper});
+  settle(sleeper.alarm_index != 0 ? sleeper.alarm_index : ++alarm_count, {time, &sleeper});
   if (!std::exchange(has_thread, true)) {
     start_service_thread(keep_time);
   } else if (time < thread_wakes_at) {
@@ -101,12 +101,12 @@ void set_alarm(waiter &sleeper, instant time) noexcept {
 
 void clear_alarm(waiter &sleeper) noexcept {
   const std::size_t index = std::exchange(sleeper.alarm_index, 0);
-  if (index != 0 && index <= --count)
-    settle(index, heap[count + 1]);
+  if (index != 0 && index <= --alarm_count)
+    settle(index, alarms[alarm_count + 1]);
 }
 
 void reset_alarms() noexcept {
-  count = 0;
+  alarm_count = 0;
   has_thread = false;
 }
 

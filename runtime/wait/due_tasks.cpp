@@ -9,7 +9,7 @@ struct task_list {
   async_wait *first;
   async_wait *last;
 };
-__thread task_list due __attribute__((tls_model("initial-exec")));
+__thread task_list due;
 
 } // namespace
 

@@ -15,7 +15,7 @@ using false_guard = wait_set::false_guard;
 
 /// The waiters of this thread's blocks. There are several if a handler or a destructor waits too,
 /// and that one must not queue behind the block that it is keeping from running.
-__thread unsigned own_waiters __attribute__((tls_model("initial-exec")));
+__thread unsigned own_waiters;
 
 } // namespace
 

@@ -214,7 +214,7 @@ public:
       detail::destroy(holder_);
     } else if (holder_ != nullptr) {
       if constexpr (Holder::has_readers)
-        await_grace_period(this_thread.seen);
+        await_grace_period(own_thread().seen);
       const std::unique_ptr<Holder> unlinked(holder_);
       value_.emplace(std::move(unlinked->object()));
     }

@@ -171,7 +171,7 @@ template <class T> void hand_back([[maybe_unused]] const T &element) {
     log<word> pointers;
     detail::list_pointers(element, pointers);
     if (!pointers.empty())
-      await_grace_period(this_thread.seen);
+      await_grace_period(own_thread().seen);
   }
 }
 

@@ -4,6 +4,11 @@
 #include <stm/detail/attempt/stop_watch.h>
 #include <stm/stm.h>
 
+// A translation that asks a stop token names std::stop_callback, which libc++'s <thread> lacks.
+#if defined(_LIBCPP_VERSION) && __cplusplus >= 202002L && __has_include(<stop_token>)
+#include <stop_token>
+#endif
+
 namespace stm::detail {
 
 /// Two locals that give the same word are alike to a block that only reads them.

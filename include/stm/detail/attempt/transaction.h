@@ -212,7 +212,7 @@ public:
     STM_ASSERT(mode_ == mode::bare && running() == nullptr && writes.empty());
     reads.begin_attempt((options & option::unlogged) != 0);
     writes.allow_inline((options & option::inherited) == 0);
-    this_thread.running = this;
+    own_thread().running = this;
     has_unprotected_view_ = false;
     footprint.announce(blocks_footprint);
     reads.allow_inline_at(snapshot.begin());
@@ -223,7 +223,7 @@ public:
     STM_ASSERT(mode_ == mode::bare && running() == nullptr && writes.empty() && turn.in_use);
 
     turn.is_direct = true;
-    this_thread.running = this;
+    own_thread().running = this;
   }
 
   /// Commits such an attempt, if it has stayed in mode `bare`.
@@ -231,7 +231,7 @@ public:
     if (!turn.is_direct || STM_UNLIKELY(mode_ != mode::bare))
       return false;
     turn.end_use();
-    this_thread.running = nullptr;
+    own_thread().running = nullptr;
     viewed_words.rewind();
     return true;
   }
@@ -242,8 +242,8 @@ public:
                !turn.in_use);
     snapshot.end();
     footprint.withdraw();
-    this_thread.seen = seen;
-    this_thread.running = nullptr;
+    own_thread().seen = seen;
+    own_thread().running = nullptr;
     reads.rewind();
     viewed_words.rewind();
   }
@@ -267,14 +267,14 @@ public:
     mode_ = mode::section;
     reads.allow_inline(false);
     writes.allow_inline(false);
-    this_thread.running = this;
+    own_thread().running = this;
   }
   /// Ends one that has not been widened.
   STM_INLINE void end_section() noexcept {
     STM_ASSERT(mode_ == mode::section && !section.is_open());
     mode_ = mode::bare;
     blocks.outermost().has_moved = false;
-    this_thread.running = nullptr;
+    own_thread().running = nullptr;
     footprint.withdraw();
   }
 
@@ -407,7 +407,7 @@ private:
 STM_API transaction &attach();
 
 inline transaction &own_transaction() {
-  return STM_LIKELY(this_thread.self != nullptr) ? *this_thread.self : attach();
+  return STM_LIKELY(own_thread().self != nullptr) ? *own_thread().self : attach();
 }
 
 } // namespace stm::detail

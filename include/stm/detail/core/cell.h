@@ -2,6 +2,7 @@
 #pragma once
 
 #include <stm/detail/core/lock_word.h>
+#include <stm/detail/core/rare_call.h>
 
 namespace stm::detail {
 
@@ -63,18 +64,48 @@ struct STM_LAYOUT thread_state {
   unsigned suspended;   ///< The number of its transactions that are set aside.
   own_views views;
 };
-STM_API extern __thread thread_state this_thread __attribute__((tls_model("initial-exec")));
+
+// The runtime is built for one C++ library, whose exceptions it throws. This tag keeps code for
+// libc++ from linking with the other build.
+#ifdef _LIBCPP_VERSION
+#define STM_THREAD_API STM_API __attribute__((abi_tag("libcxx")))
+#else
+#define STM_THREAD_API STM_API
+#endif
+
+/// Gives own_thread(), wherever the runtime keeps it.
+STM_THREAD_API thread_state *find_own_thread() noexcept;
+/// Only libstm_pic.a defines it.
+extern const char has_dynamic_tls __attribute__((weak, visibility("hidden")));
+
+// The quickest way to a thread-local variable, initial-exec, puts all such data of the module that
+// defines it into a reserve of the loader's, which has only a few hundred bytes for dlopen. So a
+// shared library that holds the runtime gets libstm_pic.a, whose variable has another name and is
+// found by a call. Code that may go into a shared library has both ways, and its link chooses.
+#if defined(STM_DYNAMIC_TLS)
+STM_API extern __thread thread_state this_thread __attribute__((abi_tag("dynamic")));
+STM_INLINE inline thread_state &own_thread() noexcept { return this_thread; }
+#elif defined(__PIC__) && !defined(__PIE__) && !defined(STM_IN_RUNTIME)
+STM_THREAD_API extern __thread thread_state this_thread
+    __attribute__((weak, tls_model("initial-exec")));
+STM_INLINE inline thread_state &own_thread() noexcept {
+  return STM_UNLIKELY(&has_dynamic_tls != nullptr) ? *rare_call<find_own_thread>() : this_thread;
+}
+#else
+STM_THREAD_API extern __thread thread_state this_thread __attribute__((tls_model("initial-exec")));
+STM_INLINE inline thread_state &own_thread() noexcept { return this_thread; }
+#endif
 
 /// The thread's transaction, or null outside one.
-inline transaction *running() noexcept { return this_thread.running; }
+inline transaction *running() noexcept { return own_thread().running; }
 /// Whether the thread has one that is running or suspended.
 inline bool has_transaction() noexcept {
-  return running() != nullptr || this_thread.suspended != 0;
+  return running() != nullptr || own_thread().suspended != 0;
 }
 
 inline void note_seen(word version) noexcept {
-  if (version > this_thread.seen)
-    this_thread.seen = version;
+  if (version > own_thread().seen)
+    own_thread().seen = version;
 }
 
 /// Returns once no transaction older than `version` runs.

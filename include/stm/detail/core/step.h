@@ -37,7 +37,9 @@
 #define STM_CONSTEXPR20
 #endif
 
-#ifdef __cpp_exceptions
+// Under -fno-exceptions, stmcc turns them on after the preprocessor, so that a `retry` can unwind.
+#if defined(__cpp_exceptions) || defined(__STMCC_UNWINDS__)
+#define STM_UNWINDS
 #define STM_TRY try
 #define STM_CATCH_ALL catch (...)
 #else

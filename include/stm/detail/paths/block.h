@@ -109,7 +109,7 @@ public:
 
   /// To be called in `catch (...)`.
   STM_INLINE void caught() {
-#ifdef __cpp_exceptions
+#ifdef STM_UNWINDS
     if (is_joined())
       throw;
 #endif

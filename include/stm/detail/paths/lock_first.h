@@ -65,7 +65,7 @@ public:
   STM_INLINE bool begin() noexcept {
     if (running() != nullptr)
       return false;
-    tx_ = this_thread.self;
+    tx_ = own_thread().self;
     // In the thread's turn, the general path owes no grace period.
     if ((Options & option::takes_turns) != 0 && tx_ != nullptr &&
         (footprint_ & ~step::peek(tx_->turn.bits)) == 0)
@@ -158,7 +158,7 @@ public:
     if constexpr (heeds_gate)
       tx_->footprint.withdraw();
     tx_ = nullptr;
-    this_thread.seen = version;
+    own_thread().seen = version;
     if (fate == old_pointers::lost)
       await_readers_of_unlinked(version, footprint);
   }

@@ -42,7 +42,7 @@ public:
   /// Helpers must be excluded.
   STM_INLINE static void leave(transaction &own) noexcept {
     own.reader_reads.clear();
-    this_thread.seen = step::load(own.snapshot.published());
+    own_thread().seen = step::load(own.snapshot.published());
     own.snapshot.end();
     own.footprint.withdraw();
     own.collect_if_asked();

@@ -89,7 +89,7 @@ private:
       const pinned_value value = pin(access::of(x), kind_of<T>());
       mine->pinned = value.owner;
       if (!can_copy<T>())
-        this_thread.views.add(value.owner);
+        own_thread().views.add(value.owner);
       mine->object = __builtin_addressof(access::of(x).object(value.bits));
     }
     mine->variable = __builtin_addressof(x);
@@ -108,7 +108,7 @@ private:
     for (item *mine = &first_; mine != nullptr;) {
       if (mine->copy != nullptr)
         detail::release(mine->copy);
-      this_thread.views.remove(mine->pinned);
+      own_thread().views.remove(mine->pinned);
       if (mine->pinned != nullptr)
         detail::release(mine->pinned);
       item *done = std::exchange(mine, mine->next);

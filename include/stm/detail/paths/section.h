@@ -34,7 +34,7 @@ STM_INLINE inline bool try_section_quickly(transaction &tx, word footprint,
   constexpr unsigned changes_box = usage::writes | usage::boxed;
   critical_section &section = tx.section;
   const bool writes = variables.writes() != 0;
-  if (STM_UNLIKELY(tx.slow_paths.any() || this_thread.suspended != 0 ||
+  if (STM_UNLIKELY(tx.slow_paths.any() || own_thread().suspended != 0 ||
                    !tx.history.has_room(variables.count)))
     return false;
   tx.footprint.announce(footprint);
@@ -74,7 +74,7 @@ STM_INLINE inline void publish_section(transaction &tx) noexcept {
   const word version = section.version;
   // A writer's version is later than all that it has seen.
   const word seen = version != 0 ? version : newest_seen_by_reader(section);
-  this_thread.seen = seen > this_thread.seen ? seen : this_thread.seen;
+  own_thread().seen = seen > own_thread().seen ? seen : own_thread().seen;
   for (critical_section::slot *mine = section.end(); mine-- != section.begin();) {
     if (STM_UNLIKELY(mine->where == nullptr))
       continue;

@@ -43,6 +43,7 @@ template <class T> using value_type = typename T::value_type;
 template <class T> using size_type = typename T::size_type;
 template <class T> using size = decltype(std::declval<const T &>().size());
 template <class T> using use_count = decltype(std::declval<const T &>().use_count());
+template <class T> using deleter_type = typename T::deleter_type;
 template <class T> using container_type = typename T::container_type;
 template <class T> using alternatives = decltype(std::declval<T &>().valueless_by_exception());
 /// The compiler's mark on a class of the user's that fails can_assign() because of a field.
@@ -184,10 +185,18 @@ template <class T> void rebuild(T &target, T &source) noexcept {
   ::new (static_cast<void *>(__builtin_addressof(target))) T(std::move(source));
 }
 
+/// libc++'s unique_ptr declares a move assignment even if its deleter has none.
+template <class T> constexpr bool can_move_assign() noexcept {
+  if constexpr (is_standard<T> && has<T, member::deleter_type>)
+    return std::is_move_assignable_v<typename T::deleter_type>;
+  else
+    return std::is_move_assignable_v<T>;
+}
+
 /// Moves the value of `source` into `target`, also where T has no assignment.
 template <class T> void overwrite(T &target, T &source) {
-  if constexpr (std::is_move_assignable_v<T> && (!std::is_copy_assignable_v<T> || can_assign<T>() ||
-                                                 (!can_copy<T>() && !has<T, member::unassignable>)))
+  if constexpr (can_move_assign<T>() && (!std::is_copy_assignable_v<T> || can_assign<T>() ||
+                                         (!can_copy<T>() && !has<T, member::unassignable>)))
     target = std::move(source);
   else
     detail::rebuild(target, source);

@@ -84,8 +84,14 @@ private:
     auto &is_less = comparison_of(queue);
     const std::size_t last = all.size() - 1;
     std::size_t at = 0;
+    // Each library has its own way with ties, which a copy of the queue would follow.
+#ifdef _LIBCPP_VERSION
+    for (std::size_t left = 1; left <= last; left = 2 * at + 1)
+      at = left != last && is_less(all[left], all[left + 1]) ? left + 1 : left;
+#else
     for (std::size_t left = 1; left < last; left = 2 * at + 1)
       at = left + 1 == last || is_less(all[left + 1], all[left]) ? left : left + 1;
+#endif
     while (at != 0 && is_less(all[at], all[last]))
       at = parent(at);
     return at;

@@ -185,7 +185,9 @@ private:
     const auto own = this->template open<can_shift>();
     if (is_list || has<T, member::traits_type> || !own.may_undo())
       return open_gap(own, position).insert(position, std::forward<A>(source)...);
-    T added(std::forward<A>(source)..., own.value.get_allocator());
+    // The constructors of libc++ 19 leak the elements before one whose copy throws.
+    T added(own.value.get_allocator());
+    added.assign(std::forward<A>(source)...);
     if (added.empty())
       return own.value.erase(position, position);
     return open_gap(own, position)

@@ -21,15 +21,19 @@ FileCheck, not, count, split-file and everything in build/bin are on the PATH.
 Parameters, given as `scripts/test -D NAME=VALUE`:
   sanitize=address,undefined  adds -O1 -fsanitize=... to %stmcc
   backend=g++                 sets STMCC_CXX
+  stdlib=libc++               adds -stdlib=... to %stmcc
   long                        also runs test/long/, which takes minutes
+  cmake=PATH                  another CMake than the one that built stmcc
   build=DIR                   the build directory, by default build/
 
-Features for REQUIRES and UNSUPPORTED: `sanitizers`, each sanitizer's name, and `gcc-backend`.
+Features for REQUIRES and UNSUPPORTED: `sanitizers`, each sanitizer's name, `gcc-backend`,
+`libc++`, and `cmake-scans-modules` with CMake 3.28 or later.
 """
 
 import json
 import os
 import shlex
+import subprocess
 import sys
 from pathlib import Path
 from typing import Any
@@ -45,26 +49,36 @@ from lit_formats import ShellTest  # noqa: E402
 build = Path(lit_config.params.get("build", root / "build")).resolve()
 sanitize = lit_config.params.get("sanitize", "")
 backend = lit_config.params.get("backend", "")
+stdlib = lit_config.params.get("stdlib", "")
 paths = json.loads((build / "test" / "paths.json").read_text())
+cmake = lit_config.params.get("cmake", paths["cmake"])
 
 config.name = "stmcc"
 config.test_format = ShellTest()
 config.suffixes = [".cpp", ".test"]
 config.excludes = ["Inputs", "lint", "runtime", "schedule", "support"]
 config.test_source_root = str(tests)
-config.test_exec_root = str(build / "lit" / "-".join(filter(None, ["test", sanitize, backend])))
-config.test_exec_root = config.test_exec_root.replace(",", "-")
+variant = "-".join(filter(None, ["test", sanitize, backend, stdlib]))
+config.test_exec_root = str(build / "lit" / variant.replace(",", "-"))
 
 config.environment["PATH"] = os.pathsep.join(
-    [str(build / "bin"), paths["llvm_bin"], str(Path(paths["cmake"]).parent), os.environ["PATH"]]
+    [str(build / "bin"), paths["llvm_bin"], str(Path(cmake).parent), os.environ["PATH"]]
 )
 if "JOBS" in os.environ:
     config.environment["JOBS"] = os.environ["JOBS"]
+
+cmake_version = json.loads(subprocess.check_output([cmake, "-E", "capabilities"]))["version"]
+if (cmake_version["major"], cmake_version["minor"]) >= (3, 28):
+    config.available_features.add("cmake-scans-modules")
 
 stmcc = [str(build / "bin" / "stmcc")]
 if sanitize:
     stmcc += ["-O1", f"-fsanitize={sanitize}", "-fno-sanitize-recover=all"]
     config.available_features.update(["sanitizers", *sanitize.split(",")])
+if stdlib:
+    # libc++ 19 has std::jthread and stop tokens only with the second.
+    stmcc += [f"-stdlib={stdlib}", "-fexperimental-library"]
+    config.available_features.add(stdlib)
 if backend:
     config.environment["STMCC_CXX"] = backend
     if "clang" not in backend:

@@ -60,12 +60,13 @@ def sweep(
 def chosen_cases(options: argparse.Namespace) -> list[Case]:
     cases = read_cases(options.inputs)
     unknown = set(options.header) - {case.header for case in cases}
-    unknown |= set(options.case) - {case.name for case in cases}
+    unknown |= {*options.case, *options.without} - {case.name for case in cases}
     if unknown or not cases:
         raise BadCase(f"{options.inputs} has no {', '.join(sorted(unknown)) or 'cases'}")
     if options.header or options.case:
         cases = [case for case in cases
                  if case.header in options.header or case.name in options.case]
+    cases = [case for case in cases if case.name not in options.without]
     if options.cases:
         # Each case has its own draw, so that a new one displaces at most one from a sample.
         cases.sort(key=lambda case: Random(f"{options.seed} {case.name}").random())
@@ -84,6 +85,8 @@ def parse_options() -> argparse.Namespace:
     parser.add_argument("--header", action="append", default=[], help="run this header's cases")
     parser.add_argument("--case", action="append", default=[], metavar="NAME",
                         help="run this case, such as vector/push_back")
+    parser.add_argument("--without", action="append", default=[], metavar="NAME",
+                        help="leave out this case, which the C++ library may lack")
     parser.add_argument("--cases", type=int, help="run a sample of this size")
     parser.add_argument("--seed", type=int, default=1, help="the seed of the sample")
     parser.add_argument("--inputs", type=Path, default=INPUTS, help="where the data files are")

@@ -88,7 +88,8 @@ bool hasRuntimeName(StringRef Path) {
       "libstm",      "crt1",           "Scrt1",       "rcrt1",     "crti",       "crtn",
       "crtbegin",    "crtbeginS",      "crtbeginT",   "crtend",    "crtendS",    "libm-2"};
   const StringRef Stem = sys::path::filename(Path).split('.').first;
-  return is_contained(Names, Stem) || Stem.starts_with("ld-linux");
+  return is_contained(Names, Stem) || Stem.starts_with("ld-linux") ||
+         is_contained({"libstm_pic", "libstm_libcxx", "libstm_libcxx_pic"}, Stem);
 }
 
 Error storeRecords(StringRef Path, StringRef Records) {

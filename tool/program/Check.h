@@ -27,7 +27,7 @@ namespace stmcc::program {
 
 /// Of the bytes of a summary. Raise it with every change to Unit.h or Body.h, or to what their
 /// fields mean.
-inline constexpr unsigned FormatVersion = 2;
+inline constexpr unsigned FormatVersion = 3;
 
 /// The summary of one translation unit, ready to be stored.
 struct Encoded {

@@ -30,7 +30,8 @@ struct Fault {
     StaleView,
     DanglingView,
     WritesInReadOnly,
-    /// Happens unwinds through a `noexcept` function, which the first step calls.
+    /// Happens unwinds through a function that is `noexcept` or SkipsCleanup, which the first step
+    /// calls.
     Noexcept,
     /// A reference into an atomic value is kept.
     Escape,

@@ -200,7 +200,7 @@ void Composer::settle(Event Happens) {
       checkUnwinding(Happens, Happens.Path.Steps.size() - 1);
     if (Happens.Is == EventKind::Retry && Where.AnswersRetry)
       return;
-    Happens.PassesNoexcept |= Entry.has(Function::IsNoexcept);
+    Happens.PassesNoexcept |= Entry.has(Function::IsNoexcept) || Entry.has(Function::SkipsCleanup);
   }
 
   Happens.At = {};
@@ -221,7 +221,8 @@ void Composer::checkUnwinding(const Event &Happens, size_t FirstStep) {
   llvm::SmallVector<Step, 1> Path = Happens.IsNews ? Happens.Path.flattened() : decltype(Path)();
   for (size_t I = Path.size(); I-- > FirstStep + 1;)
     if (FunctionId Passed = Path[I - 1].Callee;
-        Passed && Program.Functions[Passed].has(Function::IsNoexcept)) {
+        Passed &&
+        (Program.Functions[Passed].has(Function::IsNoexcept) || Program.skipsCleanup(Passed))) {
       Fault Found{Fault::Kind::Noexcept, {Path.begin() + I - 1, Path.end()}, {}, 0, Happens};
       Found.Begin = Path.front().At;
       return Result.Faults.push_back(std::move(Found));

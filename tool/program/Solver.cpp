@@ -24,10 +24,14 @@ public:
   std::vector<Fault> run() {
     discoverAll(Function::IsRoot);
     discoverCallersOfGetters();
-    for (const Unit &Part : Program.Units)
+    for (const Unit &Part : Program.Units) {
       for (const Copy &Each : Part.Copies)
         if (FunctionId Defined = Program.definitionOf(Each.By))
           discover(Defined);
+      for (const Rival &Each : Part.Rivals)
+        if (FunctionId Defined = Program.definitionOf(Each.Inline); Defined && Each.OnlyIfUnwound)
+          discover(Defined);
+    }
     // Sweeps from callees to callers, so that only a recursion or an indirect call needs another.
     for (unsigned Last = 0; !Stale.empty();) {
       auto Next = Stale.upper_bound(Last);
@@ -165,7 +169,8 @@ private:
       // A linker keeps the first copy.
       for (const Rival &Each : Part.Rivals)
         if (PrecedesTranslation && Each.Inline &&
-            Names.contains(Program.Functions[Each.Inline].Identity))
+            Names.contains(Program.Functions[Each.Inline].Identity) &&
+            (!Each.OnlyIfUnwound || mayUnwind(Each.Inline)))
           All.push_back({Fault::Kind::Rival, {{Each.At, Each.Inline}}});
       PrecedesTranslation |= Part.IsTranslated;
     }
@@ -174,6 +179,14 @@ private:
              !(Each.Subject && Names.contains(Program.Variables[Each.Subject].Identity));
     });
     return All;
+  }
+
+  bool mayUnwind(FunctionId Named) const {
+    FunctionId Defined = Program.definitionOf(Named);
+    return Defined &&
+           llvm::any_of(Nodes[NodeOf[Defined.Number] - 1].Summary->Events, [](const Event &Each) {
+             return Each.Is == EventKind::Retry || Each.Is == EventKind::Unwind;
+           });
   }
 
   void addCopy(const Copy &Made, std::vector<Fault> &Into) const {

@@ -65,6 +65,8 @@ struct Function {
     /// Its result leads into an atomic value, which its caller must hold.
     IsGetter = 4096,
     CallsIndirectly = 8192,
+    /// It was compiled with -fno-exceptions and not translated, and so cannot be unwound properly.
+    SkipsCleanup = 16384,
   };
 
   Key Identity = Key::None;
@@ -137,8 +139,10 @@ struct LoneWrite {
 struct Rival {
   FunctionId Inline;
   Location At;
+  /// Not its memory is at fault, but that it SkipsCleanup.
+  bool OnlyIfUnwound = false;
 
-  auto fields() { return std::tie(Inline, At); }
+  auto fields() { return std::tie(Inline, At, OnlyIfUnwound); }
 };
 
 /// A block copies and destroys the variable where the program would not, with a function from

@@ -265,6 +265,8 @@ private:
 
   void unwinding() {
     const Function &Passed = Program.Functions[Path.front().Callee];
+    FunctionId Defined = Program.definitionOf(Path.front().Callee);
+    FileId Source = Program.sourceOf(Defined ? Defined : Path.front().Callee);
     std::string Name = callee();
     Path = Path.drop_front();
     bool IsRetry = Found.Happens.Is == EventKind::Retry;
@@ -272,13 +274,17 @@ private:
                        : Path.back().Callee          ? describe(Path.back().Callee)
                        : !Found.Happens.What.empty() ? std::string(Found.Happens.What)
                                                      : "restart for an irrevocable block";
+    bool IsNoexcept = Passed.has(Function::IsNoexcept);
     warn(Warning::Noexcept,
          (Path.size() > 1 ? "a " + What + " in " + callee() : "this " + What) +
              " would have to leave " + Name +
-             ", which is noexcept, if that is called in an atomic block, and so would end the "
-             "program");
+             (IsNoexcept ? ", which is noexcept, if that is called in an atomic block, and so "
+                           "would end the program"
+                         : ", which was compiled with '-fno-exceptions' and so cannot clean up"));
     explain("it starts here");
     note(Found.Begin, "it is called in a block from here");
+    if (!IsNoexcept)
+      return suggestTranslating(Source);
     std::vector<Fix> Fixes;
     if (Passed.NoexceptBegin.In && Passed.NoexceptEnd.In)
       Fixes.push_back({positionOf(Passed.NoexceptBegin), positionOf(Passed.NoexceptEnd), ""});

@@ -21,6 +21,10 @@ public:
   /// The entry that has the code of \p Named: its own unit's if that has it, so that each unit is
   /// checked with the inline functions that it has seen. None if no unit has it.
   FunctionId definitionOf(FunctionId Named) const;
+  bool skipsCleanup(FunctionId Named) const {
+    FunctionId Defined = definitionOf(Named);
+    return Functions[Defined ? Defined : Named].has(Function::SkipsCleanup);
+  }
   /// Decoded on first use. \p Defined must have code.
   const Body &bodyOf(FunctionId Defined);
   unsigned unitOf(FunctionId Function) const { return UnitOfFunction[Function.Number - 1]; }

@@ -83,8 +83,6 @@ StringRef reworded(Level Severity, const Diagnostic &Info, Unit &Current) {
     return Kind ? "the jump enters an atomic block, which must start at its beginning" : "";
   case diag::note_exits_cxx_catch:
     return Kind ? "the jump leaves an atomic block, which could then not commit" : "";
-  case diag::err_exceptions_disabled:
-    return Kind ? "an atomic block needs exceptions; compile without '-fno-exceptions'" : "";
   case diag::err_coroutine_within_handler:
     return isParsingBlock(Current.compiler())
                ? "an atomic block cannot be suspended by 'co_await' or 'co_yield'; suspend "

@@ -7,6 +7,7 @@
 #include "syntax/RawSource.h"
 #include "syntax/Unit.h"
 
+#include "clang/Basic/DiagnosticSema.h"
 #include "clang/Frontend/CompilerInstance.h"
 #include "clang/Lex/MacroArgs.h"
 #include "clang/Lex/PPCallbacks.h"
@@ -25,6 +26,9 @@ namespace {
 /// Adds our definitions to the predefines, after the -D options and before any -include.
 void addPrelude(Preprocessor &PP) {
   std::string Prelude = "# 1 \"<built-in>\" 3\n"
+                        "#ifndef __STMCC__\n"
+                        "#define __STMCC__ 1\n"
+                        "#endif\n"
                         "#define __STMCC_FRONT_END__ 1\n" +
                         maskDefinitions() +
                         "#if __has_include(<stm/stm.h>)\n"
@@ -190,6 +194,8 @@ void installLanguage(CompilerInstance &Compiler) {
   addPrelude(Compiler.getPreprocessor());
   Compiler.getPreprocessor().addPPCallbacks(std::move(Installed));
   installDiagnosticFilter(Compiler.getDiagnostics());
+  // A block's mask is a `try`. The analysis refuses the user's own `try` and `throw` instead.
+  Compiler.getDiagnostics().setSeverity(diag::err_exceptions_disabled, diag::Severity::Ignored, {});
 }
 
 void insertAfterCommandLine(Preprocessor &PP, StringRef Text) {

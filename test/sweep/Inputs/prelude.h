@@ -107,6 +107,9 @@ template <class T> unsigned long digest(const T &value) {
     hash = digest(T(value)(engine));
   } else if constexpr (requires { value == nullptr; }) {
     hash = value ? digest(T(value)({})) : 0;
+  } else if constexpr (!requires { T(value)(); }) {
+    // A reference to a bit.
+    hash = bool(value);
   } else {
     hash = digest(T(value)());
   }

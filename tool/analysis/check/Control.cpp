@@ -38,9 +38,27 @@ void checkVariables(Analyser &A, const Call &Called) {
   }
 }
 
+/// Under -fno-exceptions, refuses what could only throw or catch one.
+void refuseExceptions(Analyser &A, const Code &In) {
+  for (const Stmt *Node : In.nodes()) {
+    if (isa<CXXThrowExpr>(Node) || (isa<CXXTryStmt>(Node) && !asBlock(Node)))
+      A.Report.error(Node->getBeginLoc(), Twine("cannot use '") +
+                                              (isa<CXXThrowExpr>(Node) ? "throw" : "try") +
+                                              "' with exceptions disabled");
+    const auto *Called = dyn_cast<CallExpr>(Node);
+    const FunctionDecl *Callee = Called ? Called->getDirectCallee() : nullptr;
+    if (Callee && simpleName(Callee) == "abort" && isRuntime(Callee))
+      A.Report.error(Called->getBeginLoc(),
+                     "'stm::abort' makes its block throw 'stm::aborted', but "
+                     "exceptions are disabled; use 'stm::cancel'");
+  }
+}
+
 } // namespace
 
 void planControl(Analyser &A, const Code &In) {
+  if (!A.Context.getLangOpts().CXXExceptions && In.runs())
+    refuseExceptions(A, In);
   if (In.body() && isIo(In.function()))
     A.Result.Prologues[In.body()->getSourceRange()].IoFunction = In.function()->getNameAsString();
   for (const Stmt *Node : In.nodes()) {

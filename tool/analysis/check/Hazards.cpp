@@ -106,6 +106,35 @@ void warnAboutNoexcept(Analyser &A, const FunctionDecl *Function, const Chain &P
                 Fix);
 }
 
+/// The member of a standard container that \p In calls at \p Loc, if any.
+const FunctionDecl *containerCallAt(const Code &In, SourceLocation Loc) {
+  for (const Stmt *Node : In.nodes())
+    if (const auto *Called = dyn_cast<CXXMemberCallExpr>(Node);
+        Called && (Called->getExprLoc() == Loc || Called->getBeginLoc() == Loc) &&
+        Called->getMethodDecl() && isStandard(Called->getMethodDecl()) &&
+        containsContainer(Called->getObjectType()))
+      return Called->getMethodDecl();
+  return nullptr;
+}
+
+/// A standard container frees the memory for a new element in a `catch (...)`, which its header
+/// leaves out under -fno-exceptions. \p Path starts in \p In, and has no steps in the library.
+void checkUnwindingOfContainers(Analyser &A, const Code *In, const Chain &Path) {
+  for (size_t I = 0; In && I < Path.size(); ++I) {
+    const FunctionDecl *Member = isa_and_nonnull<CXXConstructorDecl>(Path[I].Callee)
+                                     ? containerCallAt(*In, Path[I].Loc)
+                                     : nullptr;
+    if (Member) {
+      A.Report.warn(Warning::Noexcept, Path[I].Loc,
+                    "a 'retry' in the element's constructor would have to leave " +
+                        describe(Member) + ", which cannot clean up with '-fno-exceptions'");
+      A.Report.note(Path.back().Loc, "it starts here; make the element first, and then move it in");
+      return;
+    }
+    In = Path[I].Callee ? A.Index.codeOf(Path[I].Callee) : nullptr;
+  }
+}
+
 /// \p Path leads from a block to something that unwinds to it.
 void checkUnwinding(Analyser &A, const Chain &Path, const std::string &What) {
   for (size_t I = Path.size() - 1; I-- > 0;)
@@ -188,7 +217,10 @@ void checkHazards(Analyser &A, const Code &In, const Block &Marked, const Effect
       A.Report.error(Path[0].Loc,
                      describe(Path[0].Callee) +
                          " cannot discard an irrevocable block, which runs exactly once");
-    if (Each.Is == Kind::Retry || Each.Is == Kind::AnsweredRetry)
+    const bool Retries = Each.Is == Kind::Retry || Each.Is == Kind::AnsweredRetry;
+    if (Retries && !A.Context.getLangOpts().CXXExceptions)
+      checkUnwindingOfContainers(A, &In, Path);
+    if (Retries)
       checkUnwinding(A, Path, "'retry'");
     else if (Each.Is == Kind::Unwind && Path.back().Callee)
       checkUnwinding(A, Path, describe(Path.back().Callee));

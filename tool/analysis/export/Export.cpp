@@ -31,6 +31,12 @@ bool mayBeEmitted(const Code &In) {
          (!In.function() || In.function()->isUsed() || isDefinedForOthers(In.function()));
 }
 
+/// Whether \p In is an inline function, of which the linker keeps one unit's copy.
+bool mayHaveCopies(const Code &In) {
+  return In.function() && !In.lambda() && In.function()->isExternallyVisible() &&
+         !isDefinedForOthers(In.function());
+}
+
 class Exporter {
 public:
   enum class File : std::uint8_t { Translated, Plain };
@@ -54,6 +60,8 @@ public:
     }
     for (const auto &[Copied, Loc, Method] : A.Relies.Copies)
       Out.Result.Copies.push_back({Out.variable(Copied), Out.location(Loc), Out.callee(Method)});
+    if (!Out.Result.IsTranslated && !A.Context.getLangOpts().Exceptions)
+      addRivalsThatSkipCleanup();
     // A body may name more functions.
     for (size_t I = 0; I < Out.Callees.size(); ++I)
       addBody(Out.Callees[I]);
@@ -94,12 +102,20 @@ private:
   Origins::UntranslatedFinder untranslatedFinder() {
     return [this](const Code &In, const Frame &Facts) {
       std::vector<Event> Found = findUntranslated(A, In, Facts);
-      if (const FunctionDecl *Function = In.function();
-          !Found.empty() && Function && !In.lambda() && Function->isExternallyVisible() &&
-          !isDefinedForOthers(Function))
-        Rivals.insert({Function, Found.front().Site->getBeginLoc()});
+      if (!Found.empty() && mayHaveCopies(In))
+        Rivals.insert({In.function(), Found.front().Site->getBeginLoc()});
       return Found;
     };
+  }
+
+  /// The file has no keyword, so only a call that leaves it can unwind.
+  void addRivalsThatSkipCleanup() {
+    for (const Code &In : A.Index.Codes)
+      if (mayBeEmitted(In) && mayHaveCopies(In) && skipsCleanup(A, In) &&
+          A.Origin.summaryOf(In.function()).Does.Unknown)
+        Out.Result.Rivals.push_back({Out.callee(In.function()),
+                                     Out.location(In.function()->getLocation()),
+                                     /*OnlyIfUnwound=*/true});
   }
 
   void addCode(const Code &In) {

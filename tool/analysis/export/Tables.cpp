@@ -1,5 +1,6 @@
 #include "analysis/export/Tables.h"
 
+#include "analysis/export/Untranslated.h"
 #include "analysis/index/Atomics.h"
 #include "analysis/index/Types.h"
 #include "syntax/Language.h"
@@ -161,6 +162,9 @@ program::FunctionId Tables::function(const FunctionDecl *Function) {
   Added.Traits = traitsOf(Function);
   if (A.Relies.SavesCaptures.lookup(A.Index.codeOf(Function)))
     Added.Traits |= Traits::SavesCaptures;
+  if (const Code *Body = Result.IsTranslated ? nullptr : A.Index.codeOf(Function);
+      Body && Body->runs() && skipsCleanup(A, *Body))
+    Added.Traits |= Traits::SkipsCleanup;
   if (Function->isExternallyVisible() && !Function->isInvalidDecl() &&
       (!IsDefined || Added.has(Traits::IsExported)))
     Added.Symbol = symbolOf(Function);

@@ -1,8 +1,12 @@
 #include "analysis/export/Untranslated.h"
 
 #include "analysis/index/Library.h"
+#include "analysis/index/Types.h"
 #include "analysis/plan/Custody.h"
 #include "program/Terms.h"
+#include "syntax/Unit.h"
+
+#include "clang/Frontend/CompilerInstance.h"
 
 using namespace clang;
 
@@ -51,6 +55,22 @@ bool isAdopted(const Code &In, const Expr *Node) {
   std::optional<Call> Called = asCall(In.parent(Node));
   std::optional<unsigned> Index = Called ? Called->indexOf(Node) : std::nullopt;
   return Index && adoptsArgument(*Called, *Index);
+}
+
+/// Whether \p Node leaves something to be destroyed or released if a later call unwinds.
+bool needsCleanup(Analyser &A, const Stmt *Node) {
+  if (const auto *Declared = dyn_cast<DeclStmt>(Node))
+    return llvm::any_of(Declared->decls(), [&](const Decl *Each) {
+      const auto *Variable = dyn_cast<VarDecl>(Each);
+      return Variable && (Variable->hasAttr<CleanupAttr>() ||
+                          (Variable->isStaticLocal() ? !Variable->hasConstantInitialization()
+                                                     : Variable->needsDestruction(A.Context)));
+    });
+  // The library's frames between two functions of the user's have no summaries of their own.
+  if (std::optional<Call> Called = asCall(Node);
+      Called && Called->Callee && isLibrary(Called->Callee))
+    return !A.Origin.reachedFrom(Called->Callee).Users.empty();
+  return isa<CXXBindTemporaryExpr, CXXNewExpr, CoroutineSuspendExpr>(Node);
 }
 
 Event eventAt(const Stmt *Node, Event::Kind Is, StringRef What) {
@@ -111,6 +131,19 @@ std::vector<Event> findUntranslated(Analyser &A, const Code &In, const Frame &Fa
     if (std::optional<Call> Called = asCall(Node); Called && asksStopToken(*Called))
       Found.push_back(eventAt(Node, Event::Kind::Unproven, UnwatchedToken));
   return Found;
+}
+
+bool skipsCleanup(Analyser &A, const Code &In) {
+  if (A.Context.getLangOpts().Exceptions)
+    return false;
+  // A frame with nothing to clean up can be passed, if it has a table and its callers are not told
+  // that it never unwinds.
+  Unit *Current = Unit::find(A.Context.getSourceManager());
+  const CodeGenOptions *Options = Current ? &Current->compiler().getCodeGenOpts() : nullptr;
+  const auto *Constructor = dyn_cast_or_null<CXXConstructorDecl>(In.function());
+  return !Options || Options->UnwindTables == 0 || Options->PrepareForLTO ||
+         (Constructor && Constructor->getParent()->hasNonTrivialDestructor()) ||
+         llvm::any_of(In.nodes(), [&](const Stmt *Node) { return needsCleanup(A, Node); });
 }
 
 } // namespace stmcc

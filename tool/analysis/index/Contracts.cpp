@@ -178,6 +178,9 @@ std::optional<Kind> kindOfStandardMember(const CXXMethodDecl *Method) {
   // An iterator that goes on to another block of its deque points to the same places as before.
   if (ClassName == "_Deque_iterator" && Name == "_M_set_node")
     return Kind::Identity;
+  // libc++'s deque moves its blocks through tables that look like a vector of the user's pointers.
+  if (ClassName == "deque" && isAmong(Name, "__add_back_capacity __add_front_capacity"))
+    return Kind::Signature;
   if (ClassName == "enable_shared_from_this" && Name.ends_with("_from_this"))
     return Kind::SmartPointer;
   // A member template takes the user's iterators, which only its body can follow.
@@ -193,7 +196,9 @@ std::optional<Kind> kindOfStandardMember(const CXXMethodDecl *Method) {
 
 std::optional<Kind> kindOfFreeFunction(const FunctionDecl *Function) {
   StringRef Name = simpleName(Function), Library = outermostNamespace(Function);
-  if (isAmong(Name, "make_shared allocate_shared") && isSmartPointer(Function->getReturnType()))
+  if (isAmong(Name, "make_shared make_shared_for_overwrite allocate_shared "
+                    "allocate_shared_for_overwrite __allocate_shared_unbounded_array") &&
+      isSmartPointer(Function->getReturnType()))
     return Kind::MakeShared;
   if (Library == "fmt" && isAmong(Name, "vformat vformat_to") && !Function->isConstexpr() &&
       (Name == "vformat" || Function->getReturnType()->isVoidType()))
@@ -203,6 +208,10 @@ std::optional<Kind> kindOfFreeFunction(const FunctionDecl *Function) {
     return Kind::Signature;
   if (!isStandard(Function))
     return std::nullopt;
+  // libc++ asks a function pointer where the value is.
+  if (Name == "any_cast" && Function->getParamDecl(0)->getType()->isPointerType() &&
+      headerOf(Function).contains("/c++/v1/"))
+    return Kind::Signature;
   if (Name == "async")
     return Kind::Spawn;
   if (Name.starts_with("_Rb_tree_") && Name.contains("rebalance"))
@@ -238,7 +247,7 @@ Kind kindOf(const FunctionDecl *Function, const Contract &Known) {
   if (Function->isReplaceableGlobalAllocationFunction())
     return Function->getReturnType()->isVoidType() ? Kind::Release : Kind::Allocate;
   if (Method && isSmartPointer(classOf(Method)))
-    return Kind::SmartPointer;
+    return Method->isStatic() ? Kind::Unseen : Kind::SmartPointer;
   if (Known.IsUsers && !isOfKnownLibrary(Function))
     return Function->hasBody() ? Kind::Body : Kind::Elsewhere;
   if (isRuntime(Function))
@@ -296,6 +305,9 @@ Contract contractOf(const FunctionDecl *Function, const Vouchers &Vouched) {
   else if ((!Known.IsUsers || isOfKnownLibrary(Function)) && !isRuntime(Function))
     Known.SideEffect = sideEffectOf(Function);
   Known.Is = kindOf(Function, Known);
+  // libc++ leaves that to a function pointer, which is given the object as const.
+  Known.ChangesObject = simpleName(Function) == "reset" && isa<CXXMethodDecl>(Function) &&
+                        standardName(classOf(Function)) == "any";
   if (!Vouched.empty())
     Known.IsSafe |= Vouched.coversFunction(Function->getQualifiedNameAsString()) ||
                     (!Known.IsUsers && Vouched.coversFile(headerOf(Function)));

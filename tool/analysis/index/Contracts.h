@@ -50,6 +50,8 @@ struct Contract {
   bool IsUsers = false;
   /// `[[stm::safe]]`, or an option that says the same.
   bool IsSafe = false;
+  /// It changes its object in a way that its body hides.
+  bool ChangesObject = false;
   /// What it does that cannot be taken back, such as "does I/O".
   llvm::StringRef SideEffect;
 };

@@ -174,7 +174,8 @@ bool isIterator(QualType T) {
 }
 
 bool isProxyReference(QualType T) {
-  return isStandardOneOf(T, {"_Bit_reference", "__bit_reference", "reference"});
+  return isStandardOneOf(
+      T, {"_Bit_reference", "__bit_reference", "__bit_const_reference", "reference"});
 }
 
 bool isHandle(QualType T) {

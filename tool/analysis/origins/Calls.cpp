@@ -211,6 +211,8 @@ Places Interpreter::invoke(const Invocation &Made) {
     return leaveToLink({{{}, nullptr, nullptr, Made.Given, here(Made.Callee), How},
                         Made.Callee,
                         Made.Destination});
+  if (Known.ChangesObject)
+    write(Made.object().Value, Made.object().Written);
   if (!IsRead)
     return applyContract(Known.Is, Made);
   if (const Code *Body = Whole.Index.codeOf(Made.Callee); Body && !Body->runs())

@@ -82,12 +82,12 @@ void Interpreter::reportUntranslated() {
   if (!In)
     return;
   if (!Whole.FindUntranslated) {
-    // Another file may have an untranslated copy of it.
+    // Another file may have an untranslated copy of it, whose memory or unwinding differs.
     if (Function && Function->isExternallyVisible() &&
         (Function->isInlined() || Function->isTemplateInstantiation()))
       for (auto &[Node, Does] : Facts.BySite)
         if (std::optional<Call> Called = asCall(Node);
-            Does.Allocates || (Called && asksStopToken(*Called)))
+            Does.Allocates || Does.Unknown || Does.MayDiscard || (Called && asksStopToken(*Called)))
           Does.PlainNames.insert(Function);
     return;
   }

@@ -245,7 +245,7 @@ void Interpreter::applyMakeShared(const Invocation &Made) {
     destroyLater(Fresh, Type);
   }
   ArrayRef<Operand> Arguments =
-      Made.arguments().drop_front(simpleName(Made.Callee) == "allocate_shared");
+      Made.arguments().drop_front(simpleName(Made.Callee).contains("allocate"));
   const Reached &Inside = Whole.reachedFrom(Made.Callee);
   for (auto [Builder, Built] : Inside.Builders)
     if (Context.hasSameUnqualifiedType(Built, Type) && Builder != Made.Callee &&

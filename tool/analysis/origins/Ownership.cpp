@@ -113,6 +113,10 @@ Zone zoneBeyond(const FieldDecl *Field) {
   if (!Target->isPointerType())
     return IsArgument(Target) ? Zone::Payload : Zone::Representation;
 
+  // libc++'s deque has a class for its table. Its vector only lends that class an allocator.
+  if (standardName(typeOf(Record)) == "__split_buffer" &&
+      !typeArguments(typeOf(Record))[1]->isReferenceType())
+    return Zone::TableOfElements;
   QualType Entry = Target->getPointeeType();
   const CXXRecordDecl *Node = Entry->getAsCXXRecordDecl();
   const CXXRecordDecl *Template = Record;

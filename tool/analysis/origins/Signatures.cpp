@@ -54,7 +54,8 @@ bool onlyReads(const FunctionDecl *Function) {
   unsigned ID = Function->getBuiltinID();
   const Builtin::Context &Builtins = Function->getASTContext().BuiltinInfo;
   return Function->hasAttr<ConstAttr>() || Function->hasAttr<PureAttr>() ||
-         Function->isNoReturn() || (ID && (Builtins.isConst(ID) || Builtins.isPure(ID)));
+         Function->isNoReturn() || (isStandard(Function) && simpleName(Function) == "any_cast") ||
+         (ID && (Builtins.isConst(ID) || Builtins.isPure(ID)));
 }
 
 bool hasCountingFormat(const Invocation &Made) {

@@ -31,6 +31,17 @@ bool hasPrivateDeletion(QualType Type, const FunctionDecl *OperatorDelete) {
   return IsHidden(Destructor) || IsHidden(OperatorDelete);
 }
 
+/// Clang looks for it only if there are exceptions.
+const FunctionDecl *operatorDeleteOf(const CXXNewExpr *New) {
+  const CXXRecordDecl *Record = recordOf(New->getAllocatedType());
+  if (!Record || New->isGlobalNew() || Record->getASTContext().getLangOpts().Exceptions)
+    return New->getOperatorDelete();
+  return Record
+      ->lookup(Record->getASTContext().DeclarationNames.getCXXOperatorName(
+          New->isArray() ? OO_Array_Delete : OO_Delete))
+      .find_first<FunctionDecl>();
+}
+
 bool initialisesStatic(const Code &In, const Expr *E) {
   const auto *Variable = dyn_cast_or_null<VarDecl>(In.initialised(In.fullExpression(E)));
   return Variable && !Variable->hasLocalStorage();
@@ -88,7 +99,7 @@ private:
         (!Adopter && managesObject(A, In, fieldGivenDirectly(In, New), Type)))
       return;
     Wrap How = New->isArray() ? Wrap::CreatedArray : Wrap::Created;
-    if (hasPrivateDeletion(Type, New->getOperatorDelete())) {
+    if (hasPrivateDeletion(Type, operatorDeleteOf(New))) {
       const CXXDestructorDecl *Destructor = recordOf(Type)->getDestructor();
       bool IsDeletable =
           !New->isArray() && Class == recordOf(Type) && !(Destructor && Destructor->isDeleted());

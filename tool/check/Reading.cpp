@@ -2,6 +2,7 @@
 
 #include "check/Definitions.h"
 #include "check/Jobs.h"
+#include "stmcc/BackEnd.h"
 #include "stmcc/FrontEnd.h"
 #include "stmcc/KeywordScan.h"
 #include "stmcc/Summary.h"
@@ -22,7 +23,7 @@ using llvm::StringRef;
 namespace fs = llvm::sys::fs;
 namespace path = llvm::sys::path;
 
-/// The name of the compiler, which is the last word before the options and the source: any words
+/// The compiler, which is the last word before the options and the source: any words
 /// before it belong to launchers.
 StringRef compilerOf(const clang::tooling::CompileCommand &Command) {
   StringRef Compiler;
@@ -30,14 +31,15 @@ StringRef compilerOf(const clang::tooling::CompileCommand &Command) {
     if (Word.starts_with("-") || Word.starts_with("@") ||
         path::filename(Word) == path::filename(Command.Filename))
       break;
-    Compiler = path::filename(Word);
+    Compiler = Word;
   }
   return Compiler;
 }
 
 class Reader {
 public:
-  explicit Reader(Unit &Result) : Result(Result), Compiler(compilerOf(Result.Command)) {}
+  explicit Reader(Unit &Result)
+      : Result(Result), Compiler(path::filename(compilerOf(Result.Command))) {}
 
   llvm::Error run(const Words &Extra) {
     if (const std::error_code Failure = fs::set_current_path(Result.Command.Directory))
@@ -48,6 +50,8 @@ public:
     Line.erase(Line.begin());
     Line.insert(llvm::find(Line, "--"), Extra.begin(), Extra.end());
     if (llvm::Error Failure = CommandLine::parse(pointersTo(Line)).moveInto(Command))
+      return Failure;
+    if (llvm::Error Failure = addImpliedOptions())
       return Failure;
     Result.Output = Command.output();
 
@@ -63,6 +67,16 @@ public:
   }
 
 private:
+  /// The compiler need not be installed where the check runs.
+  llvm::Error addImpliedOptions() {
+    CommandLine Asking = Command;
+    if (Asking.BackEnd.empty() && !Compiler.starts_with("stmcc"))
+      Asking.BackEnd = {compilerOf(Result.Command).str()};
+    const std::optional<BackEnd> Found = llvm::expectedToOptional(BackEnd::find(Asking));
+    return Found ? Command.imply(Found->impliedOptions().Before, Found->impliedOptions().After)
+                 : llvm::Error::success();
+  }
+
   bool isCxx(const Argument &Input) const {
     const bool TakesCAsCxx = Compiler.contains("++") || Compiler.starts_with("stmcc");
     return Input.isCxxText() &&
@@ -70,7 +84,7 @@ private:
   }
 
   bool isBuiltWithClang() const {
-    const StringRef Name = Command.BackEnd.empty() ? Compiler : StringRef(Command.BackEnd);
+    const StringRef Name = Command.BackEnd.empty() ? Compiler : StringRef(Command.BackEnd.back());
     return Name.contains("clang") || path::filename(Name).starts_with("stmcc");
   }
 

@@ -20,18 +20,37 @@ namespace {
 namespace fs = llvm::sys::fs;
 
 std::optional<std::string> findProgram(llvm::StringRef Name) {
+  if (Name.empty())
+    return std::nullopt;
   llvm::ErrorOr<std::string> Path = llvm::sys::findProgramByName(Name);
   if (!Path || !fs::can_execute(*Path))
     return std::nullopt;
   return *Path;
 }
 
-/// Judges by name, since asking the compiler would cost as much as compiling a small file.
 bool isNamedClang(llvm::StringRef Program) {
+  return llvm::sys::path::filename(Program).contains("clang");
+}
+
+std::string realPathOf(llvm::StringRef Program) {
   llvm::SmallString<128> Target;
   std::ignore = fs::real_path(Program, Target);
-  return llvm::sys::path::filename(Program).contains("clang") ||
-         llvm::sys::path::filename(Target).contains("clang");
+  return Target.str().str();
+}
+
+enum class Stream { Output, Errors };
+
+/// What \p Command prints to one stream, or nothing if it fails.
+std::optional<std::string> capture(Words Command, const Words &Arguments, Stream Wanted) {
+  append(Command, Arguments);
+  const std::vector<llvm::StringRef> Whole(Command.begin(), Command.end());
+  const MemoryFile Printed;
+  const std::string Path = "/proc/self/fd/" + std::to_string(Printed.descriptor());
+  std::array<std::optional<llvm::StringRef>, 3> Redirects = {"", "", ""};
+  Redirects[Wanted == Stream::Output ? STDOUT_FILENO : STDERR_FILENO] = Path;
+  if (llvm::sys::ExecuteAndWait(Whole.front(), Whole, std::nullopt, Redirects) != 0)
+    return std::nullopt;
+  return Printed.read();
 }
 
 std::string responseFileOf(const Words &Arguments) {
@@ -57,41 +76,57 @@ int execute(const Words &Command) {
 
 } // namespace
 
-BackEnd::BackEnd(Words Command)
-    : Command(std::move(Command)), IsClang(llvm::any_of(this->Command, isNamedClang)),
-      MatchesFrontEnd(fs::equivalent(this->Command.front(), installation::clang())) {}
+BackEnd::BackEnd(Words GivenLauncher, Words GivenCommand)
+    : Launcher(std::move(GivenLauncher)), Command(std::move(GivenCommand)),
+      MatchesFrontEnd(Launcher.empty() && fs::equivalent(Command.front(), installation::clang())) {
+  if (!MatchesFrontEnd || Command.size() > 1)
+    Implied =
+        readImpliedOptions(capture(Command, impliedOptionsQuery(), Stream::Errors).value_or(""));
+  const bool RunsClang = isNamedClang(realPathOf(Command.front()));
+  IsClang = Implied.AreClangs || RunsClang || llvm::any_of(Command, isNamedClang);
+  IsBareClang = RunsClang && Launcher.empty();
+}
 
-llvm::Expected<BackEnd> BackEnd::find(llvm::StringRef Requested) {
-  std::string Name = Requested.str();
-  if (Name.empty())
-    Name = llvm::sys::Process::GetEnv("STMCC_CXX").value_or("");
-  if (llvm::StringRef(Name).trim().empty())
-    Name = installation::clang();
+llvm::Expected<BackEnd> BackEnd::find(const CommandLine &Asked) {
+  Words Command = Asked.BackEnd;
+  if (Command.empty() || Command.front().empty())
+    Command = {llvm::sys::Process::GetEnv("STMCC_CXX").value_or("")};
+  if (llvm::StringRef(Command.front()).trim().empty())
+    Command = {installation::clang()};
 
   // A name that is no program may be a command, such as "ccache g++".
-  llvm::SmallVector<llvm::StringRef> Parts;
-  if (findProgram(Name))
-    Parts.push_back(Name);
-  else
+  const std::string Name = llvm::join(Command, " ");
+  if (Command.size() == 1 && !findProgram(Name)) {
+    llvm::SmallVector<llvm::StringRef> Parts;
     llvm::SplitString(Name, Parts);
+    Command.assign(Parts.begin(), Parts.end());
+  }
 
-  const std::optional<std::string> Program = findProgram(Parts.front());
+  const std::optional<std::string> Program = findProgram(Command.front());
   if (!Program)
     return llvm::createStringError("cannot find the back-end compiler '%s'; install it, or name "
                                    "another in STMCC_CXX",
                                    Name.c_str());
-  // A build that has stmcc as its compiler may name that compiler as the back end.
-  if (fs::equivalent(*Program, installation::program()))
-    return BackEnd({installation::clang()});
-
-  Words Command(Parts.begin(), Parts.end());
   Command.front() = *Program;
-  return BackEnd(std::move(Command));
+  // A build that has stmcc as its compiler may name that compiler as the back end.
+  for (std::string &Word : Command)
+    if (fs::equivalent(findProgram(Word).value_or(""), installation::program()))
+      Word = installation::clang();
+
+  Words Launcher = Asked.Launcher;
+  if (!Launcher.empty()) {
+    const std::optional<std::string> Found = findProgram(Launcher.front());
+    if (!Found)
+      return llvm::createStringError("cannot find the launcher '%s'", Launcher.front().c_str());
+    Launcher.front() = *Found;
+  }
+  return BackEnd(std::move(Launcher), std::move(Command));
 }
 
 llvm::Expected<int> BackEnd::run(const Words &Arguments, Workspace &Space,
                                  const SummaryOrder *Order, Standby *Started) const {
-  Words Whole = Command;
+  Words Whole = Launcher;
+  append(Whole, Command);
   append(Whole, Arguments);
   if (MatchesFrontEnd && linkedClangCanRun(Whole)) {
     if (Started && Started->isWaiting())
@@ -108,20 +143,14 @@ llvm::Expected<int> BackEnd::run(const Words &Arguments, Workspace &Space,
     llvm::Expected<std::string> File = Space.write("arguments", responseFileOf(Arguments));
     if (!File)
       return File.takeError();
-    Whole = Command;
+    Whole.resize(Whole.size() - Arguments.size());
     Whole.push_back("@" + *File);
   }
   return Space.run([&] { return execute(Whole); });
 }
 
 std::optional<std::string> BackEnd::outputOf(const Words &Arguments) const {
-  std::vector<llvm::StringRef> Whole(Command.begin(), Command.end());
-  llvm::append_range(Whole, Arguments);
-  const MemoryFile Output;
-  const std::string Path = "/proc/self/fd/" + std::to_string(Output.descriptor());
-  if (llvm::sys::ExecuteAndWait(Whole.front(), Whole, std::nullopt, {"", Path, ""}) != 0)
-    return std::nullopt;
-  return Output.read();
+  return capture(Command, Arguments, Stream::Output);
 }
 
 } // namespace stmcc

@@ -4,6 +4,7 @@
 #define STMCC_STMCC_BACKEND_H
 
 #include "stmcc/CommandLine.h"
+#include "stmcc/ImpliedOptions.h"
 #include "stmcc/Workspace.h"
 
 namespace stmcc {
@@ -13,14 +14,20 @@ struct SummaryOrder;
 
 class BackEnd {
 public:
-  /// Finds the compiler that \p Requested names, or else STMCC_CXX, or else the matching Clang.
-  static llvm::Expected<BackEnd> find(llvm::StringRef Requested);
+  /// Finds the compiler that \p Asked names, or else STMCC_CXX, or else the matching Clang.
+  static llvm::Expected<BackEnd> find(const CommandLine &Asked);
 
   /// Whether it is some version of Clang. Any other compiler is taken to have GCC's options.
   bool isClang() const { return IsClang; }
 
   /// Whether it is the Clang that the front end is made of, and so accepts the same options.
   bool matchesFrontEnd() const { return MatchesFrontEnd; }
+
+  /// Whether it is Clang with no wrapper. One that caches or distributes the work would not know
+  /// of a file that is read in place of the input.
+  bool isBareClang() const { return IsBareClang; }
+
+  const ImpliedOptions &impliedOptions() const { return Implied; }
 
   /// Runs it and gives its exit status. \p Order is filled only by the Clang that stmcc is made of,
   /// and only that Clang uses \p Started.
@@ -31,11 +38,13 @@ public:
   std::optional<std::string> outputOf(const Words &Arguments) const;
 
 private:
-  explicit BackEnd(Words Command);
+  BackEnd(Words Launcher, Words Command);
 
-  Words Command;
-  bool IsClang;
+  Words Launcher, Command;
   bool MatchesFrontEnd;
+  ImpliedOptions Implied;
+  bool IsClang;
+  bool IsBareClang;
 };
 
 } // namespace stmcc

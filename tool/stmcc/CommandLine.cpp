@@ -34,7 +34,9 @@ Role roleOf(const Argument &Given) {
   if ((Given.Option.matches(OPT_W_Joined) && isStmWarningOption(Given.Value)) ||
       (Given.Option.matches(OPT_R_Joined) && isStmRemarkOption(Given.Value)))
     return Role::StmWarning;
-  if (isAnyOf(Given.Option, OPT_UNKNOWN, OPT_Action_Group, OPT_v, OPT_MJ, OPT_save_temps_EQ,
+  if (isAnyOf(Given.Option, OPT_MJ, OPT_gen_cdb_fragment_path))
+    return Role::Database;
+  if (isAnyOf(Given.Option, OPT_UNKNOWN, OPT_Action_Group, OPT_v, OPT_save_temps_EQ,
               OPT_save_stats_EQ) ||
       Given.Option.hasFlag(Unsupported))
     return Role::BackEndOnly;
@@ -100,22 +102,39 @@ bool Argument::isSource() const {
          (Type != types::TY_INVALID && types::isDerivedFromC(Type) && !isHeader());
 }
 
-unsigned CommandLine::takeOwnOption(llvm::ArrayRef<const char *> Rest) {
+llvm::Expected<unsigned> CommandLine::takeOwnOption(llvm::ArrayRef<const char *> Rest) {
   llvm::StringRef Word = Rest.front();
-  if (Word == "--backend" && Rest.size() > 1) {
-    BackEnd = Rest[1];
+  if (Word == "--backend" && Rest.size() > 1 && Rest[1][0] != '-') {
+    BackEnd = {Rest[1]};
     return 2;
   }
-  if (Word.consume_front("--backend="))
-    BackEnd = Word;
-  else if (Word == "--emit-cpp")
+  if (Word.consume_front("--backend-words=")) {
+    unsigned Count = 0;
+    if (Word.getAsInteger(10, Count) || Count == 0 || Count >= Rest.size())
+      return llvm::createStringError("'%s' must give the number of words that follow it and name "
+                                     "the back end",
+                                     Rest.front());
+    BackEnd.assign(Rest.begin() + 1, Rest.begin() + 1 + Count);
+    return 1 + Count;
+  }
+  if (Word.consume_front("--backend=")) {
+    BackEnd = {Word.str()};
+    return 1;
+  }
+  if (Word.consume_front("--launcher=")) {
+    if (!Word.empty())
+      Launcher.push_back(Word.str());
+    return 1;
+  }
+  if (Word == "--emit-cpp")
     EmitCpp = true;
   else if (Word == "-static-libstm")
     RequestedLinkage = RuntimeLinkage::Static;
   else if (Word == "-nolibstm")
     RequestedLinkage = RuntimeLinkage::None;
-  else if (!Word.empty())
-    return 0;
+  else
+    return Word.empty() ? 1 : 0;
+  OwnOptions.push_back(Word.str());
   return 1;
 }
 
@@ -130,8 +149,12 @@ llvm::Expected<CommandLine> CommandLine::parse(llvm::ArrayRef<const char *> Argu
   const llvm::opt::InputArgList List(Expanded.begin(), Expanded.end());
   std::string Language;
   for (unsigned Index = 0; Index < Expanded.size();) {
-    if (unsigned Taken = Result.takeOwnOption(llvm::ArrayRef(Expanded).drop_front(Index))) {
-      Index += Taken;
+    llvm::Expected<unsigned> Taken =
+        Result.takeOwnOption(llvm::ArrayRef(Expanded).drop_front(Index));
+    if (!Taken)
+      return Taken.takeError();
+    if (*Taken != 0) {
+      Index += *Taken;
       continue;
     }
 
@@ -183,6 +206,37 @@ Words CommandLine::words(llvm::ArrayRef<Role> Roles) const {
   return Result;
 }
 
+Words CommandLine::frontEndOptions() const {
+  return words({Role::Common, Role::ReadsOriginal, Role::Output, Role::Implied});
+}
+
+Words CommandLine::forClang() const {
+  Words Line;
+  std::string Language;
+  for (const Argument &Given : Arguments) {
+    if (Given.Use == Role::Input && Given.Language != Language) {
+      Language = Given.Language;
+      append(Line, {"-x", Language.empty() ? "none" : Language});
+    }
+    if (!Given.Option.matches(options::OPT_UNKNOWN) && !Given.Option.hasFlag(options::Unsupported))
+      append(Line, Given.Spelling);
+  }
+  return Line;
+}
+
+llvm::Error CommandLine::imply(const Words &Before, const Words &After) {
+  for (const Words *Options : {&Before, &After}) {
+    llvm::Expected<CommandLine> Added = parse(pointersTo(*Options));
+    if (!Added)
+      return Added.takeError();
+    for (Argument &Each : Added->Arguments)
+      Each.Use = Role::Implied;
+    Arguments.insert(Options == &Before ? Arguments.begin() : Arguments.end(),
+                     Added->Arguments.begin(), Added->Arguments.end());
+  }
+  return llvm::Error::success();
+}
+
 llvm::StringRef CommandLine::output() const {
   const Argument *Output = last(options::OPT_o);
   return Output ? llvm::StringRef(Output->Value) : "";
@@ -192,7 +246,11 @@ Goal CommandLine::goal() const {
   using namespace options;
   if (EmitCpp)
     return Goal::EmitCpp;
-  if (has(OPT_M, OPT_MM))
+  // The last is GCC's scan for modules.
+  if (has(OPT_M, OPT_MM) ||
+      (has(OPT_E) && llvm::any_of(Arguments, [](const Argument &Given) {
+         return llvm::StringRef(Given.Spelling[0]).starts_with("-fdeps-file=");
+       })))
     return Goal::Ask;
   if (has(OPT_E))
     return Goal::Preprocess;
@@ -214,6 +272,14 @@ RuntimeLinkage CommandLine::runtimeLinkage() const {
   if (RequestedLinkage == RuntimeLinkage::None || has(OPT_r, OPT_m32, OPT_mx32))
     return RuntimeLinkage::None;
   return has(OPT_static, OPT_static_pie) ? RuntimeLinkage::Static : RequestedLinkage;
+}
+
+bool CommandLine::usesLibcxx() const {
+  if (const Argument *Choice = last(options::OPT_stdlib_EQ))
+    return Choice->Value == "libc++";
+  return llvm::any_of(Arguments, [](const Argument &Given) {
+    return Given.Option.matches(options::OPT_l) && Given.Value == "c++";
+  });
 }
 
 } // namespace stmcc

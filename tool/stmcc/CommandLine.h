@@ -31,6 +31,8 @@ enum class Role {
   BackEndOnly,   ///< Says what to produce, or is unknown to Clang.
   ReadsOriginal, ///< Whichever of the two reads the user's own text: -MD, -include.
   StmWarning,    ///< -Wstm-split, -Wno-error=stm-escape: no back end knows these.
+  Implied,       ///< The back end adds it by itself, so only the front end needs it.
+  Database,      ///< -MJ, which stmcc answers for all back ends.
 };
 
 /// An option with its values, or an input.
@@ -76,20 +78,34 @@ public:
   /// The words of all arguments with one of these roles, in order.
   Words words(llvm::ArrayRef<Role> Roles) const;
 
+  /// The options with which Clang reads the user's own text.
+  Words frontEndOptions() const;
+
+  /// The arguments without those that Clang's driver would reject, for tools that are built on it.
+  Words forClang() const;
+
+  /// Adds options that the back end puts before and after those that it is given.
+  llvm::Error imply(const Words &Before, const Words &After);
+
   /// The value of -o, or nothing.
   llvm::StringRef output() const;
 
   Goal goal() const;
   RuntimeLinkage runtimeLinkage() const;
+  bool usesLibcxx() const;
 
   /// Everything but -x, which each input carries, and stmcc's own options.
   std::vector<Argument> Arguments;
-  /// The value of --backend.
-  std::string BackEnd;
+  /// The value of --backend, or the words that --backend-words counts.
+  Words BackEnd;
+  /// The words of a command that the back end is run through, such as ccache.
+  Words Launcher;
+  /// The other options of stmcc's own.
+  Words OwnOptions;
 
 private:
   /// Takes one of stmcc's own options from the front of \p Rest, and says how many words it had.
-  unsigned takeOwnOption(llvm::ArrayRef<const char *> Rest);
+  llvm::Expected<unsigned> takeOwnOption(llvm::ArrayRef<const char *> Rest);
 
   bool EmitCpp = false;
   RuntimeLinkage RequestedLinkage = RuntimeLinkage::Shared;

@@ -1,6 +1,7 @@
 #include "stmcc/Compile.h"
 
 #include "link/Module.h"
+#include "stmcc/CommandRecord.h"
 #include "stmcc/FrontEnd.h"
 #include "stmcc/Summary.h"
 
@@ -67,6 +68,10 @@ Words Compilation::options() const {
   // The front end has given every warning, at the user's own text.
   if (Translated)
     Line.push_back("-w");
+  if (Source.LacksExceptions)
+    Line.push_back("-D__STMCC_UNWINDS__=1");
+  if (Compiler.isClang())
+    append(Line, recordingOptions(Command, Source.Input));
   if (Aim == Goal::Link && Compiler.isClang())
     Line.push_back("-Qunused-arguments");
   return Line;
@@ -171,16 +176,21 @@ llvm::Expected<int> Compilation::runBackEnd(const SummaryOrder *Order) const {
   append(Line, outputOptions());
   append(Line, Source.Precompiled);
   std::string Path = Input.Value;
-  if (Source.Piped) {
+  const bool IsPrecompiled = Input.isHeader() && Aim != Goal::Preprocess;
+  if (Source.LacksExceptions && IsPrecompiled)
+    Line.push_back("-fexceptions");
+  if (Source.Piped && !Source.LacksExceptions) {
     if (llvm::Error Failure = replaceStandardInput(Translated ? Source.Translation : *Source.Piped))
       return Failure;
   } else if (Translated) {
     std::string File;
     if (llvm::Error Failure = Space.write("translation", Source.Translation).moveInto(File))
       return Failure;
-    if (Compiler.isClang() && !llvm::StringRef(Path).contains(';'))
+    const bool Remaps =
+        IsPrecompiled ? Compiler.isClang() : Compiler.isBareClang() && !Source.LacksExceptions;
+    if (Remaps && !Source.Piped && !llvm::StringRef(Path).contains(';'))
       append(Line, {"-Xclang", "-remap-file", "-Xclang", Path + ";" + File});
-    else if (Input.isHeader() && Aim != Goal::Preprocess)
+    else if (IsPrecompiled)
       Path = File; // Nothing will load this precompiled header: its users are translated too.
     else
       return compileInTwoSteps(File);
@@ -190,7 +200,10 @@ llvm::Expected<int> Compilation::runBackEnd(const SummaryOrder *Order) const {
 }
 
 /// GCC cannot be told to read one file in place of another, but it believes the line markers of
-/// preprocessed text.
+/// preprocessed text, and so does any cache.
+///
+/// A `retry` unwinds the stack even under -fno-exceptions. Only the second step turns exceptions
+/// on, so that each header takes the branches that the user's options choose.
 llvm::Expected<int> Compilation::compileInTwoSteps(const std::string &File) const {
   const std::string Preprocessed = File + ".ii";
   Words Line = options();
@@ -212,6 +225,8 @@ llvm::Expected<int> Compilation::compileInTwoSteps(const std::string &File) cons
     return Failure;
   Line = options();
   append(Line, outputOptions());
+  if (Source.LacksExceptions)
+    Line.push_back("-fexceptions");
   append(Line, spellInput("c++-cpp-output", Renamed));
   return Compiler.run(Line, Space);
 }
@@ -235,12 +250,7 @@ llvm::Expected<std::string> readFile(llvm::StringRef Path) {
 }
 
 llvm::Expected<int> writeResult(const CommandLine &Command, llvm::StringRef Text) {
-  const auto Write = [&](llvm::raw_ostream &Stream) {
-    Stream << Text;
-    return llvm::Error::success();
-  };
-  if (llvm::Error Failure =
-          llvm::writeToOutput(Command.output().empty() ? "-" : Command.output(), Write))
+  if (llvm::Error Failure = writeFile(Command.output().empty() ? "-" : Command.output(), Text))
     return Failure;
   return 0;
 }

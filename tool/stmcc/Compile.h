@@ -35,6 +35,8 @@ struct InputFile {
   std::string Object = {};
   /// Its object must be known, to give it a summary or to read its symbols.
   bool IsTracked = false;
+  /// It is a translation, and the command turns exceptions off.
+  bool LacksExceptions = false;
 
   bool needsOwnCommand() const { return Needs != Need::Nothing || Piped || IsTracked; }
 };

@@ -2,12 +2,13 @@
 
 #include "link/Record.h"
 #include "lowering/Layout.h"
+#include "stmcc/CommandRecord.h"
 #include "stmcc/Compile.h"
 #include "stmcc/FrontEnd.h"
-#include "stmcc/Installation.h"
 #include "stmcc/KeywordScan.h"
 #include "stmcc/Linking.h"
 #include "stmcc/PrecompiledHeader.h"
+#include "stmcc/RuntimeLibrary.h"
 #include "stmcc/Standby.h"
 #include "stmcc/Workspace.h"
 
@@ -47,7 +48,7 @@ private:
   bool makesObjectOf(const Argument &Input) const;
   Words remainingCommand() const;
   Words linkedFiles() const;
-  Words runtimeOptions() const;
+  llvm::Error appendSeals() const;
 
   const CommandLine &Command;
   const BackEnd &Compiler;
@@ -62,10 +63,13 @@ private:
 llvm::Expected<int> Driver::run() {
   if (llvm::Error Failure = checkOutput())
     return Failure;
-  if (Aim != Goal::Ask && !Command.has(OPT__HASH_HASH_HASH))
+  if (Aim != Goal::Ask && !Command.has(OPT__HASH_HASH_HASH)) {
+    if (llvm::Error Failure = writeDatabaseEntries(Command))
+      return Failure;
     for (InputFile &Source : Inputs)
       if (llvm::Error Failure = prepare(Source))
         return Failure;
+  }
 
   int Status = llvm::any_of(Inputs, [](const InputFile &Source) { return Source.Failed; });
   // As with any compiler, an old object must not pass for the result of a failed compilation.
@@ -89,16 +93,21 @@ llvm::Expected<int> Driver::run() {
 
   const bool AllDone =
       !Inputs.empty() && llvm::all_of(Inputs, std::mem_fn(&InputFile::needsOwnCommand));
-  if (Aim == Goal::Link ? Status != 0 || StopsAfterChecking : AllDone)
+  if (Aim == Goal::Link && (Status != 0 || StopsAfterChecking))
     return Status;
-  llvm::Expected<int> Finished = Compiler.run(remainingCommand(), Space);
-  if (Finished && *Finished == 0)
-    for (const auto &[Path, Made] : Seals)
-      if (llvm::Error Failure = appendSeal(Path, Made)) {
-        removeOutput(Path);
-        return Failure;
-      }
-  if (Finished && *Finished == 0 && Aim == Goal::Link && !Command.has(OPT__HASH_HASH_HASH))
+  if (Aim == Goal::Link || !AllDone) {
+    llvm::Expected<int> Finished = Compiler.run(remainingCommand(), Space);
+    if (!Finished)
+      return Finished;
+    if (*Finished != 0 && Aim == Goal::Link)
+      noteMissingRuntime(Command);
+    Status = std::max(Status, *Finished);
+  }
+  if (Status != 0)
+    return Status;
+  if (llvm::Error Failure = appendSeals())
+    return Failure;
+  if (Aim == Goal::Link && !Command.has(OPT__HASH_HASH_HASH))
     // In a child, so that a signal can end it.
     return Space.run([&] {
       llvm::Expected<int> Checked = finishLink(Command, linkedFiles());
@@ -107,7 +116,16 @@ llvm::Expected<int> Driver::run() {
       llvm::WithColor::error(llvm::errs(), "stmcc") << llvm::toString(Checked.takeError()) << '\n';
       return 1;
     });
-  return Finished ? std::max(Status, *Finished) : std::move(Finished);
+  return 0;
+}
+
+llvm::Error Driver::appendSeals() const {
+  for (const auto &[Path, Made] : Seals)
+    if (llvm::Error Failure = appendSeal(Path, Made)) {
+      removeOutput(Path);
+      return Failure;
+    }
+  return llvm::Error::success();
 }
 
 llvm::Error Driver::checkOutput() const {
@@ -161,10 +179,15 @@ llvm::Error Driver::prepare(InputFile &Source) {
   Source.IsTracked = makesObjectOf(Input) && (Source.Piped || fs::exists(Input.Value));
   if (Source.IsTracked && Source.Needs != Need::Translation)
     Source.ToSummarise = Invocation;
+  if (Input.isHeader() && Aim == Goal::Compile && !Source.Piped) {
+    Seal Made;
+    if (llvm::SmallString<128> Path; !Compiler.isClang() && !fs::real_path(Input.Value, Path))
+      Made.Origin = Path.str();
+    if (Source.Needs == Need::Nothing && Precompiled.empty())
+      Made.Loadable = makeWarrant(*Invocation, Command, Compiler);
+    Seals.emplace_back(precompiledPathOf(Input, Command, Compiler), std::move(Made));
+  }
   if (Source.Needs == Need::Nothing) {
-    if (Input.isHeader() && Aim == Goal::Compile && !Source.Piped && Precompiled.empty())
-      if (std::optional<Seal> Made = makeSeal(*Invocation, Command, Compiler))
-        Seals.emplace_back(precompiledPathOf(Input, Command, Compiler), std::move(*Made));
     if (!Source.Piped)
       Input.Language = GivenLanguage;
     return llvm::Error::success();
@@ -175,6 +198,7 @@ llvm::Error Driver::prepare(InputFile &Source) {
   if (!Source.Obstacle.empty())
     return llvm::createStringError(Source.Obstacle);
 
+  Source.LacksExceptions = !Invocation->getLangOpts().CXXExceptions;
   StopsAfterChecking = Aim == Goal::Check || Invocation->getDiagnosticOpts().VerifyDiagnostics;
   if (llvm::Error Failure = Rewind())
     return Failure;
@@ -191,7 +215,8 @@ llvm::Error Driver::prepare(InputFile &Source) {
 std::optional<Translation>
 Driver::translateInput(InputFile &Source, std::shared_ptr<clang::CompilerInvocation> Invocation,
                        const std::string &Precompiled) const {
-  if (Aim == Goal::EmitCpp || Aim == Goal::Preprocess || Source.Input.isHeader() || Source.Piped)
+  if (Aim == Goal::EmitCpp || Aim == Goal::Preprocess || Source.Input.isHeader() || Source.Piped ||
+      Source.LacksExceptions)
     return translate(std::move(Invocation), Command);
   if (std::optional<Translation> Result = translateWithPrecompiledHeader(
           *Invocation, Precompiled, Command, Compiler, Source.Precompiled))
@@ -235,7 +260,7 @@ Words Driver::remainingCommand() const {
   auto Source = Inputs.begin();
   for (const Argument &Given : Command.Arguments) {
     if (Given.Use != Role::Input) {
-      if (Given.Use != Role::StmWarning)
+      if (!llvm::is_contained({Role::StmWarning, Role::Implied, Role::Database}, Given.Use))
         append(Line, Given.Spelling);
       continue;
     }
@@ -253,7 +278,7 @@ Words Driver::remainingCommand() const {
   if (Compiler.isClang() && llvm::any_of(Inputs, std::mem_fn(&InputFile::needsOwnCommand)))
     Line.push_back("-Qunused-arguments");
   if (Aim == Goal::Link)
-    append(Line, runtimeOptions());
+    append(Line, runtimeOptions(Command));
   return Line;
 }
 
@@ -262,29 +287,6 @@ Words Driver::linkedFiles() const {
   for (const InputFile &Source : Inputs)
     Files.push_back(Source.needsOwnCommand() ? Source.Object : Source.Input.Value);
   return Files;
-}
-
-Words Driver::runtimeOptions() const {
-  const std::string Directory = installation::libraryDirectory();
-  Words ForLinker;
-  switch (Command.runtimeLinkage()) {
-  case RuntimeLinkage::None:
-    return {};
-  case RuntimeLinkage::Static:
-    ForLinker = {Directory + "/libstm.a"};
-    break;
-  case RuntimeLinkage::Shared:
-    // A program that uses no transaction does not come to depend on the runtime.
-    ForLinker = {"--push-state", "--as-needed", "-Bdynamic", Directory + "/libstm.so",
-                 "--pop-state"};
-    if (Directory != "/usr/lib")
-      append(ForLinker, {"-rpath", Directory});
-    break;
-  }
-  Words Line;
-  for (const std::string &Word : ForLinker)
-    append(Line, {"-Xlinker", Word});
-  return Line;
 }
 
 } // namespace

@@ -1,5 +1,6 @@
 #include "stmcc/FrontEnd.h"
 
+#include "stmcc/HeaderOrigin.h"
 #include "stmcc/Installation.h"
 #include "stmcc/Standby.h"
 
@@ -7,32 +8,11 @@
 #include "clang/Frontend/FrontendAction.h"
 #include "clang/Frontend/Utils.h"
 #include "clang/Lex/PreprocessorOptions.h"
-#include "clang/Serialization/ASTReader.h"
-#include "clang/Serialization/PCHContainerOperations.h"
-#include "llvm/Support/FileSystem.h"
 
 namespace stmcc {
 namespace {
 
 using namespace clang;
-
-/// A precompiled header would hide its keywords, and its classes need translating like any other.
-/// Gives the file that is no longer loaded, if any.
-std::string readPrecompiledHeaderAsText(PreprocessorOptions &Options, DiagnosticsEngine &Engine) {
-  if (Options.ImplicitPCHInclude.empty())
-    return "";
-  FileManager Files{FileSystemOptions()};
-  const std::string Header = ASTReader::getOriginalSourceFile(Options.ImplicitPCHInclude, Files,
-                                                              RawPCHContainerReader(), Engine);
-  // An unreadable one stays, for Clang to report.
-  if (Header.empty())
-    return "";
-  if (llvm::none_of(Options.Includes, [&](const std::string &Forced) {
-        return llvm::sys::fs::equivalent(Forced, Header);
-      }))
-    Options.Includes.insert(Options.Includes.begin(), Header);
-  return std::exchange(Options.ImplicitPCHInclude, "");
-}
 
 class ObservedAction : public WrapperFrontendAction {
 public:
@@ -58,7 +38,7 @@ std::shared_ptr<CompilerInvocation> makeInvocation(const CommandLine &Command,
                                                    std::string *Precompiled) {
   // Clang finds its built-in headers and the C++ library from the path of the program.
   Words Line = {installation::clang(), "--driver-mode=g++"};
-  append(Line, Command.words({Role::Common, Role::ReadsOriginal, Role::Output}));
+  append(Line, Command.frontEndOptions());
   append(Line, languageOptions());
   if (Compiler == WrittenFor::AnyCompiler)
     Line.push_back("-Wno-unknown-warning-option");
@@ -81,21 +61,17 @@ std::shared_ptr<CompilerInvocation> makeInvocation(const CommandLine &Command,
   Frontend.ProgramAction = frontend::ParseSyntaxOnly;
   Frontend.Plugins.clear();
   Frontend.AddPluginActions.clear();
-  std::string Replaced =
-      readPrecompiledHeaderAsText(Invocation->getPreprocessorOpts(), *Options.Diags);
+  std::string Replaced = readPrecompiledHeaderAsText(*Invocation);
   if (Precompiled)
     *Precompiled = std::move(Replaced);
   return Invocation;
 }
 
 std::string obstacleIn(const LangOptions &Language, llvm::StringRef Path) {
-  const std::string Start =
-      "'" + (Path == "-" ? "<stdin>" : Path.str()) + "' uses transactions, which need ";
-  if (!Language.CPlusPlus17)
-    return Start + "C++17 or later; compile it with -std=c++17";
-  if (!Language.CXXExceptions)
-    return Start + "exceptions; compile it without -fno-exceptions";
-  return "";
+  if (Language.CPlusPlus17)
+    return "";
+  return "'" + (Path == "-" ? "<stdin>" : Path.str()) +
+         "' uses transactions, which need C++17 or later; compile it with -std=c++17";
 }
 
 void includeLibrary(CompilerInvocation &Invocation) {

@@ -87,7 +87,11 @@ Need scanForKeywords(const CompilerInvocation &Invocation) {
     while (Found != Need::Translation && Next.isNot(tok::eof))
       PP.Lex(Next);
   });
-  return Found;
+  // The library's waits unwind the stack too, which only a translation does without exceptions.
+  const LangOptions &Language = Invocation.getLangOpts();
+  return Found == Need::Library && Language.CPlusPlus17 && !Language.CXXExceptions
+             ? Need::Translation
+             : Found;
 }
 
 } // namespace stmcc

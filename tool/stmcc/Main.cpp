@@ -2,6 +2,7 @@
 
 #include "stmcc/Driver.h"
 #include "stmcc/Installation.h"
+#include "stmcc/ModuleScan.h"
 
 #include "clang/Basic/Stack.h"
 #include "llvm/Support/Alignment.h"
@@ -24,10 +25,12 @@ options of its back-end compiler, and adds the runtime's headers and library.
 Options of its own:
   --emit-cpp        Print the translated C++ of one file, or write it to -o FILE
   --backend=CXX     Use this back-end compiler, whatever STMCC_CXX says
+  --backend-words=N The same for the command that the next N words make up
+  --launcher=WORD   Run the back end through a command, given one word at a time
   -static-libstm    Link the runtime statically
   -nolibstm         Do not link the runtime
   --help            Print this text
-  --version         Print the versions of stmcc and the back end
+  --version         Print the versions of the back end and of stmcc
 
 Warnings, which follow -Wno-NAME, -Werror, -Werror=NAME and -w:
   -Wstm-side-effect  A block that may run again does I/O, locks or sleeps
@@ -75,6 +78,7 @@ void useHugePagesForHeap() {
 }
 
 llvm::Expected<int> run(llvm::ArrayRef<const char *> Arguments) {
+  const bool ScansModules = consumeModuleScan(Arguments);
   llvm::Expected<CommandLine> Command = CommandLine::parse(Arguments);
   if (!Command)
     return Command.takeError();
@@ -85,14 +89,20 @@ llvm::Expected<int> run(llvm::ArrayRef<const char *> Arguments) {
   if (Command->Arguments.empty() && Command->goal() != Goal::EmitCpp)
     return llvm::createStringError("no input files; see 'stmcc --help'");
 
-  // The back end's version follows, and is what build systems look for.
-  if (Command->has(clang::driver::options::OPT__version))
-    llvm::outs() << "stmcc " << installation::version() << '\n';
-
-  llvm::Expected<BackEnd> Compiler = BackEnd::find(Command->BackEnd);
+  llvm::Expected<BackEnd> Compiler = BackEnd::find(*Command);
   if (!Compiler)
     return Compiler.takeError();
-  return drive(*Command, *Compiler);
+  const ImpliedOptions &Implied = Compiler->impliedOptions();
+  if (llvm::Error Failure = Command->imply(Implied.Before, Implied.After))
+    return Failure;
+  if (ScansModules)
+    return scanModules(*Command);
+
+  llvm::Expected<int> Status = drive(*Command, *Compiler);
+  // It comes last, because build systems take the first version for the compiler's.
+  if (Command->has(clang::driver::options::OPT__version))
+    llvm::outs() << "stmcc " << installation::version() << '\n';
+  return Status;
 }
 
 } // namespace

@@ -7,7 +7,6 @@
 #include "clang/Frontend/TextDiagnosticPrinter.h"
 #include "clang/Lex/PreprocessorOptions.h"
 #include "clang/Serialization/ASTWriter.h"
-#include "llvm/Support/Endian.h"
 #include "llvm/Support/FileSystem.h"
 #include "llvm/Support/VirtualFileSystem.h"
 #include "llvm/Support/xxhash.h"
@@ -18,60 +17,13 @@ namespace {
 using namespace clang;
 namespace fs = llvm::sys::fs;
 
-constexpr llvm::StringLiteral ClangMagic = "CPCH";
-constexpr llvm::StringLiteral GccMagic = "gpch";
-
-/// Ends a sealed file. The front end's own precompiled header, if any, lies before it.
-struct Trailer {
-  /// Raise it with any change to the conditions for a seal.
-  static constexpr std::uint64_t Format = 0x3148'4350'434d'5453; // "STMCPCH1"
-  static constexpr unsigned Alignment = 8;
-
-  llvm::support::ulittle64_t Fingerprint, GccFingerprint, BackEndSize, FrontEndSize;
-  /// Of the back end's part and of the front end's.
-  llvm::support::ulittle64_t Checksum, FrontEndChecksum;
-  llvm::support::ulittle64_t Magic;
-
-  std::uint64_t frontEndOffset() const { return llvm::alignTo(BackEndSize, Alignment); }
-};
-
-struct SealedFile {
-  std::unique_ptr<llvm::MemoryBuffer> Contents;
-  Trailer End;
-
-  StringRef forFrontEnd() const {
-    return Contents->getBuffer().substr(End.frontEndOffset(), End.FrontEndSize);
-  }
-};
-
-std::unique_ptr<llvm::MemoryBuffer> mapFile(const std::string &Path) {
-  if (!fs::is_regular_file(Path))
-    return nullptr;
-  auto Buffer =
-      llvm::MemoryBuffer::getFile(Path, /*IsText=*/false, /*RequiresNullTerminator=*/false);
-  return Buffer ? std::move(*Buffer) : nullptr;
-}
-
-std::optional<SealedFile> openSealed(const std::string &Path, const BackEnd &Compiler) {
-  SealedFile File{mapFile(Path), {}};
-  if (!File.Contents || File.Contents->getBufferSize() < sizeof(Trailer) ||
-      !File.Contents->getBuffer().starts_with(Compiler.isClang() ? ClangMagic : GccMagic))
-    return std::nullopt;
-  std::memcpy(&File.End, File.Contents->getBufferEnd() - sizeof(Trailer), sizeof(Trailer));
-  if (File.End.Magic != Trailer::Format ||
-      File.End.Checksum !=
-          llvm::xxh3_64bits(File.Contents->getBuffer().take_front(File.End.BackEndSize)) ||
-      File.End.FrontEndChecksum != llvm::xxh3_64bits(File.forFrontEnd()))
-    return std::nullopt;
-  return File;
-}
-
 /// Whether both ends can load a precompiled header, with nothing before it.
 bool canLoadHeader(const CompilerInvocation &Invocation, const CommandLine &Command,
                    const BackEnd &Compiler) {
   const PreprocessorOptions &Options = Invocation.getPreprocessorOpts();
   return (Compiler.matchesFrontEnd() || !Compiler.isClang()) && Options.MacroIncludes.empty() &&
          Options.ImplicitPCHInclude.empty() && obstacleIn(Invocation.getLangOpts(), "").empty() &&
+         Invocation.getLangOpts().CXXExceptions &&
          !Command.has(driver::options::OPT_save_temps_EQ, driver::options::OPT_fmodules);
 }
 
@@ -146,8 +98,8 @@ std::optional<unsigned> countCovered(const SealedFile &File, const CompilerInvoc
   const size_t Most = std::min<size_t>(Forced.size(), Compiler.isClang() ? 2 : 1);
   for (unsigned Count = 1; Count <= Most; ++Count) {
     const HeaderText Text = scanHeaders(withOnly(Invocation, Forced.take_front(Count)));
-    if (Text.CanBePrecompiled && Text.Fingerprint == File.End.Fingerprint &&
-        (Compiler.isClang() || gccFingerprint(Text, Command, Compiler) == File.End.GccFingerprint))
+    if (Text.CanBePrecompiled && Text.Fingerprint == File.Fingerprint &&
+        (Compiler.isClang() || gccFingerprint(Text, Command, Compiler) == File.GccFingerprint))
       return Count;
   }
   return std::nullopt;
@@ -178,10 +130,10 @@ std::optional<Translation> translateAfter(const SealedFile &File, const std::str
   Compiler.createDiagnostics(new TextDiagnosticPrinter(Stream, &Compiler.getDiagnosticOpts()));
   addStmWarnings(Command, Compiler.getDiagnosticOpts());
 
-  if (!File.forFrontEnd().empty()) {
+  if (!File.ForFrontEnd.empty()) {
     Options.ImplicitPCHInclude = "/stmcc-front-end.pch";
     auto Own = llvm::makeIntrusiveRefCnt<llvm::vfs::InMemoryFileSystem>();
-    Own->addFileNoOwn(Options.ImplicitPCHInclude, 0, {File.forFrontEnd(), Path});
+    Own->addFileNoOwn(Options.ImplicitPCHInclude, 0, {File.ForFrontEnd, Path});
     auto Files = llvm::makeIntrusiveRefCnt<llvm::vfs::OverlayFileSystem>(
         createVFSFromCompilerInvocation(Compiler.getInvocation(), Compiler.getDiagnostics()));
     Files->pushOverlay(Own);
@@ -199,15 +151,15 @@ std::optional<Translation> translateAfter(const SealedFile &File, const std::str
 
 } // namespace
 
-std::optional<Seal> makeSeal(const CompilerInvocation &Invocation, const CommandLine &Command,
-                             const BackEnd &Compiler) {
+std::optional<Seal::Warrant> makeWarrant(const CompilerInvocation &Invocation,
+                                         const CommandLine &Command, const BackEnd &Compiler) {
   if (!canLoadHeader(Invocation, Command, Compiler))
     return std::nullopt;
   const HeaderText Text = scanHeaders(Invocation);
   if (!Text.CanBePrecompiled || disturbsRuntimeHeaders(Invocation, Text))
     return std::nullopt;
 
-  Seal Made{Text.Fingerprint, 0, ""};
+  Seal::Warrant Made{Text.Fingerprint, 0, ""};
   if (!Compiler.isClang()) {
     const std::optional<std::uint64_t> Fingerprint = gccFingerprint(Text, Command, Compiler);
     if (!Fingerprint)
@@ -229,33 +181,6 @@ std::string precompiledPathOf(const Argument &Header, const CommandLine &Command
   return Header.Value + (Compiler.isClang() ? ".pch" : ".gch");
 }
 
-llvm::Error appendSeal(const std::string &Path, const Seal &Made) {
-  const std::unique_ptr<llvm::MemoryBuffer> Contents = mapFile(Path);
-  if (!Contents || !(Contents->getBuffer().starts_with(ClangMagic) ||
-                     Contents->getBuffer().starts_with(GccMagic)))
-    return llvm::Error::success();
-
-  Trailer End;
-  End.Fingerprint = Made.Fingerprint;
-  End.GccFingerprint = Made.GccFingerprint;
-  End.BackEndSize = Contents->getBufferSize();
-  End.FrontEndSize = Made.ForFrontEnd.size();
-  End.Checksum = llvm::xxh3_64bits(Contents->getBuffer());
-  End.FrontEndChecksum = llvm::xxh3_64bits(Made.ForFrontEnd);
-  End.Magic = Trailer::Format;
-
-  std::error_code Failure;
-  llvm::raw_fd_ostream Stream(Path, Failure, fs::OF_Append);
-  if (!Failure) {
-    Stream.write_zeros(End.frontEndOffset() - Contents->getBufferSize()) << Made.ForFrontEnd;
-    Stream.write(reinterpret_cast<const char *>(&End), sizeof(End));
-    Stream.close();
-    Failure = Stream.error();
-    Stream.clear_error();
-  }
-  return Failure ? llvm::createFileError(Path, Failure) : llvm::Error::success();
-}
-
 std::optional<Translation> translateWithPrecompiledHeader(const CompilerInvocation &Invocation,
                                                           const std::string &Named,
                                                           const CommandLine &Command,
@@ -267,11 +192,12 @@ std::optional<Translation> translateWithPrecompiledHeader(const CompilerInvocati
     return std::nullopt;
   const std::string Header = findForced(Forced.front(), Invocation.getHeaderSearchOpts());
   std::string Path = Header + ".gch";
-  if (Compiler.isClang() && !Named.empty())
+  if (!Named.empty())
     Path = Named;
   else if (Compiler.isClang() && fs::exists(Header + ".pch"))
     Path = Header + ".pch";
-  const std::optional<SealedFile> File = openSealed(Path, Compiler);
+  const std::optional<SealedFile> File =
+      openSealed(Path, Compiler.isClang() ? PrecompiledBy::Clang : PrecompiledBy::Gcc);
   if (!File)
     return std::nullopt;
   const std::optional<unsigned> Covered = countCovered(*File, Invocation, Command, Compiler);
@@ -281,7 +207,8 @@ std::optional<Translation> translateWithPrecompiledHeader(const CompilerInvocati
   std::optional<Translation> Result = translateAfter(*File, Path, *Covered, Invocation, Command);
   if (Result)
     ForBackEnd = Compiler.isClang() ? Words{"-Xclang", "-include-pch", "-Xclang", Path}
-                                    : Words{"-fpch-preprocess", "-include", Header};
+                                    : Words{"-fpch-preprocess", "-include",
+                                            StringRef(Path).rsplit(".gch").first.str()};
   return Result;
 }
 

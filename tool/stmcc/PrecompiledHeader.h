@@ -14,32 +14,21 @@
 
 #include "stmcc/BackEnd.h"
 #include "stmcc/FrontEnd.h"
+#include "stmcc/Seal.h"
 
 namespace stmcc {
 
-struct Seal {
-  /// Of the text as Clang reads it.
-  std::uint64_t Fingerprint = 0;
-  /// Of the text as GCC reads it, if that is the back end.
-  std::uint64_t GccFingerprint = 0;
-  /// Empty if the front end loads the same file as the back end.
-  std::string ForFrontEnd;
-};
-
 /// Nothing if translations cannot use the header that \p Invocation reads. Call it before the back
 /// end runs, so that an edit in between breaks the seal.
-std::optional<Seal> makeSeal(const clang::CompilerInvocation &Invocation,
-                             const CommandLine &Command, const BackEnd &Compiler);
+std::optional<Seal::Warrant> makeWarrant(const clang::CompilerInvocation &Invocation,
+                                         const CommandLine &Command, const BackEnd &Compiler);
 
 /// Where a command that does not link puts the precompiled form of \p Header.
 std::string precompiledPathOf(const Argument &Header, const CommandLine &Command,
                               const BackEnd &Compiler);
 
-/// Does nothing unless \p Path is a precompiled header.
-llvm::Error appendSeal(const std::string &Path, const Seal &Made);
-
 /// Like translate(), but prints nothing if it gives nothing. \p Invocation reads the header as
-/// text, and \p Named is the value of -include-pch, if any. \p ForBackEnd gets the options that
+/// text, and \p Named is the file that it replaces, if known. \p ForBackEnd gets the options that
 /// the translation must be compiled with.
 std::optional<Translation>
 translateWithPrecompiledHeader(const clang::CompilerInvocation &Invocation,

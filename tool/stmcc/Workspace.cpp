@@ -179,6 +179,13 @@ llvm::Error replaceStandardInput(llvm::StringRef Text) {
   return llvm::Error::success();
 }
 
+llvm::Error writeFile(const llvm::Twine &Path, llvm::StringRef Text) {
+  return llvm::writeToOutput(Path.str(), [&](llvm::raw_ostream &Stream) {
+    Stream << Text;
+    return llvm::Error::success();
+  });
+}
+
 void removeOutput(llvm::StringRef Path) {
   llvm::sys::fs::file_status Status;
   if (Path != "-" && !llvm::sys::fs::status(Path, Status, /*follow=*/false) &&

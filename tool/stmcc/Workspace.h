@@ -82,6 +82,9 @@ private:
 /// Makes \p Text the standard input of this process and of its children. It needs no cleaning up.
 llvm::Error replaceStandardInput(llvm::StringRef Text);
 
+/// Writes all of \p Text or nothing. "-" is the standard output.
+llvm::Error writeFile(const llvm::Twine &Path, llvm::StringRef Text);
+
 /// Removes \p Path unless it is a device such as /dev/null.
 void removeOutput(llvm::StringRef Path);
 

@@ -1,0 +1,5 @@
+#include "counter.h"
+
+atomic int count;
+
+int bump() { return ++count; }

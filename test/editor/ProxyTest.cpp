@@ -72,22 +72,59 @@ TEST(Hover, FindsTheSpecifierOfADeclaration) {
   EXPECT_FALSE(declaresAtomicX("#define TX atomic\nvoid f() { TX { g(); } int x; }"));
 }
 
-TEST(Proxy, AddsOurCodeActionsAfterTheServers) {
+/// Its action is named after the rest of the text, and is ready when the test says so.
+struct SlowSource : CodeActionSource {
+  std::optional<std::string> offerAt(const Document &, size_t) override { return "offered"; }
+  void compute(StringRef, const Document &File, size_t Offset, Receiver Done) override {
+    Finish = [Title = File.text().substr(Offset).str(), Done = std::move(Done)]() mutable {
+      Done(json::Object{{"title", Title}});
+    };
+  }
+  void cancel() override { Finish = nullptr; }
+
+  llvm::unique_function<void()> Finish;
+};
+
+struct ProxyActions : testing::Test {
+  ProxyActions() {
+    Between.fromEditor(R"({"method": "textDocument/didOpen",
+                           "params": {"textDocument": {"uri": "file:///a%2B", "text": "lock"}}})");
+    Between.fromEditor(R"({"id": 1, "method": "textDocument/codeAction", "params": {
+                             "textDocument": {"uri": "file:///a+"},
+                             "range": {"start": {"line": 0, "character": 1}}}})");
+  }
+
+  void cancel() { Between.fromEditor(R"({"method": "$/cancelRequest", "params": {"id": 1}})"); }
+  void serverAnswers() { Between.fromServer(R"({"id": 1, "result": [{"title": "theirs"}]})"); }
+
   std::string Received;
   llvm::vfs::InMemoryFileSystem Disk;
-  Proxy Between([&](json::Object Sent) { Received = llvm::formatv("{0}", Sent["result"]); },
-                [](const json::Object &) {}, Disk);
-  Between.addCodeActions([](StringRef, const Document &File, size_t Begin, size_t End) {
-    return json::Array{json::Object{{"title", File.text().slice(Begin, End).str()}}};
-  });
-  Between.fromEditor(R"({"method": "textDocument/didOpen",
-                         "params": {"textDocument": {"uri": "file:///a%2B", "text": "lock"}}})");
-  Between.fromEditor(R"({"id": 1, "method": "textDocument/codeAction", "params": {
-                           "textDocument": {"uri": "file:///a+"},
-                           "range": {"start": {"line": 0, "character": 1},
-                                     "end": {"line": 0, "character": 3}}}})");
-  Between.fromServer(R"({"id": 1, "result": [{"title": "theirs"}]})");
-  EXPECT_EQ(Received, R"([{"title":"theirs"},{"title":"oc"}])");
+  SlowSource Source;
+  Proxy Between{[this](json::Object Sent) {
+                  Received += llvm::formatv("{0}", Sent[Sent.get("error") ? "error" : "result"]);
+                },
+                [](const json::Object &) {}, Disk, Source};
+};
+
+TEST_F(ProxyActions, OursComesAfterTheServers) {
+  serverAnswers();
+  EXPECT_EQ(Received, "");
+  Source.Finish();
+  EXPECT_EQ(Received, R"([{"title":"theirs"},{"kind":"refactor.rewrite","title":"ock"}])");
+}
+
+TEST_F(ProxyActions, CancellationEndsTheWork) {
+  serverAnswers();
+  cancel();
+  EXPECT_FALSE(Source.Finish);
+  EXPECT_EQ(Received, R"({"code":-32800,"message":"the request was cancelled"})");
+}
+
+TEST_F(ProxyActions, EarlyCancellationStartsNoWork) {
+  cancel();
+  serverAnswers();
+  EXPECT_FALSE(Source.Finish);
+  EXPECT_EQ(Received, R"([{"title":"theirs"}])");
 }
 
 } // namespace

@@ -18,7 +18,13 @@ def width(text: str, encoding: str) -> int:
 class Editor:
     """Fails on any message that shows a generated name. `^` in a needle marks the cursor."""
 
-    def __init__(self, root: Path, encoding: str = "utf-16", options: tuple[str, ...] = ()) -> None:
+    def __init__(
+        self,
+        root: Path,
+        encoding: str = "utf-16",
+        options: tuple[str, ...] = (),
+        resolves_actions: bool = False,
+    ) -> None:
         self.root = root
         self.encoding = encoding
         self.texts: dict[str, str] = {}
@@ -32,10 +38,13 @@ class Editor:
             cwd=root,
             env=os.environ | {"XDG_CONFIG_HOME": str(root), "XDG_CACHE_HOME": str(root)},
         )
+        actions: Json = {"codeActionLiteralSupport": {}}
+        if resolves_actions:
+            actions["resolveSupport"] = {"properties": ["edit"]}
         capabilities = {
             "offsetEncoding": [encoding],
             "window": {"workDoneProgress": True, "implicitWorkDoneProgressCreate": True},
-            "textDocument": {"codeAction": {"codeActionLiteralSupport": {}}},
+            "textDocument": {"codeAction": actions},
         }
         started = self.request("initialize", rootUri=root.as_uri(), capabilities=capabilities)
         self.capabilities = started["capabilities"]
@@ -56,11 +65,18 @@ class Editor:
         self.send_bytes(json.dumps({"jsonrpc": "2.0", "method": method, "params": params}).encode())
 
     def request(self, method: str, **params: Json) -> Json:
-        """Returns the result, or the error."""
+        return self.response(self.start(method, **params))
+
+    def start(self, method: str, **params: Json) -> int:
+        """Sends a request, and returns its number."""
         self.requests += 1
         message = {"jsonrpc": "2.0", "id": self.requests, "method": method, "params": params}
         self.send_bytes(json.dumps(message).encode())
-        response = self.wait(lambda got: got.get("id") == self.requests and "method" not in got)
+        return self.requests
+
+    def response(self, number: int) -> Json:
+        """Returns the result, or the error."""
+        response = self.wait(lambda got: got.get("id") == number and "method" not in got)
         return response.get("result", response.get("error"))
 
     def wait(self, wanted: Callable[[Json], object]) -> Json:

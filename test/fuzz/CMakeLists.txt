@@ -4,9 +4,9 @@ if(NOT CMAKE_CXX_COMPILER_ID STREQUAL "Clang")
 endif()
 
 set(sources
-  clangd/Completion.cpp clangd/Document.cpp clangd/Framing.cpp clangd/Hover.cpp clangd/Proxy.cpp
-  clangd/SemanticTokens.cpp diagnostics/Vouchers.cpp diagnostics/Warnings.cpp
-  syntax/Evidence.cpp syntax/Keywords.cpp
+  clangd/CodeActions.cpp clangd/Completion.cpp clangd/Document.cpp clangd/Framing.cpp
+  clangd/Hover.cpp clangd/Proxy.cpp clangd/SemanticTokens.cpp
+  diagnostics/Vouchers.cpp diagnostics/Warnings.cpp syntax/Evidence.cpp syntax/Keywords.cpp
   syntax/Masks.cpp syntax/Outline.cpp syntax/RawSource.cpp syntax/SpecifierRule.cpp
   syntax/StatementRules.cpp)
 list(TRANSFORM sources PREPEND "${PROJECT_SOURCE_DIR}/tool/")

@@ -21,6 +21,14 @@ void requireWellFormed(llvm::json::Object Message) {
     std::abort();
 }
 
+struct InstantSource : stmcc::CodeActionSource {
+  std::optional<std::string> offerAt(const stmcc::Document &, size_t) override { return "offered"; }
+  void compute(llvm::StringRef, const stmcc::Document &, size_t, Receiver Done) override {
+    Done(llvm::json::Object{{"title", "computed"}});
+  }
+  void cancel() override {}
+};
+
 } // namespace
 
 // NOLINTNEXTLINE(readability-identifier-naming)
@@ -28,7 +36,8 @@ extern "C" int LLVMFuzzerTestOneInput(const uint8_t *Data, size_t Size) {
   llvm::StringRef Input(reinterpret_cast<const char *>(Data), Size);
   llvm::vfs::InMemoryFileSystem Disk;
   Disk.addFile("/saved.h", 0, llvm::MemoryBuffer::getMemBuffer("atomic int x;"));
-  stmcc::Proxy Between(requireWellFormed, requireWellFormed, Disk);
+  InstantSource Actions;
+  stmcc::Proxy Between(requireWellFormed, requireWellFormed, Disk, Actions);
   for (llvm::StringRef Line : llvm::split(Input, '\n')) {
     if (Line.consume_front("<"))
       Between.fromServer(Line);

@@ -3,12 +3,15 @@
 #ifndef STMCC_CLANGD_CONVERSION_H
 #define STMCC_CLANGD_CONVERSION_H
 
-#include "clangd/Proxy.h"
+#include "clangd/CodeActions.h"
+#include "clangd/Job.h"
 
 namespace stmcc {
 
-/// Offers it on a line that declares or locks a mutex, if only the open file would change.
-CodeActionSource newConversionSource();
+/// Offers it on a line that declares or locks a mutex. It succeeds if only the open file would
+/// change. \p DatabaseDirectory is clangd's --compile-commands-dir, or empty.
+std::unique_ptr<CodeActionSource> newConversionSource(Job &Background,
+                                                      std::string DatabaseDirectory);
 
 } // namespace stmcc
 

@@ -1,14 +1,13 @@
 // stm-clangd: runs the stock clangd so that it understands the language. Takes clangd's options.
 
 #include "clangd/Relay.h"
-#include "stmcc/Installation.h"
+#include "plugin/Preload.h"
 
 #include "llvm/ADT/STLExtras.h"
 #include "llvm/Support/Errno.h"
 #include "llvm/Support/WithColor.h"
 
 #include <cstdlib>
-#include <fcntl.h>
 #include <string>
 #include <unistd.h>
 #include <vector>
@@ -22,18 +21,6 @@ int fail(const llvm::Twine &Message) {
   return EXIT_FAILURE;
 }
 
-void appendToPathVariable(const char *Name, const std::string &Entry) {
-  const char *Old = std::getenv(Name);
-  setenv(Name, (Old && *Old ? Old + (":" + Entry) : Entry).c_str(), /*replace=*/1);
-}
-
-/// A compilation database need not name the runtime's headers, since stmcc adds them itself.
-void addRuntimeHeaders(const std::string &Directory) {
-  appendToPathVariable("CPLUS_INCLUDE_PATH", Directory);
-  // clangd takes a header with no compile command for Objective-C++.
-  appendToPathVariable("OBJCPLUS_INCLUDE_PATH", Directory);
-}
-
 /// Whether \p Argument makes clangd print something and exit, so that there is nothing to relay.
 bool isOneShot(StringRef Argument) {
   StringRef Name = Argument.ltrim('-').split('=').first;
@@ -41,16 +28,26 @@ bool isOneShot(StringRef Argument) {
          (Name == "check" || Name == "version" || Name == "h" || Name.starts_with("help"));
 }
 
+/// The value of clangd's --compile-commands-dir, or nothing.
+std::string databaseDirectory(llvm::ArrayRef<char *> Arguments) {
+  std::string Found;
+  for (size_t I = 0; I < Arguments.size(); ++I) {
+    StringRef Rest = Arguments[I];
+    if (!Rest.starts_with("-") || !(Rest = Rest.ltrim('-')).consume_front("compile-commands-dir"))
+      continue;
+    if (Rest.consume_front("="))
+      Found = Rest;
+    else if (Rest.empty() && I + 1 < Arguments.size())
+      Found = Arguments[++I];
+  }
+  return Found;
+}
+
 } // namespace
 
 int main(int Count, char **Arguments) {
-  // clangd refuses -fplugin. LD_PRELOAD cannot name a path with a space, so it gets a descriptor.
-  std::string Plugin = stmcc::installation::libraryDirectory() + "/libstmcc_plugin.so";
-  int Descriptor = open(Plugin.c_str(), O_RDONLY);
-  if (Descriptor < 0)
-    return fail("cannot open '" + Plugin + "': " + llvm::sys::StrError());
-  appendToPathVariable("LD_PRELOAD", "/proc/self/fd/" + std::to_string(Descriptor));
-  addRuntimeHeaders(stmcc::installation::includeDirectory());
+  if (llvm::Error Failure = stmcc::preloadPlugin())
+    return fail(llvm::toString(std::move(Failure)));
 
   const char *Chosen = std::getenv("STMCC_CLANGD");
   std::string Clangd = Chosen && *Chosen ? Chosen : STMCC_DEFAULT_CLANGD;
@@ -62,6 +59,7 @@ int main(int Count, char **Arguments) {
     execvp(Command[0], Command.data());
     return fail("cannot run '" + Clangd + "': " + llvm::sys::StrError());
   }
-  llvm::Expected<int> Status = stmcc::relay(Command.data());
+  llvm::Expected<int> Status =
+      stmcc::relay(Command.data(), databaseDirectory(llvm::ArrayRef(Arguments, Count)));
   return Status ? *Status : fail(llvm::toString(Status.takeError()));
 }

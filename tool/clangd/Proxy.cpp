@@ -17,18 +17,6 @@ namespace json = llvm::json;
 namespace stmcc {
 namespace {
 
-constexpr int ParseError = -32700;
-constexpr int RequestFailed = -32803;
-
-json::Object response(json::Value Id, StringRef Field, json::Value Content) {
-  return json::Object{{"jsonrpc", "2.0"}, {"id", std::move(Id)}, {Field, std::move(Content)}};
-}
-
-json::Object failure(json::Value Id, int Code, std::string Message) {
-  return response(std::move(Id), "error",
-                  json::Object{{"code", Code}, {"message", std::move(Message)}});
-}
-
 std::string keyOf(const json::Value &Id) { return llvm::formatv("{0}", Id); }
 
 StringRef uriOf(const json::Object &Params) {
@@ -95,7 +83,7 @@ std::string pathOf(StringRef Uri) {
 void Proxy::fromEditor(StringRef Body) {
   llvm::Expected<json::Object> Message = parseMessage(Body);
   if (!Message) {
-    ToEditor(failure(nullptr, ParseError, llvm::toString(Message.takeError())));
+    ToEditor(failure(nullptr, ErrorCode::ParseError, llvm::toString(Message.takeError())));
     return;
   }
   std::optional<StringRef> Method = Message->getString("method");
@@ -104,6 +92,9 @@ void Proxy::fromEditor(StringRef Body) {
     const json::Value *Id = Message->get("id");
     if (!Id)
       synchronise(*Method, *Params);
+    else if (Method == "codeAction/resolve")
+      return Actions.resolve(*Id, *Params,
+                             Documents.lookup(pathOf(CodeActions::uriOf(*Params))).get());
     else if (answerOnKeyword(*Method, *Id, *Params))
       return;
     else
@@ -115,13 +106,15 @@ void Proxy::fromEditor(StringRef Body) {
 void Proxy::fromServer(StringRef Body) {
   llvm::Expected<json::Object> Message = parseMessage(Body);
   if (!Message) {
-    ToEditor(failure(nullptr, ParseError, "from clangd: " + llvm::toString(Message.takeError())));
+    ToEditor(failure(nullptr, ErrorCode::ParseError,
+                     "from clangd: " + llvm::toString(Message.takeError())));
     return;
   }
   std::optional<StringRef> Method = Message->getString("method");
   if (const json::Value *Id = Message->get("id"); Id && !Method) {
     if (auto Waiting = Awaited.extract(keyOf(*Id))) {
       Waiting.mapped()(std::move(*Message));
+      Cancelled.erase(Waiting.key());
       return;
     }
   }
@@ -134,7 +127,13 @@ void Proxy::fromServer(StringRef Body) {
 /// Keeps our copy of a document, and rewrites \p Params to give the server the masked text.
 void Proxy::synchronise(StringRef Method, json::Object &Params) {
   std::string Path = pathOf(uriOf(Params));
-  if (Method == "textDocument/didOpen") {
+  if (Method == "textDocument/didChange" || Method == "textDocument/didClose")
+    Actions.noteChange(uriOf(Params));
+  if (const json::Value *Id = Params.get("id"); Id && Method == "$/cancelRequest") {
+    Actions.cancelRequest(*Id);
+    if (Awaited.count(keyOf(*Id)))
+      Cancelled.insert(keyOf(*Id));
+  } else if (Method == "textDocument/didOpen") {
     json::Object *Opened = Params.getObject("textDocument");
     std::optional<StringRef> Text = Opened ? Opened->getString("text") : std::nullopt;
     // Editors take any *.h for C, so the name decides.
@@ -164,13 +163,13 @@ bool Proxy::answerOnKeyword(StringRef Method, const json::Value &Id, const json:
     return false;
 
   if (Method == "hover")
-    ToEditor(response(Id, "result", keywordHover(*File, *Word)));
+    ToEditor(success(Id, keywordHover(*File, *Word)));
   else if (Method == "rename" || Method == "prepareRename")
-    ToEditor(failure(Id, RequestFailed, "a keyword cannot be renamed"));
+    ToEditor(failure(Id, ErrorCode::RequestFailed, "a keyword cannot be renamed"));
   else if (llvm::is_contained({"declaration", "definition", "documentHighlight", "implementation",
                                "references", "symbolInfo", "typeDefinition"},
                               Method))
-    ToEditor(response(Id, "result", json::Array()));
+    ToEditor(success(Id, json::Array()));
   else
     return false;
   return true;
@@ -178,10 +177,12 @@ bool Proxy::answerOnKeyword(StringRef Method, const json::Value &Id, const json:
 
 void Proxy::prepareForResponse(StringRef Method, const json::Value &Id,
                                const json::Object &Params) {
-  if (Method == "initialize")
+  if (Method == "initialize") {
+    Actions.readEditor(Params);
     amendResult(Id, [this](json::Value &Result) { readCapabilities(Result); });
-  else if (Method == "workspace/symbol")
+  } else if (Method == "workspace/symbol") {
     amendResult(Id, [](json::Value &Result) { removeWhere(&Result, "name", isGeneratedName); });
+  }
 
   Snapshot File = openDocument(Params);
   if (!File)
@@ -197,8 +198,9 @@ void Proxy::prepareForResponse(StringRef Method, const json::Value &Id,
       retypeKeywords(*File, Type, Result);
     });
   } else if (Method == "textDocument/codeAction") {
-    amendResult(
-        Id, [this, Params, File](json::Value &Result) { amendCodeActions(Params, *File, Result); });
+    await(Id, [this, Params, File](json::Object Response) {
+      completeCodeActions(std::move(Response), Params, File);
+    });
   }
 }
 
@@ -235,6 +237,7 @@ void Proxy::readCapabilities(json::Value &Result) {
              .Case("utf-32", Encoding::Utf32)
              .Default(Encoding::Utf16);
   KeywordTokenType = addKeywordTokenType(*Capabilities);
+  Actions.amendServer(*Capabilities);
 }
 
 /// A hover does not say where its subject is declared, so this asks before it replies.
@@ -266,20 +269,16 @@ bool Proxy::namesAtomicVariable(const json::Object &SymbolInfo) const {
   return Offset && isDeclaredAtomic(*File, *Offset);
 }
 
-void Proxy::amendCodeActions(const json::Object &Params, const Document &File,
-                             json::Value &Result) const {
+void Proxy::completeCodeActions(json::Object Response, const json::Object &Params,
+                                const Snapshot &File) {
+  json::Value *Result = Response.get("result");
   // "Expand macro '...'"
-  removeWhere(&Result, "title",
-              [](StringRef Title) { return isGeneratedName(firstQuoted(Title)); });
-
-  json::Array *Actions = Result.getAsArray();
-  std::optional<size_t> Begin = offsetIn(File, Params.getObject("range"), "start");
-  std::optional<size_t> End = offsetIn(File, Params.getObject("range"), "end");
-  if (!Actions || !Begin || !End || *Begin > *End)
-    return;
-  for (const CodeActionSource &Source : ActionSources)
-    for (json::Value &Action : Source(uriOf(Params), File, *Begin, *End))
-      Actions->push_back(std::move(Action));
+  removeWhere(Result, "title", [](StringRef Title) { return isGeneratedName(firstQuoted(Title)); });
+  const json::Value Id = *Response.get("id");
+  if (!Response.getArray("result") || Cancelled.count(keyOf(Id)) || openDocument(Params) != File)
+    return reply(std::move(Response));
+  unmaskStrings(*Result);
+  Actions.list(Id, Params, *File, std::move(*Result->getAsArray()));
 }
 
 Proxy::Snapshot Proxy::openDocument(const json::Object &Params) const {

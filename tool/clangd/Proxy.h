@@ -7,6 +7,7 @@
 #ifndef STMCC_CLANGD_PROXY_H
 #define STMCC_CLANGD_PROXY_H
 
+#include "clangd/CodeActions.h"
 #include "clangd/Document.h"
 
 #include "llvm/ADT/FunctionExtras.h"
@@ -18,18 +19,13 @@
 #include <map>
 #include <memory>
 #include <optional>
+#include <set>
 #include <string>
-#include <vector>
 
 namespace stmcc {
 
 /// The path of a `file:` URI.
 std::string pathOf(llvm::StringRef Uri);
-
-/// Offers code actions of our own for the bytes \p Begin to \p End of an open document. They are
-/// listed after clangd's, and must carry their edits.
-using CodeActionSource = std::function<llvm::json::Array(llvm::StringRef Uri, const Document &File,
-                                                         size_t Begin, size_t End)>;
 
 /// Does no I/O of its own, and takes any bytes from either side.
 class Proxy {
@@ -37,10 +33,9 @@ public:
   using Sink = std::function<void(llvm::json::Object)>;
 
   /// \p Disk holds the files that are not open.
-  Proxy(Sink ToEditor, Sink ToServer, llvm::vfs::FileSystem &Disk)
-      : ToEditor(std::move(ToEditor)), ToServer(std::move(ToServer)), Disk(Disk) {}
-
-  void addCodeActions(CodeActionSource Source) { ActionSources.push_back(std::move(Source)); }
+  Proxy(Sink ToEditor, Sink ToServer, llvm::vfs::FileSystem &Disk, CodeActionSource &Source)
+      : ToEditor(std::move(ToEditor)), ToServer(std::move(ToServer)), Disk(Disk),
+        Actions(Source, this->ToEditor) {}
 
   /// Each takes the body of one message.
   void fromEditor(llvm::StringRef Body);
@@ -64,8 +59,8 @@ private:
   void readCapabilities(llvm::json::Value &Result);
   void completeHover(llvm::json::Object Response, llvm::json::Object Params);
   bool namesAtomicVariable(const llvm::json::Object &SymbolInfo) const;
-  void amendCodeActions(const llvm::json::Object &Params, const Document &File,
-                        llvm::json::Value &Result) const;
+  void completeCodeActions(llvm::json::Object Response, const llvm::json::Object &Params,
+                           const Snapshot &File);
 
   Snapshot openDocument(const llvm::json::Object &Params) const;
   Snapshot openOrSavedDocument(llvm::StringRef Uri) const;
@@ -73,7 +68,7 @@ private:
   Sink ToEditor;
   Sink ToServer;
   llvm::vfs::FileSystem &Disk;
-  std::vector<CodeActionSource> ActionSources;
+  CodeActions Actions;
 
   Encoding Unit = Encoding::Utf16;
   std::optional<int64_t> KeywordTokenType;
@@ -81,6 +76,8 @@ private:
   llvm::StringMap<Snapshot> Documents;
   /// By the JSON text of the request's ID.
   std::map<std::string, Continuation> Awaited;
+  /// Those of the awaited requests that the editor has cancelled.
+  std::set<std::string> Cancelled;
   uint64_t OwnRequests = 0;
 };
 

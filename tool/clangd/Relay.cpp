@@ -1,4 +1,4 @@
-// One thread polls all four streams and queues what it cannot write yet. A blocking write could
+// One thread polls all the streams and queues what it cannot write yet. A blocking write could
 // deadlock with a peer that is itself blocked writing to us.
 
 #include "clangd/Relay.h"
@@ -124,7 +124,7 @@ int exitStatusOf(pid_t Process) {
 
 } // namespace
 
-llvm::Expected<int> relay(char *const *Command) {
+llvm::Expected<int> relay(char *const *Command, const std::string &DatabaseDirectory) {
   llvm::Expected<Child> Server = spawn(Command);
   if (!Server)
     return Server.takeError();
@@ -134,16 +134,21 @@ llvm::Expected<int> relay(char *const *Command) {
   Input FromServer(Server->Stdout);
   Output ToEditor(STDOUT_FILENO);
   Output ToServer(Server->Stdin);
+  Job Background;
+  const std::unique_ptr<CodeActionSource> Conversion =
+      newConversionSource(Background, DatabaseDirectory);
   Proxy Between([&](llvm::json::Object Message) { ToEditor.send(std::move(Message)); },
                 [&](llvm::json::Object Message) { ToServer.send(std::move(Message)); },
-                *llvm::vfs::getRealFileSystem());
-  Between.addCodeActions(newConversionSource());
+                *llvm::vfs::getRealFileSystem(), *Conversion);
 
   while (FromServer.isOpen() || ToEditor.hasWork()) {
     std::array Streams{FromEditor.request(), FromServer.request(), ToEditor.request(),
-                       ToServer.request()};
+                       ToServer.request(), pollfd{Background.descriptor(), POLLIN, 0}};
     if (llvm::sys::RetryAfterSignal(-1, poll, Streams.data(), Streams.size(), -1) < 0)
       return systemError("cannot wait for messages", errno);
+    // It comes first, because a message from either side may replace the job.
+    if (Streams[4].revents)
+      Background.read();
     if (Streams[0].revents)
       FromEditor.read([&](StringRef Body) { Between.fromEditor(Body); });
     if (Streams[1].revents)

@@ -7,8 +7,9 @@
 
 namespace stmcc {
 
-/// \p Command ends with a null pointer. Returns the server's exit status once it has ended.
-llvm::Expected<int> relay(char *const *Command);
+/// \p Command ends with a null pointer, and \p DatabaseDirectory is the one that it names, if any.
+/// Returns the server's exit status once it has ended.
+llvm::Expected<int> relay(char *const *Command, const std::string &DatabaseDirectory);
 
 } // namespace stmcc
 

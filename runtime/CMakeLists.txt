@@ -116,7 +116,7 @@ function(stm_add_runtime name file)
   set_property(DIRECTORY APPEND PROPERTY STM_LIBRARIES ${name} ${name}_static ${name}_pic)
 endfunction()
 
-# That takes a quarter of the time. It needs the names in unnamed namespaces to be unique.
+# That parses the headers only once. It needs the names in unnamed namespaces to be unique.
 function(stm_compile_as_one_file target)
   set_target_properties(${target} PROPERTIES
     UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0 EXPORT_COMPILE_COMMANDS OFF)
@@ -126,7 +126,9 @@ include("${stm_root}/cmake/package/StmccLibrary.cmake")
 _stmcc_name_runtime(file)
 stm_add_runtime(stm ${file})
 
-if(file STREQUAL "stm" AND CMAKE_SOURCE_DIR STREQUAL PROJECT_SOURCE_DIR)
+if(NOT PROJECT_IS_TOP_LEVEL)
+  stm_compile_as_one_file(stm_objects)
+elseif(file STREQUAL "stm")
   block()
     # A failure is not remembered, so that libc++ is found once it has been installed.
     if(NOT STMCC_HAS_LIBCXX)

@@ -32,8 +32,8 @@ bool isOneShot(StringRef Argument) {
 std::string databaseDirectory(llvm::ArrayRef<char *> Arguments) {
   std::string Found;
   for (size_t I = 0; I < Arguments.size(); ++I) {
-    StringRef Rest = Arguments[I];
-    if (!Rest.starts_with("-") || !(Rest = Rest.ltrim('-')).consume_front("compile-commands-dir"))
+    StringRef Rest = StringRef(Arguments[I]).ltrim('-');
+    if (Arguments[I][0] != '-' || !Rest.consume_front("compile-commands-dir"))
       continue;
     if (Rest.consume_front("="))
       Found = Rest;

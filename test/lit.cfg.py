@@ -79,6 +79,8 @@ if stdlib:
     # libc++ 19 has std::jthread and stop tokens only with the second.
     stmcc += [f"-stdlib={stdlib}", "-fexperimental-library"]
     config.available_features.add(stdlib)
+    # GCC has neither option.
+    config.substitutions.append((r" --backend=g\+\+", ""))
 if backend:
     config.environment["STMCC_CXX"] = backend
     if "clang" not in backend:

@@ -6,10 +6,9 @@
 #pragma once
 
 #include <stm/detail/core/address_map.h>
+#include <stm/detail/core/cell.h>
 
 namespace stm::detail {
-
-class STM_LAYOUT transaction;
 
 struct guard_key {
   static constexpr std::size_t most_inputs = 3;

@@ -109,7 +109,7 @@ void lowerAccess(Lowering &L, Span Where, const Access &Plan) {
                       .str(),
                   ", " + quote(Plan.Name) + ")");
   if (Changes == Extent::Passing)
-    Callee = "__stm_tx.view<__stm::use::passing>";
+    Callee = agentOf(L, Plan) + ".view<__stm::use::passing>";
   else if (Plan.IsOptional && !Plan.IsForGood && Plan.How == Mode::Write &&
            Plan.Via != Route::SingleAccess)
     Callee = "__stm::if_writable(" + agentOf(L, Plan) + ")." + Callee;

@@ -44,10 +44,15 @@ private:
   /// Views.cpp has made a Write of every view that meets a write in this function. A callee may
   /// know the variable by another name, so here any write in one counts.
   bool isPassing() const {
-    if (!In.blockAround(Used.Name) && !runsInsideBlock(A, In))
+    // It has not done that outside blocks, where a block may yet be the function's caller.
+    bool MustBeAlone = !In.blockAround(Used.Name) &&
+                       (!runsInsideBlock(A, In) || Used.Plan.Via != Access::Route::Transaction);
+    if (MustBeAlone && !Used.Fate->AliasMentions.empty())
       return false;
     return llvm::none_of(
         nodesWhileUsed(In, Used.Name, Used.Fate->AliasMentions), [&](const Stmt *Node) {
+          if (MustBeAlone && Node != Used.Name && atomicNamedBy(Node))
+            return true;
           if (isa<Expr>(Node) && !asCall(Node))
             return false;
           // A statement may end the life of an object, and so run its destructor.
@@ -335,8 +340,11 @@ void planEdits(Analyser &A, const Code &In, const Uses &All) {
 void settleEdits(Analyser &A) {
   for (Span Where : llvm::make_first_range(A.Extents)) {
     Access &Plan = A.Result.Accesses.at(Where);
-    if (Plan.How != (Plan.Changes == Extent::Passing ? Mode::View : Mode::Write) ||
-        Plan.Via != Access::Route::Transaction || Plan.MaybePlain || Plan.IsRvalue)
+    bool IsPassing = Plan.Changes == Extent::Passing;
+    if (Plan.How != (IsPassing ? Mode::View : Mode::Write) ||
+        (Plan.Via != Access::Route::Transaction &&
+         !(IsPassing && Plan.Via == Access::Route::Scope)) ||
+        Plan.MaybePlain || Plan.IsRvalue)
       Plan.Changes = Extent::Unknown;
     if (Plan.Changes != Extent::Recorded)
       Plan.Path.clear();

@@ -11,16 +11,17 @@ public:
   ~scope() noexcept(false) { release(); }
 
   /// A stable value, never to be written.
-  template <class T> const T &view(const var<T> &x, const char *name = nullptr) {
+  template <use Use = use::lasting, class T>
+  const T &view(const var<T> &x, const char *name = nullptr) {
     if (transaction *tx = running())
-      return tx->view(x, name);
+      return tx->view<Use>(x, name);
     return *static_cast<T *>(item_for(x).object);
   }
-  template <class T> T &view(var<T> &x, const char *name = nullptr) {
-    return const_cast<T &>(view(std::as_const(x), name));
+  template <use Use = use::lasting, class T> T &view(var<T> &x, const char *name = nullptr) {
+    return const_cast<T &>(view<Use>(std::as_const(x), name));
   }
-  template <class T> T &view(ref<T> x, const char *name = nullptr) {
-    return x.tracked() != nullptr ? view(*x.tracked(), name) : x.plain();
+  template <use Use = use::lasting, class T> T &view(ref<T> x, const char *name = nullptr) {
+    return x.tracked() != nullptr ? view<Use>(*x.tracked(), name) : x.plain();
   }
 
   /// A private copy, which release() stores back.

@@ -16,21 +16,9 @@ const CXXRecordDecl *usersRecord(QualType T) {
   return Record && !isLibrary(Record) ? Record : nullptr;
 }
 
-/// Whether a container may call \p Method on its elements, or on its comparator.
-bool isCalledByContainers(const CXXMethodDecl *Method) {
-  if (const auto *Constructor = dyn_cast<CXXConstructorDecl>(Method))
-    return Constructor->isCopyOrMoveConstructor();
-  if (Method->getOverloadedOperator() == OO_Call)
-    return Method->isConst() && !Method->param_empty() && !Method->getReturnType()->isVoidType();
-  return isa<CXXDestructorDecl>(Method) ||
-         llvm::is_contained({OO_Equal, OO_Less, OO_Greater, OO_EqualEqual, OO_Spaceship},
-                            Method->getOverloadedOperator());
-}
-
 class Recorder {
 public:
-  Recorder(Surveyor &S, const Code &In, Nodes Part)
-      : S(S), In(In), Included(Part.begin(), Part.end()) {
+  Recorder(Surveyor &S, const Code &In, Nodes Part) : S(S), In(In) {
     Result.Function = S.Calls.keyOf(In.owner());
     for (const Stmt *Node : Part)
       visit(Node);
@@ -44,10 +32,12 @@ private:
       for (const Key &Primitive : Found->second)
         Result.Synchronises.emplace_back(Primitive, S.place(Node->getBeginLoc()));
     std::optional<Call> Called = asCall(Node);
-    if (isRetry(Node) || (Called && isWait(*Called)))
+    std::optional<LockCall> Waiting =
+        Called ? S.Locks.asLockCall(Node, Operation::Wait) : std::nullopt;
+    if (isRetry(Node) || Waiting || S.Waiting.contains(Node))
       Result.Waits.push_back(S.place(Node->getBeginLoc()));
-    if (Called && isWait(*Called))
-      callCallables(*Called);
+    if (Waiting)
+      visitWait(*Waiting);
     if (S.Understood.contains(Node) || isRetry(Node))
       return;
 
@@ -58,9 +48,9 @@ private:
     else if (const auto *Declarations = dyn_cast<DeclStmt>(Node))
       visitDeclarations(Declarations);
     else if (const auto *Temporary = dyn_cast<CXXBindTemporaryExpr>(Node))
-      destroy(Temporary->getType(), Temporary->getExprLoc(), Result.Calls);
+      addDestructors(S, Temporary->getType(), Temporary->getExprLoc(), Result.Calls);
     else if (const auto *Delete = dyn_cast<CXXDeleteExpr>(Node))
-      destroy(Delete->getDestroyedType(), Delete->getExprLoc(), Result.Bookkeeping);
+      addLateEnd(S, Delete->getDestroyedType(), Delete->getExprLoc(), Result);
     else if (isa<AsmStmt, AtomicExpr>(Node))
       hazard(Node->getBeginLoc(), "this cannot be undone or repeated");
     else if (std::optional<Block> Marked = asBlock(Node); Marked && Marked->Options.Irrevocable)
@@ -75,12 +65,35 @@ private:
     Result.Hazards.push_back({S.place(Loc), Text.str()});
   }
 
+  void visitWait(const LockCall &Waiting) {
+    if (Waiting.StopToken)
+      Result.StopRequests.push_back(S.place(Waiting.StopToken->getExprLoc()));
+    std::optional<AbseilCondition> Asked =
+        Waiting.Predicate ? asAbseilCondition(Waiting.Predicate) : std::nullopt;
+    if (!Asked)
+      return callCallables(Waiting.Called);
+    if (Asked->Flag)
+      return touch(Touch::Kind::Read, originOf(S, In, Asked->Flag), Asked->Flag,
+                   Asked->Flag->getType());
+    Invocation Made = invocationOf(S, Asked->Function, Waiting.Predicate->getExprLoc());
+    for (const Expr *Pointer : {Asked->Object, Asked->Argument})
+      Made.Arguments.push_back(Pointer ? targetOf(S, In, Pointer)
+                                       : Origin::of(Origin::Kind::Private));
+    Result.Calls.push_back(std::move(Made));
+  }
+
   void visitObject(const Expr *E) {
     const CXXRecordDecl *Record = recordOf(E->getType());
     if (isSelfSynchronised(E->getType()) && !(Record && isRuntime(Record)))
       hazard(E->getExprLoc(), Twine("this uses ") +
                                   (Record ? "a 'std::atomic'" : "a volatile object") +
                                   ", which a block can neither isolate, undo nor wait for");
+  }
+
+  /// A stop source is as safe to share as a lock is.
+  bool isLock(QualType Type) {
+    return S.Locks.kindOf(Type) != Variable::Kind::Data || S.Locks.isGuard(Type) ||
+           isAmong(standardName(Type), "stop_source stop_token");
   }
 
   void visitWrite(const Write &Made) {
@@ -100,7 +113,7 @@ private:
     Touch::Kind How =
         Made.How == Write::Kind::Possible ? Touch::Kind::MayWrite : Touch::Kind::Write;
     QualType Type = Operand->getType();
-    if (isSynchronisation(Type))
+    if (isLock(Type))
       return;
     if (IsOperand && Operand->isGLValue())
       return touch(How, originOf(S, In, Operand), Operand, Type);
@@ -111,7 +124,7 @@ private:
 
   void visitName(const Expr *Name, const ValueDecl *Named) {
     QualType Type = Name->getType();
-    if (!isLibrary(Named) && !isSynchronisation(Type) && !isSelfSynchronised(Type) &&
+    if (!isLibrary(Named) && !isLock(Type) && !isSelfSynchronised(Type) &&
         !Named->getType().isConstQualified() && Name->isGLValue())
       touch(Touch::Kind::Read, originOf(S, In, Name), Name, Type);
   }
@@ -123,7 +136,7 @@ private:
         usersRecord(Type))
       return touchFields(How, Object, Name, usersRecord(Type));
     if (How == Touch::Kind::Write && !Object.Path.empty())
-      addBookkeeping(Type, Name->getExprLoc(), 2);
+      addBookkeeping(S, Type, Name->getExprLoc(), Result);
     Result.Touches.push_back({How, std::move(Object), S.place(Name->getExprLoc())});
   }
 
@@ -144,51 +157,10 @@ private:
     }
   }
 
-  Invocation invocation(const FunctionDecl *Callee, SourceLocation Loc) const {
-    const auto *Destructor = dyn_cast<CXXDestructorDecl>(Callee);
-    return {S.Calls.keyOf(Callee),
-            describe(Callee),
-            S.place(Loc),
-            {},
-            Destructor && Destructor->isVirtual() ? Invocation::Kind::Virtual
-                                                  : Invocation::Kind::Direct};
-  }
-
-  void addBookkeeping(QualType Type, SourceLocation Loc, unsigned PointersLeft) {
-    containsType(Type, [&](QualType Part) {
-      if (isSmartPointer(Part) && standardName(Part) != "weak_ptr" && !typeArguments(Part).empty())
-        destroy(typeArguments(Part)[0], Loc, Result.Bookkeeping, PointersLeft);
-      if (const CXXRecordDecl *Record = Part->isReferenceType() ? nullptr : usersRecord(Part))
-        for (const CXXMethodDecl *Method : Record->methods())
-          if (Method->isUserProvided() && isCalledByContainers(Method) &&
-              (Method->isDefined() || !Method->isTemplateInstantiation()))
-            Result.Bookkeeping.push_back(invocation(Method, Loc));
-      return false;
-    });
-  }
-
-  void destroy(QualType Type, SourceLocation Loc, std::vector<Invocation> &Into,
-               unsigned PointersLeft = 0) {
-    if (Type.isNull() || Type->isReferenceType())
-      return;
-    containsType(Type, [&](QualType Part) {
-      if (PointersLeft > 0 && isSmartPointer(Part) && !typeArguments(Part).empty())
-        destroy(typeArguments(Part)[0], Loc, Into, PointersLeft - 1);
-      const CXXRecordDecl *Record = Part->isReferenceType() ? nullptr : usersRecord(Part);
-      const CXXDestructorDecl *Destructor = Record ? Record->getDestructor() : nullptr;
-      if (Destructor && (Destructor->isUserProvided() || Destructor->isVirtual())) {
-        Into.push_back(invocation(Destructor, Loc));
-        if (Destructor->isDefaulted())
-          S.Result.Vouched.insert(Into.back().Callee);
-      }
-      return false;
-    });
-  }
-
   void visitDeclarations(const DeclStmt *Statement) {
     for (const Decl *D : Statement->decls())
       if (const auto *Local = dyn_cast<VarDecl>(D); Local && Local->hasLocalStorage())
-        destroy(Local->getType(), Local->getLocation(), Result.Calls);
+        addDestructors(S, Local->getType(), Local->getLocation(), Result.Calls);
   }
 
   void visitCall(const Call &Called) {
@@ -201,7 +173,7 @@ private:
       return visitLibraryCall(Called);
     if (Called.Callee->isDefaulted() || Called.Callee->isImplicit())
       return visitMemberwise(Called);
-    Invocation Made = invocation(Called.Callee, Loc);
+    Invocation Made = invocationOf(S, Called.Callee, Loc);
     Made.Arguments = argumentsOf(S, In, Called);
     const CXXMethodDecl *Method = Called.method();
     if (Method && Method->isVirtual() &&
@@ -230,6 +202,9 @@ private:
     SourceLocation Loc = Called.Node->getExprLoc();
     std::string Subject = Called.Callee->getIdentifier() ? describe(Called.Callee) : "this";
     Effects Does = S.Analysis.effectsOfCall(In, Called);
+    if (S.Locks.asLockCall(Called.Node) ||
+        (Called.isConstructor() && S.Locks.isGuard(Called.Node->getType())))
+      return hazard(Loc, Subject + " takes or releases a lock that cannot be converted");
     // What the user's own functions do on the way is found when they are followed.
     auto Own = llvm::find_if(Does.Events, [](const Event &Each) {
       return Each.Is <= Event::Kind::Unproven && Each.Path.size() == 1;
@@ -243,15 +218,18 @@ private:
     else if (Called.Object && Called.operatorKind() == OO_Call &&
              standardName(Called.objectType()).starts_with("_Bind"))
       hazard(Loc, "this calls code that is chosen at run time, and may have side effects");
-    if (llvm::is_contained({"now", "time", "clock", "clock_gettime", "gettimeofday",
-                            "stop_requested", "expired", "use_count"},
-                           Called.Name))
+    if (llvm::is_contained(
+            {"now", "time", "clock", "clock_gettime", "gettimeofday", "expired", "use_count"},
+            Called.Name) ||
+        (Called.Object && standardName(Called.objectType()).ends_with("weak_ptr")))
       Result.UntrackedReads.push_back(S.place(Loc));
+    if (asksStopToken(Called))
+      Result.StopRequests.push_back(S.place(Loc));
     bool RunsCallables = Does.CallsIndirectly;
     for (const FunctionDecl *Used : S.Analysis.reachedFrom(Called.Callee).Users) {
       const auto *Constructor = dyn_cast<CXXConstructorDecl>(Used);
       if (Constructor && Constructor->isUserProvided() && !Constructor->isCopyOrMoveConstructor())
-        Result.Calls.push_back(invocation(Constructor, Loc));
+        Result.Calls.push_back(invocationOf(S, Constructor, Loc));
       RunsCallables |= Used->getOverloadedOperator() == OO_Call;
     }
     bool TakesFunction = llvm::any_of(Called.Arguments, [](const Expr *Argument) {
@@ -280,7 +258,7 @@ private:
         Origin Element =
             isPointerLike(Range->getType()) ? targetOf(S, In, Range) : originOf(S, In, Range);
         Element.IsWhole = false;
-        Invocation Made = invocation(Callee, Argument->getExprLoc());
+        Invocation Made = invocationOf(S, Callee, Argument->getExprLoc());
         Made.Arguments.push_back(originOf(S, In, Argument));
         for (const ParmVarDecl *Parameter : Callee->parameters())
           Made.Arguments.push_back(
@@ -292,7 +270,6 @@ private:
 
   Surveyor &S;
   const Code &In;
-  llvm::DenseSet<const Stmt *> Included;
 };
 
 } // namespace

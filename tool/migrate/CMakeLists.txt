@@ -4,15 +4,24 @@ stmcc_add_library(stmcc_migration
   Diff.cpp
   Edits.cpp
   Facts.cpp
+  Helpers.cpp
+  Hoisting.cpp
   Instantiation.cpp
+  Layout.cpp
+  Lifetimes.cpp
   Linking.cpp
+  Locks.cpp
   Migration.cpp
+  Names.cpp
   Origins.cpp
+  Output.cpp
   Parsing.cpp
   Plan.cpp
+  Predicates.cpp
   Primitives.cpp
   Regions.cpp
   Rewriting.cpp
+  Spans.cpp
   Survey.cpp
   Targets.cpp
   Tracing.cpp
@@ -20,4 +29,4 @@ stmcc_add_library(stmcc_migration
   Waits.cpp
   DEPENDS stmcc_analysis stmcc_driver)
 
-stmcc_add_executable(stm-migrate Main.cpp Saving.cpp DEPENDS stmcc_migration)
+stmcc_add_executable(stm-migrate Main.cpp Report.cpp Saving.cpp DEPENDS stmcc_migration)

@@ -12,8 +12,14 @@ struct Demands {
   std::vector<Contact> Contacts;
   /// The mutexes and condition variables that must go too, each with what to say if it stays.
   std::vector<std::pair<Key, Reason>> Primitives;
-  /// Each wait, with the data that it waits for.
-  std::vector<std::pair<Place, std::vector<Contact>>> Watched;
+  struct Watch {
+    Place Where;
+    /// The data that the wait waits for.
+    std::vector<Contact> Contacts;
+    /// A stop request ends it too.
+    bool IsStoppable;
+  };
+  std::vector<Watch> Watched;
   /// Why the region cannot be a block, whatever happens to the others.
   std::optional<Reason> Obstacle;
 };

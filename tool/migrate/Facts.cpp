@@ -18,11 +18,24 @@ void Facts::add(const Facts &Other) {
   Join(&Facts::Functions, &Facts::Vouched, &Facts::Transactions, &Facts::Variables,
        &Facts::ForeignGuards, &Facts::Defined, &Facts::Declared, &Facts::Declarations,
        &Facts::Objections, &Facts::Pairings, &Facts::Removals, &Facts::IfUnused, &Facts::Mentions,
-       &Facts::OpenNames, &Facts::Examined);
+       &Facts::OpenNames, &Facts::Examined, &Facts::Observed, &Facts::Erased,
+       &Facts::Interruptions);
   llvm::append_range(Outlines, Other.Outlines);
   HasMain |= Other.HasMain;
-  for (const auto &[Name, Theirs] : Other.Variables)
-    Variables[Name].IsExposed |= Theirs.IsExposed;
+  for (const auto &[Name, Theirs] : Other.Variables) {
+    Variable &Ours = Variables[Name];
+    Ours.What = std::max(Ours.What, Theirs.What);
+    Ours.IsSimple &= Theirs.IsSimple;
+    for (bool Variable::*Flag : {&Variable::IsExposed, &Variable::IsInner, &Variable::IsEverReal,
+                                 &Variable::IsEverStandIn, &Variable::IsEverData})
+      Ours.*Flag |= Theirs.*Flag;
+  }
+}
+
+bool Facts::isMutex(const Key &Name) const {
+  auto Found = Variables.find(Name);
+  return Found != Variables.end() && Found->second.What == Variable::Kind::Mutex &&
+         !Found->second.IsInner;
 }
 
 bool isHeader(llvm::StringRef Path) {

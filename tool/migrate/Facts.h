@@ -7,6 +7,7 @@
 #include "migrate/Edits.h"
 #include "program/Unit.h"
 
+#include <memory>
 #include <optional>
 #include <set>
 
@@ -28,6 +29,20 @@ struct Reason {
     return std::tie(Where, Text) < std::tie(Other.Where, Other.Text);
   }
 };
+
+/// What a function does to a mutex, guard or condition variable.
+enum class Operation {
+  /// Anything that is not listed here.
+  Other,
+  /// It sets the object up, takes it down or checks it, and so can simply go with it.
+  Nothing,
+  Lock,
+  Unlock,
+  Wait,
+  Notify,
+};
+/// By the name and type of the function.
+using Lexicon = std::map<std::string, Operation>;
 
 /// Where an object lives.
 struct Origin {
@@ -86,6 +101,9 @@ struct Activity {
   /// Copy constructors, destructors and the like, which a transaction would run at other times or
   /// more often than the original does.
   std::vector<Invocation> Bookkeeping;
+  /// The types of the shared owners and `std::function`s that it may drop or copy, whose objects a
+  /// transaction would destroy later. See Facts::Observed and Facts::Erased.
+  std::vector<std::pair<std::string, Place>> Releases;
   /// What cannot happen in a block.
   std::vector<Reason> Hazards;
   /// The mutexes that it locks and the condition variables that it notifies.
@@ -93,6 +111,8 @@ struct Activity {
   std::vector<Place> Waits;
   /// Reads of what changes without waking a `retry`, such as a clock.
   std::vector<Place> UntrackedReads;
+  /// These wake one only from a file that is translated.
+  std::vector<Place> StopRequests;
 };
 
 struct Function {
@@ -107,13 +127,15 @@ struct Wait {
   Place Where;
   /// What the region may have done by then, and what decides whether it waits.
   Activity Before, Condition;
+  /// The function that is given the lock and waits, if the region does not wait itself.
+  FunctionKey Helper = FunctionKey::None;
 };
 
 /// A block, or a lock's region that could become one.
 struct Transaction {
   Place Begin;
   unsigned End = 0;
-  /// Empty for a block.
+  /// Empty for a block. A function that waits with its caller's lock has its condition variables.
   std::vector<Key> Mutexes;
   Activity Body;
   std::vector<Wait> Waits;
@@ -121,6 +143,8 @@ struct Transaction {
   Edits Wrapping, Merging;
   /// Those that it needs either way.
   Edits Rewriting;
+  /// The statements of output that could run after the commit, by their offsets.
+  std::vector<std::pair<unsigned, unsigned>> Output;
 
   bool contains(const Place &Where) const {
     return Where.File == Begin.File && Begin.Offset <= Where.Offset && Where.Offset < End;
@@ -136,8 +160,30 @@ struct Variable {
   bool IsAtomic = false;
   /// A header declares it, and code outside its class can name it.
   bool IsExposed = false;
+  /// Copying it takes no more than copying its bytes.
+  bool IsSimple = true;
+
+  // The rest is for mutexes and condition variables.
+  /// A mutex class or a condition class is made of it.
+  bool IsInner = false;
+  /// What the instantiations of a template make of it.
+  bool IsEverReal = false, IsEverStandIn = false, IsEverData = false;
+  /// The class of which it is a member, if any, and whether only that class can name it.
+  std::string Class;
+  bool IsPrivate = false;
+  /// For a local, the offset at which its function ends.
+  std::optional<unsigned> ScopeEnd;
   /// The member functions that could name it, and where they are declared.
-  std::vector<Invocation> Members;
+  std::vector<Invocation> Members, PrivateMembers;
+};
+
+/// An identifier that might be a mutex or condition variable, because the preprocessor skipped it
+/// or a template left it open.
+struct OpenName {
+  enum class Form { Bare, AfterObject, AfterScope, InMacro };
+  Form Written = Form::Bare;
+  /// The classes around it and the classes that its text names, with their bases.
+  std::shared_ptr<const std::set<std::string>> Classes;
 };
 
 /// The text `static int a = 0, *b;`.
@@ -182,13 +228,22 @@ struct Facts {
   /// What to do if the variable that is named here falls out of use.
   std::map<Place, Edit> IfUnused;
 
-  /// Every mention of a mutex or condition variable, and every identifier that might be one
-  /// because the preprocessor skipped it or a template left it open. Each must be Examined.
+  /// The types whose owners are counted, or whose end a `weak_ptr` is asked about, and where.
+  std::map<std::string, Place> Observed;
+  /// What may run when a `std::function` or a shared owner of some type is copied or destroyed,
+  /// beyond what that type shows.
+  std::multimap<std::string, Activity> Erased;
+  /// The calls that end another thread's wait.
+  std::set<Place> Interruptions;
+
+  /// Each mention of what may be a mutex or condition variable, and each open name, must be
+  /// Examined.
   std::set<std::pair<Key, Place>> Mentions;
-  std::set<std::pair<std::string, Place>> OpenNames;
+  std::map<std::pair<std::string, Place>, OpenName> OpenNames;
   std::set<Place> Examined;
 
   void add(const Facts &Other);
+  bool isMutex(const Key &Name) const;
 };
 
 bool isHeader(llvm::StringRef Path);

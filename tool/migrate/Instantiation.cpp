@@ -1,22 +1,24 @@
 #include "migrate/Instantiation.h"
 
+#include "analysis/index/Program.h"
 #include "analysis/index/Types.h"
-#include "migrate/Survey.h"
+#include "migrate/Locks.h"
 #include "syntax/Markers.h"
 
 #include "clang/Sema/Sema.h"
 #include "clang/Sema/TemplateDeduction.h"
+#include "llvm/Support/SaveAndRestore.h"
 
 using namespace clang;
 
 namespace stmcc::migrate {
 namespace {
 
-bool isGuarded(const DeclContext *Scope) {
+bool isGuarded(Vocabulary &Locks, const DeclContext *Scope) {
   const auto *Record = dyn_cast<CXXRecordDecl>(Scope);
   return Record && !Record->isDependentContext() &&
-         llvm::any_of(Record->fields(), [](const FieldDecl *Field) {
-           return kindOf(Field->getType()) != Variable::Kind::Data || isAtomic(Field);
+         llvm::any_of(Record->fields(), [&](const FieldDecl *Field) {
+           return Locks.kindOf(Field->getType()) != Variable::Kind::Data || isAtomic(Field);
          });
 }
 
@@ -68,12 +70,15 @@ FunctionDecl *exampleOf(Sema &Semantics, FunctionTemplateDecl *Template) {
 
 } // namespace
 
-void instantiateUnusedMembers(Sema &Semantics) {
+void instantiateUnusedMembers(Sema &Semantics, const Lexicon &Elsewhere) {
   Program Index(Semantics.Context);
+  Vocabulary Locks(Elsewhere);
+  // The end of the unit has cleared this, and a builtin is declared there when it is first used.
+  llvm::SaveAndRestore Outermost(Semantics.TUScope, Semantics.getCurScope());
   Semantics.getDiagnostics().setSuppressAllDiagnostics(true);
   for (const Decl *Declared : Index.Declarations) {
     auto *Member = const_cast<Decl *>(Declared);
-    if (!isGuarded(Member->getDeclContext()))
+    if (!isGuarded(Locks, Member->getDeclContext()))
       continue;
     auto *Method = dyn_cast<FunctionDecl>(Member);
     if (auto *Template = dyn_cast<FunctionTemplateDecl>(Member))

@@ -1,15 +1,17 @@
-// stm-migrate: the command line, and what it prints.
+// stm-migrate: the command line.
 
 #include "migrate/Diff.h"
 #include "migrate/Migration.h"
+#include "migrate/Report.h"
 #include "migrate/Saving.h"
 #include "stmcc/Installation.h"
 
 #include "llvm/Support/CommandLine.h"
+#include "llvm/Support/CrashRecoveryContext.h"
 #include "llvm/Support/FileSystem.h"
 #include "llvm/Support/InitLLVM.h"
 #include "llvm/Support/Path.h"
-#include "llvm/Support/SourceMgr.h"
+#include "llvm/Support/Threading.h"
 #include "llvm/Support/WithColor.h"
 
 using namespace llvm;
@@ -20,7 +22,8 @@ using clang::tooling::FixedCompilationDatabase;
 
 namespace {
 
-constexpr char Program[] = "stm-migrate";
+/// Fewer take only a few seconds.
+constexpr size_t UnitsWorthProgress = 6;
 constexpr char Overview[] =
     "turns locks into atomic blocks, and adds 'atomic' to the data that blocks share.\n\n"
     "Compiler flags come after '--', or from compile_commands.json.\n";
@@ -30,43 +33,28 @@ cl::opt<bool> Fix("fix", cl::desc("Change the files, instead of printing a diff"
                   cl::cat(Category));
 cl::opt<std::string> BuildDirectory("p", cl::desc("The directory of compile_commands.json"),
                                     cl::value_desc("directory"), cl::cat(Category));
+cl::opt<bool>
+    AfterCommit("after-commit",
+                cl::desc("Move a log line or signal at a region's end to after its block"),
+                cl::cat(Category));
+cl::opt<bool> ConvertSlower("convert-slower",
+                            cl::desc("Convert a mutex even if blocks are likely to be slower"),
+                            cl::cat(Category));
+cl::opt<bool> Quiet("quiet", cl::desc("Print no progress and no summary"), cl::cat(Category));
+cl::opt<unsigned> Jobs("j", cl::Prefix,
+                       cl::desc("Read this many files at once; by default, one for each core"),
+                       cl::value_desc("number"), cl::cat(Category));
 cl::list<std::string> Inputs(cl::Positional, cl::desc("FILE... [-- FLAGS]"), cl::cat(Category));
 
 int fail(const Twine &Message) {
-  WithColor::error(errs(), Program) << Message << '\n';
+  WithColor::error(errs(), ProgramName) << Message << '\n';
   return EXIT_FAILURE;
-}
-
-std::string realPath(const Twine &Path) {
-  SmallString<256> Real;
-  return sys::fs::real_path(Path, Real) ? Path.str() : Real.str().str();
 }
 
 std::string sourceOf(const CompileCommand &Command) {
   SmallString<256> Path(Command.Filename);
   sys::fs::make_absolute(Command.Directory, Path);
   return realPath(Path);
-}
-
-StringRef displayed(StringRef Path) {
-  static const std::string Here = realPath(".") + "/";
-  Path.consume_front(Here);
-  return Path;
-}
-
-void print(const Reason &Why, SourceMgr::DiagKind Kind, const Texts &Files) {
-  if (auto Text = Files.find(Why.Where.File); Text != Files.end()) {
-    SourceMgr Printer;
-    Printer.AddNewSourceBuffer(MemoryBuffer::getMemBuffer(Text->second, displayed(Text->first)),
-                               {});
-    Printer.PrintMessage(errs(), SMLoc::getFromPointer(Text->second.data() + Why.Where.Offset),
-                         Kind, Why.Text);
-  } else {
-    SMDiagnostic(Why.Where.File.empty() ? Program : Why.Where.File, Kind, Why.Text)
-        .print(nullptr, errs());
-  }
-  for (const Reason &Note : Why.Notes)
-    print(Note, SourceMgr::DK_Note, Files);
 }
 
 /// \p Flags is the database for `-- FLAGS`, if they were given. With -p they add to its commands.
@@ -114,6 +102,8 @@ Expected<Request> makeRequest(std::unique_ptr<CompilationDatabase> Flags) {
     if (!isHeader(Source) || is_contained(Named, Source))
       (Named.empty() || is_contained(Named, Source) ? Asked.Named : Asked.Others)
           .push_back(std::move(Command));
+    else if (sys::path::extension(Source) == ".c")
+      Asked.Foreign.push_back(std::move(Command));
   }
   Asked.IsWholeProject = !Listed.empty();
   for (const std::string &Source : Named) {
@@ -144,14 +134,22 @@ int main(int Count, const char **Arguments) {
   if (!Flags && !Failure.empty())
     return fail("cannot use the flags after '--': " + StringRef(Failure).rtrim());
   cl::HideUnrelatedOptions(Category);
-  cl::SetVersionPrinter(
-      [](raw_ostream &Out) { Out << Program << ' ' << stmcc::installation::version() << '\n'; });
+  cl::SetVersionPrinter([](raw_ostream &Out) {
+    Out << ProgramName << ' ' << stmcc::installation::version() << '\n';
+  });
   cl::ParseCommandLineOptions(Count, Arguments, Overview);
 
   Expected<Request> Asked = makeRequest(std::move(Flags));
   if (!Asked)
     return fail(toString(Asked.takeError()));
+  Asked->AcceptsLosses = ConvertSlower;
+  Asked->DefersOutput = AfterCommit;
+  Asked->Jobs = hardware_concurrency(Jobs).compute_thread_count();
+  if (!Quiet && Asked->Named.size() + Asked->Others.size() >= UnitsWorthProgress)
+    Asked->OnProgress = printProgress;
+  CrashRecoveryContext::Enable();
   Outcome Result = migrate(*Asked);
+  CrashRecoveryContext::Disable();
   for (const Reason &Why : Result.Errors)
     print(Why, SourceMgr::DK_Error, Result.Before);
   for (const Reason &Why : Result.Warnings)
@@ -162,5 +160,8 @@ int main(int Count, const char **Arguments) {
       printDiff(outs(), displayed(Path), Result.Before[Path], Text);
   else if (Error Unsaved = save(Result.Before, Result.After))
     return fail(toString(std::move(Unsaved)));
+  outs().flush();
+  if (!Quiet)
+    printSummary(Result, /*IsApplied=*/Fix);
   return Result.Errors.empty() ? EXIT_SUCCESS : EXIT_FAILURE;
 }

@@ -4,19 +4,32 @@
 #include "migrate/Rewriting.h"
 
 #include "llvm/ADT/STLExtras.h"
+#include "llvm/ADT/Sequence.h"
+#include "llvm/Support/ThreadPool.h"
 
 #include <memory>
+#include <mutex>
 
 namespace stmcc::migrate {
 namespace {
 
 /// One unused variable can leave another unused, and one translated file can call for another.
 constexpr unsigned MaxTidyings = 4;
+/// A guard or a condition is known by its mutex, which may itself wrap another.
+constexpr unsigned MaxLockLayers = 3;
+
+using Readings = std::vector<std::shared_ptr<const Reading>>;
+
+Place before(llvm::ArrayRef<Revision> Steps, Place Where) {
+  for (const Revision &Step : llvm::reverse(Steps))
+    Where = Step.before(Where);
+  return Where;
+}
 
 /// One version of the program. Units that an edit does not reach share their reading.
 struct Version {
   Texts Files;
-  std::vector<std::shared_ptr<const Reading>> Units;
+  Readings Units;
   std::vector<Problem> LinkProblems;
 
   Facts facts() const {
@@ -34,11 +47,7 @@ struct Trial {
   /// In the edited text.
   std::vector<Problem> Problems;
 
-  Place before(Place Where) const {
-    for (const Revision &Step : llvm::reverse(Steps))
-      Where = Step.before(Where);
-    return Where;
-  }
+  Place before(const Place &Where) const { return migrate::before(Steps, Where); }
 };
 
 class Migrator {
@@ -49,19 +58,20 @@ public:
   }
 
   Outcome run() {
+    if (!checkDialects())
+      return std::move(Result);
     readOriginal();
     // A conversion can allow another, as when a class becomes copyable without its mutex. Going on
     // until nothing changes is also what leaves nothing for a second run.
-    for (bool IsFirst = true; improve(IsFirst) && !Asked.Cursor;)
-      IsFirst = false;
+    while (improve() && !Asked.Cursor) {
+    }
     translateCallees();
     removeIncludes();
     for (const auto &[Path, Text] : Current.Files)
       if (Text != Result.Before[Path])
         Result.After.emplace(Path, Text);
-    for (auto &[Name, Why] : Reports)
-      if (!llvm::is_contained(LaterConverted, Name))
-        Result.Warnings.push_back(std::move(Why));
+    llvm::append_range(Result.Warnings, llvm::make_second_range(Reports));
+    llvm::append_range(Result.Verdicts, llvm::make_second_range(Verdicts));
     llvm::sort(Result.Warnings, [](const Reason &A, const Reason &B) {
       return std::tie(A.Where.File, A) < std::tie(B.Where.File, B);
     });
@@ -69,28 +79,82 @@ public:
   }
 
 private:
-  void readOriginal() {
-    std::vector<clang::tooling::CompileCommand> Readable;
-    for (auto [Index, Command] : llvm::enumerate(Commands)) {
-      auto Unit =
-          std::make_shared<const Reading>(read(Command, Asked.Unsaved, Current.Units.size()));
-      Current.Files.insert(Unit->Files.begin(), Unit->Files.end());
-      if (!Unit->Errors.empty()) {
-        llvm::append_range(Result.Errors, Unit->Errors);
+  /// Reads the units at \p Positions into \p Units.
+  void readAll(llvm::StringRef Doing, llvm::ArrayRef<unsigned> Positions, const Texts &Replaced,
+               Readings &Units) const {
+    std::mutex Reporting;
+    size_t Done = 0;
+    auto ReadOne = [&](unsigned Position) {
+      Units[Position] = std::make_shared<const Reading>(
+          read(Commands[Position], Replaced, {Position, Asked.DefersOutput, Elsewhere}));
+      std::lock_guard Guard(Reporting);
+      if (Asked.OnProgress)
+        Asked.OnProgress({Doing, Commands[Position].Filename, ++Done, Positions.size()});
+    };
+    if (Asked.Jobs == 1 || Positions.size() < 2)
+      return static_cast<void>(llvm::for_each(Positions, ReadOne));
+    llvm::DefaultThreadPool Pool(llvm::hardware_concurrency(Asked.Jobs));
+    for (unsigned Position : Positions)
+      Pool.async(ReadOne, Position);
+    Pool.wait();
+  }
+
+  /// The units that took a function of a lock's class for something else than its body shows.
+  std::vector<unsigned> learnLocks() {
+    for (const auto &Unit : Current.Units)
+      for (const auto &[Function, Does] : Unit->Taught)
+        Elsewhere[Function] = Does;
+    std::vector<unsigned> Mistaken;
+    for (auto [Position, Unit] : llvm::enumerate(Current.Units))
+      if (llvm::any_of(Unit->Assumed, [&](const auto &Guess) {
+            auto Told = Elsewhere.find(Guess.first);
+            return Told != Elsewhere.end() && Told->second != Guess.second;
+          }))
+        Mistaken.push_back(Position);
+    return Mistaken;
+  }
+
+  /// False if no named unit is left to migrate.
+  bool checkDialects() {
+    for (auto [Position, Command] : llvm::enumerate(Commands)) {
+      std::optional<std::string> Dialect = outdatedDialectOf(Command);
+      if (Dialect && Outdated.empty())
         Result.Errors.push_back({{},
-                                 "'" + Command.Filename +
-                                     "' does not parse, so it and its "
-                                     "headers are left alone"});
-        for (const std::string &Path : llvm::make_first_range(Unit->Files))
-          Frozen.emplace(Path,
-                         "this file is part of '" + Command.Filename + "', which does not parse");
-        continue;
-      }
-      NamedUnits += Index < Asked.Named.size();
-      Readable.push_back(Command);
-      Current.Units.push_back(std::move(Unit));
+                                 "atomic blocks need C++17 or later, and '" + Command.Filename +
+                                     "' is compiled as " + *Dialect +
+                                     "; add -std=c++17 after '--', and to your build"});
+      if (Dialect)
+        Outdated.insert(Position);
     }
-    Commands = std::move(Readable);
+    return llvm::any_of(llvm::seq(Asked.Named.size()),
+                        [&](size_t Position) { return !Outdated.count(Position); });
+  }
+
+  void readOriginal() {
+    Current.Units.resize(Commands.size());
+    auto Positions = llvm::to_vector_of<unsigned, 0>(llvm::seq(Commands.size()));
+    readAll("reading", Positions, Asked.Unsaved, Current.Units);
+    for (unsigned Round = 0; Round < MaxLockLayers; ++Round)
+      readAll("reading again", learnLocks(), Asked.Unsaved, Current.Units);
+
+    for (auto [Position, Command, Unit] : llvm::enumerate(Commands, Current.Units)) {
+      Current.Files.insert(Unit->Files.begin(), Unit->Files.end());
+      if (Unit->Errors.empty() && !Outdated.count(Position))
+        continue;
+      if (!Outdated.count(Position)) {
+        llvm::append_range(Result.Errors, Unit->Errors);
+        Result.Errors.push_back(
+            {{},
+             "'" + Command.Filename + "' does not parse, so it and its headers are left alone"});
+      }
+      for (const std::string &Path : llvm::make_first_range(Unit->Files))
+        Frozen.emplace(Path, "this file is part of '" + Command.Filename + "', which " +
+                                 (Outdated.count(Position) ? "is not C++17" : "does not parse"));
+      Unit = std::make_shared<const Reading>(emptyReading());
+    }
+    for (const clang::tooling::CompileCommand &Command : Asked.Foreign)
+      for (const std::string &Path : filesOfForeign(Command))
+        Frozen.emplace(Path, "this file is part of '" + Command.Filename + "', which is not C++");
     Current.LinkProblems = checkLink(Current.Units);
     Result.Before = Current.Files;
     for (const std::string &Path : llvm::make_first_range(Current.Files))
@@ -98,9 +162,18 @@ private:
         Frozen.emplace(Path, "this file is not the open one");
   }
 
+  llvm::ArrayRef<std::shared_ptr<const Reading>> namedUnits() const {
+    return llvm::ArrayRef(Current.Units).take_front(Asked.Named.size());
+  }
+
   Scope scope() const {
-    Scope Made{{}, !Asked.Cursor, Frozen, Asked.IsWholeProject, !Result.Errors.empty()};
-    for (const auto &Unit : llvm::ArrayRef(Current.Units).take_front(NamedUnits)) {
+    Scope Made{{},
+               !Asked.Cursor,
+               Frozen,
+               Asked.IsWholeProject,
+               !Result.Errors.empty() || !Asked.Foreign.empty(),
+               Asked.AcceptsLosses || Asked.Cursor};
+    for (const auto &Unit : namedUnits()) {
       const Facts &Known = Unit->Known;
       auto Want = [&](const Place &Where) {
         if (!Asked.Cursor || isOnLineOf(Where, *Asked.Cursor))
@@ -135,11 +208,13 @@ private:
       if (Text != Result.Before.at(Path))
         Replaced[Path] = Text;
     Made.Problems.clear();
-    for (auto [Position, Command, Old, Unit] :
-         llvm::enumerate(Commands, Current.Units, Made.Edited.Units)) {
+    std::vector<unsigned> Stale;
+    for (auto [Position, Unit] : llvm::enumerate(Current.Units))
       if (llvm::any_of(Touched,
-                       [&Unit = Old](const auto &Path) { return Unit->Files.count(Path); }))
-        Unit = std::make_shared<const Reading>(read(Command, Replaced, Position));
+                       [&Unit = Unit](const auto &Path) { return Unit->Files.count(Path); }))
+        Stale.push_back(Position);
+    readAll("checking", Stale, Replaced, Made.Edited.Units);
+    for (auto [Old, Unit] : llvm::zip(Current.Units, Made.Edited.Units)) {
       if (Unit == Old)
         continue;
       for (const Reason &Error : Unit->Errors)
@@ -275,8 +350,28 @@ private:
       Banned.emplace(Name, Why);
   }
 
-  /// Whether anything changed.
-  bool improve(bool IsFirst) {
+  /// Tells whether there is a new one.
+  bool findLosses(const Trial &Made, const Plan &Decided, const Planner &Plans,
+                  Lessons &Learnt) const {
+    size_t Before = Learnt.Losses.size();
+    for (auto [Old, Unit] : llvm::zip(Current.Units, Made.Edited.Units))
+      for (const Reason &Copy : Unit->Copies) {
+        Place Where = Made.before(Copy.Where);
+        if (llvm::any_of(Old->Copies, [&](const Reason &Known) { return Known.Where == Where; }))
+          continue;
+        std::set<Key> Slow = Plans.mutexesReaching(
+            Decided, [&](const Place &Other) { return isOnLineOf(Other, Where); });
+        for (const Transaction *Region : Decided.Regions)
+          if (Region->contains(Where))
+            Slow.insert(Region->Mutexes.begin(), Region->Mutexes.end());
+        for (const Key &Mutex : Slow)
+          Learnt.Losses.emplace(Mutex, Reason{Where, Copy.Text});
+      }
+    return Learnt.Losses.size() > Before;
+  }
+
+  /// Whether another round may do more.
+  bool improve() {
     Facts Known = Current.facts();
     Scope Limits = scope();
     Planner Plans(Known, Limits);
@@ -288,35 +383,54 @@ private:
         blame(Made, Decided, Plans, Known, Learnt);
         continue;
       }
-      record(Decided, Known, IsFirst);
+      if (findLosses(Made, Decided, Plans, Learnt)) {
+        if (!Limits.AcceptsLosses)
+          continue;
+        Decided = Plans.plan(Learnt);
+      }
+      record(Decided, Known, Limits);
       bool Changed = Made.Edited.Files != Current.Files;
       Current = std::move(Made.Edited);
+      llvm::append_range(History, Made.Steps);
       return Changed;
     }
   }
 
-  /// Only the first round's places are in the text that the user has.
-  void record(const Plan &Decided, const Facts &Known, bool IsFirst) {
-    for (const Key &Name : Decided.Removed)
-      if (const Variable &Gone = Known.Variables.at(Name); Gone.What == Variable::Kind::Mutex) {
-        Result.Converted.push_back(Gone.Name);
-        if (!IsFirst)
-          LaterConverted.push_back(Gone.Name);
+  /// The first round's reasons are those that fit the text that the user has.
+  void record(const Plan &Decided, const Facts &Known, const Scope &Limits) {
+    for (const auto &[Name, Declared] : Known.Variables) {
+      auto Kept = Decided.LeftAlone.find(Name);
+      bool Goes = Decided.Removed.count(Name);
+      if (!Known.isMutex(Name) ||
+          !(Goes || Kept != Decided.LeftAlone.end() || Limits.Wanted.count(Declared.Where)))
+        continue;
+      Verdict Made{Declared.Name, before(History, Declared.Where), "", std::nullopt};
+      if (!Goes)
+        Made.WhyKept = Kept == Decided.LeftAlone.end() ? "the files read never lock it by name"
+                                                       : Kept->second.Text;
+      if (auto Expected = Decided.Forecasts.find(Name); Expected != Decided.Forecasts.end())
+        Made.Expected = Expected->second;
+      if (Goes) {
+        Result.Converted.push_back(Declared.Name);
+        Reports.erase(Made.Where);
       }
-    if (!IsFirst)
+      if (Goes || History.empty())
+        Verdicts.insert_or_assign({Made.Where.File, Made.Where.Offset}, std::move(Made));
+    }
+    if (!History.empty())
       return;
     std::set<Place> Guards;
-    for (const auto &Unit : llvm::ArrayRef(Current.Units).take_front(NamedUnits))
+    for (const auto &Unit : namedUnits())
       Guards.insert(Unit->Known.ForeignGuards.begin(), Unit->Known.ForeignGuards.end());
     for (const Place &Where : Guards)
       Result.Warnings.push_back(
-          {Where, "this region is left alone: it does not lock a standard mutex by name"});
+          {Where, "this region is left alone: it does not lock a known mutex by name"});
     for (auto [Name, Why] : Decided.LeftAlone) {
       const Variable &Kept = Known.Variables.at(Name);
       Why.Text = "'" + Kept.Name +
                  (Kept.What == Variable::Kind::Data ? "' stays plain: " : "' is left alone: ") +
                  Why.Text;
-      Reports.emplace_back(Kept.Name, std::move(Why));
+      Reports.emplace(Kept.Where, std::move(Why));
     }
   }
 
@@ -324,9 +438,9 @@ private:
   void translateCallees() {
     std::set<Edit> Changes;
     for (const Problem &Found : Current.LinkProblems)
-      if (!Asked.Cursor &&
-          llvm::any_of(llvm::ArrayRef(Current.Units).take_front(NamedUnits),
-                       [&](const auto &Unit) { return Unit->Files.count(Found.Where.File); }))
+      if (!Asked.Cursor && llvm::any_of(namedUnits(), [&](const auto &Unit) {
+            return Unit->Files.count(Found.Where.File);
+          }))
         addFixes(Found, Changes);
     if (Trial Made = attempt({Changes.begin(), Changes.end()}); Made.Problems.empty())
       Current = std::move(Made.Edited);
@@ -344,14 +458,19 @@ private:
   }
 
   const Request &Asked;
-  /// Those that parse, with the named ones first.
+  /// The named ones come first.
   std::vector<clang::tooling::CompileCommand> Commands;
-  size_t NamedUnits = 0;
+  /// The positions of those whose dialect has no blocks.
+  std::set<size_t> Outdated;
+  Lexicon Elsewhere;
   std::map<std::string, std::string> Frozen;
   bool IsPartial = false;
   Version Current;
-  std::vector<std::pair<std::string, Reason>> Reports;
-  std::vector<std::string> LaterConverted;
+  /// How Current came from the original.
+  std::vector<Revision> History;
+  /// Both by where their variable is declared in the original.
+  std::map<Place, Reason> Reports;
+  std::map<std::pair<std::string, unsigned>, Verdict> Verdicts;
   Outcome Result;
 };
 

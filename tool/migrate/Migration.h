@@ -12,11 +12,18 @@
 #ifndef STMCC_MIGRATE_MIGRATION_H
 #define STMCC_MIGRATE_MIGRATION_H
 
-#include "migrate/Facts.h"
+#include "migrate/Plan.h"
 
 #include "clang/Tooling/CompilationDatabase.h"
 
 namespace stmcc::migrate {
+
+struct Progress {
+  /// "reading" or "checking".
+  llvm::StringRef Doing;
+  llvm::StringRef File;
+  size_t Done, Total;
+};
 
 struct Request {
   /// The units to migrate, and the rest of the project, which changes only as they require.
@@ -27,6 +34,25 @@ struct Request {
   /// If set, only the mutex that is declared or locked on this line is converted, and only this
   /// file may change.
   std::optional<Place> Cursor;
+  /// The units in other languages. What they include does not change.
+  std::vector<clang::tooling::CompileCommand> Foreign;
+  /// Whether to convert a mutex although the result is likely to be slower. A Cursor implies it.
+  bool AcceptsLosses = false;
+  /// Whether output at the end of a region may move to after the commit.
+  bool DefersOutput = false;
+  /// How many units to read at once.
+  unsigned Jobs = 1;
+  /// If set, it is told of each unit that has been read, by one thread at a time.
+  std::function<void(const Progress &)> OnProgress;
+};
+
+/// What became of one mutex.
+struct Verdict {
+  std::string Name;
+  Place Where;
+  /// Why it stays; empty if it goes.
+  std::string WhyKept;
+  std::optional<Forecast> Expected;
 };
 
 struct Outcome {
@@ -34,8 +60,9 @@ struct Outcome {
   Texts Before, After;
   /// The names of the mutexes that go.
   std::vector<std::string> Converted;
-  /// Both refer to the text in Before.
+  /// These refer to the text in Before.
   std::vector<Reason> Errors, Warnings;
+  std::vector<Verdict> Verdicts;
 };
 
 Outcome migrate(const Request &Asked);

@@ -42,15 +42,12 @@ bool mayBeConverted(QualType Parameter) {
          (Parameter->isReferenceType() && isPointerLike(Value));
 }
 
-/// The outermost block, or braces with a guard, that \p Node runs under.
-const Stmt *transactionAround(const Code &In, const Stmt *Node) {
-  const Stmt *Found = In.outermostBlockAround(Node);
-  for (const Stmt *Parent; (Parent = In.parent(Node)); Node = Parent)
-    if (const auto *Braces = dyn_cast<CompoundStmt>(Parent);
-        Braces &&
-        std::any_of(Braces->body_begin(), llvm::find(Braces->body(), Node), declaresGuard))
-      Found = Braces;
-  return Found;
+/// Whether both nodes run in one block or under one lock.
+bool shareTransaction(Surveyor &S, const Code &In, const Stmt *A, const Stmt *B) {
+  if (const Stmt *Around = In.outermostBlockAround(A); Around && In.contains(Around, B))
+    return true;
+  SmallVector<const Span *, 2> Locked = spansAround(S, In, A);
+  return !Locked.empty() && llvm::is_contained(spansAround(S, In, B), Locked.front());
 }
 
 /// Adds each way from an object of \p Type to the field \p Wanted, as the fields before it.
@@ -227,11 +224,10 @@ private:
 
   /// What one transaction does is seen all at once, so its order does not count.
   bool wasGivenAway(const Object *Whole) const {
-    const Stmt *Around = transactionAround(In, At);
     return llvm::any_of(ArrayRef{Facts.Heap.EverPublished.lookup(Whole), Facts.Lent.lookup(Whole)},
                         [&](const Stmt *Site) {
                           return Site && In.nodesOf(Site).begin() < In.nodesOf(At).begin() &&
-                                 !In.contains(Site, At) && !(Around && In.contains(Around, Site));
+                                 !In.contains(Site, At) && !shareTransaction(S, In, At, Site);
                         });
   }
 

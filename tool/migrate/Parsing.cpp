@@ -5,16 +5,19 @@
 #include "diagnostics/Reporter.h"
 #include "migrate/Instantiation.h"
 #include "migrate/Survey.h"
+#include "program/Format.h"
 #include "stmcc/Installation.h"
 #include "stmcc/KeywordScan.h"
 #include "syntax/Language.h"
 
 #include "clang/Basic/DiagnosticSema.h"
+#include "clang/Basic/ParsedAttrInfo.h"
 #include "clang/Frontend/CompilerInstance.h"
-#include "clang/Frontend/FrontendAction.h"
+#include "clang/Frontend/FrontendActions.h"
 #include "clang/Frontend/Utils.h"
 #include "clang/Lex/PreprocessorOptions.h"
 #include "llvm/ADT/SmallVectorExtras.h"
+#include "llvm/Support/CrashRecoveryContext.h"
 #include "llvm/Support/VirtualFileSystem.h"
 
 using namespace clang;
@@ -35,6 +38,10 @@ public:
       Last->Notes.push_back(std::move(Said));
     } else if (Level >= DiagnosticsEngine::Error && !Parsed) {
       Last = &Result.Errors.emplace_back(std::move(Said));
+    } else if (Level == DiagnosticsEngine::Remark) {
+      Last = nullptr;
+      if (StringRef Remark = Said.Text; Remark.consume_back(" [-Rstm-copy]"))
+        Result.Copies.push_back({Said.Where, Remark.str()});
     } else if (Level >= DiagnosticsEngine::Warning) {
       Problem &Added = Result.Problems.emplace_back(Problem{std::move(Said)});
       Last = &Added;
@@ -70,49 +77,69 @@ private:
   std::vector<SourceRange> &Skipped;
 };
 
+Texts usersFiles(const SourceManager &Sources) {
+  Texts Files;
+  for (unsigned I = 1; I < Sources.local_sloc_entry_size(); ++I) {
+    const SrcMgr::SLocEntry &Entry = Sources.getLocalSLocEntry(I);
+    SourceLocation Start = SourceLocation::getFromRawEncoding(Entry.getOffset());
+    if (Entry.isFile() && isUserCode(Sources, Start))
+      Files.emplace(placeOf(Sources, Start).File, originalText(Sources, Sources.getFileID(Start)));
+  }
+  return Files;
+}
+
+class AtEndOfUnit : public ASTConsumer {
+public:
+  explicit AtEndOfUnit(std::function<void()> Work) : Work(std::move(Work)) {}
+  void HandleTranslationUnit(ASTContext &) override { Work(); }
+
+private:
+  std::function<void()> Work;
+};
+
 class ReadAction : public ASTFrontendAction {
 public:
-  ReadAction(Reading &Result, Collector &Diagnostics, Need Needed, unsigned Position)
-      : Result(Result), Diagnostics(Diagnostics), Needed(Needed), Position(Position) {}
+  ReadAction(Reading &Result, Collector &Diagnostics, Need Needed, const ReadingOptions &Options)
+      : Result(Result), Diagnostics(Diagnostics), Needed(Needed), Options(Options) {}
 
   std::unique_ptr<ASTConsumer> CreateASTConsumer(CompilerInstance &Compiler, StringRef) override {
     installLanguage(Compiler);
     Compiler.getPreprocessor().addPPCallbacks(std::make_unique<SkipRecorder>(Skipped));
-    return std::make_unique<ASTConsumer>();
-  }
-
-  void ExecuteAction() override {
-    ASTFrontendAction::ExecuteAction();
-    CompilerInstance &Compiler = getCompilerInstance();
-    collectFiles(Compiler.getSourceManager());
-    if (!Result.Errors.empty())
-      return;
-    Diagnostics.Parsed = true;
-    instantiateUnusedMembers(Compiler.getSema());
-    Reporter Report(Compiler.getDiagnostics());
-    ASTContext &Context = Compiler.getASTContext();
-    Result.Summary = analyse(Context, Report).Summary;
-    Result.Known = survey(Context, Skipped, Position);
-    if (Needed != Need::Translation)
-      Result.Summary = exportUntranslated(Context);
+    return std::make_unique<AtEndOfUnit>([this] { examine(getCompilerInstance()); });
   }
 
 private:
-  void collectFiles(const SourceManager &Sources) {
-    for (unsigned I = 1; I < Sources.local_sloc_entry_size(); ++I) {
-      const SrcMgr::SLocEntry &Entry = Sources.getLocalSLocEntry(I);
-      SourceLocation Start = SourceLocation::getFromRawEncoding(Entry.getOffset());
-      if (Entry.isFile() && isUserCode(Sources, Start))
-        Result.Files.emplace(placeOf(Sources, Start).File,
-                             originalText(Sources, Sources.getFileID(Start)));
-    }
+  void examine(CompilerInstance &Compiler) {
+    Result.Files = usersFiles(Compiler.getSourceManager());
+    if (!Result.Errors.empty())
+      return;
+    Diagnostics.Parsed = true;
+    instantiateUnusedMembers(Compiler.getSema(), Options.Elsewhere);
+    Reporter Report(Compiler.getDiagnostics());
+    ASTContext &Context = Compiler.getASTContext();
+    Result.Summary = analyse(Context, Report).Summary;
+    Vocabulary Locks(Options.Elsewhere);
+    Result.Known = survey(Context, Skipped, Locks, {Options.Position, Options.DefersOutput});
+    Result.Taught = std::move(Locks.Taught);
+    Result.Assumed = std::move(Locks.Assumed);
+    if (Needed != Need::Translation)
+      Result.Summary = exportUntranslated(Context);
   }
 
   Reading &Result;
   Collector &Diagnostics;
   Need Needed;
-  unsigned Position;
+  const ReadingOptions &Options;
   std::vector<SourceRange> Skipped;
+};
+
+class ListAction : public PreprocessOnlyAction {
+public:
+  void EndSourceFileAction() override {
+    Files = usersFiles(getCompilerInstance().getSourceManager());
+  }
+
+  Texts Files;
 };
 
 /// The result must be clean whichever warnings the user turns on later, so the check has its own.
@@ -130,60 +157,117 @@ std::vector<std::string> argumentsFor(const tooling::CompileCommand &Command) {
   return Line;
 }
 
-} // namespace
-
-Reading read(const tooling::CompileCommand &Command, const Texts &Replaced, unsigned Position) {
-  Reading Result;
+/// A command, made ready to run with no output of its own.
+struct Job {
   IntrusiveRefCntPtr<llvm::vfs::FileSystem> Disk = llvm::vfs::createPhysicalFileSystem();
-  if (std::error_code Failure = Disk->setCurrentWorkingDirectory(Command.Directory)) {
-    Result.Errors.push_back({{}, "cannot enter '" + Command.Directory + "': " + Failure.message()});
-    return Result;
-  }
-  std::vector<std::string> Line = argumentsFor(Command);
-  auto Pointers = llvm::map_to_vector(Line, [](const std::string &Text) { return Text.c_str(); });
+  /// Null if there is a Failure.
+  std::shared_ptr<CompilerInvocation> Invocation;
+  std::string Failure;
 
-  // The commands may be meant for another compiler, with options that Clang does not know.
-  CreateInvocationOptions Options;
-  Options.Diags =
-      CompilerInstance::createDiagnostics(new DiagnosticOptions, new IgnoringDiagConsumer);
-  Options.VFS = Disk;
-  Options.RecoverOnError = true;
-  std::shared_ptr<CompilerInvocation> Invocation = createInvocation(Pointers, Options);
-  if (!Invocation) {
-    Result.Errors.push_back({{}, "cannot use the compile command of '" + Command.Filename + "'"});
-    return Result;
+  Job(const tooling::CompileCommand &Command, const std::vector<std::string> &Line) {
+    if (std::error_code Refusal = Disk->setCurrentWorkingDirectory(Command.Directory)) {
+      Failure = "cannot enter '" + Command.Directory + "': " + Refusal.message();
+      return;
+    }
+    auto Pointers = llvm::map_to_vector(Line, [](const std::string &Text) { return Text.c_str(); });
+    // The commands may be meant for another compiler, with options that Clang does not know.
+    CreateInvocationOptions Options;
+    Options.Diags =
+        CompilerInstance::createDiagnostics(new DiagnosticOptions, new IgnoringDiagConsumer);
+    Options.VFS = Disk;
+    Options.RecoverOnError = true;
+    Invocation = createInvocation(Pointers, Options);
+    if (!Invocation) {
+      Failure = "cannot use the compile command of '" + Command.Filename + "'";
+      return;
+    }
+    Invocation->getDependencyOutputOpts() = {};
+    Invocation->getDiagnosticOpts().DiagnosticSerializationFile.clear();
+    Invocation->getDiagnosticOpts().ShowCarets = false;
+    FrontendOptions &Frontend = Invocation->getFrontendOpts();
+    Frontend.DisableFree = false;
+    Frontend.Plugins.clear();
+    Frontend.AddPluginActions.clear();
+    // A precompiled header would hide its declarations' text. CMake also passes it to -include.
+    Invocation->getPreprocessorOpts().ImplicitPCHInclude.clear();
   }
-  Invocation->getDependencyOutputOpts() = {};
-  Invocation->getDiagnosticOpts().DiagnosticSerializationFile.clear();
-  Invocation->getDiagnosticOpts().ShowCarets = false;
-  FrontendOptions &Frontend = Invocation->getFrontendOpts();
-  Frontend.DisableFree = false;
-  Frontend.Plugins.clear();
-  Frontend.AddPluginActions.clear();
-  // A precompiled header would hide its declarations' text. CMake also passes it to -include.
-  Invocation->getPreprocessorOpts().ImplicitPCHInclude.clear();
-  // The scan and the parse share these.
-  std::vector<std::unique_ptr<llvm::MemoryBuffer>> Buffers;
-  Invocation->getPreprocessorOpts().RetainRemappedFileBuffers = true;
-  for (const auto &[Path, Text] : Replaced)
-    Invocation->getPreprocessorOpts().addRemappedFile(
-        Path, Buffers.emplace_back(llvm::MemoryBuffer::getMemBufferCopy(Text, Path)).get());
-  CompilerInvocation ForScan(*Invocation);
-  ForScan.getFileSystemOpts().WorkingDir = *Disk->getCurrentWorkingDirectory();
-  Need Needed = scanForKeywords(ForScan);
 
-  Collector Diagnostics(Result);
-  {
+  void run(FrontendAction &Action, DiagnosticConsumer &Diagnostics) const {
     CompilerInstance Compiler;
-    Compiler.setInvocation(std::move(Invocation));
+    Compiler.setInvocation(Invocation);
     Compiler.createDiagnostics(&Diagnostics, /*ShouldOwnClient=*/false);
     Compiler.createFileManager(Disk);
-    ReadAction Action(Result, Diagnostics, Needed, Position);
     Compiler.ExecuteAction(Action);
   }
+};
+
+void readInto(Reading &Result, const tooling::CompileCommand &Command, const Texts &Replaced,
+              const ReadingOptions &Options) {
+  // The scan and the parse share these.
+  std::vector<std::unique_ptr<llvm::MemoryBuffer>> Buffers;
+  Job Parse(Command, argumentsFor(Command));
+  if (!Parse.Invocation)
+    return Result.Errors.push_back({{}, Parse.Failure});
+  Parse.Invocation->getDiagnosticOpts().Remarks = {"stm-copy"};
+  PreprocessorOptions &Preprocessing = Parse.Invocation->getPreprocessorOpts();
+  Preprocessing.RetainRemappedFileBuffers = true;
+  for (const auto &[Path, Text] : Replaced)
+    Preprocessing.addRemappedFile(
+        Path, Buffers.emplace_back(llvm::MemoryBuffer::getMemBufferCopy(Text, Path)).get());
+  CompilerInvocation ForScan(*Parse.Invocation);
+  ForScan.getFileSystemOpts().WorkingDir = *Parse.Disk->getCurrentWorkingDirectory();
+
+  Collector Diagnostics(Result);
+  ReadAction Action(Result, Diagnostics, scanForKeywords(ForScan), Options);
+  Parse.run(Action, Diagnostics);
   if (!Diagnostics.Parsed && Result.Errors.empty())
     Result.Errors.push_back({{}, "cannot read '" + Command.Filename + "'"});
+}
+
+} // namespace
+
+Reading read(const tooling::CompileCommand &Command, const Texts &Replaced,
+             const ReadingOptions &Options) {
+  // Clang fills this list when it is first asked, with no lock.
+  [[maybe_unused]] static const auto &Attributes = getAttributePluginInstances();
+  Reading Result;
+  // Clang itself can fail on an instantiation that the program never asked for.
+  if (llvm::CrashRecoveryContext().RunSafely([&] { readInto(Result, Command, Replaced, Options); }))
+    return Result;
+  Reading Failed;
+  Failed.Errors.push_back({{}, "internal error while reading '" + Command.Filename + "'"});
+  Failed.Files = std::move(Result.Files);
+  return Failed;
+}
+
+Reading emptyReading() {
+  Reading Result;
+  Result.Summary.Bytes = program::encode(program::Unit());
+  Result.Known.Outlines = {Result.Summary.Bytes};
   return Result;
+}
+
+std::optional<std::string> outdatedDialectOf(const tooling::CompileCommand &Command) {
+  Job Parse(Command, argumentsFor(Command));
+  if (!Parse.Invocation || Parse.Invocation->getLangOpts().CPlusPlus17)
+    return std::nullopt;
+  const LangOptions &Language = Parse.Invocation->getLangOpts();
+  return Language.CPlusPlus14 ? "C++14" : Language.CPlusPlus11 ? "C++11" : "C++98";
+}
+
+std::set<std::string> filesOfForeign(const tooling::CompileCommand &Command) {
+  std::vector<std::string> Line = Command.CommandLine;
+  if (Line.empty())
+    return {};
+  Line.front() = installation::clang();
+  Line.insert(Line.begin() + 1, "--driver-mode=gcc");
+  Job Scan(Command, Line);
+  ListAction Action;
+  IgnoringDiagConsumer Silent;
+  if (Scan.Invocation)
+    Scan.run(Action, Silent);
+  auto Paths = llvm::make_first_range(Action.Files);
+  return {Paths.begin(), Paths.end()};
 }
 
 } // namespace stmcc::migrate

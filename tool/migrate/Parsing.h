@@ -22,16 +22,37 @@ struct Reading {
   /// Clang's errors. If there are any, nothing else but Files is filled in.
   std::vector<Reason> Errors;
   std::vector<Problem> Problems;
+  /// Where a change copies the whole of an atomic container.
+  std::vector<Reason> Copies;
   Facts Known;
+  /// See Vocabulary.
+  Lexicon Taught, Assumed;
   /// What stmcc would leave for the link.
   program::Encoded Summary;
   /// The user's files that the unit consists of.
   Texts Files;
 };
 
-/// \p Position is that of the unit among those whose facts are joined.
+struct ReadingOptions {
+  /// That of the unit among those whose facts are joined.
+  unsigned Position = 0;
+  bool DefersOutput = false;
+  /// What the other units have taught.
+  const Lexicon &Elsewhere;
+};
+
+/// Several threads may read at once.
 Reading read(const clang::tooling::CompileCommand &Command, const Texts &Replaced,
-             unsigned Position);
+             const ReadingOptions &Options);
+
+/// Stands in for a unit that cannot be read, so that the others keep their positions.
+Reading emptyReading();
+
+/// "C++14" and so on, if \p Command asks for a dialect that has no blocks.
+std::optional<std::string> outdatedDialectOf(const clang::tooling::CompileCommand &Command);
+
+/// The user's files that a unit in another language, such as C, consists of.
+std::set<std::string> filesOfForeign(const clang::tooling::CompileCommand &Command);
 
 } // namespace stmcc::migrate
 

@@ -171,8 +171,8 @@ private:
           protect(Needs, Made, *Subject);
         else if (isSharedWrite(Made) && Needs.Of->Mutexes.empty() && !Made.Through.empty())
           refuseReference(Needs, Made, "it may refer to shared data, and a caller hides which");
-      for (const auto &[Where, Contacts] : Needs.Watched)
-        requireWakeUp(Needs, Where, Contacts);
+      for (const Demands::Watch &Waiting : Needs.Watched)
+        requireWakeUp(Needs, Waiting);
       for (const auto &[Name, Where] : Learnt.Suggested)
         if (Needs.Of->contains(Where))
           require(Needs, Name, Where);
@@ -190,9 +190,9 @@ private:
       requireReferences(Needs, Made, Subject);
   }
 
-  void requireWakeUp(const Demands &Needs, const Place &Where, llvm::ArrayRef<Contact> Contacts) {
-    bool CanWake = false;
-    for (const Contact &Made : Contacts)
+  void requireWakeUp(const Demands &Needs, const Demands::Watch &Waiting) {
+    bool CanWake = Waiting.IsStoppable;
+    for (const Contact &Made : Waiting.Contacts)
       if (const Key *Subject = subjectOf(Made);
           Subject && (Changing.count(*Subject) || variable(*Subject).IsAtomic)) {
         require(Needs, *Subject, Made.Where);
@@ -200,8 +200,9 @@ private:
         CanWake = true;
       }
     if (!CanWake)
-      refuse(Needs, {Where, "this wait tests no variable that changes, so nothing would wake a "
-                            "'retry'"});
+      refuse(Needs,
+             {Waiting.Where, "this wait tests no variable that changes, so nothing would wake a "
+                             "'retry'"});
   }
 
   const Facts &Known;
@@ -215,6 +216,21 @@ private:
   Plan Result;
 };
 
+bool mayBeUseOf(const Variable &Declared, const Place &Where, const OpenName &Name) {
+  using Form = OpenName::Form;
+  if (!isHeader(Declared.Where.File) && Where.File != Declared.Where.File)
+    return false;
+  if (Name.Written == Form::InMacro)
+    return true;
+  if (!Declared.Class.empty())
+    return Name.Classes->count(Declared.Class) ||
+           (!Declared.IsPrivate && Name.Written != Form::Bare);
+  if (Declared.ScopeEnd)
+    return Name.Written == Form::Bare && Where.File == Declared.Where.File &&
+           Declared.Where.Offset < Where.Offset && Where.Offset < *Declared.ScopeEnd;
+  return Name.Written != Form::AfterObject;
+}
+
 } // namespace
 
 Planner::Planner(const Facts &Known, const Scope &Asked)
@@ -226,10 +242,14 @@ Planner::Planner(const Facts &Known, const Scope &Asked)
   for (const Transaction &Subject : llvm::make_second_range(Known.Transactions)) {
     All.push_back(demandsOf(Subject, Traces, Known));
     if (Asked.Wanted.count(Subject.Begin))
-      Wanted.insert(Subject.Mutexes.begin(), Subject.Mutexes.end());
+      llvm::copy_if(Subject.Mutexes, std::inserter(Wanted, Wanted.end()),
+                    [&](const Key &Name) { return Known.isMutex(Name); });
   }
   for (const auto &[Name, Declared] : Known.Variables) {
-    if (Declared.What != Variable::Kind::Mutex)
+    if (Declared.What != Variable::Kind::Data && Declared.IsEverData)
+      Objections.emplace(
+          Name, Reason{Declared.Where, "in some instantiations its type is no lock that is known"});
+    if (!Known.isMutex(Name))
       continue;
     if (Asked.Wanted.count(Declared.Where) && Objections.count(Name))
       Wanted.insert(Name);
@@ -238,16 +258,18 @@ Planner::Planner(const Facts &Known, const Scope &Asked)
   }
   findUnseenUses();
   findFrozen();
+  findDisagreements();
 }
 
 void Planner::findUnseenUses() {
   for (const auto &[Name, Where] : Known.Mentions)
-    if (!Known.Examined.count(Where)) {
+    if (auto Declared = Known.Variables.find(Name); Declared != Known.Variables.end() &&
+                                                    Declared->second.What != Variable::Kind::Data &&
+                                                    !Known.Examined.count(Where)) {
       Objections.emplace(Name,
                          Reason{Where, "this use is never evaluated, or is in a template that "
                                        "is never instantiated"});
-      if (Asked.Wanted.count(Where) && Known.Variables.count(Name) &&
-          Known.Variables.at(Name).What == Variable::Kind::Mutex)
+      if (Asked.Wanted.count(Where) && Known.isMutex(Name))
         Wanted.insert(Name);
     }
   bool IsComplete = Known.HasMain && !Calls.hasGaps() && Asked.IsWholeProject;
@@ -258,15 +280,22 @@ void Planner::findUnseenUses() {
       Objections.emplace(Name, Reason{Where, Text});
     };
     for (auto Open = Known.OpenNames.lower_bound({Declared.Identifier, {}});
-         Open != Known.OpenNames.end() && Open->first == Declared.Identifier; ++Open)
-      if (!Known.Examined.count(Open->second) && !Known.Mentions.count({Name, Open->second}) &&
-          (isHeader(Declared.Where.File) || Open->second.File == Declared.Where.File))
-        Object(Open->second, "this may be a use of it, in code that is not compiled");
+         Open != Known.OpenNames.end() && Open->first.first == Declared.Identifier; ++Open)
+      if (const Place &Where = Open->first.second; !Known.Examined.count(Where) &&
+                                                   !Known.Mentions.count({Name, Where}) &&
+                                                   mayBeUseOf(Declared, Where, Open->second))
+        Object(Where, "this may be a use of it, in code that is not compiled");
     if (!Known.Defined.count(Name))
       Object(Declared.Where, "its definition is in none of the files read");
     if (IsComplete)
       continue;
-    for (const Invocation &Member : Declared.Members)
+    // A private function that nothing calls may be declared only to forbid its use.
+    std::vector<Invocation> Members = Declared.Members;
+    llvm::copy_if(
+        Declared.PrivateMembers, std::back_inserter(Members), [&](const Invocation &Member) {
+          return !Calls.callersOf(Member.Callee).empty() || Calls.isCallable(Member.Callee);
+        });
+    for (const Invocation &Member : Members)
       if (isHeader(Declared.Where.File) && !Known.Functions.count(Member.Callee) &&
           !Known.Vouched.count(Member.Callee))
         Object(Member.Where, "the body of " + Member.Name + " is in none of the files read");
@@ -284,12 +313,88 @@ void Planner::findFrozen() {
     for (const auto &Declarator : llvm::make_second_range(Text.Declarators))
       Check(Declarator.Declares, Begin);
   for (const auto &[Name, Where] : Known.Mentions)
-    Check(Name, Where);
+    if (auto Declared = Known.Variables.find(Name);
+        Declared != Known.Variables.end() && Declared->second.What != Variable::Kind::Data)
+      Check(Name, Where);
+}
+
+/// A template has one text, which must suit all its instantiations.
+void Planner::findDisagreements() {
+  std::map<std::tuple<Place, Place, unsigned>, std::pair<const Transaction *, std::string>> Spelt;
+  std::map<Place, const Transaction *> Firsts;
+  for (const Transaction &Subject : llvm::make_second_range(Known.Transactions)) {
+    const Transaction *First = Firsts.emplace(Subject.Begin, &Subject).first->second;
+    bool Agrees = First->End == Subject.End && First->Mutexes == Subject.Mutexes &&
+                  !(First->Wrapping < Subject.Wrapping) && !(Subject.Wrapping < First->Wrapping);
+    for (const Edit &Change : Subject.Rewriting) {
+      auto [Owner, Text] =
+          Spelt.try_emplace({Subject.Begin, Change.Begin, Change.End}, &Subject, Change.Text)
+              .first->second;
+      Agrees &= Owner == &Subject || Text == Change.Text || Change.Begin.Offset == Change.End;
+    }
+    for (const Key &Mutex : llvm::concat<const Key>(First->Mutexes, Subject.Mutexes))
+      if (!Agrees)
+        Objections.emplace(Mutex, Reason{Subject.Begin, "the instantiations of this region would "
+                                                        "need different blocks"});
+  }
+}
+
+Forecast Planner::forecast(const Key &Mutex, const Plan &Decided) const {
+  bool Waits = false, ChangesContainers = false, HasReaders = false;
+  for (const Demands &Needs : All) {
+    if (!llvm::is_contained(Needs.Of->Mutexes, Mutex))
+      continue;
+    Waits |= !Needs.Of->Waits.empty();
+    HasReaders |= llvm::none_of(Needs.Contacts, isSharedWrite);
+    for (const Contact &Made : Needs.Contacts)
+      for (const Key &Name : isSharedWrite(Made) ? Made.Object.Path : std::vector<Key>())
+        ChangesContainers |= Decided.MadeAtomic.count(Name) && !Known.Variables.at(Name).IsSimple;
+  }
+  if (Known.Variables.at(Mutex).IsEverStandIn)
+    return {Forecast::Kind::Tie, "the instantiations that took no lock now pay for blocks too"};
+  if (Waits)
+    return {Forecast::Kind::Tie, "its threads still wait for one another"};
+  if (!ChangesContainers)
+    return {Forecast::Kind::Gain, "its blocks change only small values"};
+  return {Forecast::Kind::Tie, HasReaders
+                                   ? "its readers can overlap, and its writers still take turns"
+                                   : "the writers of a container still take turns"};
+}
+
+std::set<Key> Planner::mutexesReaching(const Plan &Decided,
+                                       llvm::function_ref<bool(const Place &)> Test) const {
+  std::set<Key> Found;
+  for (const Demands &Needs : All)
+    if (llvm::is_contained(Decided.Regions, Needs.Of) &&
+        (llvm::any_of(Needs.Contacts, [&](const Contact &Made) { return Test(Made.Where); }) ||
+         llvm::any_of(Needs.Of->Body.Calls,
+                      [&](const Invocation &Made) { return Test(Made.Where); })))
+      Found.insert(Needs.Of->Mutexes.begin(), Needs.Of->Mutexes.end());
+  return Found;
 }
 
 Plan Planner::plan(Lessons Learnt) const {
   Learnt.Banned.insert(Objections.begin(), Objections.end());
-  return Solver(Known, Asked, All, Writes, Learnt).solve(Wanted);
+  for (const Key &Mutex : Wanted)
+    if (const Variable &Declared = Known.Variables.at(Mutex); !Declared.IsEverReal)
+      Learnt.Losses.emplace(Mutex, Reason{Declared.Where, "it never locks anything"});
+  std::set<Key> Slow;
+  for (const auto &[Mutex, Why] : Learnt.Losses)
+    if (!Asked.AcceptsLosses &&
+        Learnt.Banned
+            .emplace(Mutex, Reason{Why.Where,
+                                   "blocks would be slower: " + Why.Text,
+                                   {{Why.Where, "--convert-slower converts it all the same"}}})
+            .second)
+      Slow.insert(Mutex);
+
+  Plan Decided = Solver(Known, Asked, All, Writes, Learnt).solve(Wanted);
+  for (const Key &Mutex : llvm::concat<const Key>(Decided.Removed, Slow))
+    if (auto Loss = Learnt.Losses.find(Mutex); Loss != Learnt.Losses.end())
+      Decided.Forecasts.emplace(Mutex, Forecast{Forecast::Kind::Loss, Loss->second.Text});
+    else if (Known.isMutex(Mutex))
+      Decided.Forecasts.emplace(Mutex, forecast(Mutex, Decided));
+  return Decided;
 }
 
 } // namespace stmcc::migrate

@@ -19,6 +19,15 @@ struct Scope {
   bool IsWholeProject = false;
   /// Some unit does not parse.
   bool HasUnreadUnits = false;
+  /// Whether to convert a mutex although the result is likely to be slower.
+  bool AcceptsLosses = false;
+};
+
+/// How blocks are likely to compare with a mutex when threads contend for it.
+struct Forecast {
+  enum class Kind { Gain, Tie, Loss };
+  Kind Is;
+  std::string Why;
 };
 
 struct Plan {
@@ -28,6 +37,8 @@ struct Plan {
   std::vector<const Transaction *> Regions;
   /// The mutexes that stay, and the variables that a block needs and that cannot be atomic.
   std::map<Key, Reason> LeftAlone;
+  /// For the mutexes that go, and those that stay because they would be a loss.
+  std::map<Key, Forecast> Forecasts;
 };
 
 /// What the compiler had to say about earlier plans.
@@ -37,6 +48,8 @@ struct Lessons {
   /// Private data that a discarded attempt restores only if it is atomic, such as a container
   /// behind a reference parameter. Each comes with a write to it.
   std::map<Key, Place> Suggested;
+  /// The mutexes whose blocks would be slow.
+  std::map<Key, Reason> Losses;
 };
 
 class Planner {
@@ -46,12 +59,18 @@ public:
   /// The most that can be done.
   Plan plan(Lessons Learnt) const;
 
+  /// The mutexes of the regions in \p Decided that run the code at a place that passes \p Test.
+  std::set<Key> mutexesReaching(const Plan &Decided,
+                                llvm::function_ref<bool(const Place &)> Test) const;
+
   /// Whether code that has not been read may use what the headers declare.
   bool isPartial() const { return Partial; }
 
 private:
   void findUnseenUses();
   void findFrozen();
+  void findDisagreements();
+  Forecast forecast(const Key &Mutex, const Plan &Decided) const;
 
   const Facts &Known;
   const Scope &Asked;

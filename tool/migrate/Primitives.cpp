@@ -1,6 +1,7 @@
 // Mutexes and condition variables: which one an expression names, and the uses that are not part of
 // a guard or a wait.
 
+#include "analysis/index/Library.h"
 #include "analysis/index/Types.h"
 #include "migrate/Survey.h"
 
@@ -8,19 +9,6 @@ using namespace clang;
 
 namespace stmcc::migrate {
 namespace {
-
-bool isPrimitive(const ValueDecl *D) {
-  return D && !isa<BindingDecl>(D) && kindOf(D->getType()) != Variable::Kind::Data;
-}
-
-std::optional<Call> asNotification(const Stmt *Node) {
-  const auto *E = dyn_cast_or_null<Expr>(Node);
-  std::optional<Call> Called = E ? asCall(asWritten(E)) : std::nullopt;
-  if (Called && Called->Object && Called->isStandard({"notify_one", "notify_all"}) &&
-      kindOf(Called->objectType()) == Variable::Kind::Condition)
-    return Called;
-  return std::nullopt;
-}
 
 /// Whether \p Statement does nothing but notify \p Subject, or anything if that is empty.
 bool isIdle(Surveyor &S, const Code &In, const Stmt *Statement, const std::vector<Key> &Subject) {
@@ -30,8 +18,8 @@ bool isIdle(Surveyor &S, const Code &In, const Stmt *Statement, const std::vecto
   if (const auto *If = dyn_cast<IfStmt>(Statement))
     return !If->getInit() && !If->getConditionVariable() && If->getCond() &&
            S.isPure(In, If->getCond()) && Idle(If->getThen()) && Idle(If->getElse());
-  std::optional<Call> Called = asNotification(Statement);
-  return Called && (Subject.empty() || primitivesBehind(S, In, Called->Object) == Subject);
+  std::optional<LockCall> Made = S.Locks.asLockCall(Statement, Operation::Notify);
+  return Made && (Subject.empty() || primitivesBehind(S, In, Made->Subject) == Subject);
 }
 
 /// The `--pending` of `if (--pending == 0) done.notify_all();`.
@@ -57,6 +45,9 @@ std::optional<Edit> removalOf(Surveyor &S, const Code &In, const Stmt *Statement
     return std::nullopt;
   FileText File = S.file(Statement->getBeginLoc());
   const Stmt *Parent = In.parent(Statement);
+  if (!Parent || isa_and_nonnull<StmtExpr>(In.parent(Parent)) ||
+      (isa<ForStmt>(Parent) && cast<ForStmt>(Parent)->getBody() != Statement))
+    return std::nullopt;
   if (isa<CompoundStmt>(Parent))
     return File.removeWithComment(Text->Begin, Text->End);
   if (const auto *If = dyn_cast<IfStmt>(Parent)) {
@@ -99,6 +90,29 @@ void removeFromList(Surveyor &S, ArrayRef<ListItem> Items, std::optional<unsigne
   }
 }
 
+/// The initialiser goes with the lock, so it may only bind a condition variable to its mutex.
+void surveyConstruction(Surveyor &S, const Code &In, const ValueDecl *Made,
+                        const Expr *Initialiser) {
+  std::optional<Call> Called = asCall(Initialiser->IgnoreImplicit());
+  if (!Called || !Called->isConstructor())
+    return;
+  for (const Expr *Argument : Called->Arguments) {
+    std::vector<Key> Mutexes =
+        S.Locks.kindOf(Made->getType()) == Variable::Kind::Condition &&
+                S.Locks.kindOf(objectBehind(Argument)->getType()) == Variable::Kind::Mutex
+            ? primitivesBehind(S, In, Argument)
+            : std::vector<Key>();
+    for (const Key &Mutex : Mutexes)
+      S.Result.Pairings.emplace(S.variableKey(Made), Mutex, S.place(Argument->getExprLoc()));
+    if (!Mutexes.empty())
+      markUnderstood(S, In, Argument);
+    else if (Argument->getType()->isPointerType() && !isa<StringLiteral>(objectBehind(Argument)))
+      S.object(S.variableKey(Made), Argument->getExprLoc(), "it is tied to something else here");
+    else if (!S.isPure(In, Argument))
+      S.object(S.variableKey(Made), Argument->getExprLoc(), "its initialiser has side effects");
+  }
+}
+
 void surveyCaptures(Surveyor &S, const LambdaExpr *Lambda) {
   SmallVector<ListItem> Items;
   if (Lambda->getCaptureDefault() != LCD_None)
@@ -118,7 +132,7 @@ void surveyCaptures(Surveyor &S, const LambdaExpr *Lambda) {
     const ValueDecl *Captured = Capture.capturesVariable() ? Capture.getCapturedVar() : nullptr;
     if (Lambda->isInitCapture(&Capture))
       Range.setEnd(Captured->getEndLoc());
-    Items.push_back({Range, isPrimitive(Captured) ? Captured : nullptr});
+    Items.push_back({Range, S.isPrimitive(Captured) ? Captured : nullptr});
     S.Result.Examined.insert(S.place(Capture.getLocation()));
   }
   removeFromList(S, Items, std::nullopt);
@@ -132,7 +146,7 @@ void surveyInitialisers(Surveyor &S, const CXXConstructorDecl *Constructor) {
   SmallVector<ListItem> Items;
   for (const CXXCtorInitializer *Initialiser : Written) {
     const FieldDecl *Field = Initialiser->getMember();
-    Items.push_back({Initialiser->getSourceRange(), isPrimitive(Field) ? Field : nullptr});
+    Items.push_back({Initialiser->getSourceRange(), S.isPrimitive(Field) ? Field : nullptr});
   }
   if (llvm::none_of(Items, [](const ListItem &Item) { return Item.Subject; }))
     return;
@@ -151,41 +165,36 @@ void surveyAggregate(Surveyor &S, const Expr *List, size_t Written) {
   if (!Record || !Record->isAggregate())
     return;
   for (const FieldDecl *Field : Record->fields())
-    if (isPrimitive(Field) && Record->getNumBases() + Field->getFieldIndex() < Written)
+    if (S.isPrimitive(Field) && Record->getNumBases() + Field->getFieldIndex() < Written)
       S.object(S.variableKey(Field), List->getBeginLoc(), "this list initialises it by position");
 }
 
-std::string describeUse(const Code &In, const Stmt *Name) {
+std::string describeUse(Surveyor &S, const Code &In, const Stmt *Name) {
   const Stmt *Parent = In.writtenParent(Name);
-  if (isa_and_nonnull<MemberExpr>(Parent))
+  if (isa_and_nonnull<MemberExpr, UnaryOperator>(Parent))
     Parent = In.writtenParent(Parent);
   std::optional<Call> Called = asCall(Parent);
+  if (std::optional<LockCall> Made = S.Locks.asLockCall(Parent)) {
+    if (Made->What != Operation::Wait && !In.isDiscarded(Called->Node))
+      return "this uses the result of " + describe(Called->Callee);
+    if (Made->What == Operation::Unlock || Made->What == Operation::Wait)
+      return "this calls " + describe(Called->Callee) + " outside the statements that lock it";
+  }
+  if (Called && Called->Name.starts_with("pthread_") && Called->Name != "pthread_create")
+    return "this calls '" + Called->Name.str() + "' on it, which a block has no match for";
   if (Called && Called->Object && In.contains(Called->Object, Name) && !Called->Name.empty())
     return "this calls '" + Called->Name.str() + "' on it directly";
-  if (Called && Called->isConstructor() && isSynchronisation(Called->Node->getType()) &&
-      standardName(Called->Node->getType()).contains("lock"))
+  if (Called && Called->isConstructor() && S.Locks.isGuard(Called->Node->getType()))
     return "this lock is not a local variable that is held to the end of its scope";
   return "it escapes here, so its uses cannot all be found";
 }
 
 } // namespace
 
-Variable::Kind kindOf(QualType T) {
-  if (T->isReferenceType())
-    return Variable::Kind::Data;
-  T = QualType(T->getBaseElementTypeUnsafe(), 0);
-  StringRef Name = standardName(T);
-  if (llvm::is_contained({"array", "vector"}, Name) && !typeArguments(T).empty())
-    return kindOf(typeArguments(T)[0]);
-  if (Name.ends_with("mutex"))
-    return Variable::Kind::Mutex;
-  return Name.starts_with("condition_variable") ? Variable::Kind::Condition : Variable::Kind::Data;
-}
-
 std::vector<Key> primitivesBehind(Surveyor &S, const Code &In, const Expr *E) {
   if (!S.isPure(In, E))
     return {};
-  E = E->IgnoreParenImpCasts();
+  E = objectBehind(E);
   if (const auto *Choice = dyn_cast<ConditionalOperator>(E)) {
     std::vector<Key> Both = primitivesBehind(S, In, Choice->getTrueExpr());
     std::vector<Key> Second = primitivesBehind(S, In, Choice->getFalseExpr());
@@ -196,10 +205,11 @@ std::vector<Key> primitivesBehind(Surveyor &S, const Code &In, const Expr *E) {
   }
   if (const auto *Element = dyn_cast<ArraySubscriptExpr>(E))
     return primitivesBehind(S, In, Element->getBase());
-  if (std::optional<Call> Called = asCall(E); Called && Called->Object && Called->isLibrary())
+  if (std::optional<Call> Called = asCall(E);
+      Called && Called->Object && isAmong(standardName(Called->objectType()), "array vector"))
     return primitivesBehind(S, In, Called->Object);
   const ValueDecl *Named = variableNamedBy(E);
-  if (isPrimitive(Named) && !isLibrary(Named))
+  if (S.isPrimitive(Named) && !isLibrary(Named) && !S.Locks.isInLockClass(Named))
     return {S.variableKey(Named)};
 
   // A local reference is another name, and goes too. Its other uses would then fail to compile.
@@ -227,19 +237,24 @@ bool onlyNotifies(Surveyor &S, const Code &In, const Stmt *Statement) {
   return isIdle(S, In, Statement, {});
 }
 
-void surveyNotifications(Surveyor &S, const Code &In) {
+void surveyIdleStatements(Surveyor &S, const Code &In) {
   for (const Stmt *Node : In.nodes()) {
-    std::optional<Call> Called = asNotification(Node);
-    if (!Called || isa_and_nonnull<Expr>(In.parent(Node)) || !In.isDiscarded(cast<Expr>(Node)))
+    std::optional<LockCall> Made = S.Locks.asLockCall(Node);
+    if (!Made || (Made->What != Operation::Notify && Made->What != Operation::Nothing) ||
+        isa_and_nonnull<Expr>(In.parent(Node)) || !In.isDiscarded(cast<Expr>(Node)))
       continue;
-    std::vector<Key> Subject = primitivesBehind(S, In, Called->Object);
+    std::vector<Key> Subject = primitivesBehind(S, In, Made->Subject);
+    if (Subject.size() == 1 && !setsUpPrivateLock(Made->Called, In.body()))
+      S.object(Subject.front(), Node->getBeginLoc(), "other processes may share it");
     std::optional<Edit> Removal =
         Subject.size() == 1 ? removalOf(S, In, Node, Subject) : std::nullopt;
     if (!Removal)
       continue;
     markUnderstood(S, In, Node);
     S.Result.Removals.emplace(Subject, *Removal);
-    S.Synchronising[Node] = Subject;
+    // A check that a lock is held cannot stay in a block either.
+    if (Made->What == Operation::Notify || Made->Called.Object)
+      S.Synchronising[Node] = Subject;
   }
   // An `if` may also choose between condition variables.
   for (const Stmt *Node : In.nodes()) {
@@ -257,6 +272,9 @@ void surveyNotifications(Surveyor &S, const Code &In) {
 void surveyOtherUses(Surveyor &S, const Code &In) {
   if (const auto *Constructor = dyn_cast<CXXConstructorDecl>(In.owner()))
     surveyInitialisers(S, Constructor);
+  for (const Stmt *Node : In.nodes())
+    if (const ValueDecl *Made = In.initialised(Node); S.isPrimitive(Made))
+      surveyConstruction(S, In, Made, cast<Expr>(Node));
   for (const Stmt *Node : In.nodes()) {
     if (const auto *Lambda = dyn_cast<LambdaExpr>(Node)) {
       surveyCaptures(S, Lambda);
@@ -271,9 +289,9 @@ void surveyOtherUses(Surveyor &S, const Code &In) {
       SourceLocation Loc = cast<Expr>(Node)->getExprLoc();
       S.Result.Examined.insert(S.place(Loc));
       const ValueDecl *Named = variableNamedBy(Node);
-      if (!isPrimitive(Named) || S.Understood.contains(Node))
+      if (!S.isPrimitive(Named) || S.Understood.contains(Node))
         continue;
-      S.object(S.variableKey(Named), Loc, describeUse(In, Node));
+      S.object(S.variableKey(Named), Loc, describeUse(S, In, Node));
     }
   }
 }

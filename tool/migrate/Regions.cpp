@@ -1,4 +1,4 @@
-// Finds the statements that run under a guard, and lays out the block that would replace it.
+// Works out which mutexes each span locks, and accounts for all that it does with them.
 
 #include "analysis/index/Types.h"
 #include "migrate/Survey.h"
@@ -8,62 +8,49 @@ using namespace clang;
 namespace stmcc::migrate {
 namespace {
 
-bool isGuard(QualType T) {
-  return !T->isReferenceType() &&
-         llvm::is_contained({"lock_guard", "scoped_lock", "unique_lock", "shared_lock"},
-                            standardName(T));
-}
-
-std::optional<Call> asCallStatement(const Stmt *Statement) {
-  const auto *E = dyn_cast<Expr>(Statement);
-  return E ? asCall(asWritten(E)) : std::nullopt;
-}
-
-/// `std::lock(a, b)`.
-bool locksSeveral(const Stmt *Statement) {
-  std::optional<Call> Called = asCallStatement(Statement);
-  return Called && !Called->Object && Called->isStandard({"lock"});
-}
-
-bool isTimedWait(const Stmt *Node) {
-  std::optional<Call> Called = asCall(Node);
-  return Called && isWait(*Called) && Called->Name != "wait";
-}
-
 bool holdsTime(const VarDecl *Local) {
   return llvm::is_contained({"time_point", "duration"}, standardName(Local->getType()));
 }
 
 class RegionBuilder {
 public:
-  RegionBuilder(Surveyor &S, const Code &In, Region &Found) : S(S), In(In), Found(Found) {}
+  RegionBuilder(Surveyor &S, const Code &In, const Span &Locked, Region &Found)
+      : S(S), In(In), Locked(Locked), Found(Found) {
+    static_cast<Span &>(Found) = Locked;
+  }
 
   /// False if the mutexes are not known. Their mentions are then reported where they escape.
   bool build() {
-    for (const Stmt *Statement : Found.Prologue)
-      if (const auto *Declarations = dyn_cast<DeclStmt>(Statement))
-        for (const Decl *D : Declarations->decls())
-          readGuard(cast<VarDecl>(D));
-    for (const Stmt *Statement : Found.Prologue)
-      if (locksSeveral(Statement))
-        readLockCall(*asCallStatement(Statement));
+    readPrologue();
     if (Mutexes.empty()) {
-      S.Result.ForeignGuards.insert(S.place(Found.Prologue.front()->getBeginLoc()));
+      if (!Found.Prologue.empty())
+        S.Result.ForeignGuards.insert(S.place(Found.Prologue.front()->getBeginLoc()));
       return false;
     }
+    const Stmt *Opening =
+        Found.Prologue.empty() ? Found.Statements.front() : Found.Prologue.front();
     if (!Pending.empty())
-      refuse(Found.Prologue.front()->getBeginLoc(), "this guard does not take the lock itself");
+      refuse(Opening->getBeginLoc(), "this guard does not take the lock itself");
+    checkEnds();
 
     for (const Stmt *Statement : Found.Prologue)
       markUnderstood(S, In, Statement);
-    S.Synchronising[Found.Prologue.front()] = Mutexes;
-    layOut();
+    if (!Found.Prologue.empty())
+      S.Synchronising[Opening] = Mutexes;
+    Found.Summary.Mutexes = Mutexes;
+    Found.Summary.Begin = S.place(S.Sources.getExpansionLoc(Opening->getBeginLoc()));
+    if (!isa<CompoundStmt>(Found.Scope))
+      Opening = Found.Scope;
+    else if (dropDeadlines())
+      Opening = Found.Statements.front();
+    refuse(layOutBlock(S, In, Opening, Found));
     for (const Stmt *Statement : Found.Statements)
-      llvm::append_range(Found.Body, In.nodesOf(Statement));
-    for (const VarDecl *Guard : Found.Guards)
-      for (const Mention &Use : S.Index.mentionsOf(Guard))
-        if (Use.In != &In || !S.Understood.contains(Use.Name))
-          readUse(Use);
+      llvm::copy_if(In.nodesOf(Statement), std::back_inserter(Found.Body),
+                    [&](const Stmt *Node) { return covers(In, Locked, Node); });
+    for (const Stmt *Node : Found.Body)
+      if (std::optional<Call> Called = asCall(Node))
+        readCall(*Called);
+    surveyOutput(S, In, Found);
     // What a deadline reads is no longer under the lock, so it must be atomic if it changes.
     for (const Stmt *Statement : Deadlines)
       llvm::append_range(Found.Body, In.nodesOf(Statement));
@@ -78,22 +65,53 @@ private:
   void refuse(SourceLocation Loc, const Twine &Text) {
     Objections.push_back({S.place(Loc), Text.str()});
   }
+  void refuse(std::optional<Reason> Why) {
+    if (Why)
+      Objections.push_back(std::move(*Why));
+  }
+
+  void readPrologue() {
+    if (const auto *Given = dyn_cast_or_null<ParmVarDecl>(Found.Guard);
+        Given && Found.Prologue.empty()) {
+      Found.Guards = {Given};
+      Mutexes = conditionsWaitedOnWith(S, Given);
+      if (!removeLockParameter(S, Given, Found.Summary.Rewriting))
+        refuse(Given->getLocation(), "this is written by a macro");
+      return;
+    }
+    if (Found.Mutex) {
+      Mutexes = primitivesBehind(S, In, Found.Mutex);
+      return;
+    }
+    if (Found.Guard)
+      return readGuard(Found.Guard);
+    for (const Stmt *Statement : Found.Prologue)
+      if (const auto *Declarations = dyn_cast<DeclStmt>(Statement))
+        for (const Decl *D : Declarations->decls())
+          readGuard(cast<VarDecl>(D));
+    for (const Stmt *Statement : Found.Prologue)
+      if (std::optional<Call> Locking = asLockOfSeveral(Statement))
+        readLockCall(*Locking);
+  }
 
   void readGuard(const VarDecl *Guard) {
     Found.Guards.push_back(Guard);
-    const Expr *Initialiser = Guard->getInit() ? Guard->getInit()->IgnoreImplicit() : nullptr;
+    const Expr *Initialiser =
+        In.hasLocal(Guard) && Guard->getInit() ? Guard->getInit()->IgnoreImplicit() : nullptr;
     while (const auto *Cast = dyn_cast_or_null<CXXFunctionalCastExpr>(Initialiser))
       Initialiser = Cast->getSubExpr()->IgnoreImplicit();
     std::optional<Call> Made = asCall(Initialiser);
     if (!Made || !Made->isConstructor() || Made->Arguments.empty())
       return refuse(Guard->getLocation(), "this guard gets its lock from elsewhere");
+    if (!Made->isLibrary() && S.Locks.operationOf(Made->Callee) != Operation::Lock)
+      refuse(Guard->getLocation(), "this guard does something other than just lock");
     std::vector<Key> Named;
     StringRef Tag;
     for (const Expr *Argument : Made->Arguments) {
-      if (kindOf(Argument->getType()) != Variable::Kind::Mutex) {
-        Tag = standardName(Argument->getType());
-        if (Tag != "adopt_lock_t" && Tag != "defer_lock_t")
-          refuse(Argument->getExprLoc(), "this guard may fail to get the lock");
+      if (S.Locks.kindOf(objectBehind(Argument)->getType()) != Variable::Kind::Mutex) {
+        Tag = simpleName(Argument->getType()->getAsCXXRecordDecl());
+        if (!Made->isLibrary() || (Tag != "adopt_lock_t" && Tag != "defer_lock_t"))
+          refuse(Argument->getExprLoc(), "this guard may fail to get the lock, or wait for more");
         continue;
       }
       std::vector<Key> Behind = primitivesBehind(S, In, Argument);
@@ -125,52 +143,121 @@ private:
     }
   }
 
-  void readUse(const Mention &Use) {
-    const Stmt *Parent = Use.In->writtenParent(Use.Name);
-    if (isa_and_nonnull<MemberExpr>(Parent))
-      Parent = Use.In->writtenParent(Parent);
-    std::optional<Call> Called = Use.In == &In ? asCall(Parent) : std::nullopt;
-    if (Called && isWait(*Called))
-      return readWait(*Called);
-    if (!Called || !Called->Object || !In.contains(Called->Object, Use.Name))
-      return refuse(Use.Name->getExprLoc(), "the lock escapes here");
-    if (Called->Name == "unlock" && endsRegion(Called->Node))
-      return remove(Called->Node);
-    if (Called->Name == "unlock")
-      return refuse(Use.Name->getExprLoc(), "it is unlocked in the middle of its region");
-    refuse(Use.Name->getExprLoc(), "this uses " + describe(Called->Callee) + " of the lock");
+  void checkEnds() {
+    if (const Stmt *Exit = lockedExitOf(S, In, Locked))
+      refuse((Exit == Found.Scope ? Found.Prologue.front() : Exit)->getBeginLoc(),
+             Exit == Found.Scope ? "this lock is not released within the same braces on every path"
+                                 : "this leaves the region with the lock held");
+    for (const Span &Inner : spansOf(S, In)) {
+      if (Inner.Prologue.empty() || !covers(In, Locked, Inner.Prologue.front()))
+        continue;
+      const Stmt *Last = Inner.Branch               ? Inner.BranchUnlock
+                         : Inner.Statements.empty() ? Inner.Prologue.back()
+                                                    : Inner.Statements.back();
+      if (!covers(In, Locked, Last) || (Found.Branch && In.contains(Last, Found.BranchUnlock)))
+        refuse(Inner.Prologue.front()->getBeginLoc(),
+               "this lock is taken before it is released, and released after it");
+      if (Inner.Guard && llvm::is_contained(Found.Guards, Inner.Guard))
+        refuse(Inner.Prologue.front()->getBeginLoc(), "it is unlocked in the middle of its region");
+    }
+    if (Found.Mutex && namesAnotherLater())
+      refuse(Found.Mutex->getExprLoc(), "this may name another mutex by the time of the unlock");
   }
 
-  void readWait(const Call &Waiting) {
-    std::vector<Key> Conditions = primitivesBehind(S, In, Waiting.Object);
-    if (Conditions.empty())
-      return refuse(Waiting.Node->getBeginLoc(),
-                    "this waits on a condition variable that is not known");
-    markUnderstood(S, In, Waiting.Object);
-    S.Understood.insert(Waiting.Node);
+  bool namesAnotherLater() const {
+    return anyNode(Found.Mutex, [&](const Stmt *Node) {
+      const ValueDecl *Named = variableNamedBy(Node);
+      return Named && llvm::any_of(Found.Statements, [&](const Stmt *Statement) {
+               return anyNode(Statement, [&](const Stmt *Change) {
+                 const auto *Binary = dyn_cast<BinaryOperator>(Change);
+                 const auto *Unary = dyn_cast<UnaryOperator>(Change);
+                 const Expr *Target = Binary && Binary->isAssignmentOp() ? Binary->getLHS()
+                                      : Unary && Unary->isIncrementDecrementOp()
+                                          ? Unary->getSubExpr()
+                                          : nullptr;
+                 return Target && variableNamedBy(asWritten(Target)) == Named;
+               });
+             });
+    });
+  }
+
+  bool isOwnGuard(const Expr *E) const {
+    return llvm::is_contained(Found.Guards, variableNamedBy(objectBehind(E)));
+  }
+
+  void readCall(const Call &Called) {
+    std::optional<LockCall> Made = S.Locks.asLockCall(Called.Node);
+    if (const ParmVarDecl *Given = lockGivenTo(S, Called.Callee);
+        Given && isOwnGuard(Called.Arguments[Given->getFunctionScopeIndex()]))
+      readHelperCall(Called, Given);
+    else if (Made && Made->What == Operation::Wait && releasesOwnLock(*Made))
+      readWait(*Made);
+    else if (unlocks(S, Locked, Called.Node))
+      readUnlock(In.fullExpression(Called.Node));
+  }
+
+  /// A condition that was given its mutex when it was made is paired with it already.
+  bool releasesOwnLock(const LockCall &Waiting) {
+    if (Waiting.Held &&
+        S.Locks.kindOf(objectBehind(Waiting.Held)->getType()) == Variable::Kind::Data)
+      return isOwnGuard(Waiting.Held);
+    return spansAround(S, In, Waiting.Called.Node).back() == &Locked &&
+           (!Waiting.Held || primitivesBehind(S, In, Waiting.Held) == Mutexes);
+  }
+
+  void readUnlock(const Expr *Statement) {
+    if (!unlocks(S, Locked, Statement) || !isa_and_nonnull<CompoundStmt>(In.parent(Statement)) ||
+        (Statement != Found.BranchUnlock && !isNearEnd(S, In, Locked, Statement)))
+      return refuse(Statement->getBeginLoc(), "it is unlocked in the middle of its region");
+    std::optional<Extent> Text = S.statementExtent(Statement);
+    if (!Text)
+      return refuse(Statement->getBeginLoc(), "this is written by a macro");
+    markUnderstood(S, In, Statement);
+    S.Synchronising[Statement] = Mutexes;
+    (Statement == Found.Closing ? Found.Summary.Merging : Found.Summary.Rewriting)
+        .push_back(S.file(Statement->getBeginLoc()).remove(Text->Begin, Text->End));
+  }
+
+  /// False if the wait cannot be converted.
+  bool pairWith(ArrayRef<Key> Conditions, const Expr *Wait) {
     for (const Key &Condition : Conditions)
       for (const Key &Mutex : Mutexes)
-        S.Result.Pairings.emplace(Condition, Mutex, S.place(Waiting.Node->getBeginLoc()));
-    if (Found.Guards.size() > 1)
-      return refuse(Waiting.Node->getBeginLoc(), "another lock stays held during this wait");
-    if (std::optional<Reason> Why = convertWait(S, In, Waiting, Found))
-      Objections.push_back(*Why);
+        S.Result.Pairings.emplace(Condition, Mutex, S.place(Wait->getBeginLoc()));
+    if (Conditions.empty())
+      refuse(Wait->getBeginLoc(), "this waits on a condition variable that is not known");
+    else if (Found.Guards.size() > 1 || (!Found.Prologue.empty() && locksSeveral()))
+      refuse(Wait->getBeginLoc(), "another lock stays held during this wait");
+    else
+      return true;
+    return false;
   }
 
-  /// Whether only notifications, and the return of a local or a constant, follow \p Statement.
-  bool endsRegion(const Stmt *Statement) {
-    const auto *Braces = dyn_cast_or_null<CompoundStmt>(In.parent(Statement));
-    if (!Braces)
-      return false;
-    for (const Stmt *Later :
-         llvm::make_range(llvm::find(Braces->body(), Statement) + 1, Braces->body_end())) {
-      if (const auto *Return = dyn_cast<ReturnStmt>(Later))
-        return !Return->getRetValue() || isOwnComputation(Return->getRetValue());
-      if (!onlyNotifies(S, In, Later))
-        return false;
-    }
-    const auto *If = dyn_cast_or_null<IfStmt>(In.parent(Braces));
-    return Braces == Found.Scope || (If && endsRegion(If));
+  bool locksSeveral() const {
+    std::optional<Call> Made = Found.Guards.empty() || !Found.Guards[0]->getInit()
+                                   ? std::nullopt
+                                   : asCall(Found.Guards[0]->getInit()->IgnoreImplicit());
+    return Made && Made->Arguments.size() > 1;
+  }
+
+  void readWait(const LockCall &Waiting) {
+    std::vector<Key> Conditions = primitivesBehind(S, In, Waiting.Subject);
+    for (const Expr *Part : {Waiting.Subject, Waiting.Held, Waiting.StopToken})
+      if (Part)
+        markUnderstood(S, In, Part);
+    if (Waiting.Predicate && asAbseilCondition(Waiting.Predicate))
+      markUnderstood(S, In, Waiting.Predicate);
+    S.Understood.insert(Waiting.Called.Node);
+    if (pairWith(Conditions, Waiting.Called.Node))
+      refuse(convertWait(S, In, Waiting, Found));
+  }
+
+  void readHelperCall(const Call &Helping, const ParmVarDecl *Given) {
+    markUnderstood(S, In, Helping.Arguments[Given->getFunctionScopeIndex()]);
+    S.Waiting.insert(Helping.Node);
+    if (!removeLockArgument(S, Helping, Given, Found.Summary.Rewriting))
+      refuse(Helping.Node->getBeginLoc(), "this is written by a macro");
+    if (pairWith(conditionsWaitedOnWith(S, Given), Helping.Node))
+      refuse(convertHelperCall(S, In, Helping, Found));
   }
 
   /// Whether \p E needs no lock, because it uses only constants, locals and the standard library.
@@ -186,18 +273,13 @@ private:
     });
   }
 
-  void remove(const Stmt *Statement) {
-    std::optional<Extent> Text = S.statementExtent(Statement);
-    if (!Text)
-      return refuse(Statement->getBeginLoc(), "this is written by a macro");
-    markUnderstood(S, In, Statement);
-    Found.Summary.Rewriting.push_back(
-        S.file(Statement->getBeginLoc()).remove(Text->Begin, Text->End));
-  }
-
   /// A deadline that is worked out under the lock must stay outside the block, or each attempt
-  /// would move it.
-  const Stmt *dropDeadlines() {
+  /// would move it. Tells whether there is one.
+  bool dropDeadlines() {
+    auto IsTimedWait = [&](const Stmt *Node) {
+      std::optional<LockCall> Made = S.Locks.asLockCall(Node, Operation::Wait);
+      return Made && Made->Limit;
+    };
     auto IsDeadline = [&](const Stmt *Statement) {
       const auto *Declarations = dyn_cast<DeclStmt>(Statement);
       const auto *Local = Declarations && Declarations->isSingleDecl()
@@ -207,68 +289,22 @@ private:
         return false;
       // Shared data that is read too early must decide nothing but how long to wait.
       return isOwnComputation(Local->getInit()) ||
-             llvm::all_of(S.Index.mentionsOf(Local), [](const Mention &Use) {
-               return isTimedWait(Use.In->writtenParent(Use.Name));
+             llvm::all_of(S.Index.mentionsOf(Local), [&](const Mention &Use) {
+               return IsTimedWait(Use.In->writtenParent(Use.Name));
              });
     };
     auto First = llvm::find_if_not(Found.Statements, IsDeadline);
-
-    if (First == Found.Statements.begin() || !anyNode(Found.Scope, isTimedWait) ||
-        First == Found.Statements.end())
-      return Found.Prologue.front();
+    if (First == Found.Statements.begin() || First == Found.Statements.end() ||
+        !anyNode(Found.Scope, IsTimedWait))
+      return false;
     Deadlines.assign(Found.Statements.begin(), First);
     Found.Statements.erase(Found.Statements.begin(), First);
-    return Found.Statements.front();
-  }
-
-  void layOut() {
-    Transaction &Summary = Found.Summary;
-    Summary.Mutexes = Mutexes;
-    const auto *Braces = dyn_cast<CompoundStmt>(Found.Scope);
-    const Stmt *First = Braces ? dropDeadlines() : Found.Scope;
-    Summary.Begin = S.place(S.Sources.getExpansionLoc(Found.Prologue.front()->getBeginLoc()));
-    std::optional<Extent> Whole = S.statementExtent(Found.Scope);
-    if (!Whole || Found.Scope->getBeginLoc().isMacroID() ||
-        (Braces && Braces->getRBracLoc().isMacroID()))
-      return refuse(First->getBeginLoc(), "this region is written by a macro");
-    Summary.End = Whole->End;
-    for (const Place &Skipped : S.SkippedText)
-      if (Summary.contains(Skipped))
-        Objections.push_back({Skipped, "the preprocessor skips a part of this region"});
-    for (const Stmt *Statement : Found.Prologue)
-      remove(Statement);
-
-    FileText File = S.file(Found.Scope->getBeginLoc());
-    if (Braces && First == Braces->body_front() && isa_and_nonnull<CompoundStmt>(In.parent(Braces)))
-      return Summary.Wrapping.push_back(File.insert(Whole->Begin, "atomic "));
-    unsigned Begin = S.place(S.Sources.getExpansionLoc(First->getBeginLoc())).Offset;
-    unsigned End = Braces ? Whole->End - 1 : Whole->End;
-    if (!File.startsLine(Begin) || !(Braces ? File.startsLine(End) : File.endsLine(End))) {
-      Summary.Wrapping = {File.insert(Begin, "atomic { "), File.insert(End, Braces ? "} " : " }")};
-      // With no line of its own, the opening brace takes the guard's place.
-      if (std::optional<Extent> Guard = S.statementExtent(First);
-          Guard && First == Found.Prologue.front()) {
-        Summary.Wrapping.front() = File.replace(Guard->Begin, Guard->End, "atomic {");
-        Summary.Merging = {Summary.Rewriting.front()};
-        Summary.Rewriting.erase(Summary.Rewriting.begin());
-      }
-      return;
-    }
-    std::string Margin = File.indentation(Begin).str();
-    const Stmt *Outer = Braces ? Braces : In.parent(Found.Scope);
-    StringRef Step = Margin;
-    if (!Step.consume_front(File.indentation(S.place(Outer->getEndLoc()).Offset)) || Step.empty())
-      Step = "  ";
-    Found.Indentation = Step;
-    Begin = File.lineStart(Begin);
-    End = Braces ? File.lineStart(End) : File.nextLine(End);
-    Summary.Wrapping = File.indent(Begin, End, Step);
-    Summary.Wrapping.push_back(File.insert(Begin, Margin + "atomic {" + File.newline(Begin).str()));
-    Summary.Wrapping.push_back(File.insert(End, Margin + "}" + File.newline(End - 2).str()));
+    return true;
   }
 
   Surveyor &S;
   const Code &In;
+  const Span &Locked;
   Region &Found;
   std::vector<Key> Mutexes;
   /// The mutexes whose guards leave the locking to `std::lock`.
@@ -278,48 +314,31 @@ private:
   std::vector<Reason> Objections;
 };
 
-void findIn(const CompoundStmt *Braces, std::vector<Region> &Candidates) {
-  auto TakesLock = [](const Stmt *Statement) {
-    return declaresGuard(Statement) || locksSeveral(Statement);
-  };
-  const auto *End = Braces->body_end();
-  for (const auto *First = Braces->body_begin();
-       (First = std::find_if(First, End, TakesLock)) != End;) {
-    const auto *Rest = std::find_if_not(First, End, TakesLock);
-    Region &Found = Candidates.emplace_back();
-    Found.Scope = Braces;
-    Found.Prologue.assign(First, Rest);
-    Found.Statements.assign(Rest, End);
-    First = Rest;
-  }
+std::string describeUse(Surveyor &S, const Mention &Use) {
+  const Stmt *Parent = Use.In->writtenParent(Use.Name);
+  if (isa_and_nonnull<MemberExpr>(Parent))
+    Parent = Use.In->writtenParent(Parent);
+  std::optional<Call> Called = asCall(Parent);
+  if (!Called || !Called->Object || !Use.In->contains(Called->Object, Use.Name))
+    return "the lock escapes here";
+  if (S.Locks.asLockCall(Parent))
+    return "it is unlocked in the middle of its region";
+  return "this uses " + describe(Called->Callee) + " of the lock";
 }
 
 } // namespace
 
-bool declaresGuard(const Stmt *Statement) {
-  const auto *Declarations = dyn_cast_or_null<DeclStmt>(Statement);
-  return Declarations && llvm::all_of(Declarations->decls(), [](const Decl *D) {
-           const auto *Local = dyn_cast<VarDecl>(D);
-           return Local && Local->hasLocalStorage() && isGuard(Local->getType());
-         });
-}
-
 std::vector<Region> findRegions(Surveyor &S, const Code &In) {
   std::vector<Region> Regions;
-  for (const Stmt *Node : In.nodes()) {
-    if (const auto *Braces = dyn_cast<CompoundStmt>(Node)) {
-      findIn(Braces, Regions);
-    } else if (const auto *If = dyn_cast<IfStmt>(Node); If && declaresGuard(If->getInit())) {
-      Region &Found = Regions.emplace_back();
-      Found.Scope = If;
-      Found.Prologue = {If->getInit()};
-      forEachChild(If, [&](const Stmt *Child) {
-        if (Child != If->getInit())
-          Found.Statements.push_back(Child);
-      });
-    }
-  }
-  llvm::erase_if(Regions, [&](Region &Found) { return !RegionBuilder(S, In, Found).build(); });
+  for (const Span &Locked : spansOf(S, In))
+    if (!RegionBuilder(S, In, Locked, Regions.emplace_back()).build())
+      Regions.pop_back();
+  for (const Region &Found : Regions)
+    for (const VarDecl *Guard : Found.Guards)
+      for (const Mention &Use : S.Index.mentionsOf(Guard))
+        if (Use.In != &In || !S.Understood.contains(Use.Name))
+          for (const Key &Mutex : Found.Summary.Mutexes)
+            S.object(Mutex, Use.Name->getExprLoc(), describeUse(S, Use));
   return Regions;
 }
 

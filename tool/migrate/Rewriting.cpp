@@ -55,10 +55,14 @@ void markDeclarators(const FileText &File, unsigned Begin, const Declaration &Te
 Edits editsFor(const Plan &Decided, const Facts &Known, const Texts &Files) {
   Edits Changes;
   std::set<Place> Done;
+  std::set<Edit> Made;
   for (const Transaction *Region : Decided.Regions) {
+    // An `if constexpr` may show a wait to only some instantiations.
+    llvm::copy_if(Region->Rewriting, std::back_inserter(Changes),
+                  [&](const Edit &Change) { return !Made.count(Change); });
+    Made.insert(Region->Rewriting.begin(), Region->Rewriting.end());
     if (!Done.insert(Region->Begin).second)
       continue;
-    llvm::append_range(Changes, Region->Rewriting);
     bool IsNested = llvm::any_of(Decided.Regions, [&](const Transaction *Outer) {
       return Outer->Begin < Region->Begin && Outer->contains(Region->Begin);
     });

@@ -27,40 +27,14 @@ Key signatureOf(const Surveyor &S, const FunctionDecl *D) {
              : D->getQualifiedNameAsString() + " " + D->getType().getCanonicalType().getAsString();
 }
 
-void surveySkippedText(Surveyor &S, ArrayRef<SourceRange> Skipped) {
-  for (SourceRange Range : Skipped) {
-    if (!isUserCode(S.Sources, Range.getBegin()))
-      continue;
-    FileText File = S.file(Range.getBegin());
-    S.SkippedText.push_back(S.place(Range.getBegin()));
-    for (const Word &Token :
-         File.words(S.SkippedText.back().Offset, S.place(Range.getEnd()).Offset))
-      if (Token.Kind == tok::raw_identifier && !File.slice(0, Token.Begin).ends_with("<") &&
-          !File.slice(0, Token.Begin).ends_with("std::"))
-        S.Result.OpenNames.emplace(File.spelling(Token), File.place(Token.Begin));
-  }
-}
-
-void surveyNames(Surveyor &S) {
-  for (const Expr *Name : S.Index.Names) {
-    if (const auto *Member = dyn_cast<CXXDependentScopeMemberExpr>(Name))
-      S.Result.OpenNames.emplace(Member->getMember().getAsString(),
-                                 S.place(Member->getMemberLoc()));
-    else if (const auto *Scoped = dyn_cast<DependentScopeDeclRefExpr>(Name))
-      S.Result.OpenNames.emplace(Scoped->getDeclName().getAsString(),
-                                 S.place(Scoped->getLocation()));
-    else if (const ValueDecl *Named = variableNamedBy(Name);
-             Named && kindOf(Named->getType()) != Variable::Kind::Data)
-      S.Result.Mentions.emplace(S.variableKey(Named), S.place(Name->getExprLoc()));
-  }
-}
-
 void surveyFunctionDeclarations(Surveyor &S) {
   for (const Decl *D : S.Index.Declarations) {
     const auto *Declared = dyn_cast<FunctionDecl>(D);
     if (!Declared || Declared->isTemplated() || isa<CXXDeductionGuideDecl>(Declared))
       continue;
     S.Result.HasMain |= Declared->isMain();
+    if (Declared->isThisDeclarationADefinition())
+      S.Locks.teach(Declared);
     if (Declared->isPureVirtual() || Declared->isDefaulted() || isSafe(Declared))
       S.Result.Vouched.insert(S.Calls.keyOf(Declared));
   }
@@ -84,6 +58,15 @@ void surveyLibraryCallbacks(Surveyor &S, const Code &In) {
   }
 }
 
+void surveyInterruptions(Surveyor &S, const Code &In) {
+  for (const Stmt *Node : In.nodes())
+    if (std::optional<Call> Called = asCall(Node);
+        Called && Called->Callee && Called->isLibrary() &&
+        (Called->Name == "pthread_cancel" || (isAmong(Called->Name, "interrupt interrupt_all") &&
+                                              outermostNamespace(Called->Callee) == "boost")))
+      S.Result.Interruptions.insert(S.place(Node->getBeginLoc()));
+}
+
 bool mayChangeItself(const FunctionDecl *Function) {
   const auto *Method = dyn_cast<CXXMethodDecl>(Function);
   return Method && Method->getOverloadedOperator() == OO_Call && !Method->getParent()->isEmpty() &&
@@ -98,13 +81,18 @@ void addTransaction(Surveyor &S, Transaction Found) {
 void surveyCode(Surveyor &S, const Code &In) {
   S.Understood.clear();
   S.Synchronising.clear();
-  surveyNotifications(S, In);
-  for (Region &Found : findRegions(S, In)) {
+  S.Waiting.clear();
+  // A lock's own class stays as it is, and what it does there counts against whoever gets there.
+  bool MayChange = !S.Locks.isInLockClass(In.owner());
+  if (MayChange)
+    surveyIdleStatements(S, In);
+  for (Region &Found : MayChange ? findRegions(S, In) : std::vector<Region>()) {
     Found.Summary.Body = activityOf(S, In, Found.Body);
     for (const Region::WaitSite &Site : Found.Waits)
       Found.Summary.Waits.push_back({S.place(Site.Node->getBeginLoc()),
                                      activityOf(S, In, Site.Before),
-                                     activityOf(S, In, Site.Condition)});
+                                     activityOf(S, In, Site.Condition),
+                                     Site.Helper ? S.Calls.keyOf(Site.Helper) : FunctionKey::None});
     addTransaction(S, std::move(Found.Summary));
   }
   for (const Stmt *Node : In.nodes())
@@ -117,6 +105,7 @@ void surveyCode(Surveyor &S, const Code &In) {
     }
   surveyOtherUses(S, In);
   surveyLibraryCallbacks(S, In);
+  surveyInterruptions(S, In);
   if (!runsInPlace(S, In))
     S.Calls.addCallable(In.function());
 
@@ -159,13 +148,34 @@ std::optional<Extent> Surveyor::extent(SourceRange Range) const {
 std::optional<Extent> Surveyor::statementExtent(const Stmt *Statement) const {
   FileText File = file(Statement->getBeginLoc());
   std::optional<Extent> Found = extent(Statement->getSourceRange());
-  if (!Found)
+  if (!Found || Found->Begin >= Found->End)
     return std::nullopt;
   char Last = File.slice(Found->Begin, Found->End).back();
   Word Next = File.wordAt(Found->End);
   if (Next.Kind == tok::semi && Last != ';' && !isa<CompoundStmt>(Statement))
     Found->End = Next.End;
   return Found;
+}
+
+StringRef Surveyor::textOf(const Expr *E) const {
+  std::optional<Extent> Text = extent(E->getSourceRange());
+  return Text ? file(E->getBeginLoc()).slice(Text->Begin, Text->End) : "";
+}
+
+std::string Surveyor::freshName(const Code &In, StringRef Base) const {
+  FileText File = file(In.owner()->getEndLoc());
+  std::set<StringRef> Used;
+  if (std::optional<Extent> Text = extent(In.owner()->getSourceRange()))
+    for (const Word &Token : File.words(Text->Begin, Text->End))
+      Used.insert(File.spelling(Token));
+  std::string Name = Base.str();
+  for (unsigned Number = 2; Used.count(Name); ++Number)
+    Name = Base.str() + std::to_string(Number);
+  return Name;
+}
+
+bool Surveyor::isPrimitive(const ValueDecl *D) {
+  return D && !isa<BindingDecl>(D) && Locks.kindOf(D->getType()) != Variable::Kind::Data;
 }
 
 Key Surveyor::variableKey(const ValueDecl *D) const {
@@ -202,17 +212,18 @@ void Surveyor::object(const Key &Subject, SourceLocation Loc, const Twine &Text)
   Result.Objections.emplace(Subject, Reason{place(Loc), Text.str()});
 }
 
-Facts survey(ASTContext &Context, ArrayRef<SourceRange> Skipped, unsigned Position) {
+Facts survey(ASTContext &Context, ArrayRef<SourceRange> Skipped, Vocabulary &Locks,
+             SurveyOptions Options) {
   Reporter Silent(Context.getDiagnostics());
   Analyser A(Context, Silent);
-  Surveyor S(A, Position);
-  surveySkippedText(S, Skipped);
+  Surveyor S(A, Locks, Options);
+  surveyNames(S, Skipped);
   surveyDeclarations(S);
   surveyFunctionDeclarations(S);
-  surveyNames(S);
   for (const Code &In : S.Index.Codes)
     if (In.runs())
       surveyCode(S, In);
+  surveyLifetimes(S);
   S.Result.Outlines = {S.Calls.finish()};
   return std::move(S.Result);
 }

@@ -4,14 +4,20 @@
 #define STMCC_MIGRATE_SURVEY_H
 
 #include "analysis/export/Outline.h"
-#include "migrate/Facts.h"
+#include "migrate/Locks.h"
 
 namespace stmcc::migrate {
 
-/// \p Skipped is the text that the preprocessor left out. \p Position is that of the unit among
-/// those whose facts are joined.
+struct SurveyOptions {
+  /// That of the unit among those whose facts are joined.
+  unsigned Position = 0;
+  /// Whether output at the end of a region may move to after the commit.
+  bool DefersOutput = false;
+};
+
+/// \p Skipped is the text that the preprocessor left out.
 Facts survey(clang::ASTContext &Context, llvm::ArrayRef<clang::SourceRange> Skipped,
-             unsigned Position);
+             Vocabulary &Locks, SurveyOptions Options);
 
 /// The real path of the file that holds \p Loc, or the macro call that produced it.
 Place placeOf(const clang::SourceManager &Sources, clang::SourceLocation Loc);
@@ -22,11 +28,29 @@ struct Extent {
 
 using Nodes = llvm::ArrayRef<const clang::Stmt *>;
 
+/// The statements that run under a lock.
+struct Span {
+  /// The braces around them, or the `if` that declares the guard.
+  const clang::Stmt *Scope = nullptr;
+  /// The statements that take the locks, and those that run under them.
+  std::vector<const clang::Stmt *> Prologue, Statements;
+  /// The guard or mutex that an unlock names, if there is just one.
+  const clang::VarDecl *Guard = nullptr;
+  const clang::Expr *Mutex = nullptr;
+  /// Whether leaving Scope releases the locks, as it does if their guards are declared there.
+  bool IsScoped = true;
+  /// The statements of Scope that come after it. If there are any, the last of Statements unlocks.
+  Nodes Rest;
+  /// The braces at its end that unlock and then go on working, and the unlock.
+  const clang::CompoundStmt *Branch = nullptr;
+  const clang::Stmt *BranchUnlock = nullptr;
+};
+
 /// What the parts of the survey share.
 struct Surveyor {
-  Surveyor(Analyser &A, unsigned Position)
+  Surveyor(Analyser &A, Vocabulary &Locks, SurveyOptions Options)
       : Context(A.Context), Sources(Context.getSourceManager()), Index(A.Index), Analysis(A.Origin),
-        Calls(A, Position) {}
+        Calls(A, Options.Position), Locks(Locks), Options(Options) {}
 
   Place place(clang::SourceLocation Loc) const { return placeOf(Sources, Loc); }
   FileText file(clang::SourceLocation Loc) const;
@@ -35,7 +59,13 @@ struct Surveyor {
   /// With its semicolon.
   std::optional<Extent> statementExtent(const clang::Stmt *Statement) const;
 
+  /// Empty where extent gives nothing.
+  llvm::StringRef textOf(const clang::Expr *E) const;
+  /// \p Base, numbered if need be, so that \p In does not use the name.
+  std::string freshName(const Code &In, llvm::StringRef Base) const;
+
   Key variableKey(const clang::ValueDecl *D) const;
+  bool isPrimitive(const clang::ValueDecl *D);
 
   /// Whether \p E can be dropped, or evaluated again, without anyone noticing.
   bool isPure(const Code &In, const clang::Expr *E);
@@ -46,6 +76,9 @@ struct Surveyor {
   Program &Index;
   Origins &Analysis;
   Outline Calls;
+  Vocabulary &Locks;
+  SurveyOptions Options;
+  std::map<const Code *, std::vector<Span>> Spans;
   std::vector<Place> SkippedText;
   Facts Result;
 
@@ -53,6 +86,8 @@ struct Surveyor {
   llvm::DenseSet<const clang::Stmt *> Understood;
   /// The statements among them that lock or notify, with what they name.
   llvm::DenseMap<const clang::Stmt *, std::vector<Key>> Synchronising;
+  /// The calls among them that wait.
+  llvm::DenseSet<const clang::Stmt *> Waiting;
 };
 
 // Origins.cpp: whose data an expression refers to.
@@ -67,38 +102,79 @@ bool runsInPlace(Surveyor &S, const Code &Body);
 // Activities.cpp: what some nodes of \p In do.
 Activity activityOf(Surveyor &S, const Code &In, Nodes Part);
 
+// Lifetimes.cpp: what runs when values are copied and destroyed, and who could tell.
+/// A call of \p Callee with private arguments.
+Invocation invocationOf(Surveyor &S, const clang::FunctionDecl *Callee, clang::SourceLocation Loc);
+/// Adds the destructors that run where an object of \p Type ends.
+void addDestructors(Surveyor &S, clang::QualType Type, clang::SourceLocation Loc,
+                    std::vector<Invocation> &Into);
+/// Adds what runs later if an object of \p Type is deleted in a transaction.
+void addLateEnd(Surveyor &S, clang::QualType Type, clang::SourceLocation Loc, Activity &Into);
+/// Adds what runs later or more often if an atomic variable of \p Type is changed.
+void addBookkeeping(Surveyor &S, clang::QualType Type, clang::SourceLocation Loc, Activity &Into);
+/// Once all functions have been surveyed.
+void surveyLifetimes(Surveyor &S);
+
 // Variables.cpp: declarations, and the text that would change with them.
 void surveyDeclarations(Surveyor &S);
 /// The variable or field that \p Node names, if any.
 const clang::ValueDecl *variableNamedBy(const clang::Stmt *Node);
 
-// Primitives.cpp: mutexes and condition variables, and their uses outside regions.
-/// Data, unless \p T is a mutex or condition variable or a fixed collection of them.
-Variable::Kind kindOf(clang::QualType T);
-/// The mutexes or condition variables that \p E may designate; none if that cannot be told.
+// Names.cpp: the text that may name a mutex and yet never runs.
+void surveyNames(Surveyor &S, llvm::ArrayRef<clang::SourceRange> Skipped);
+
+// Primitives.cpp: the uses of mutexes and condition variables outside regions.
+/// The mutexes or condition variables that \p E may designate or point to; none if that cannot be
+/// told.
 std::vector<Key> primitivesBehind(Surveyor &S, const Code &In, const clang::Expr *E);
 void markUnderstood(Surveyor &S, const Code &In, const clang::Stmt *Root);
 /// Whether \p Statement does nothing but notify.
 bool onlyNotifies(Surveyor &S, const Code &In, const clang::Stmt *Statement);
-void surveyNotifications(Surveyor &S, const Code &In);
+/// Notifications, and the statements that set up or check a lock.
+void surveyIdleStatements(Surveyor &S, const Code &In);
 /// Objects to each mention in \p In that is not Understood.
 void surveyOtherUses(Surveyor &S, const Code &In);
 
-// Regions.cpp: the statements that a guard protects.
-struct Region {
-  /// The braces, or the `if` that declares the guard.
-  const clang::Stmt *Scope = nullptr;
-  /// The statements that take the locks, and those that run under them.
-  std::vector<const clang::Stmt *> Prologue, Statements;
-  /// Every node of Statements.
+// Spans.cpp: where each lock is taken and released.
+llvm::ArrayRef<Span> spansOf(Surveyor &S, const Code &In);
+/// Those that \p Node runs in, outermost first.
+llvm::SmallVector<const Span *, 2> spansAround(Surveyor &S, const Code &In,
+                                               const clang::Stmt *Node);
+bool covers(const Code &In, const Span &Locked, const clang::Stmt *Node);
+bool unlocks(Surveyor &S, const Span &Locked, const clang::Stmt *Statement);
+/// Whether so little of \p Locked can follow \p Statement that the block may just as well hold it.
+/// The statements in \p Exempt do not count.
+bool isNearEnd(Surveyor &S, const Code &In, const Span &Locked, const clang::Stmt *Statement,
+               Nodes Exempt = {});
+/// A jump out of \p Locked that leaves the lock held, or its scope if its end does; else null.
+const clang::Stmt *lockedExitOf(Surveyor &S, const Code &In, const Span &Locked);
+/// `std::lock(a, b)`.
+std::optional<Call> asLockOfSeveral(const clang::Stmt *Statement);
+
+// Helpers.cpp: functions that wait with their caller's lock.
+/// The parameter through which \p Function gets that lock, if it does nothing else with it.
+const clang::ParmVarDecl *lockGivenTo(Surveyor &S, const clang::FunctionDecl *Function);
+/// None unless all are known.
+std::vector<Key> conditionsWaitedOnWith(Surveyor &S, const clang::ParmVarDecl *Lock);
+/// These fail if a macro is in the way.
+bool removeLockParameter(Surveyor &S, const clang::ParmVarDecl *Lock, Edits &Into);
+bool removeLockArgument(Surveyor &S, const Call &Helping, const clang::ParmVarDecl *Lock,
+                        Edits &Into);
+
+// Regions.cpp: what becomes of each span.
+struct Region : Span {
+  /// Every node that the block would run.
   std::vector<const clang::Stmt *> Body;
   llvm::SmallVector<const clang::VarDecl *, 2> Guards;
   /// What the block adds to the indentation of its lines.
   std::string Indentation;
+  /// The unlock whose place the block's closing brace takes, if any.
+  const clang::Stmt *Closing = nullptr;
 
   struct WaitSite {
     const clang::Stmt *Node;
     std::vector<const clang::Stmt *> Before, Condition;
+    const clang::FunctionDecl *Helper = nullptr;
   };
   std::vector<WaitSite> Waits;
   Transaction Summary;
@@ -106,12 +182,48 @@ struct Region {
 /// The activities in each Summary are left for the caller, as they depend on all that is
 /// Understood.
 std::vector<Region> findRegions(Surveyor &S, const Code &In);
-bool declaresGuard(const clang::Stmt *Statement);
+
+// Layout.cpp: the braces of a region's block.
+/// \p First is the statement before which the block opens. Says why, if there can be no block.
+std::optional<Reason> layOutBlock(Surveyor &S, const Code &In, const clang::Stmt *First,
+                                  Region &Found);
+
+// Hoisting.cpp: the locals that outlive their region.
+/// Turns their declarations into assignments, and adds the declarations that must precede the block
+/// to \p Hoisted.
+std::optional<Reason> hoistLocals(Surveyor &S, const Code &In, Region &Found,
+                                  std::vector<std::string> &Hoisted);
+
+// Output.cpp: log lines and signals at a region's end.
+/// Lists them in the summary, and moves them to `stm::after_commit` if the options allow.
+void surveyOutput(Surveyor &S, const Code &In, Region &Found);
 
 // Waits.cpp: `wait`, `wait_for` and `wait_until`.
-bool isWait(const Call &Called);
 /// Adds the wait and its edits to \p Around, or says why it cannot be converted.
-std::optional<Reason> convertWait(Surveyor &S, const Code &In, const Call &Waiting, Region &Around);
+std::optional<Reason> convertWait(Surveyor &S, const Code &In, const LockCall &Waiting,
+                                  Region &Around);
+/// The same for a call of a function that waits with the lock that it is given.
+std::optional<Reason> convertHelperCall(Surveyor &S, const Code &In, const Call &Helping,
+                                        Region &Around);
+
+// Predicates.cpp: what a wait waits for.
+/// The parts of an `absl::Condition`: a flag, or a function and what it is called on or with.
+struct AbseilCondition {
+  const clang::Expr *Flag = nullptr;
+  const clang::FunctionDecl *Function = nullptr;
+  const clang::Expr *Named = nullptr, *Object = nullptr, *Argument = nullptr;
+};
+std::optional<AbseilCondition> asAbseilCondition(const clang::Expr *Predicate);
+/// The operand of a `!`; else null.
+const clang::Expr *operandOfNot(const clang::Stmt *Node);
+struct PredicateText {
+  /// Of type `bool`.
+  std::string Holds, Fails;
+};
+/// Nothing if the predicate's code is not known.
+std::optional<PredicateText>
+spellPredicate(const LockCall &Waiting,
+               llvm::function_ref<std::string(const clang::Expr *)> TextOf);
 
 } // namespace stmcc::migrate
 

@@ -5,6 +5,8 @@
 #include "migrate/Survey.h"
 #include "syntax/Markers.h"
 
+#include "llvm/ADT/TypeSwitch.h"
+
 using namespace clang;
 
 namespace stmcc::migrate {
@@ -90,13 +92,6 @@ void addUnusedLocals(Surveyor &S, const Code &In) {
   }
 }
 
-bool isUnderGuard(const Code &In, const Stmt *Node) {
-  for (const Stmt *Parent; (Parent = In.parent(Node)); Node = Parent)
-    if (std::any_of(Parent->child_begin(), llvm::find(Parent->children(), Node), declaresGuard))
-      return true;
-  return false;
-}
-
 /// Whether another thread's write could become visible at \p Node, in a program without races.
 bool maySynchronise(const Stmt *Node) {
   std::optional<Call> Called = asCall(Node);
@@ -104,7 +99,8 @@ bool maySynchronise(const Stmt *Node) {
     return asBlock(Node) || isa<LambdaExpr>(Node);
   QualType Class = Called->Object ? Called->objectType() : Called->Node->getType();
   return !Called->isLibrary() || Called->isIndirect() || isSynchronisation(Class) ||
-         isSelfSynchronised(Class) || Called->Name.starts_with("pthread_");
+         isSelfSynchronised(Class) || Called->Name.starts_with("pthread_") ||
+         (Called->method() && !isStandard(Called->Callee));
 }
 
 /// Outside a block, a const reference into an atomic variable sees a snapshot. That compiles, but
@@ -112,8 +108,8 @@ bool maySynchronise(const Stmt *Node) {
 void objectToViews(Surveyor &S, const Code &In) {
   for (auto [Position, Node] : llvm::enumerate(In.nodes())) {
     const ValueDecl *Named = variableNamedBy(Node);
-    if (!Named || isLibrary(Named) || kindOf(Named->getType()) != Variable::Kind::Data ||
-        In.blockAround(Node) || isUnderGuard(In, Node))
+    if (!Named || isLibrary(Named) || S.isPrimitive(Named) || In.blockAround(Node) ||
+        !spansAround(S, In, Node).empty())
       continue;
     const Flow &Fate = S.Analysis.follow(In, cast<Expr>(Node));
     const Expr *Full = In.fullExpression(cast<Expr>(Node));
@@ -136,17 +132,61 @@ void objectToViews(Surveyor &S, const Code &In) {
   }
 }
 
-void addMembers(Surveyor &S, const CXXRecordDecl *Record, std::vector<Invocation> &Members) {
-  for (const CXXMethodDecl *Method : Record->methods()) {
-    const auto *Constructor = dyn_cast<CXXConstructorDecl>(Method);
-    // Copying is sometimes forbidden by declaring it and no more.
-    bool Copies =
-        Constructor ? Constructor->isCopyConstructor() : Method->isCopyAssignmentOperator();
-    if (Method->isUserProvided() && !Method->isTemplated() && !Method->isTemplateInstantiation() &&
-        !(Copies && Method->getAccess() == AS_private))
-      Members.push_back(
-          {S.Calls.keyOf(Method), describe(Method), S.place(Method->getLocation()), {}});
+void addMembers(Surveyor &S, const CXXRecordDecl *Record, Variable &Known) {
+  for (const CXXMethodDecl *Method : Record->methods())
+    if (Method->isUserProvided() && !Method->isTemplated() && !Method->isTemplateInstantiation())
+      (Method->getAccess() == AS_private && !Method->isVirtual() ? Known.PrivateMembers
+                                                                 : Known.Members)
+          .push_back(invocationOf(S, Method, Method->getLocation()));
+}
+
+/// Each unit must say the same of a variable, whichever instantiations it has.
+void addScope(Surveyor &S, const DeclaratorDecl *D, Variable &Known) {
+  if (const auto *Record = dyn_cast<CXXRecordDecl>(D->getDeclContext())) {
+    Known.Class = simpleName(Record);
+    Known.IsPrivate = D->getAccess() == AS_private && !Record->hasFriends();
+    if (S.isPrimitive(D))
+      addMembers(S, Record, Known);
+  } else if (const DeclContext *Function = D->getParentFunctionOrMethod()) {
+    Known.ScopeEnd = S.place(cast<Decl>(Function)->getEndLoc()).Offset;
   }
+}
+
+void addLock(Surveyor &S, const DeclaratorDecl *D, const Key &Name, Variable &Known) {
+  Known.What = std::max(Known.What, S.Locks.kindOf(D->getType()));
+  Known.IsInner |= S.Locks.isInLockClass(D);
+  (S.Locks.neverLocks(D->getType()) ? Known.IsEverStandIn : Known.IsEverReal) = true;
+  if (isa<ParmVarDecl>(D))
+    S.object(Name, D->getLocation(), "it is a parameter");
+}
+
+/// Its thread-safety annotations go with a mutex.
+void addAnnotations(Surveyor &S, const Decl *D) {
+  auto Add = [&](const Attr *Annotation, ArrayRef<Expr *> Arguments) {
+    CharSourceRange Written = S.Sources.getExpansionRange(Annotation->getRange());
+    std::optional<Extent> Text = S.extent(Written.getAsRange());
+    // A macro that also declares something must stay.
+    if (!Text || Annotation->isInherited() ||
+        S.Sources.getExpansionLoc(D->getLocation()) == Written.getBegin())
+      return;
+    for (const Expr *Argument : Arguments)
+      anyNode(Argument, [&](const Stmt *Node) {
+        const ValueDecl *Named = variableNamedBy(Node);
+        if (Named && (S.isPrimitive(Named) || Named->getType()->isDependentType())) {
+          FileText File = S.file(Written.getBegin());
+          S.Result.Examined.insert(S.place(cast<Expr>(Node)->getExprLoc()));
+          S.Result.Removals.emplace(
+              std::vector{S.variableKey(Named)},
+              File.replace(File.slice(0, Text->Begin).rtrim().size(), Text->End, ""));
+        }
+        return false;
+      });
+  };
+  for (const Attr *Annotation : D->attrs())
+    llvm::TypeSwitch<const Attr *>(Annotation)
+        .Case<GuardedByAttr, PtGuardedByAttr>([&](auto *One) { Add(One, One->getArg()); })
+        .Case<RequiresCapabilityAttr, LocksExcludedAttr, AcquiredAfterAttr, AcquiredBeforeAttr>(
+            [&](auto *Many) { Add(Many, {Many->args_begin(), Many->args_end()}); });
 }
 
 void addVariable(Surveyor &S, const DeclaratorDecl *D) {
@@ -158,23 +198,24 @@ void addVariable(Surveyor &S, const DeclaratorDecl *D) {
     Known.Name = displayName(D);
     Known.Identifier = simpleName(D);
     Known.Where = S.place(D->getLocation());
+    addScope(S, D, Known);
   }
-  Known.What = std::max(Known.What, kindOf(D->getType()));
+  QualType Type = S.Context.getBaseElementType(D->getType());
+  bool IsData = !S.isPrimitive(D) && !Type->isDependentType();
+  if (S.isPrimitive(D))
+    addLock(S, D, Name, Known);
+  Known.IsEverData |= IsData;
+  Known.IsSimple &= !IsData || Type.getNonReferenceType().isTriviallyCopyableType(S.Context);
   Known.IsAtomic |= isAtomicVariable(D);
   Known.IsExposed |= isHeader(S.place(D->getLocation()).File) && D->getAccess() != AS_private &&
                      !D->getParentFunctionOrMethod();
-  if (const auto *Record = dyn_cast<CXXRecordDecl>(D->getDeclContext());
-      Record && IsNew && Known.What != Variable::Kind::Data)
-    addMembers(S, Record, Known.Members);
   if (!Stored || Stored->isThisDeclarationADefinition())
     S.Result.Defined.insert(Name);
 
   S.Result.Declared.emplace(S.place(D->getLocation()), Name);
 
-  QualType Type = S.Context.getBaseElementType(D->getType());
-  if (Known.What == Variable::Kind::Data && !Type->isDependentType() && !Type->isReferenceType() &&
-      !isCopyable(Type) && standardName(Type) != "unique_ptr")
-    S.object(Name, D->getLocation(), "its type cannot be copied");
+  if (IsData && !Type->isReferenceType() && !isMovable(Type))
+    S.object(Name, D->getLocation(), "its type can be neither copied nor moved");
   // The definition of an instantiated static member begins after its template's header.
   if (!isAtomic(D) && !(Stored && isTemplateInstantiation(Stored->getTemplateSpecializationKind())))
     addText(S, D, Name);
@@ -195,6 +236,7 @@ void surveyDeclarations(Surveyor &S) {
   for (const Decl *D : S.Index.Declarations) {
     if (isa<NamedDecl>(D))
       S.Result.Examined.insert(S.place(D->getLocation()));
+    addAnnotations(S, D);
     const auto *Declared = dyn_cast<DeclaratorDecl>(D);
     if (isa<VarDecl, FieldDecl>(D) && !D->isImplicit() && !D->isInvalidDecl() &&
         Declared->getTypeSourceInfo() && D->getLocation().isValid())

@@ -28,38 +28,42 @@ bool leavesFunction(const Stmt *Statement) {
          (isa_and_nonnull<Expr>(Last) && isa<CXXThrowExpr>(asWritten(cast<Expr>(Last))));
 }
 
-const Expr *operandOfNot(const Stmt *Node) {
-  const auto *Not = dyn_cast_or_null<UnaryOperator>(Node);
-  return Not && Not->getOpcode() == UO_LNot ? Not->getSubExpr() : nullptr;
-}
-
 class WaitConverter {
 public:
+  /// \p Waiting is the call that waits, itself or through a helper.
   WaitConverter(Surveyor &S, const Code &In, const Call &Waiting, Region &Around)
       : S(S), In(In), Waiting(Waiting), Around(Around), File(S.file(Waiting.Node->getBeginLoc())),
-        Full(In.fullExpression(Waiting.Node)), IsTimed(Waiting.Name != "wait") {
+        Full(In.fullExpression(Waiting.Node)) {
     for (const Stmt *Node = In.parent(Full); Node && Node != Around.Scope; Node = In.parent(Node))
       if (isLoop(Node))
         Loops.push_back(Node);
-  }
-
-  std::optional<Reason> run() {
     Site.Node = Waiting.Node;
     findWhatRunsBefore();
-    size_t Fixed = IsTimed ? 2 : 1;
-    if (llvm::any_of(Waiting.Arguments,
-                     [](const Expr *E) { return standardName(E->getType()) == "stop_token"; }))
-      refuse("a stop token cannot wake a 'retry'");
-    else if (Waiting.Arguments.size() > Fixed)
-      convertWithPredicate(Waiting.Arguments[Fixed]);
+  }
+
+  std::optional<Reason> convert(const LockCall &Parts) {
+    Limit = Parts.Limit;
+    if (Parts.Predicate)
+      convertWithPredicate(Parts);
     else
       convertInLoop();
+    return finish();
+  }
+
+  std::optional<Reason> leaveToHelper() {
+    Site.Helper = Waiting.Callee;
+    if (!Loops.empty())
+      refuse("this wait is repeated under one lock");
+    return finish();
+  }
+
+private:
+  std::optional<Reason> finish() {
     checkLocals();
     Around.Waits.push_back(std::move(Site));
     return Objection;
   }
 
-private:
   void refuse(const Twine &Text) {
     if (!Objection)
       Objection = Reason{S.place(Waiting.Node->getBeginLoc()), Text.str()};
@@ -164,7 +168,7 @@ private:
 
   bool decides(Mention Use) const {
     for (; Use.In != &In && Use.In->enclosing(); Use = {Use.In->enclosing(), Use.In->lambda()})
-      if (Waiting.Arguments.size() > 1 &&
+      if (!Waiting.Arguments.empty() &&
           llvm::is_contained(functionsBehind(Waiting.Arguments.back()), Use.In->function()))
         return true;
     return llvm::is_contained(Site.Condition, Use.Name) || In.contains(Waiting.Node, Use.Name);
@@ -172,20 +176,20 @@ private:
 
   /// `stm::retry_for(timeout)`.
   std::string timedRetry() {
-    const Expr *Limit = Waiting.Arguments[1];
+    const Expr *Time = Limit;
     bool IsDeadline = Waiting.Name == "wait_until";
-    const auto *Sum = dyn_cast<CXXOperatorCallExpr>(asWritten(Limit));
+    const auto *Sum = dyn_cast<CXXOperatorCallExpr>(asWritten(Time));
     std::optional<Call> Start =
         Sum && Sum->getOperator() == OO_Plus ? asCall(asWritten(Sum->getArg(0))) : std::nullopt;
     if (IsDeadline && Start && Start->Name == "now") {
-      Limit = Sum->getArg(1);
+      Time = Sum->getArg(1);
       IsDeadline = false;
     }
-    if (!S.isPure(In, Limit) || anyNode(Limit, [](const Stmt *Node) {
+    if (!S.isPure(In, Time) || anyNode(Time, [](const Stmt *Node) {
           return asCall(Node) && (asCall(Node)->Name == "now" || !asCall(Node)->isLibrary());
         }))
       refuse("every new attempt would work out the time limit afresh; keep it in a variable");
-    return (IsDeadline ? "stm::retry_until(" : "stm::retry_for(") + textOf(Limit) + ")";
+    return (IsDeadline ? "stm::retry_until(" : "stm::retry_for(") + textOf(Time) + ")";
   }
 
   /// Puts \p Statement at the start of the first branch of \p If.
@@ -204,65 +208,29 @@ private:
                 "}");
   }
 
-  /// The expression that a predicate returns, if it can stand in the predicate's place.
-  const Expr *inlinable(const Expr *Predicate) const {
-    const auto *Lambda = dyn_cast<LambdaExpr>(asWritten(Predicate));
-    const CompoundStmt *Body = Lambda ? Lambda->getCompoundStmtBody() : nullptr;
-    const auto *Return =
-        Body && Body->size() == 1 ? dyn_cast<ReturnStmt>(Body->body_back()) : nullptr;
-    if (!Return || llvm::any_of(Lambda->captures(), [&](const LambdaCapture &Capture) {
-          return Lambda->isInitCapture(&Capture) || Capture.getCaptureKind() == LCK_StarThis;
-        }))
-      return nullptr;
-    return Return->getRetValue();
-  }
-
-  std::string negationOf(const Expr *Condition) {
-    const Expr *Bare = asWritten(Condition);
-    if (const Expr *Operand = operandOfNot(Bare); Operand && Bare->getBeginLoc().isFileID())
-      return textOf(Operand->IgnoreParens());
-    const auto *Binary = dyn_cast<BinaryOperator>(Bare);
-    if (Binary && Binary->getOperatorLoc().isFileID()) {
-      // A NaN is neither less nor greater.
-      if ((Binary->isEqualityOp() || Binary->isRelationalOp()) &&
-          !Binary->getLHS()->getType()->isFloatingType())
-        return textOf(Binary->getLHS()) + " " +
-               Binary->getOpcodeStr(Binary->negateComparisonOp(Binary->getOpcode())).str() + " " +
-               textOf(Binary->getRHS());
-      auto Term = [&](const Expr *E) {
-        const Expr *Operand = operandOfNot(asWritten(E));
-        const auto *Inner = dyn_cast<BinaryOperator>(asWritten(Operand ? Operand : E));
-        bool IsLoose =
-            Inner && Inner->isLogicalOp() && (Operand || Inner->getOpcode() != Binary->getOpcode());
-        if (Operand && isa<AbstractConditionalOperator>(asWritten(Operand)))
-          IsLoose = true;
-        return IsLoose ? "(" + negationOf(E) + ")" : negationOf(E);
-      };
-      if (Binary->isLogicalOp())
-        return Term(Binary->getLHS()) + (Binary->getOpcode() == BO_LOr ? " && " : " || ") +
-               Term(Binary->getRHS());
-    }
-    bool IsPrimary = isa<DeclRefExpr, MemberExpr, CallExpr, ArraySubscriptExpr>(Bare) &&
-                     !isa<CXXOperatorCallExpr>(Bare) && Bare->getBeginLoc().isFileID();
-    return IsPrimary ? "!" + textOf(Bare) : "!(" + textOf(Condition) + ")";
-  }
-
-  void convertWithPredicate(const Expr *Predicate) {
+  void convertWithPredicate(const LockCall &Parts) {
     Site.Condition = {Waiting.Node};
-    if (functionsBehind(Predicate).empty())
+    std::optional<PredicateText> Asked =
+        spellPredicate(Parts, [&](const Expr *E) { return textOf(E); });
+    if (!Asked)
       return refuse("the code of this wait's predicate is not known");
-    if (!Loops.empty() && IsTimed)
+    if (!Loops.empty() && Limit)
       return refuse("this timed wait is repeated under one lock, and a block has one time limit");
-    const Expr *Inlined = inlinable(Predicate);
-    std::string Holds = Inlined ? textOf(Inlined) : textOf(asWritten(Predicate)) + "()";
-    std::string Fails = Inlined ? negationOf(Inlined) : "!" + Holds;
-    std::string Retry = IsTimed ? timedRetry() : "retry";
+    const auto &[Holds, Fails] = *Asked;
+    std::string Retry = Limit ? timedRetry() : "retry", GoesOn, Waits = Fails;
+    if (const Expr *Token = Parts.StopToken ? asWritten(Parts.StopToken) : nullptr) {
+      if (!variableNamedBy(Token) && !(asCall(Token) && asCall(Token)->isStandard({"get_token"})))
+        return refuse("every new attempt would work out the stop token afresh");
+      GoesOn = "!" + textOf(Token) + ".stop_requested()";
+      bool IsLoose = StringRef(Fails).contains("||") || StringRef(Fails).contains('?');
+      Waits = (IsLoose ? "(" + Fails + ")" : Fails) + " && " + GoesOn;
+    }
+    std::string Statement = "if (" + Waits + ") " + Retry + ";";
     const Stmt *Parent = In.parent(Full);
 
-    if (In.isDiscarded(Waiting.Node) || !IsTimed) {
+    if (In.isDiscarded(Waiting.Node) || Waiting.Node->getType()->isVoidType()) {
       if (asWritten(Full)->IgnoreParenCasts() != Waiting.Node || !In.isDiscarded(Full))
         return refuse("this wait is part of a larger expression");
-      std::string Statement = "if (" + Fails + ") " + Retry + ";";
       return replace(extent(Full, /*IsStatement=*/true),
                      isa<CompoundStmt>(Parent) ? Statement : "{ " + Statement + " }");
     }
@@ -270,20 +238,20 @@ private:
     if (const Expr *Operand = operandOfNot(asWritten(Full));
         If && If->getCond() == Full && Operand && asWritten(Operand) == Waiting.Node) {
       replace(extent(Full, /*IsStatement=*/false), Fails);
-      return prepend(If, Retry + ";");
+      return prepend(If, (GoesOn.empty() ? "" : "if (" + GoesOn + ") ") + Retry + ";");
     }
     Extent Text = extent(Waiting.Node, /*IsStatement=*/false);
-    if (Inlined && !Inlined->IgnoreImpCasts()->getType()->isBooleanType())
-      Holds = "bool(" + Holds + ")";
     // Once the time is up the predicate is asked again, as the original does.
     const auto *Declarations = dyn_cast_or_null<DeclStmt>(Parent);
     bool RunsFirst = isa_and_nonnull<ReturnStmt>(Parent) || (If && !If->getInit()) ||
                      (Declarations && Declarations->isSingleDecl());
     if (RunsFirst && asWritten(Full) == Waiting.Node && isa<CompoundStmt>(In.parent(Parent))) {
       unsigned Begin = S.place(Parent->getBeginLoc()).Offset;
-      replace({Begin, Begin}, "if (" + Fails + ") " + Retry + ";" + separatorAt(Begin));
+      replace({Begin, Begin}, Statement + separatorAt(Begin));
       return replace(Text, Holds);
     }
+    if (Parts.StopToken)
+      return refuse("this wait is part of a larger expression");
     replace(Text, "((" + Holds + ") || (" + Retry + ", false))");
   }
 
@@ -384,11 +352,12 @@ private:
 
   Surveyor &S;
   const Code &In;
-  const Call &Waiting;
+  Call Waiting;
   Region &Around;
   FileText File;
   const Expr *Full;
-  bool IsTimed;
+  /// Null unless the wait is timed.
+  const Expr *Limit = nullptr;
   /// The loops around the wait within the region, innermost first.
   SmallVector<const Stmt *, 2> Loops;
   Region::WaitSite Site;
@@ -397,14 +366,14 @@ private:
 
 } // namespace
 
-bool isWait(const Call &Called) {
-  return Called.Object && Called.isStandard({"wait", "wait_for", "wait_until"}) &&
-         kindOf(Called.objectType()) == Variable::Kind::Condition;
+std::optional<Reason> convertWait(Surveyor &S, const Code &In, const LockCall &Waiting,
+                                  Region &Around) {
+  return WaitConverter(S, In, Waiting.Called, Around).convert(Waiting);
 }
 
-std::optional<Reason> convertWait(Surveyor &S, const Code &In, const Call &Waiting,
-                                  Region &Around) {
-  return WaitConverter(S, In, Waiting, Around).run();
+std::optional<Reason> convertHelperCall(Surveyor &S, const Code &In, const Call &Helping,
+                                        Region &Around) {
+  return WaitConverter(S, In, Helping, Around).leaveToHelper();
 }
 
 } // namespace stmcc::migrate

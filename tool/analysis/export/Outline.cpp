@@ -27,8 +27,9 @@ program::Cell straysOf(const CXXRecordDecl *Wrapper) {
           Key::None};
 }
 
-/// The instantiations of `std::function` and its like.
-SmallVector<const CXXRecordDecl *> wrappersIn(ASTContext &Context) {
+} // namespace
+
+SmallVector<const CXXRecordDecl *> functionWrappersIn(ASTContext &Context) {
   SmallVector<const CXXRecordDecl *> Found;
   const auto *Standard = Context.getTranslationUnitDecl()
                              ->lookup(&Context.Idents.get("std"))
@@ -41,8 +42,6 @@ SmallVector<const CXXRecordDecl *> wrappersIn(ASTContext &Context) {
       Found.append(Template->spec_begin(), Template->spec_end());
   return Found;
 }
-
-} // namespace
 
 const FunctionDecl *functionUsedAsValue(const Code &In, const Stmt *Node) {
   const auto *Name = dyn_cast<DeclRefExpr>(Node);
@@ -163,7 +162,7 @@ void Outline::addGates() {
 std::string Outline::finish() {
   for (const program::Flow &Each : Out.Result.Flows)
     Read.insert(Each.From.Identity);
-  for (const CXXRecordDecl *Wrapper : wrappersIn(A.Context))
+  for (const CXXRecordDecl *Wrapper : functionWrappersIn(A.Context))
     addStrays(Wrapper);
   addGates();
   for (program::Flow &Each : Out.Result.Flows)

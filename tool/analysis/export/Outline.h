@@ -48,6 +48,9 @@ private:
   std::set<program::Key> Read;
 };
 
+/// The instantiations of `std::function` and its like.
+llvm::SmallVector<const clang::CXXRecordDecl *> functionWrappersIn(clang::ASTContext &Context);
+
 /// The function that \p Node names in order to make a value of it, and not to call it; else null.
 const clang::FunctionDecl *functionUsedAsValue(const Code &In, const clang::Stmt *Node);
 

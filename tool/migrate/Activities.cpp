@@ -18,7 +18,8 @@ const CXXRecordDecl *usersRecord(QualType T) {
 
 class Recorder {
 public:
-  Recorder(Surveyor &S, const Code &In, Nodes Part) : S(S), In(In) {
+  Recorder(Surveyor &S, const Code &In, Nodes Part)
+      : S(S), In(In), Included(Part.begin(), Part.end()) {
     Result.Function = S.Calls.keyOf(In.owner());
     for (const Stmt *Node : Part)
       visit(Node);
@@ -38,6 +39,9 @@ private:
       Result.Waits.push_back(S.place(Node->getBeginLoc()));
     if (Waiting)
       visitWait(*Waiting);
+    if (auto Use = S.FlagUses.find(Node); Use != S.FlagUses.end())
+      visitFlag(cast<Expr>(Node), Use->second);
+    Result.MaySpin |= maySpin(Node);
     if (S.Understood.contains(Node) || isRetry(Node))
       return;
 
@@ -57,12 +61,33 @@ private:
       hazard(Marked->Keyword, "this block is irrevocable");
     if (const auto *E = dyn_cast<Expr>(Node); E && E->isGLValue())
       visitObject(E);
+    // A helper's wait changes its condition variable, and memory is freed only on commit.
+    if (S.Waiting.contains(Node) ||
+        (Called && Called->isLibrary() && isAmong(Called->Name, "free deallocate")))
+      return;
     for (const Write &Made : S.Analysis.frameOf(In).effectsAt(In, Node).Writes)
       visitWrite(Made);
   }
 
   void hazard(SourceLocation Loc, const Twine &Text) {
     Result.Hazards.push_back({S.place(Loc), Text.str()});
+  }
+
+  bool maySpin(const Stmt *Node) {
+    if (const auto *While = dyn_cast<WhileStmt>(Node))
+      return !anyNode(While->getBody(), [&](const Stmt *Inner) {
+        return loopThatOnlyWaits(In, Inner) == While && S.Locks.asLockCall(Inner, Operation::Wait);
+      });
+    return isa<ForStmt, DoStmt, GotoStmt>(Node);
+  }
+
+  void visitFlag(const Expr *Name, bool IsWrite) {
+    Result.Flags.push_back(
+        {S.variableKey(variableNamedBy(Name)), S.place(Name->getExprLoc()), IsWrite});
+    for (const Stmt *Loop = In.loopAround(Name); Loop; Loop = In.loopAround(Loop))
+      if (Included.contains(Loop) && maySpin(Loop))
+        hazard(Name->getExprLoc(),
+               "this loop may poll a 'std::atomic', and a block would never see it change");
   }
 
   void visitWait(const LockCall &Waiting) {
@@ -115,11 +140,20 @@ private:
     QualType Type = Operand->getType();
     if (isLock(Type))
       return;
-    if (IsOperand && Operand->isGLValue())
-      return touch(How, originOf(S, In, Operand), Operand, Type);
-    Origin Part = originOf(S, In, Made.Site, Made.To);
-    Part.IsWhole = false;
-    touch(How, Part, Operand, Type->isPointerType() ? Type->getPointeeType() : Type);
+    size_t Earlier = Result.Touches.size();
+    if (IsOperand && Operand->isGLValue()) {
+      touch(How, originOf(S, In, Operand), Operand, Type);
+    } else {
+      Origin Part = originOf(S, In, Made.Site, Made.To);
+      Part.IsWhole = false;
+      touch(How, Part, Operand, Type->isPointerType() ? Type->getPointeeType() : Type);
+    }
+    for (Touch &Added : llvm::drop_begin(Result.Touches, Earlier))
+      Added.IsWholesale =
+          Called &&
+          (isAlgorithm(*Called) ||
+           (Added.Object.IsWhole && (Called->copies() || Called->operatorKind() == OO_Equal ||
+                                     isAmong(Called->Name, "swap exchange assign clear"))));
   }
 
   void visitName(const Expr *Name, const ValueDecl *Named) {
@@ -270,6 +304,7 @@ private:
 
   Surveyor &S;
   const Code &In;
+  llvm::DenseSet<const Stmt *> Included;
 };
 
 } // namespace

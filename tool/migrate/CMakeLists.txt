@@ -4,6 +4,8 @@ stmcc_add_library(stmcc_migration
   Diff.cpp
   Edits.cpp
   Facts.cpp
+  Flags.cpp
+  Forecast.cpp
   Helpers.cpp
   Hoisting.cpp
   Instantiation.cpp
@@ -20,6 +22,7 @@ stmcc_add_library(stmcc_migration
   Predicates.cpp
   Primitives.cpp
   Regions.cpp
+  Resumption.cpp
   Rewriting.cpp
   Spans.cpp
   Survey.cpp

@@ -73,6 +73,13 @@ private:
       Result.Primitives.emplace_back(
           Primitive,
           Code.explain(Part, {Where, "its region uses " + quoted(Primitive) + ", which stays"}));
+    llvm::append_range(Result.Flags, Part->Flags);
+    if (Part != &Subject.Body && !Part->Flags.empty() &&
+        llvm::any_of(llvm::make_first_range(Code.Parts),
+                     [&](const Activity *Other) { return Other != Part && Other->MaySpin; }))
+      refuse(Code.explain(
+          Part, {Part->Flags.front().Where,
+                 "a loop may poll this 'std::atomic', and a block would never see it change"}));
     inspectLifetimes(*Part, nullptr);
   }
 
@@ -112,6 +119,8 @@ private:
         Refuse(Why.Where, "that would show here");
       for (const Place &Where : llvm::make_second_range(Part->Synchronises))
         Refuse(Where, "it synchronises here");
+      for (const FlagUse &Use : Part->Flags)
+        Refuse(Use.Where, "that would show here");
       for (const Touch &Change : Part->Touches)
         if (Change.How == Touch::Kind::Write && Change.Object.Root == Origin::Kind::Shared)
           Refuse(Change.Where, "it changes shared data here");
@@ -122,33 +131,39 @@ private:
   }
 
   void inspectWait(const Wait &Waiting) {
+    auto RefuseWrite = [&](const Place &Where, const Key &Name) {
+      refuse({Where,
+              "others must see this write to " + quoted(Name) +
+                  " during the wait, and a 'retry' would undo it",
+              {{Waiting.Where, "the wait is here"}}});
+    };
     for (const Activity *Start : {&Waiting.Before, &Waiting.Condition}) {
       Reach Code = Traces.reach(*Start);
       std::vector<Contact> Contacts = Traces.contacts(Code);
       for (const Contact &Made : Contacts)
         if (isSharedWrite(Made) || (Made.How == Touch::Kind::Write && !Made.Object.Path.empty()))
-          refuse({Made.Where,
-                  "others must see this write to " +
-                      quoted(Made.Object.Path.empty() ? "" : Made.Object.Path.back()) +
-                      " during the wait, and a 'retry' would undo it",
-                  {{Waiting.Where, "the wait is here"}}});
+          RefuseWrite(Made.Where, Made.Object.Path.empty() ? "" : Made.Object.Path.back());
+      for (const Activity *Part : llvm::make_first_range(Code.Parts))
+        for (const FlagUse &Use : Part->Flags)
+          if (Use.IsWrite)
+            RefuseWrite(Use.Where, Use.Flag);
       if (Start == &Waiting.Before) {
         if (!Start->Waits.empty())
           refuse({Waiting.Where, "this is a second wait, and a block would need both conditions "
                                  "to hold at once"});
         continue;
       }
-      bool IsStoppable = false;
+      bool HasOtherCause = false;
       for (const Activity *Part : llvm::make_first_range(Code.Parts)) {
         std::vector<Place> Untracked = Part->UntrackedReads;
         llvm::copy_if(Part->StopRequests, std::back_inserter(Untracked),
                       [&](const Place &Where) { return Where.File != Waiting.Where.File; });
         for (const Place &Where : Untracked)
           refuse({Where, "the wait depends on this, which changes without waking a 'retry'"});
-        IsStoppable |= !Part->StopRequests.empty();
+        HasOtherCause |= !Part->StopRequests.empty() || !Part->Flags.empty();
       }
       if (Waiting.Helper == FunctionKey::None)
-        Result.Watched.push_back({Waiting.Where, std::move(Contacts), IsStoppable});
+        Result.Watched.push_back({Waiting.Where, std::move(Contacts), HasOtherCause});
     }
   }
 

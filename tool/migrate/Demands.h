@@ -16,12 +16,14 @@ struct Demands {
     Place Where;
     /// The data that the wait waits for.
     std::vector<Contact> Contacts;
-    /// A stop request ends it too.
-    bool IsStoppable;
+    /// A stop request or a change of a flag ends it too.
+    bool HasOtherCause;
   };
   std::vector<Watch> Watched;
   /// Why the region cannot be a block, whatever happens to the others.
   std::optional<Reason> Obstacle;
+  /// The `std::atomic`s that must become atomic variables.
+  std::vector<FlagUse> Flags;
 };
 
 Demands demandsOf(const Transaction &Subject, const Tracer &Traces, const Facts &Known);

@@ -18,16 +18,17 @@ void Facts::add(const Facts &Other) {
   Join(&Facts::Functions, &Facts::Vouched, &Facts::Transactions, &Facts::Variables,
        &Facts::ForeignGuards, &Facts::Defined, &Facts::Declared, &Facts::Declarations,
        &Facts::Objections, &Facts::Pairings, &Facts::Removals, &Facts::IfUnused, &Facts::Mentions,
-       &Facts::OpenNames, &Facts::Examined, &Facts::Observed, &Facts::Erased,
-       &Facts::Interruptions);
+       &Facts::OpenNames, &Facts::Examined, &Facts::Observed, &Facts::Erased, &Facts::Interruptions,
+       &Facts::SignalHandlers, &Facts::Unwrappings);
   llvm::append_range(Outlines, Other.Outlines);
   HasMain |= Other.HasMain;
   for (const auto &[Name, Theirs] : Other.Variables) {
     Variable &Ours = Variables[Name];
     Ours.What = std::max(Ours.What, Theirs.What);
-    Ours.IsSimple &= Theirs.IsSimple;
-    for (bool Variable::*Flag : {&Variable::IsExposed, &Variable::IsInner, &Variable::IsEverReal,
-                                 &Variable::IsEverStandIn, &Variable::IsEverData})
+    Ours.Size = std::max(Ours.Size, Theirs.Size);
+    for (bool Variable::*Flag :
+         {&Variable::IsExposed, &Variable::IsFlag, &Variable::IsInner, &Variable::IsEverReal,
+          &Variable::IsEverStandIn, &Variable::IsEverData})
       Ours.*Flag |= Theirs.*Flag;
   }
 }

@@ -78,6 +78,15 @@ struct Touch {
   Kind How;
   Origin Object;
   Place Where;
+  /// It moves, replaces or goes through the whole of a container.
+  bool IsWholesale = false;
+};
+
+/// A use of a `std::atomic` that could become an atomic variable.
+struct FlagUse {
+  Key Flag;
+  Place Where;
+  bool IsWrite;
 };
 
 struct Invocation {
@@ -113,6 +122,9 @@ struct Activity {
   std::vector<Place> UntrackedReads;
   /// These wake one only from a file that is translated.
   std::vector<Place> StopRequests;
+  std::vector<FlagUse> Flags;
+  /// It has a loop that may go on until another thread does something.
+  bool MaySpin = false;
 };
 
 struct Function {
@@ -153,6 +165,8 @@ struct Transaction {
 
 struct Variable {
   enum class Kind { Data, Mutex, Condition };
+  /// What a block's change to the value costs.
+  enum class Bulk { Small, ChangedInPlace, Copied };
   Kind What = Kind::Data;
   /// "Account::balance", and "balance".
   std::string Name, Identifier;
@@ -160,10 +174,14 @@ struct Variable {
   bool IsAtomic = false;
   /// A header declares it, and code outside its class can name it.
   bool IsExposed = false;
-  /// Copying it takes no more than copying its bytes.
-  bool IsSimple = true;
+  Bulk Size = Bulk::Small;
+  /// It is a `std::atomic` that could become an atomic variable.
+  bool IsFlag = false;
 
-  // The rest is for mutexes and condition variables.
+  /// Whether all its uses must be edited, and so must be in view.
+  bool changesEverywhere() const { return What != Kind::Data || IsFlag; }
+
+  // The rest is for the variables of which that holds.
   /// A mutex class or a condition class is made of it.
   bool IsInner = false;
   /// What the instantiations of a template make of it.
@@ -225,6 +243,8 @@ struct Facts {
   /// What goes if all of some mutexes or condition variables do: notifications, captures and
   /// initialisers.
   std::set<std::pair<std::vector<Key>, Edit>> Removals;
+  /// What changes if a `std::atomic` becomes an atomic variable.
+  std::set<std::pair<Key, Edit>> Unwrappings;
   /// What to do if the variable that is named here falls out of use.
   std::map<Place, Edit> IfUnused;
 
@@ -235,6 +255,8 @@ struct Facts {
   std::multimap<std::string, Activity> Erased;
   /// The calls that end another thread's wait.
   std::set<Place> Interruptions;
+  /// The calls that install one.
+  std::set<Place> SignalHandlers;
 
   /// Each mention of what may be a mutex or condition variable, and each open name, must be
   /// Examined.

@@ -28,8 +28,10 @@ bool mayStartEmpty(QualType Type) {
 
 class Hoister {
 public:
-  Hoister(Surveyor &S, const Code &In, Region &Found, std::vector<std::string> &Hoisted)
-      : S(S), In(In), Found(Found), Hoisted(Hoisted), File(S.file(Found.Scope->getBeginLoc())) {}
+  Hoister(Surveyor &S, const Code &In, const Region &Found, std::vector<std::string> &Hoisted,
+          Edits &Changes)
+      : S(S), In(In), Found(Found), Hoisted(Hoisted), Changes(Changes),
+        File(S.file(Found.Scope->getBeginLoc())) {}
 
   std::optional<Reason> run() {
     for (const Stmt *Statement : Found.Statements)
@@ -40,6 +42,41 @@ public:
               return Reason{S.place(D->getLocation()),
                             "this would end with the block, and cannot be declared before it"};
     return std::nullopt;
+  }
+
+  bool hoist(const DeclStmt *Statement) {
+    if (!Statement->isSingleDecl() || !isa<CompoundStmt>(In.parent(Statement)))
+      return false;
+    const auto *Local = cast<VarDecl>(Statement->getSingleDecl());
+    QualType Type = Local->getType();
+    std::optional<Extent> Whole = S.statementExtent(Statement);
+    std::optional<Extent> Name = S.extent(Local->getLocation());
+    // Without its `const`, an object of a class could be moved from or call other overloads.
+    if (!Whole || !Name || Local->getLocation().isMacroID() || isa<DecompositionDecl>(Local) ||
+        !mayStartEmpty(Type) || (Type.isConstQualified() && !Type->isScalarType()) ||
+        hidesEarlierName(Local, Whole->Begin))
+      return false;
+
+    if (File.wordAt(Name->End).Kind == tok::semi) {
+      Hoisted.push_back(File.slice(Whole->Begin, Whole->End).str());
+      Changes.push_back(File.remove(Whole->Begin, Whole->End));
+      return true;
+    }
+    bool IsPlain =
+        llvm::is_contained({tok::equal, tok::l_paren, tok::l_brace}, File.wordAt(Name->End).Kind);
+    const Expr *Value = IsPlain && Local->getInit() ? assignable(Local) : nullptr;
+    std::optional<Extent> Text =
+        Value ? S.extent(asWritten(Value)->getSourceRange()) : std::nullopt;
+    std::string Declared = Text ? typeOf(Local, {Whole->Begin, Name->Begin}, Value) : "";
+    if (Declared.empty() || Text->Begin <= Name->End)
+      return false;
+    Hoisted.push_back(Declared + Local->getName().str() + "{};");
+    Changes.push_back(File.replace(Whole->Begin, Name->Begin, ""));
+    if (File.wordAt(Name->End).Kind != tok::equal || Value != Local->getInit()) {
+      Changes.push_back(File.replace(Name->End, Text->Begin, " = "));
+      Changes.push_back(File.replace(Text->End, Whole->End, ";"));
+    }
+    return true;
   }
 
 private:
@@ -76,8 +113,7 @@ private:
         (Local->getType()->isReferenceType() && !Kept
              ? true
              : endsSilently(Local->getType().getNonReferenceType()) && !isReferredToLater(Local));
-    return MayEndEarly || (Statement->isSingleDecl() && isa<CompoundStmt>(In.parent(Statement)) &&
-                           hoist(Statement, Local));
+    return MayEndEarly || hoist(Statement);
   }
 
   /// An earlier use of the name would find the hoisted local.
@@ -136,42 +172,11 @@ private:
                                       " ";
   }
 
-  bool hoist(const DeclStmt *Statement, const VarDecl *Local) {
-    QualType Type = Local->getType();
-    std::optional<Extent> Whole = S.statementExtent(Statement);
-    std::optional<Extent> Name = S.extent(Local->getLocation());
-    // Without its `const`, an object of a class could be moved from or call other overloads.
-    if (!Whole || !Name || Local->getLocation().isMacroID() || isa<DecompositionDecl>(Local) ||
-        !mayStartEmpty(Type) || (Type.isConstQualified() && !Type->isScalarType()) ||
-        hidesEarlierName(Local, Whole->Begin))
-      return false;
-    Edits &Changes = Found.Summary.Wrapping;
-    if (File.wordAt(Name->End).Kind == tok::semi) {
-      Hoisted.push_back(File.slice(Whole->Begin, Whole->End).str());
-      Changes.push_back(File.remove(Whole->Begin, Whole->End));
-      return true;
-    }
-    bool IsPlain =
-        llvm::is_contained({tok::equal, tok::l_paren, tok::l_brace}, File.wordAt(Name->End).Kind);
-    const Expr *Value = IsPlain && Local->getInit() ? assignable(Local) : nullptr;
-    std::optional<Extent> Text =
-        Value ? S.extent(asWritten(Value)->getSourceRange()) : std::nullopt;
-    std::string Declared = Text ? typeOf(Local, {Whole->Begin, Name->Begin}, Value) : "";
-    if (Declared.empty() || Text->Begin <= Name->End)
-      return false;
-    Hoisted.push_back(Declared + Local->getName().str() + "{};");
-    Changes.push_back(File.replace(Whole->Begin, Name->Begin, ""));
-    if (File.wordAt(Name->End).Kind != tok::equal || Value != Local->getInit()) {
-      Changes.push_back(File.replace(Name->End, Text->Begin, " = "));
-      Changes.push_back(File.replace(Text->End, Whole->End, ";"));
-    }
-    return true;
-  }
-
   Surveyor &S;
   const Code &In;
-  Region &Found;
+  const Region &Found;
   std::vector<std::string> &Hoisted;
+  Edits &Changes;
   FileText File;
 };
 
@@ -179,7 +184,14 @@ private:
 
 std::optional<Reason> hoistLocals(Surveyor &S, const Code &In, Region &Found,
                                   std::vector<std::string> &Hoisted) {
-  return Hoister(S, In, Found, Hoisted).run();
+  return Hoister(S, In, Found, Hoisted, Found.Summary.Wrapping).run();
+}
+
+std::optional<std::string> hoist(Surveyor &S, const Code &In, const Region &Found,
+                                 const DeclStmt *Statement, Edits &Changes) {
+  std::vector<std::string> Hoisted;
+  return Hoister(S, In, Found, Hoisted, Changes).hoist(Statement) ? std::optional(Hoisted.front())
+                                                                  : std::nullopt;
 }
 
 } // namespace stmcc::migrate

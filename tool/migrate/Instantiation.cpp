@@ -85,9 +85,14 @@ void instantiateUnusedMembers(Sema &Semantics, const Lexicon &Elsewhere) {
       Method = exampleOf(Semantics, Template);
     else if (Method && Method->getPrimaryTemplate())
       continue;
-    if (Method && !Method->isTemplated() && !Method->isDefined() && !Method->isDefaulted() &&
-        Method->isImplicitlyInstantiable())
-      Semantics.InstantiateFunctionDefinition(Method->getLocation(), Method, /*Recursive=*/true);
+    if (!Method || Method->isTemplated() || Method->isDefined() || Method->isDefaulted() ||
+        !Method->isImplicitlyInstantiable())
+      continue;
+    // The error may lie deep in a library, as when an element that cannot be copied is copied.
+    DiagnosticErrorTrap Errors(Semantics.getDiagnostics());
+    Semantics.InstantiateFunctionDefinition(Method->getLocation(), Method, /*Recursive=*/true);
+    if (Errors.hasErrorOccurred())
+      Method->setInvalidDecl();
   }
   Semantics.getDiagnostics().setSuppressAllDiagnostics(false);
 }

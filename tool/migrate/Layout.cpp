@@ -36,7 +36,8 @@ public:
     }
     if (Last == Found.Scope && Braces && First == Braces->body_front() &&
         isa_and_nonnull<CompoundStmt>(In.parent(Braces))) {
-      Summary.Wrapping.push_back(File.insert(Whole->Begin, "atomic "));
+      Summary.Wrapping = {File.insert(Whole->Begin, "atomic "), File.insert(Whole->End, "")};
+      setFrame(Whole->Begin, File.startsLine(Whole->Begin), /*HasOwnBraces=*/true);
       return std::nullopt;
     }
 
@@ -53,15 +54,26 @@ public:
     Begin = S.place(S.Sources.getExpansionLoc(First->getBeginLoc())).Offset;
     bool EndsAtBrace = Last == Braces;
     End = Found.Closing ? *Ending : Extent{Ending->End - EndsAtBrace, Ending->End - EndsAtBrace};
-    if (File.startsLine(Begin) &&
-        (EndsAtBrace || Found.Closing ? File.startsLine(End.Begin) : File.endsLine(End.End)))
+    bool HasOwnLines =
+        File.startsLine(Begin) &&
+        (EndsAtBrace || Found.Closing ? File.startsLine(End.Begin) : File.endsLine(End.End));
+    if (HasOwnLines)
       layOutLines(/*EndsAfterLine=*/!EndsAtBrace && !Found.Closing);
     else
       layOutInline(EndsAtBrace);
+    setFrame(Begin, HasOwnLines, /*HasOwnBraces=*/false);
     return std::nullopt;
   }
 
 private:
+  /// The last two edits open and close the block, which begins at \p Offset.
+  void setFrame(unsigned Offset, bool HasOwnLines, bool HasOwnBraces) {
+    size_t Count = Summary.Wrapping.size();
+    Found.Frame = {Count - 2, Count - 1,
+                   HasOwnLines ? (File.newline(Offset) + File.indentation(Offset)).str() : " ",
+                   HasOwnBraces};
+  }
+
   /// What replaces the unlock, with \p Inner before the brace of the branch, and \p Outer before
   /// what stands beside the block. The branch's own closing brace then ends the new `if`.
   std::string closing(const std::string &Inner, const std::string &Outer) const {

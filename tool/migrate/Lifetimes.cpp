@@ -32,7 +32,11 @@ StringRef pointerName(QualType T) {
              : "";
 }
 
-std::string spelling(QualType T) { return T.getCanonicalType().getUnqualifiedType().getAsString(); }
+std::string spelling(QualType T) {
+  PrintingPolicy Style{LangOptions()};
+  Style.adjustForCPlusPlus();
+  return T.getCanonicalType().getUnqualifiedType().getAsString(Style);
+}
 
 /// Owners of one object may know it by any of its bases.
 std::vector<std::string> namesOfOwned(QualType Pointer) {
@@ -59,6 +63,20 @@ bool endsNoticeably(QualType T) {
          isAmong(standardName(T), "jthread unique_lock shared_lock stop_callback any");
 }
 
+bool hasVirtualEnd(const CXXRecordDecl *Record) {
+  return Record && Record->getDestructor() && Record->getDestructor()->isVirtual();
+}
+
+/// Stands for the classes that derive from \p Base.
+std::string derivedFrom(const CXXRecordDecl *Base) {
+  return "derived from " + spelling(QualType(Base->getTypeForDecl(), 0));
+}
+
+void addErased(Surveyor &S, std::string Type, Activity Hidden) {
+  if (!Hidden.Bookkeeping.empty() || !Hidden.Hazards.empty() || !Hidden.Releases.empty())
+    S.Result.Erased.emplace(std::move(Type), std::move(Hidden));
+}
+
 class LateEnds {
 public:
   LateEnds(Surveyor &S, SourceLocation Loc, Activity &Into) : S(S), Loc(Loc), Into(Into) {}
@@ -68,6 +86,8 @@ public:
     if (Type.isNull() || Type->isReferenceType() || !Seen.insert(Type.getCanonicalType()).second)
       return;
     addDestructors(S, Type, Loc, Into.Bookkeeping);
+    if (hasVirtualEnd(recordOf(Type)))
+      Into.Releases.emplace_back(derivedFrom(recordOf(Type)), S.place(Loc));
     containsType(Type, [&](QualType Part) {
       if (Part->isReferenceType())
         return false;
@@ -145,8 +165,7 @@ void surveySharedOwner(Surveyor &S, const Call &Called) {
              spelling(From->getPointeeType()) != spelling(typeArguments(Owner)[0])) {
     Ends.add(From->getPointeeType());
   }
-  if (!Hidden.Bookkeeping.empty() || !Hidden.Hazards.empty() || !Hidden.Releases.empty())
-    S.Result.Erased.emplace(spelling(typeArguments(Owner)[0]), std::move(Hidden));
+  addErased(S, spelling(typeArguments(Owner)[0]), std::move(Hidden));
 }
 
 /// The library may wrap a function object where no code of the user's shows it, as `emplace` does.
@@ -170,25 +189,21 @@ void surveyWrapped(Surveyor &S, const CXXRecordDecl *Wrapper) {
       // Its call operator runs only when it is called.
       llvm::erase_if(Hidden.Bookkeeping,
                      [](const Invocation &Made) { return Made.Name == "'operator()'"; });
-      if (!Hidden.Bookkeeping.empty() || !Hidden.Hazards.empty() || !Hidden.Releases.empty())
-        S.Result.Erased.emplace(spelling(QualType(Wrapper->getTypeForDecl(), 0)),
-                                std::move(Hidden));
+      addErased(S, spelling(QualType(Wrapper->getTypeForDecl(), 0)), std::move(Hidden));
     }
   }
 }
 
 /// A virtual destructor also ends the fields of whichever class overrides it.
 void surveyVirtualEnd(Surveyor &S, const CXXRecordDecl *Record) {
-  const CXXDestructorDecl *Destructor = Record->getDestructor();
-  if (!Destructor || !Destructor->isVirtual() || Destructor->isDeleted())
-    return;
-  FunctionKey Name = S.Calls.keyOf(Destructor);
-  if (Destructor->isUserProvided() && !S.Result.Functions.count(Name))
-    return;
-  Function &Whole = S.Result.Functions.try_emplace(Name, Function{{}, {""}}).first->second;
-  Whole.Body.Function = Name;
+  Activity Hidden;
   for (const FieldDecl *Field : Record->fields())
-    LateEnds(S, Field->getLocation(), Whole.Body).add(Field->getType());
+    LateEnds(S, Field->getLocation(), Hidden).add(Field->getType());
+  Record->forallBases([&](const CXXRecordDecl *Base) {
+    if (hasVirtualEnd(Base))
+      addErased(S, derivedFrom(Base), Hidden);
+    return true;
+  });
 }
 
 } // namespace
@@ -244,8 +259,9 @@ void surveyLifetimes(Surveyor &S) {
         surveySharedOwner(S, *Called);
       }
   for (const Decl *D : S.Index.Declarations)
-    if (const auto *Record = dyn_cast<CXXRecordDecl>(D);
-        Record && Record->isCompleteDefinition() && !Record->isDependentContext())
+    if (const auto *Record = dyn_cast<CXXRecordDecl>(D); Record && Record->isCompleteDefinition() &&
+                                                         !Record->isDependentContext() &&
+                                                         Record->isPolymorphic())
       surveyVirtualEnd(S, Record);
   for (const CXXRecordDecl *Wrapper : functionWrappersIn(S.Context))
     surveyWrapped(S, Wrapper);

@@ -34,7 +34,11 @@ bool asksForTranslation(const program::Message &Note) {
 
 } // namespace
 
-std::vector<Problem> checkLink(llvm::ArrayRef<std::shared_ptr<const Reading>> Units) {
+std::vector<Problem> checkLink(llvm::ArrayRef<std::shared_ptr<const Reading>> All) {
+  std::vector<const Reading *> Units;
+  for (const auto &Unit : All)
+    if (!Unit->Files.empty())
+      Units.push_back(Unit.get());
   if (llvm::any_of(Units, [](const auto &Unit) { return !Unit->Errors.empty(); }) ||
       llvm::none_of(Units, [](const auto &Unit) { return Unit->Summary.HasBlocks; }))
     return {};

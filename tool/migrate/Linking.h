@@ -11,7 +11,7 @@ namespace stmcc::migrate {
 
 /// What the link would say. Where translating a file with no keyword is the cure, the problem has
 /// that as its fix.
-std::vector<Problem> checkLink(llvm::ArrayRef<std::shared_ptr<const Reading>> Units);
+std::vector<Problem> checkLink(llvm::ArrayRef<std::shared_ptr<const Reading>> All);
 
 } // namespace stmcc::migrate
 

@@ -359,12 +359,8 @@ private:
         Place Where = Made.before(Copy.Where);
         if (llvm::any_of(Old->Copies, [&](const Reason &Known) { return Known.Where == Where; }))
           continue;
-        std::set<Key> Slow = Plans.mutexesReaching(
-            Decided, [&](const Place &Other) { return isOnLineOf(Other, Where); });
-        for (const Transaction *Region : Decided.Regions)
-          if (Region->contains(Where))
-            Slow.insert(Region->Mutexes.begin(), Region->Mutexes.end());
-        for (const Key &Mutex : Slow)
+        auto IsNear = [&](const Place &Other) { return isOnLineOf(Other, Where); };
+        for (const Key &Mutex : Plans.mutexesSlowedBy(Decided, Where, IsNear))
           Learnt.Losses.emplace(Mutex, Reason{Where, Copy.Text});
       }
     return Learnt.Losses.size() > Before;

@@ -75,7 +75,7 @@ public:
     else if (const auto *Scoped = dyn_cast<DependentScopeDeclRefExpr>(Name))
       addOpen(Name, Scoped->getNameInfo(), OpenName::Form::AfterScope);
     else if (const ValueDecl *Named = variableNamedBy(Name);
-             S.isPrimitive(Named) ||
+             S.isPrimitive(Named) || isFlag(Named) ||
              (isa_and_nonnull<FieldDecl, VarDecl>(Named) && !isa<ParmVarDecl>(Named) &&
               Named->getType()->isDependentType()))
       S.Result.Mentions.emplace(S.variableKey(Named), S.place(Name->getExprLoc()));

@@ -5,7 +5,6 @@
 #include "diagnostics/Reporter.h"
 #include "migrate/Instantiation.h"
 #include "migrate/Survey.h"
-#include "program/Format.h"
 #include "stmcc/Installation.h"
 #include "stmcc/KeywordScan.h"
 #include "syntax/Language.h"
@@ -242,8 +241,7 @@ Reading read(const tooling::CompileCommand &Command, const Texts &Replaced,
 
 Reading emptyReading() {
   Reading Result;
-  Result.Summary.Bytes = program::encode(program::Unit());
-  Result.Known.Outlines = {Result.Summary.Bytes};
+  Result.Known.Outlines = {""};
   return Result;
 }
 

@@ -171,6 +171,8 @@ private:
           protect(Needs, Made, *Subject);
         else if (isSharedWrite(Made) && Needs.Of->Mutexes.empty() && !Made.Through.empty())
           refuseReference(Needs, Made, "it may refer to shared data, and a caller hides which");
+      for (const FlagUse &Use : Needs.Flags)
+        require(Needs, Use.Flag, Use.Where);
       for (const Demands::Watch &Waiting : Needs.Watched)
         requireWakeUp(Needs, Waiting);
       for (const auto &[Name, Where] : Learnt.Suggested)
@@ -184,14 +186,14 @@ private:
     // What only changes outside all regions was never the mutex's business.
     if (IsWrite || (Needs.Of->Mutexes.empty() && Changing.count(Subject)))
       require(Needs, Subject, Made.Where);
-    else if (Changing.count(Subject))
+    else if (Changing.count(Subject) && !variable(Subject).IsFlag)
       want(Subject);
     if (IsWrite || Written.count(Subject))
       requireReferences(Needs, Made, Subject);
   }
 
   void requireWakeUp(const Demands &Needs, const Demands::Watch &Waiting) {
-    bool CanWake = Waiting.IsStoppable;
+    bool CanWake = Waiting.HasOtherCause;
     for (const Contact &Made : Waiting.Contacts)
       if (const Key *Subject = subjectOf(Made);
           Subject && (Changing.count(*Subject) || variable(*Subject).IsAtomic)) {
@@ -247,7 +249,7 @@ Planner::Planner(const Facts &Known, const Scope &Asked)
   }
   for (const auto &[Name, Declared] : Known.Variables) {
     if (Declared.What != Variable::Kind::Data && Declared.IsEverData)
-      Objections.emplace(
+      Objections.insert_or_assign(
           Name, Reason{Declared.Where, "in some instantiations its type is no lock that is known"});
     if (!Known.isMutex(Name))
       continue;
@@ -264,7 +266,7 @@ Planner::Planner(const Facts &Known, const Scope &Asked)
 void Planner::findUnseenUses() {
   for (const auto &[Name, Where] : Known.Mentions)
     if (auto Declared = Known.Variables.find(Name); Declared != Known.Variables.end() &&
-                                                    Declared->second.What != Variable::Kind::Data &&
+                                                    Declared->second.changesEverywhere() &&
                                                     !Known.Examined.count(Where)) {
       Objections.emplace(Name,
                          Reason{Where, "this use is never evaluated, or is in a template that "
@@ -274,7 +276,7 @@ void Planner::findUnseenUses() {
     }
   bool IsComplete = Known.HasMain && !Calls.hasGaps() && Asked.IsWholeProject;
   for (const auto &[Name, Declared] : Known.Variables) {
-    if (Declared.What == Variable::Kind::Data)
+    if (!Declared.changesEverywhere())
       continue;
     auto Object = [&, &Name = Name](const Place &Where, const std::string &Text) {
       Objections.emplace(Name, Reason{Where, Text});
@@ -285,6 +287,9 @@ void Planner::findUnseenUses() {
                                                    !Known.Mentions.count({Name, Where}) &&
                                                    mayBeUseOf(Declared, Where, Open->second))
         Object(Where, "this may be a use of it, in code that is not compiled");
+    if (Declared.IsFlag && !Known.SignalHandlers.empty())
+      Object(*Known.SignalHandlers.begin(),
+             "a signal handler may use it, and cannot use an atomic variable");
     if (!Known.Defined.count(Name))
       Object(Declared.Where, "its definition is in none of the files read");
     if (IsComplete)
@@ -314,7 +319,7 @@ void Planner::findFrozen() {
       Check(Declarator.Declares, Begin);
   for (const auto &[Name, Where] : Known.Mentions)
     if (auto Declared = Known.Variables.find(Name);
-        Declared != Known.Variables.end() && Declared->second.What != Variable::Kind::Data)
+        Declared != Known.Variables.end() && Declared->second.changesEverywhere())
       Check(Name, Where);
 }
 
@@ -339,62 +344,50 @@ void Planner::findDisagreements() {
   }
 }
 
-Forecast Planner::forecast(const Key &Mutex, const Plan &Decided) const {
-  bool Waits = false, ChangesContainers = false, HasReaders = false;
-  for (const Demands &Needs : All) {
-    if (!llvm::is_contained(Needs.Of->Mutexes, Mutex))
-      continue;
-    Waits |= !Needs.Of->Waits.empty();
-    HasReaders |= llvm::none_of(Needs.Contacts, isSharedWrite);
-    for (const Contact &Made : Needs.Contacts)
-      for (const Key &Name : isSharedWrite(Made) ? Made.Object.Path : std::vector<Key>())
-        ChangesContainers |= Decided.MadeAtomic.count(Name) && !Known.Variables.at(Name).IsSimple;
-  }
-  if (Known.Variables.at(Mutex).IsEverStandIn)
-    return {Forecast::Kind::Tie, "the instantiations that took no lock now pay for blocks too"};
-  if (Waits)
-    return {Forecast::Kind::Tie, "its threads still wait for one another"};
-  if (!ChangesContainers)
-    return {Forecast::Kind::Gain, "its blocks change only small values"};
-  return {Forecast::Kind::Tie, HasReaders
-                                   ? "its readers can overlap, and its writers still take turns"
-                                   : "the writers of a container still take turns"};
-}
-
-std::set<Key> Planner::mutexesReaching(const Plan &Decided,
-                                       llvm::function_ref<bool(const Place &)> Test) const {
+std::set<Key> Planner::mutexesSlowedBy(const Plan &Decided, const Place &Copy,
+                                       llvm::function_ref<bool(const Place &)> IsNear) const {
   std::set<Key> Found;
-  for (const Demands &Needs : All)
-    if (llvm::is_contained(Decided.Regions, Needs.Of) &&
-        (llvm::any_of(Needs.Contacts, [&](const Contact &Made) { return Test(Made.Where); }) ||
-         llvm::any_of(Needs.Of->Body.Calls,
-                      [&](const Invocation &Made) { return Test(Made.Where); })))
+  for (const Demands &Needs : All) {
+    if (!llvm::is_contained(Decided.Regions, Needs.Of))
+      continue;
+    bool Opens = llvm::any_of(Needs.Of->Wrapping, [&](const Edit &Change) {
+      return !Change.Indents && Change.Begin == Copy;
+    });
+    auto Near = llvm::make_filter_range(Needs.Contacts,
+                                        [&](const Contact &Made) { return IsNear(Made.Where); });
+    // To copy a container adds only a share to work that takes all its elements anyway.
+    if (Opens || ((Needs.Of->contains(Copy) || !Near.empty()) &&
+                  llvm::none_of(Near, [](const Contact &Made) { return Made.IsWholesale; })))
       Found.insert(Needs.Of->Mutexes.begin(), Needs.Of->Mutexes.end());
+  }
   return Found;
 }
 
 Plan Planner::plan(Lessons Learnt) const {
   Learnt.Banned.insert(Objections.begin(), Objections.end());
-  for (const Key &Mutex : Wanted)
-    if (const Variable &Declared = Known.Variables.at(Mutex); !Declared.IsEverReal)
-      Learnt.Losses.emplace(Mutex, Reason{Declared.Where, "it never locks anything"});
-  std::set<Key> Slow;
-  for (const auto &[Mutex, Why] : Learnt.Losses)
-    if (!Asked.AcceptsLosses &&
-        Learnt.Banned
-            .emplace(Mutex, Reason{Why.Where,
-                                   "blocks would be slower: " + Why.Text,
-                                   {{Why.Where, "--convert-slower converts it all the same"}}})
-            .second)
-      Slow.insert(Mutex);
-
-  Plan Decided = Solver(Known, Asked, All, Writes, Learnt).solve(Wanted);
-  for (const Key &Mutex : llvm::concat<const Key>(Decided.Removed, Slow))
-    if (auto Loss = Learnt.Losses.find(Mutex); Loss != Learnt.Losses.end())
-      Decided.Forecasts.emplace(Mutex, Forecast{Forecast::Kind::Loss, Loss->second.Text});
-    else if (Known.isMutex(Mutex))
-      Decided.Forecasts.emplace(Mutex, forecast(Mutex, Decided));
-  return Decided;
+  std::map<Key, Forecast> Refused;
+  for (;;) {
+    Plan Decided = Solver(Known, Asked, All, Writes, Learnt).solve(Wanted);
+    Decided.Forecasts = Refused;
+    size_t Before = Refused.size();
+    for (const Key &Mutex : Decided.Removed) {
+      if (!Known.isMutex(Mutex))
+        continue;
+      auto Loss = Learnt.Losses.find(Mutex);
+      Forecast Expected = Loss == Learnt.Losses.end()
+                              ? forecast(Mutex, All, Decided.MadeAtomic, Known)
+                              : Forecast{Forecast::Kind::Loss, Loss->second};
+      Decided.Forecasts.emplace(Mutex, Expected);
+      if (Expected.Is != Forecast::Kind::Loss || Asked.AcceptsLosses)
+        continue;
+      Refused.emplace(Mutex, Expected);
+      Learnt.Banned.emplace(Mutex, Reason{Expected.Why.Where,
+                                          "blocks would be slower: " + Expected.Why.Text,
+                                          {{{}, "--convert-slower converts it all the same"}}});
+    }
+    if (Refused.size() == Before)
+      return Decided;
+  }
 }
 
 } // namespace stmcc::migrate

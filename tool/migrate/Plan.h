@@ -3,7 +3,7 @@
 #ifndef STMCC_MIGRATE_PLAN_H
 #define STMCC_MIGRATE_PLAN_H
 
-#include "migrate/Demands.h"
+#include "migrate/Forecast.h"
 
 namespace stmcc::migrate {
 
@@ -21,13 +21,6 @@ struct Scope {
   bool HasUnreadUnits = false;
   /// Whether to convert a mutex although the result is likely to be slower.
   bool AcceptsLosses = false;
-};
-
-/// How blocks are likely to compare with a mutex when threads contend for it.
-struct Forecast {
-  enum class Kind { Gain, Tie, Loss };
-  Kind Is;
-  std::string Why;
 };
 
 struct Plan {
@@ -59,9 +52,10 @@ public:
   /// The most that can be done.
   Plan plan(Lessons Learnt) const;
 
-  /// The mutexes of the regions in \p Decided that run the code at a place that passes \p Test.
-  std::set<Key> mutexesReaching(const Plan &Decided,
-                                llvm::function_ref<bool(const Place &)> Test) const;
+  /// The mutexes in \p Decided that a \p Copy of a whole container would make a loss. \p IsNear
+  /// tells whether a place is on its line.
+  std::set<Key> mutexesSlowedBy(const Plan &Decided, const Place &Copy,
+                                llvm::function_ref<bool(const Place &)> IsNear) const;
 
   /// Whether code that has not been read may use what the headers declare.
   bool isPartial() const { return Partial; }
@@ -70,7 +64,6 @@ private:
   void findUnseenUses();
   void findFrozen();
   void findDisagreements();
-  Forecast forecast(const Key &Mutex, const Plan &Decided) const;
 
   const Facts &Known;
   const Scope &Asked;

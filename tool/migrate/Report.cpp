@@ -22,7 +22,7 @@ std::string explanationOf(const Verdict &Each) {
   StringRef Word = Each.Expected->Is == Forecast::Kind::Gain  ? "gain"
                    : Each.Expected->Is == Forecast::Kind::Tie ? "tie"
                                                               : "loss";
-  return ("expect a " + Word + ": " + Each.Expected->Why).str();
+  return ("expect a " + Word + ": " + Each.Expected->Why.Text).str();
 }
 
 } // namespace

@@ -71,6 +71,9 @@ Edits editsFor(const Plan &Decided, const Facts &Known, const Texts &Files) {
   for (const auto &[Primitives, Removal] : Known.Removals)
     if (llvm::all_of(Primitives, [&](const Key &Name) { return Decided.Removed.count(Name); }))
       Changes.push_back(Removal);
+  for (const auto &[Flag, Change] : Known.Unwrappings)
+    if (Decided.MadeAtomic.count(Flag))
+      Changes.push_back(Change);
   for (const auto &[Begin, Text] : Known.Declarations) {
     FileText File(Begin.File, Files.at(Begin.File));
     removeDeclarators(File, Begin.Offset, Text, Decided.Removed, Changes);

@@ -82,10 +82,13 @@ void surveyCode(Surveyor &S, const Code &In) {
   S.Understood.clear();
   S.Synchronising.clear();
   S.Waiting.clear();
+  S.FlagUses.clear();
   // A lock's own class stays as it is, and what it does there counts against whoever gets there.
   bool MayChange = !S.Locks.isInLockClass(In.owner());
-  if (MayChange)
+  if (MayChange) {
     surveyIdleStatements(S, In);
+    surveyFlagUses(S, In);
+  }
   for (Region &Found : MayChange ? findRegions(S, In) : std::vector<Region>()) {
     Found.Summary.Body = activityOf(S, In, Found.Body);
     for (const Region::WaitSite &Site : Found.Waits)

@@ -88,6 +88,8 @@ struct Surveyor {
   llvm::DenseMap<const clang::Stmt *, std::vector<Key>> Synchronising;
   /// The calls among them that wait.
   llvm::DenseSet<const clang::Stmt *> Waiting;
+  /// The names among them of `std::atomic`s, each with whether it is written.
+  llvm::DenseMap<const clang::Stmt *, bool> FlagUses;
 };
 
 // Origins.cpp: whose data an expression refers to.
@@ -135,6 +137,14 @@ void surveyIdleStatements(Surveyor &S, const Code &In);
 /// Objects to each mention in \p In that is not Understood.
 void surveyOtherUses(Surveyor &S, const Code &In);
 
+// Flags.cpp: the `std::atomic`s that could become atomic variables.
+bool isFlag(const clang::ValueDecl *D);
+void surveyFlagDeclaration(Surveyor &S, const clang::DeclaratorDecl *D);
+/// The edits that make the use of the flag \p Name that of a plain variable; nothing if it has no
+/// such form. \p Name may be in a lambda within \p In.
+std::optional<Edits> unwrappingOf(Surveyor &S, const Code &In, const clang::Expr *Name);
+void surveyFlagUses(Surveyor &S, const Code &In);
+
 // Spans.cpp: where each lock is taken and released.
 llvm::ArrayRef<Span> spansOf(Surveyor &S, const Code &In);
 /// Those that \p Node runs in, outermost first.
@@ -170,6 +180,16 @@ struct Region : Span {
   std::string Indentation;
   /// The unlock whose place the block's closing brace takes, if any.
   const clang::Stmt *Closing = nullptr;
+  struct BlockFrame {
+    /// The edits in Summary.Wrapping that open and close the block.
+    size_t Opening, Closing;
+    /// What separates the block from a statement beside it.
+    std::string Break;
+    /// The block takes over braces that were there.
+    bool HasOwnBraces;
+  };
+  /// Nothing if there can be no block.
+  std::optional<BlockFrame> Frame;
 
   struct WaitSite {
     const clang::Stmt *Node;
@@ -193,18 +213,28 @@ std::optional<Reason> layOutBlock(Surveyor &S, const Code &In, const clang::Stmt
 /// to \p Hoisted.
 std::optional<Reason> hoistLocals(Surveyor &S, const Code &In, Region &Found,
                                   std::vector<std::string> &Hoisted);
+/// The same for one \p Statement of one local. Gives its new declaration, if it can have one.
+std::optional<std::string> hoist(Surveyor &S, const Code &In, const Region &Found,
+                                 const clang::DeclStmt *Statement, Edits &Changes);
 
 // Output.cpp: log lines and signals at a region's end.
 /// Lists them in the summary, and moves them to `stm::after_commit` if the options allow.
 void surveyOutput(Surveyor &S, const Code &In, Region &Found);
 
 // Waits.cpp: `wait`, `wait_for` and `wait_until`.
+/// The loop whose whole body is the statement \p Wait; else null.
+const clang::WhileStmt *loopThatOnlyWaits(const Code &In, const clang::Stmt *Wait);
 /// Adds the wait and its edits to \p Around, or says why it cannot be converted.
 std::optional<Reason> convertWait(Surveyor &S, const Code &In, const LockCall &Waiting,
                                   Region &Around);
 /// The same for a call of a function that waits with the lock that it is given.
 std::optional<Reason> convertHelperCall(Surveyor &S, const Code &In, const Call &Helping,
                                         Region &Around);
+
+// Resumption.cpp: a wait that follows a change.
+/// Splits \p Around at the statement \p Wait, which waits while \p Fails. False if it cannot.
+bool resumeInSecondBlock(Surveyor &S, const Code &In, const clang::Stmt *Wait,
+                         const std::string &Fails, Region &Around);
 
 // Predicates.cpp: what a wait waits for.
 /// The parts of an `absl::Condition`: a flag, or a function and what it is called on or with.

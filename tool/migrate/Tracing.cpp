@@ -116,7 +116,9 @@ void Tracer::resolve(const Activity &Part, const Touch &Made, const Reach *Withi
     Entry->second = trace(Object, Within);
   for (const Source &From : Entry->second)
     if (From.Object.Root != Origin::Kind::Private)
-      Into.push_back({{Made.How, Object.within(From.Object), Made.Where}, &Part, From.Through});
+      Into.push_back({{Made.How, Object.within(From.Object), Made.Where, Made.IsWholesale},
+                      &Part,
+                      From.Through});
 }
 
 std::vector<Contact> Tracer::contacts(const Reach &Code) const {

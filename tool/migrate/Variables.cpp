@@ -108,8 +108,8 @@ bool maySynchronise(const Stmt *Node) {
 void objectToViews(Surveyor &S, const Code &In) {
   for (auto [Position, Node] : llvm::enumerate(In.nodes())) {
     const ValueDecl *Named = variableNamedBy(Node);
-    if (!Named || isLibrary(Named) || S.isPrimitive(Named) || In.blockAround(Node) ||
-        !spansAround(S, In, Node).empty())
+    if (!Named || isLibrary(Named) || S.isPrimitive(Named) || isFlag(Named) ||
+        In.blockAround(Node) || !spansAround(S, In, Node).empty())
       continue;
     const Flow &Fate = S.Analysis.follow(In, cast<Expr>(Node));
     const Expr *Full = In.fullExpression(cast<Expr>(Node));
@@ -145,7 +145,7 @@ void addScope(Surveyor &S, const DeclaratorDecl *D, Variable &Known) {
   if (const auto *Record = dyn_cast<CXXRecordDecl>(D->getDeclContext())) {
     Known.Class = simpleName(Record);
     Known.IsPrivate = D->getAccess() == AS_private && !Record->hasFriends();
-    if (S.isPrimitive(D))
+    if (S.isPrimitive(D) || isFlag(D))
       addMembers(S, Record, Known);
   } else if (const DeclContext *Function = D->getParentFunctionOrMethod()) {
     Known.ScopeEnd = S.place(cast<Decl>(Function)->getEndLoc()).Offset;
@@ -158,6 +158,20 @@ void addLock(Surveyor &S, const DeclaratorDecl *D, const Key &Name, Variable &Kn
   (S.Locks.neverLocks(D->getType()) ? Known.IsEverStandIn : Known.IsEverReal) = true;
   if (isa<ParmVarDecl>(D))
     S.object(Name, D->getLocation(), "it is a parameter");
+}
+
+Variable::Bulk bulkOf(Surveyor &S, QualType Type) {
+  /// Copying more takes longer than a contended lock does.
+  constexpr int64_t MaxSmallBytes = 512;
+  const CXXRecordDecl *Record = recordOf(Type);
+  if (!Record || Record->isInvalidDecl() || isSmartPointer(Type) || isSelfSynchronised(Type))
+    return Variable::Bulk::Small;
+  if (!isCopyable(Type) || isEditable(Type))
+    return Variable::Bulk::ChangedInPlace;
+  return containsContainer(Type) || (!isStandard(Record) && ownsPointees(Record)) ||
+                 S.Context.getTypeSizeInChars(Type).getQuantity() > MaxSmallBytes
+             ? Variable::Bulk::Copied
+             : Variable::Bulk::Small;
 }
 
 /// Its thread-safety annotations go with a mutex.
@@ -205,7 +219,12 @@ void addVariable(Surveyor &S, const DeclaratorDecl *D) {
   if (S.isPrimitive(D))
     addLock(S, D, Name, Known);
   Known.IsEverData |= IsData;
-  Known.IsSimple &= !IsData || Type.getNonReferenceType().isTriviallyCopyableType(S.Context);
+  if (IsData)
+    Known.Size = std::max(Known.Size, bulkOf(S, Type.getNonReferenceType()));
+  if (isFlag(D)) {
+    Known.IsFlag = true;
+    surveyFlagDeclaration(S, D);
+  }
   Known.IsAtomic |= isAtomicVariable(D);
   Known.IsExposed |= isHeader(S.place(D->getLocation()).File) && D->getAccess() != AS_private &&
                      !D->getParentFunctionOrMethod();
@@ -214,7 +233,7 @@ void addVariable(Surveyor &S, const DeclaratorDecl *D) {
 
   S.Result.Declared.emplace(S.place(D->getLocation()), Name);
 
-  if (IsData && !Type->isReferenceType() && !isMovable(Type))
+  if (IsData && !isFlag(D) && !Type->isReferenceType() && !isMovable(Type))
     S.object(Name, D->getLocation(), "its type can be neither copied nor moved");
   // The definition of an instantiated static member begins after its template's header.
   if (!isAtomic(D) && !(Stored && isTemplateInstantiation(Stored->getTemplateSpecializationKind())))

@@ -10,6 +10,7 @@
 #include "migrate/Survey.h"
 
 #include "clang/AST/StmtCXX.h"
+#include "llvm/Support/SaveAndRestore.h"
 
 using namespace clang;
 
@@ -43,6 +44,8 @@ public:
 
   std::optional<Reason> convert(const LockCall &Parts) {
     Limit = Parts.Limit;
+    if (!Limit && !Parts.StopToken && resume(Parts))
+      return std::nullopt;
     if (Parts.Predicate)
       convertWithPredicate(Parts);
     else
@@ -59,7 +62,9 @@ public:
 
 private:
   std::optional<Reason> finish() {
-    checkLocals();
+    if (const VarDecl *Local = staleLocal())
+      refuse("this wait depends on '" + Local->getName() +
+             "', which every new attempt would work out afresh");
     Around.Waits.push_back(std::move(Site));
     return Objection;
   }
@@ -90,10 +95,18 @@ private:
   std::string textOf(const Stmt *Node) {
     Extent Text = extent(Node, /*IsStatement=*/!isa<Expr>(Node));
     std::string Result = File.slice(Text.Begin, Text.End).str();
-    Edits Indents = File.indent(Text.Begin, Text.End, Around.Indentation);
-    for (const Edit &Indent : llvm::reverse(Indents))
-      if (Indent.Begin.Offset > Text.Begin)
-        Result.insert(Indent.Begin.Offset - Text.Begin, Indent.Text);
+    Edits Changes = File.indent(Text.Begin, Text.End, Around.Indentation);
+    llvm::erase_if(Changes, [&](const Edit &Indent) { return Indent.Begin.Offset == Text.Begin; });
+    // A `std::atomic` that a wait reads must become an atomic variable.
+    anyNode(Node, [&](const Stmt *Part) {
+      if (isFlag(variableNamedBy(Part)))
+        llvm::append_range(Changes, unwrappingOf(S, In, cast<Expr>(Part)).value_or(Edits()));
+      return false;
+    });
+    llvm::sort(Changes);
+    for (const Edit &Change : llvm::reverse(Changes))
+      Result.replace(Change.Begin.Offset - Text.Begin, Change.End - Change.Begin.Offset,
+                     Change.Text);
     return Result;
   }
 
@@ -143,7 +156,7 @@ private:
   }
 
   /// A local that is worked out in the region is worked out again by each attempt.
-  void checkLocals() {
+  const VarDecl *staleLocal() {
     auto Varies = [&](const Stmt *Node) {
       const ValueDecl *Named = variableNamedBy(Node);
       std::optional<Call> Called = asCall(Node);
@@ -161,9 +174,38 @@ private:
           Local->getType()->isPointerType() || IsRenewed || !anyNode(Node, Varies))
         continue;
       if (llvm::any_of(S.Index.mentionsOf(Local), [&](const Mention &Use) { return decides(Use); }))
-        refuse("this wait depends on '" + Local->getName() +
-               "', which every new attempt would work out afresh");
+        return Local;
     }
+    return nullptr;
+  }
+
+  bool changesFieldsFirst() {
+    Activity Done = activityOf(S, In, Site.Before);
+    return llvm::any_of(Done.Flags, [](const FlagUse &Use) { return Use.IsWrite; }) ||
+           llvm::any_of(Done.Touches, [](const Touch &Made) {
+             return Made.How == Touch::Kind::Write && !Made.Object.Path.empty();
+           });
+  }
+
+  /// Splits a region that could not start again after its wait. False if it need not, or cannot.
+  bool resume(const LockCall &Parts) {
+    const WhileStmt *While = Parts.Predicate ? nullptr : loopThatOnlyWaits(In, Full);
+    if (asWritten(Full) != Waiting.Node || Loops.size() != size_t{While != nullptr} ||
+        !(While || Parts.Predicate) || (While && While->getConditionVariable()))
+      return false;
+    llvm::SaveAndRestore Asking(Site.Condition, While ? In.nodesOf(While->getCond()).vec()
+                                                      : std::vector<const Stmt *>{Waiting.Node});
+    if (!changesFieldsFirst() && !staleLocal())
+      return false;
+    std::optional<PredicateText> Asked =
+        While ? PredicateText{"", textOf(While->getCond())}
+              : spellPredicate(Parts, [&](const Expr *E) { return textOf(E); });
+    if (!Asked || Objection ||
+        !resumeInSecondBlock(S, In, While ? static_cast<const Stmt *>(While) : Full, Asked->Fails,
+                             Around))
+      return false;
+    Around.Waits.push_back({Waiting.Node, {}, Site.Condition});
+    return true;
   }
 
   bool decides(Mention Use) const {
@@ -341,10 +383,8 @@ private:
       return convertGivingUp(GivesUp);
     // A timeout that is ignored only polls, which `retry` has no need of.
     replace(extent(Full, /*IsStatement=*/false), "retry");
-    const auto *While = dyn_cast<WhileStmt>(Loop);
-    const auto *Braces = While ? dyn_cast<CompoundStmt>(While->getBody()) : nullptr;
-    if (While && While->getWhileLoc().isFileID() && isa<CompoundStmt>(In.parent(While)) &&
-        (Braces && Braces->size() == 1 ? Braces->body_back() : While->getBody()) == Full) {
+    const WhileStmt *While = loopThatOnlyWaits(In, Full);
+    if (While && While->getWhileLoc().isFileID() && isa<CompoundStmt>(In.parent(While))) {
       Word Keyword = File.wordAt(S.place(While->getWhileLoc()).Offset);
       replace({Keyword.Begin, Keyword.End}, "if");
     }
@@ -365,6 +405,14 @@ private:
 };
 
 } // namespace
+
+const WhileStmt *loopThatOnlyWaits(const Code &In, const Stmt *Wait) {
+  const Stmt *Parent = In.parent(Wait);
+  if (const auto *Braces = dyn_cast_or_null<CompoundStmt>(Parent); Braces && Braces->size() == 1)
+    Parent = In.parent(Wait = Braces);
+  const auto *While = dyn_cast_or_null<WhileStmt>(Parent);
+  return While && While->getBody() == Wait ? While : nullptr;
+}
 
 std::optional<Reason> convertWait(Surveyor &S, const Code &In, const LockCall &Waiting,
                                   Region &Around) {

@@ -1,0 +1,44 @@
+#include "migrate/Forecast.h"
+
+#include "llvm/ADT/STLExtras.h"
+
+namespace stmcc::migrate {
+
+Forecast forecast(const Key &Mutex, llvm::ArrayRef<Demands> All, const std::set<Key> &Atomic,
+                  const Facts &Known) {
+  const Variable &Declared = Known.Variables.at(Mutex);
+  auto Expect = [&](Forecast::Kind Is, const char *Why) {
+    return Forecast{Is, {Declared.Where, Why}};
+  };
+  if (!Declared.IsEverReal)
+    return Expect(Forecast::Kind::Loss, "it never locks anything");
+
+  bool Waits = false, ChangesContainers = false, HasReaders = false;
+  for (const Demands &Needs : All) {
+    if (!llvm::is_contained(Needs.Of->Mutexes, Mutex))
+      continue;
+    Waits |= !Needs.Of->Waits.empty();
+    HasReaders |= llvm::none_of(Needs.Contacts, isSharedWrite);
+    for (const Contact &Made : llvm::make_filter_range(Needs.Contacts, isSharedWrite))
+      for (const Key &Name : Made.Object.Path) {
+        if (!Atomic.count(Name))
+          continue;
+        const Variable &Changed = Known.Variables.at(Name);
+        if (Changed.Size == Variable::Bulk::Copied && !Made.IsWholesale)
+          return {Forecast::Kind::Loss,
+                  {Made.Where, "this would copy the whole of '" + Changed.Name + "'"}};
+        ChangesContainers |= Changed.Size != Variable::Bulk::Small;
+      }
+  }
+  if (Declared.IsEverStandIn)
+    return Expect(Forecast::Kind::Tie, "the instantiations that took no lock now pay for blocks");
+  if (Waits)
+    return Expect(Forecast::Kind::Tie, "its threads still wait for one another");
+  if (!ChangesContainers)
+    return Expect(Forecast::Kind::Gain, "its blocks change only small values");
+  return Expect(Forecast::Kind::Tie,
+                HasReaders ? "its readers can overlap, and its writers still take turns"
+                           : "the writers of a container still take turns");
+}
+
+} // namespace stmcc::migrate

@@ -24,7 +24,7 @@ Forecast forecast(const Key &Mutex, llvm::ArrayRef<Demands> All, const std::set<
         if (!Atomic.count(Name))
           continue;
         const Variable &Changed = Known.Variables.at(Name);
-        if (Changed.Size == Variable::Bulk::Copied && !Made.IsWholesale)
+        if (Changed.Size == Variable::Bulk::Copied && !Made.IsWholesale && Made.Through.empty())
           return {Forecast::Kind::Loss,
                   {Made.Where, "this would copy the whole of '" + Changed.Name + "'"}};
         ChangesContainers |= Changed.Size != Variable::Bulk::Small;

@@ -51,16 +51,24 @@ std::vector<std::string> namesOfOwned(QualType Pointer) {
   return Names;
 }
 
-/// A file is closed, a thread joined or a lock released. What cannot be copied in a library that
-/// is not the standard one is taken to be such a handle too.
-bool endsNoticeably(QualType T) {
+/// The library's class within \p T whose end may close a file, join a thread or release a lock;
+/// else null. In a library that is not the standard one, whatever cannot be copied is taken to be
+/// such a handle.
+const CXXRecordDecl *handleIn(QualType T) {
   const CXXRecordDecl *Record = classOf(T);
-  if (!Record || !isLibrary(Record) || Record->hasTrivialDestructor() || isRuntime(Record))
-    return false;
-  if (!isStandard(Record))
-    return !isCopyable(T) && !isSmartPointer(T);
-  return (isStream(T) && !isStringStream(T)) ||
-         isAmong(standardName(T), "jthread unique_lock shared_lock stop_callback any");
+  if (!Record || !isLibrary(Record) || Record->hasTrivialDestructor() || isRuntime(Record) ||
+      isSmartPointer(T) || standardName(T) == "function")
+    return nullptr;
+  SmallVector<QualType, 4> Parts = typeArguments(T);
+  if (isStandard(Record)
+          ? (isStream(T) && !isStringStream(T)) ||
+                isAmong(standardName(T), "jthread unique_lock shared_lock stop_callback any")
+          : !isCopyable(T) && llvm::all_of(Parts, isCopyable))
+    return Record;
+  for (QualType Part : Parts)
+    if (const CXXRecordDecl *Found = handleIn(Part))
+      return Found;
+  return nullptr;
 }
 
 bool hasVirtualEnd(const CXXRecordDecl *Record) {
@@ -86,13 +94,19 @@ public:
     if (Type.isNull() || Type->isReferenceType() || !Seen.insert(Type.getCanonicalType()).second)
       return;
     addDestructors(S, Type, Loc, Into.Bookkeeping);
+    addHandle(Type);
     if (hasVirtualEnd(recordOf(Type)))
       Into.Releases.emplace_back(derivedFrom(recordOf(Type)), S.place(Loc));
     containsType(Type, [&](QualType Part) {
       if (Part->isReferenceType())
         return false;
-      if (endsNoticeably(Part) && S.Locks.kindOf(Part) == Variable::Kind::Data)
-        hazard("a '" + simpleName(classOf(Part)) + "'");
+      // The inner parts of a library's class are its own affair.
+      if (const CXXRecordDecl *Record = classOf(Part); Record && !isLibrary(Record)) {
+        for (const FieldDecl *Field : Record->fields())
+          addHandle(Field->getType());
+        for (const CXXBaseSpecifier &Base : Record->bases())
+          addHandle(Base.getType());
+      }
       if (isAmong(standardName(Part), "function move_only_function"))
         Into.Releases.emplace_back(spelling(Part), S.place(Loc));
       StringRef Pointer = pointerName(Part);
@@ -122,6 +136,12 @@ public:
   }
 
 private:
+  void addHandle(QualType Type) {
+    const CXXRecordDecl *Handle = handleIn(Type);
+    if (Handle && !Handle->isEmpty() && S.Locks.kindOf(Type) == Variable::Kind::Data)
+      hazard("a '" + simpleName(Handle) + "'");
+  }
+
   void hazard(const Twine &What) {
     Into.Hazards.push_back(
         {S.place(Loc), ("a block would destroy " + What + " later than this does").str()});

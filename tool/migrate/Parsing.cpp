@@ -135,10 +135,13 @@ private:
 class ListAction : public PreprocessOnlyAction {
 public:
   void EndSourceFileAction() override {
-    Files = usersFiles(getCompilerInstance().getSourceManager());
+    const SourceManager &Sources = getCompilerInstance().getSourceManager();
+    for (FileEntryRef File :
+         llvm::make_first_range(llvm::make_range(Sources.fileinfo_begin(), Sources.fileinfo_end())))
+      Files.insert(Sources.getFileManager().getCanonicalName(File).str());
   }
 
-  Texts Files;
+  std::set<std::string> Files;
 };
 
 /// The result must be clean whichever warnings the user turns on later, so the check has its own.
@@ -264,8 +267,7 @@ std::set<std::string> filesOfForeign(const tooling::CompileCommand &Command) {
   IgnoringDiagConsumer Silent;
   if (Scan.Invocation)
     Scan.run(Action, Silent);
-  auto Paths = llvm::make_first_range(Action.Files);
-  return {Paths.begin(), Paths.end()};
+  return Action.Files;
 }
 
 } // namespace stmcc::migrate

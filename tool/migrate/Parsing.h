@@ -51,7 +51,7 @@ Reading emptyReading();
 /// "C++14" and so on, if \p Command asks for a dialect that has no blocks.
 std::optional<std::string> outdatedDialectOf(const clang::tooling::CompileCommand &Command);
 
-/// The user's files that a unit in another language, such as C, consists of.
+/// The files that a unit in another language, such as C, consists of.
 std::set<std::string> filesOfForeign(const clang::tooling::CompileCommand &Command);
 
 } // namespace stmcc::migrate

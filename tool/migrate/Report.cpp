@@ -54,7 +54,7 @@ void print(const Reason &Why, SourceMgr::DiagKind Kind, const Texts &Files) {
 }
 
 void printProgress(const Progress &Now) {
-  constexpr StringLiteral ClearLine = "\r\x1b[K";
+  constexpr StringRef ClearLine = "\r\x1b[K";
   bool IsTerminal = errs().is_displayed();
   if (IsTerminal)
     errs() << ClearLine;

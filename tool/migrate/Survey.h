@@ -6,6 +6,8 @@
 #include "analysis/export/Outline.h"
 #include "migrate/Locks.h"
 
+#include "clang/Basic/SourceManager.h"
+
 namespace stmcc::migrate {
 
 struct SurveyOptions {

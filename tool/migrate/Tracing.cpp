@@ -52,7 +52,7 @@ Reach Tracer::reach(const Activity &Start) const {
 }
 
 /// Within the transaction only its own calls count. Where the trail leaves it, fields are taken to
-/// be shared, and a bare reference is followed to every caller.
+/// be shared, and a bare reference is followed to every caller, even if it leads to a field there.
 std::vector<Tracer::Source> Tracer::trace(const Origin &Argument, const Reach *Within) const {
   struct Lead : Source {
     bool Inside;
@@ -88,15 +88,16 @@ std::vector<Tracer::Source> Tracer::trace(const Origin &Argument, const Reach *W
       if (Object.Function != Within->Parts.front().first->Function)
         continue;
     }
-    if (Within && (ForField || !Object.Path.empty() || Object.Index == 0)) {
+    bool IsField = ForField || !Object.Path.empty() || Object.Index == 0;
+    if (Within && IsField && Next.Through.empty()) {
       Share();
       continue;
     }
-    if (Within)
+    if (Within && !IsField)
       Next.Through.push_back(Callee->second.References[Object.Index]);
     std::set<FunctionKey> Callers = Calls.callersOf(Object.Function);
     // With no caller in view, a bare reference is taken for an output of the caller's own.
-    if (Calls.isCallable(Object.Function) || (Callers.empty() && !Within))
+    if (Calls.isCallable(Object.Function) || (Callers.empty() && (!Within || IsField)))
       Share();
     for (FunctionKey Caller : Callers)
       for (const Invocation *Made : callsOf(Object.Function, Known.Functions.at(Caller).Body))

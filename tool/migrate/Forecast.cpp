@@ -4,6 +4,31 @@
 
 namespace stmcc::migrate {
 
+namespace {
+
+/// What a function of another object has read of a container stays in view until the block ends.
+const Contact *viewBeforeChange(const Demands &Needs, const std::set<Key> &Atomic,
+                                const Facts &Known) {
+  for (const Contact &Read : Needs.Contacts) {
+    llvm::ArrayRef<Key> Path = Read.Object.Path;
+    if (Read.Part == &Needs.Of->Body || Path.size() < 2 || !Atomic.count(Path.back()) ||
+        llvm::any_of(Path.drop_back(), [&](const Key &Outer) { return Atomic.count(Outer); }) ||
+        Known.Variables.at(Path.back()).Size != Variable::Bulk::ChangedInPlace)
+      continue;
+    bool IsChanged = false, IsChangedHere = false;
+    for (const Contact &Made : llvm::make_filter_range(Needs.Contacts, isSharedWrite))
+      if (Made.Object.Path == Read.Object.Path) {
+        IsChanged = true;
+        IsChangedHere |= Made.Where == Read.Where;
+      }
+    if (IsChanged && !IsChangedHere)
+      return &Read;
+  }
+  return nullptr;
+}
+
+} // namespace
+
 Forecast forecast(const Key &Mutex, llvm::ArrayRef<Demands> All, const std::set<Key> &Atomic,
                   const Facts &Known) {
   const Variable &Declared = Known.Variables.at(Mutex);
@@ -19,6 +44,11 @@ Forecast forecast(const Key &Mutex, llvm::ArrayRef<Demands> All, const std::set<
       continue;
     Waits |= !Needs.Of->Waits.empty();
     HasReaders |= llvm::none_of(Needs.Contacts, isSharedWrite);
+    if (const Contact *Read = viewBeforeChange(Needs, Atomic, Known))
+      return {Forecast::Kind::Loss,
+              {Read->Where, "a block that reads '" +
+                                Known.Variables.at(Read->Object.Path.back()).Name +
+                                "' here must copy the whole of it to change it"}};
     for (const Contact &Made : llvm::make_filter_range(Needs.Contacts, isSharedWrite))
       for (const Key &Name : Made.Object.Path) {
         if (!Atomic.count(Name))

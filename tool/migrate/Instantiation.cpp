@@ -93,6 +93,8 @@ void instantiateUnusedMembers(Sema &Semantics, const Lexicon &Elsewhere) {
     Semantics.InstantiateFunctionDefinition(Method->getLocation(), Method, /*Recursive=*/true);
     if (Errors.hasErrorOccurred())
       Method->setInvalidDecl();
+    // The compiler takes a function that nothing here calls to be called by blocks in other files.
+    Method->setReferenced();
   }
   Semantics.getDiagnostics().setSuppressAllDiagnostics(false);
 }

@@ -102,6 +102,21 @@ private:
     return Made.Object.Path.empty() ? nullptr : &Made.Object.Path.back();
   }
 
+  /// The object of a class around a container, if a region changes that container through one of
+  /// the class's functions. Making it atomic as a whole leaves the class plain for its other users,
+  /// and lets the block be a critical section.
+  const Key *wrapperOf(const Demands &Needs, const Contact &Made) const {
+    llvm::ArrayRef<Key> Path = Made.Object.Path;
+    if (Made.Part == &Needs.Of->Body || Path.size() < 2 || !Made.Through.empty() ||
+        llvm::any_of(Path, [&](const Key &Name) { return variable(Name).IsAtomic; }))
+      return nullptr;
+    for (const Key &Outer : Path.drop_back())
+      if (variable(Outer).Size == Variable::Bulk::ChangedInPlace && !Refused.count(Outer) &&
+          !variable(Outer).ScopeEnd)
+        return &Outer;
+    return nullptr;
+  }
+
   /// A field needs nothing where it is part of an atomic value, so each round settles one level.
   void findWritten() {
     Written.clear();
@@ -110,10 +125,12 @@ private:
       for (const Demands &Needs : All) {
         if (!isLive(Needs))
           continue;
-        for (const Contact &Made : Needs.Contacts)
-          if (const Key *Subject = isSharedWrite(Made) ? subjectOf(Made) : nullptr;
-              Subject && !Refused.count(*Subject))
+        for (const Contact &Made : llvm::make_filter_range(Needs.Contacts, isSharedWrite)) {
+          const Key *Subject = Needs.Of->Mutexes.empty() ? nullptr : wrapperOf(Needs, Made);
+          Subject = Subject ? Subject : subjectOf(Made);
+          if (Subject && !Refused.count(*Subject))
             Next.insert(*Subject);
+        }
       }
       if (Next == Written)
         break;
@@ -346,6 +363,12 @@ void Planner::findDisagreements() {
 
 std::set<Key> Planner::mutexesSlowedBy(const Plan &Decided, const Place &Copy,
                                        llvm::function_ref<bool(const Place &)> IsNear) const {
+  // What a caller hands in to be filled is not what the mutex guards.
+  for (const Function &Code : llvm::make_second_range(Known.Functions))
+    for (const Touch &Made : Code.Body.Touches)
+      if (Made.Where == Copy && Made.Object.Root == Origin::Kind::Argument &&
+          Made.Object.Path.empty() && Made.Object.Index > 0)
+        return {};
   std::set<Key> Found;
   for (const Demands &Needs : All) {
     if (!llvm::is_contained(Decided.Regions, Needs.Of))
@@ -383,7 +406,8 @@ Plan Planner::plan(Lessons Learnt) const {
       Refused.emplace(Mutex, Expected);
       Learnt.Banned.emplace(Mutex, Reason{Expected.Why.Where,
                                           "blocks would be slower: " + Expected.Why.Text,
-                                          {{{}, "--convert-slower converts it all the same"}}});
+                                          {{Known.Variables.at(Mutex).Where,
+                                            "--convert-slower converts it all the same"}}});
     }
     if (Refused.size() == Before)
       return Decided;

@@ -12,9 +12,11 @@ stmcc_add_library(stmcc_migration
   Layout.cpp
   Lifetimes.cpp
   Linking.cpp
+  LockBodies.cpp
   Locks.cpp
   Migration.cpp
   Names.cpp
+  Objections.cpp
   Origins.cpp
   Output.cpp
   Parsing.cpp

@@ -9,20 +9,30 @@ using namespace clang;
 namespace stmcc::migrate {
 namespace {
 
+bool hasOwnWayToBeMade(const CXXRecordDecl *Record) {
+  if (isLibrary(Record))
+    return !isStandard(Record) && !Record->isTrivial();
+  return llvm::any_of(Record->fields(),
+                      [&](const FieldDecl *Field) {
+                        const Expr *Value = Field->getInClassInitializer();
+                        return Field->hasInClassInitializer() &&
+                               (!Value || Value->HasSideEffects(Record->getASTContext()));
+                      }) ||
+         llvm::any_of(Record->methods(), [](const CXXMethodDecl *Method) {
+           const auto *Constructor = dyn_cast<CXXConstructorDecl>(Method);
+           return Method->isUserProvided() &&
+                  (Constructor ? Constructor->isDefaultConstructor() ||
+                                     Constructor->isCopyOrMoveConstructor()
+                               : isa<CXXDestructorDecl>(Method) ||
+                                     Method->getOverloadedOperator() == OO_Equal);
+         });
+}
+
 /// Whether making an empty one and assigning to it is as good as initialising it.
 bool mayStartEmpty(QualType Type) {
   return !Type->isReferenceType() && !Type->isArrayType() && !Type.isVolatileQualified() &&
-         !containsType(Type, [&](QualType Part) {
-           const CXXRecordDecl *Record = Part->isReferenceType() ? nullptr : recordOf(Part);
-           return Record && !isLibrary(Record) &&
-                  llvm::any_of(Record->methods(), [](const CXXMethodDecl *Method) {
-                    const auto *Constructor = dyn_cast<CXXConstructorDecl>(Method);
-                    return Method->isUserProvided() &&
-                           (Constructor ? Constructor->isDefaultConstructor() ||
-                                              Constructor->isCopyOrMoveConstructor()
-                                        : isa<CXXDestructorDecl>(Method) ||
-                                              Method->getOverloadedOperator() == OO_Equal);
-                  });
+         !containsType(Type, [](QualType Part) {
+           return !Part->isReferenceType() && recordOf(Part) && hasOwnWayToBeMade(recordOf(Part));
          });
 }
 

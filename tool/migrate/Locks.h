@@ -76,6 +76,14 @@ private:
   llvm::DenseMap<const clang::FunctionDecl *, Conduct> Conducts;
 };
 
+/// Whether its attributes say that it is a mutex.
+bool isLockable(const clang::CXXRecordDecl *Record);
+/// Whether it is one atomic flag and no more.
+bool isSpinLock(const clang::CXXRecordDecl *Record);
+std::optional<Operation> operationByAttribute(const clang::FunctionDecl *Function);
+
+/// What a pointer or reference leads to, and any other type itself.
+clang::QualType withoutPointer(clang::QualType T);
 /// \p E without the `&` that only passes an object on.
 const clang::Expr *objectBehind(const clang::Expr *E);
 

@@ -1,9 +1,11 @@
 // Turns locks into transactions, and infers what must be atomic. It all happens in memory:
 //
 //   Parsing    reads each translation unit, and has Survey reduce it to Facts
+//   Locks      tells Survey which types and calls are locks, and what they do
 //   Targets    asks the compiler's call graph of those units where each call leads
 //   Tracing    finds the data that code touches, so that Demands can sum up each block and region
 //   Plan       chooses the mutexes that go and the variables that become atomic
+//   Forecast   tells Plan which of them would be a loss
 //   Rewriting  turns that into Edits
 //
 // The edited units are then read again with the compiler's own checks, and Linking adds those of

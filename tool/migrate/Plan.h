@@ -61,6 +61,7 @@ public:
   bool isPartial() const { return Partial; }
 
 private:
+  // Objections.cpp
   void findUnseenUses();
   void findFrozen();
   void findDisagreements();

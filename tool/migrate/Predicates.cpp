@@ -19,7 +19,6 @@ const Expr *inlinable(const Expr *Predicate) {
   const auto *Return =
       Body && Body->size() == 1 ? dyn_cast<ReturnStmt>(Body->body_back()) : nullptr;
   if (!Return || llvm::any_of(Lambda->captures(), [&](const LambdaCapture &Capture) {
-        // A copy keeps the value that it had when the wait began.
         return Lambda->isInitCapture(&Capture) || Capture.getCaptureKind() == LCK_StarThis;
       }))
     return nullptr;

@@ -1,5 +1,6 @@
 // Works out which mutexes each span locks, and accounts for all that it does with them.
 
+#include "analysis/index/Library.h"
 #include "analysis/index/Types.h"
 #include "migrate/Survey.h"
 
@@ -103,14 +104,15 @@ private:
     std::optional<Call> Made = asCall(Initialiser);
     if (!Made || !Made->isConstructor() || Made->Arguments.empty())
       return refuse(Guard->getLocation(), "this guard gets its lock from elsewhere");
-    if (!Made->isLibrary() && S.Locks.operationOf(Made->Callee) != Operation::Lock)
+    bool IsKnown = Made->isLibrary() && isAmong(outermostNamespace(Made->Callee), "std boost");
+    if (!IsKnown && S.Locks.operationOf(Made->Callee) != Operation::Lock)
       refuse(Guard->getLocation(), "this guard does something other than just lock");
     std::vector<Key> Named;
     StringRef Tag;
     for (const Expr *Argument : Made->Arguments) {
       if (S.Locks.kindOf(objectBehind(Argument)->getType()) != Variable::Kind::Mutex) {
         Tag = simpleName(Argument->getType()->getAsCXXRecordDecl());
-        if (!Made->isLibrary() || (Tag != "adopt_lock_t" && Tag != "defer_lock_t"))
+        if (!IsKnown || (Tag != "adopt_lock_t" && Tag != "defer_lock_t"))
           refuse(Argument->getExprLoc(), "this guard may fail to get the lock, or wait for more");
         continue;
       }

@@ -44,7 +44,9 @@ public:
 
   std::optional<Reason> convert(const LockCall &Parts) {
     Limit = Parts.Limit;
-    if (!Limit && !Parts.StopToken && resume(Parts))
+    if (Parts.Predicate && !asAbseilCondition(Parts.Predicate))
+      checkPredicate(asWritten(Parts.Predicate));
+    if (!Objection && !Limit && !Parts.StopToken && resume(Parts))
       return std::nullopt;
     if (Parts.Predicate)
       convertWithPredicate(Parts);
@@ -57,10 +59,42 @@ public:
     Site.Helper = Waiting.Callee;
     if (!Loops.empty())
       refuse("this wait is repeated under one lock");
+    for (auto [Index, Argument] : llvm::enumerate(Waiting.Arguments))
+      if (!Waiting.parameterType(Index)->isReferenceType() || !asWritten(Argument)->isLValue())
+        checkOperand(Argument);
     return finish();
   }
 
 private:
+  /// The original keeps the value of \p E for the whole of its wait.
+  void checkOperand(const Expr *E) {
+    if (anyNode(E, [&](const Stmt *Node) {
+          const ValueDecl *Named = variableNamedBy(Node);
+          if (std::optional<Call> Called = asCall(Node))
+            return !Called->copies() && (!Called->isLibrary() || Called->Name == "now");
+          return Named && !Named->getType().isConstQualified() &&
+                 (!In.hasLocal(Named) || Named->getType()->isReferenceType());
+        }))
+      refuse("this wait is given a value that every new attempt would work out afresh");
+  }
+
+  void checkPredicate(const Expr *Predicate) {
+    const auto *Lambda = dyn_cast<LambdaExpr>(Predicate);
+    if (!Lambda)
+      return isa<DeclRefExpr, MemberExpr>(objectBehind(Predicate)) ? void()
+                                                                   : checkOperand(Predicate);
+    for (const LambdaCapture &Capture : Lambda->captures()) {
+      const auto *Captured =
+          Capture.capturesVariable() ? dyn_cast<VarDecl>(Capture.getCapturedVar()) : nullptr;
+      if (Capture.getCaptureKind() == LCK_StarThis ||
+          (Captured && Capture.getCaptureKind() == LCK_ByCopy &&
+           Captured->getType()->isReferenceType()))
+        refuse("this wait is given a value that every new attempt would work out afresh");
+      else if (Captured && Captured->isInitCapture() && !Captured->getType()->isReferenceType())
+        checkOperand(Captured->getInit());
+    }
+  }
+
   std::optional<Reason> finish() {
     if (const VarDecl *Local = staleLocal())
       refuse("this wait depends on '" + Local->getName() +

@@ -1,0 +1,109 @@
+// What keeps a variable as it is whatever the plan: uses that are not in view, files that must not
+// change, and templates whose instantiations disagree.
+
+#include "migrate/Plan.h"
+
+#include "llvm/ADT/STLExtras.h"
+
+namespace stmcc::migrate {
+namespace {
+
+bool mayBeUseOf(const Variable &Declared, const Place &Where, const OpenName &Name) {
+  using Form = OpenName::Form;
+  if (!isHeader(Declared.Where.File) && Where.File != Declared.Where.File)
+    return false;
+  if (Name.Written == Form::InMacro)
+    return true;
+  if (!Declared.Class.empty())
+    return Name.Classes->count(Declared.Class) ||
+           (!Declared.IsPrivate && Name.Written != Form::Bare);
+  if (Declared.ScopeEnd)
+    return Name.Written == Form::Bare && Where.File == Declared.Where.File &&
+           Declared.Where.Offset < Where.Offset && Where.Offset < *Declared.ScopeEnd;
+  return Name.Written != Form::AfterObject;
+}
+
+} // namespace
+
+void Planner::findUnseenUses() {
+  for (const auto &[Name, Where] : Known.Mentions)
+    if (auto Declared = Known.Variables.find(Name); Declared != Known.Variables.end() &&
+                                                    Declared->second.changesEverywhere() &&
+                                                    !Known.Examined.count(Where)) {
+      Objections.emplace(Name,
+                         Reason{Where, "this use is never evaluated, or is in a template that "
+                                       "is never instantiated"});
+      if (Asked.Wanted.count(Where) && Known.isMutex(Name))
+        Wanted.insert(Name);
+    }
+  bool IsComplete = Known.HasMain && !Calls.hasGaps() && Asked.IsWholeProject;
+  for (const auto &[Name, Declared] : Known.Variables) {
+    if (!Declared.changesEverywhere())
+      continue;
+    auto Object = [&, &Name = Name](const Place &Where, const std::string &Text) {
+      Objections.emplace(Name, Reason{Where, Text});
+    };
+    for (auto Open = Known.OpenNames.lower_bound({Declared.Identifier, {}});
+         Open != Known.OpenNames.end() && Open->first.first == Declared.Identifier; ++Open)
+      if (const Place &Where = Open->first.second; !Known.Examined.count(Where) &&
+                                                   !Known.Mentions.count({Name, Where}) &&
+                                                   mayBeUseOf(Declared, Where, Open->second))
+        Object(Where, "this may be a use of it, in code that is not compiled");
+    if (Declared.IsFlag && !Known.SignalHandlers.empty())
+      Object(*Known.SignalHandlers.begin(),
+             "a signal handler may use it, and cannot use an atomic variable");
+    if (!Known.Defined.count(Name))
+      Object(Declared.Where, "its definition is in none of the files read");
+    if (IsComplete)
+      continue;
+    // A private function that nothing calls may be declared only to forbid its use.
+    std::vector<Invocation> Members = Declared.Members;
+    llvm::copy_if(
+        Declared.PrivateMembers, std::back_inserter(Members), [&](const Invocation &Member) {
+          return !Calls.callersOf(Member.Callee).empty() || Calls.isCallable(Member.Callee);
+        });
+    for (const Invocation &Member : Members)
+      if (isHeader(Declared.Where.File) && !Known.Functions.count(Member.Callee) &&
+          !Known.Vouched.count(Member.Callee))
+        Object(Member.Where, "the body of " + Member.Name + " is in none of the files read");
+    if (Partial && Declared.IsExposed)
+      Object(Declared.Where, "files that were not read may use it; name them all, or use -p");
+  }
+}
+
+void Planner::findFrozen() {
+  auto Check = [&](const Key &Name, const Place &Where) {
+    if (auto Found = Asked.Frozen.find(Where.File); Found != Asked.Frozen.end())
+      Objections.emplace(Name, Reason{Where, Found->second});
+  };
+  for (const auto &[Begin, Text] : Known.Declarations)
+    for (const auto &Declarator : llvm::make_second_range(Text.Declarators))
+      Check(Declarator.Declares, Begin);
+  for (const auto &[Name, Where] : Known.Mentions)
+    if (auto Declared = Known.Variables.find(Name);
+        Declared != Known.Variables.end() && Declared->second.changesEverywhere())
+      Check(Name, Where);
+}
+
+/// A template has one text, which must suit all its instantiations.
+void Planner::findDisagreements() {
+  std::map<std::tuple<Place, Place, unsigned>, std::pair<const Transaction *, std::string>> Spelt;
+  std::map<Place, const Transaction *> Firsts;
+  for (const Transaction &Subject : llvm::make_second_range(Known.Transactions)) {
+    const Transaction *First = Firsts.emplace(Subject.Begin, &Subject).first->second;
+    bool Agrees = First->End == Subject.End && First->Mutexes == Subject.Mutexes &&
+                  !(First->Wrapping < Subject.Wrapping) && !(Subject.Wrapping < First->Wrapping);
+    for (const Edit &Change : Subject.Rewriting) {
+      auto [Owner, Text] =
+          Spelt.try_emplace({Subject.Begin, Change.Begin, Change.End}, &Subject, Change.Text)
+              .first->second;
+      Agrees &= Owner == &Subject || Text == Change.Text || Change.Begin.Offset == Change.End;
+    }
+    for (const Key &Mutex : llvm::concat<const Key>(First->Mutexes, Subject.Mutexes))
+      if (!Agrees)
+        Objections.emplace(Mutex, Reason{Subject.Begin, "the instantiations of this region would "
+                                                        "need different blocks"});
+  }
+}
+
+} // namespace stmcc::migrate

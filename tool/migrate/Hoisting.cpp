@@ -174,6 +174,9 @@ private:
     });
     if (!S.Context.hasSameUnqualifiedType(asWritten(Value)->getType(), Type))
       return "";
+    if (std::optional<Call> Moved = asCall(asWritten(Value));
+        Moved && Moved->isStandard({"move"}) && Moved->Arguments.size() == 1)
+      Value = Moved->Arguments[0];
     if (!NeedsRegion)
       return "std::decay_t<decltype(" + S.textOf(asWritten(Value)).str() + ")> ";
     return In.isInstantiation() ? ""

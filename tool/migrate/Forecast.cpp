@@ -4,30 +4,26 @@
 
 namespace stmcc::migrate {
 
-namespace {
-
-/// What a function of another object has read of a container stays in view until the block ends.
-const Contact *viewBeforeChange(const Demands &Needs, const std::set<Key> &Atomic,
-                                const Facts &Known) {
+std::optional<Reason> copyForView(const Demands &Needs, const std::set<Key> &Atomic,
+                                  const Facts &Known,
+                                  llvm::function_ref<bool(const Place &)> IsLastingView) {
   for (const Contact &Read : Needs.Contacts) {
+    // A block that names all its variables itself is a critical section, and copies nothing.
     llvm::ArrayRef<Key> Path = Read.Object.Path;
-    if (Read.Part == &Needs.Of->Body || Path.size() < 2 || !Atomic.count(Path.back()) ||
-        llvm::any_of(Path.drop_back(), [&](const Key &Outer) { return Atomic.count(Outer); }) ||
-        Known.Variables.at(Path.back()).Size != Variable::Bulk::ChangedInPlace)
+    if (Path.size() < 2 || !Atomic.count(Path.back()) ||
+        Known.Variables.at(Path.back()).Size != Variable::Bulk::ChangedInPlace ||
+        !IsLastingView(Read.Where))
       continue;
-    bool IsChanged = false, IsChangedHere = false;
-    for (const Contact &Made : llvm::make_filter_range(Needs.Contacts, isSharedWrite))
-      if (Made.Object.Path == Read.Object.Path) {
-        IsChanged = true;
-        IsChangedHere |= Made.Where == Read.Where;
-      }
-    if (IsChanged && !IsChangedHere)
-      return &Read;
+    auto Changes = llvm::make_filter_range(Needs.Contacts, [&](const Contact &Made) {
+      return isSharedWrite(Made) && Made.Object.Path == Read.Object.Path;
+    });
+    if (!Changes.empty() &&
+        llvm::all_of(Changes, [&](const Contact &Made) { return Made.Order >= Read.Order; }))
+      return Reason{Read.Where, "a block that reads '" + Known.Variables.at(Path.back()).Name +
+                                    "' here must copy the whole of it to change it"};
   }
-  return nullptr;
+  return std::nullopt;
 }
-
-} // namespace
 
 Forecast forecast(const Key &Mutex, llvm::ArrayRef<Demands> All, const std::set<Key> &Atomic,
                   const Facts &Known) {
@@ -44,11 +40,6 @@ Forecast forecast(const Key &Mutex, llvm::ArrayRef<Demands> All, const std::set<
       continue;
     Waits |= !Needs.Of->Waits.empty();
     HasReaders |= llvm::none_of(Needs.Contacts, isSharedWrite);
-    if (const Contact *Read = viewBeforeChange(Needs, Atomic, Known))
-      return {Forecast::Kind::Loss,
-              {Read->Where, "a block that reads '" +
-                                Known.Variables.at(Read->Object.Path.back()).Name +
-                                "' here must copy the whole of it to change it"}};
     for (const Contact &Made : llvm::make_filter_range(Needs.Contacts, isSharedWrite))
       for (const Key &Name : Made.Object.Path) {
         if (!Atomic.count(Name))

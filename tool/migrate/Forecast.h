@@ -18,6 +18,13 @@ struct Forecast {
 Forecast forecast(const Key &Mutex, llvm::ArrayRef<Demands> All, const std::set<Key> &Atomic,
                   const Facts &Known);
 
+/// What a function reads of a container outside its own blocks stays in view until its caller's
+/// block ends, so that a first change after it takes a copy. Says where \p Needs does that, if it
+/// does.
+std::optional<Reason> copyForView(const Demands &Needs, const std::set<Key> &Atomic,
+                                  const Facts &Known,
+                                  llvm::function_ref<bool(const Place &)> IsLastingView);
+
 } // namespace stmcc::migrate
 
 #endif

@@ -363,6 +363,12 @@ private:
         for (const Key &Mutex : Plans.mutexesSlowedBy(Decided, Where, IsNear))
           Learnt.Losses.emplace(Mutex, Reason{Where, Copy.Text});
       }
+    std::set<Place> Views;
+    for (const auto &Unit : Made.Edited.Units)
+      for (const Place &Where : Unit->LastingViews)
+        Views.insert(Made.before(Where));
+    Learnt.Losses.merge(Plans.lossesThroughViews(
+        Decided, [&](const Place &Where) { return Views.count(Where) != 0; }));
     return Learnt.Losses.size() > Before;
   }
 

@@ -116,7 +116,11 @@ private:
     instantiateUnusedMembers(Compiler.getSema(), Options.Elsewhere);
     Reporter Report(Compiler.getDiagnostics());
     ASTContext &Context = Compiler.getASTContext();
-    Result.Summary = analyse(Context, Report).Summary;
+    Analysed Checked = analyse(Context, Report);
+    Result.Summary = std::move(Checked.Summary);
+    for (const auto &[Where, Use] : Checked.Plan.Accesses)
+      if (Use.How == Access::Mode::View && Use.Via == Access::Route::Scope)
+        Result.LastingViews.push_back(placeOf(Compiler.getSourceManager(), Where.End));
     Vocabulary Locks(Options.Elsewhere);
     Result.Known = survey(Context, Skipped, Locks, {Options.Position, Options.DefersOutput});
     Result.Taught = std::move(Locks.Taught);

@@ -24,6 +24,8 @@ struct Reading {
   std::vector<Problem> Problems;
   /// Where a change copies the whole of an atomic container.
   std::vector<Reason> Copies;
+  /// Where a function that may run outside blocks reads an atomic value in place.
+  std::vector<Place> LastingViews;
   Facts Known;
   /// See Vocabulary.
   Lexicon Taught, Assumed;

@@ -290,6 +290,18 @@ std::set<Key> Planner::mutexesSlowedBy(const Plan &Decided, const Place &Copy,
   return Found;
 }
 
+std::map<Key, Reason>
+Planner::lossesThroughViews(const Plan &Decided,
+                            llvm::function_ref<bool(const Place &)> IsLastingView) const {
+  std::map<Key, Reason> Found;
+  for (const Demands &Needs : All)
+    if (llvm::is_contained(Decided.Regions, Needs.Of))
+      if (std::optional<Reason> Why = copyForView(Needs, Decided.MadeAtomic, Known, IsLastingView))
+        for (const Key &Mutex : Needs.Of->Mutexes)
+          Found.emplace(Mutex, *Why);
+  return Found;
+}
+
 Plan Planner::plan(Lessons Learnt) const {
   Learnt.Banned.insert(Objections.begin(), Objections.end());
   std::map<Key, Forecast> Refused;

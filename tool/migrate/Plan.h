@@ -57,6 +57,11 @@ public:
   std::set<Key> mutexesSlowedBy(const Plan &Decided, const Place &Copy,
                                 llvm::function_ref<bool(const Place &)> IsNear) const;
 
+  /// Those that the views which pass \p IsLastingView would make a loss; see copyForView.
+  std::map<Key, Reason>
+  lossesThroughViews(const Plan &Decided,
+                     llvm::function_ref<bool(const Place &)> IsLastingView) const;
+
   /// Whether code that has not been read may use what the headers declare.
   bool isPartial() const { return Partial; }
 

@@ -125,9 +125,13 @@ void Tracer::resolve(const Activity &Part, const Touch &Made, const Reach *Withi
 std::vector<Contact> Tracer::contacts(const Reach &Code) const {
   Sources Cache;
   std::vector<Contact> Found;
-  for (const Activity *Part : llvm::make_first_range(Code.Parts))
-    for (const Touch &Made : Part->Touches)
+  for (auto [Part, First] : Code.Parts)
+    for (const Touch &Made : Part->Touches) {
+      size_t Earlier = Found.size();
       resolve(*Part, Made, &Code, Cache, Found);
+      for (Contact &Added : llvm::drop_begin(Found, Earlier))
+        Added.Order = (First ? First->Where : Made.Where).Offset;
+    }
   return Found;
 }
 

@@ -27,6 +27,9 @@ struct Contact : Touch {
   /// The reference parameters that carry the object into the transaction from outside it. An empty
   /// key stands for a pointer.
   std::vector<Key> Through;
+  /// The offset of the touch, or of the first call that leads to it, in the code that was asked
+  /// about.
+  unsigned Order = 0;
 };
 
 class Tracer {

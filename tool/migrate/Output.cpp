@@ -122,6 +122,9 @@ std::optional<Deferral> defer(Surveyor &S, const Code &In, const Stmt *Statement
   FileText File = S.file(Statement->getBeginLoc());
   Deferral Made{Statement, *Text, {}, {}};
   llvm::SetVector<std::string, std::vector<std::string>, std::set<std::string>> Captures;
+  auto Capture = [&](StringRef Name, StringRef Value) {
+    Captures.insert((Name + " = " + Value).str());
+  };
   if (Found->Signalled) {
     const ValueDecl *Named = simplyNamedBy(objectBehind(Found->Signalled));
     if (!Named || Named->getType()->isPointerType() ||
@@ -139,11 +142,11 @@ std::optional<Deferral> defer(Surveyor &S, const Code &In, const Stmt *Statement
     Made.Copied.push_back(Value);
     std::string Spelt = S.textOf(Value).str();
     if (const ValueDecl *Named = simplyNamedBy(Value); Named && Named->getName() == Spelt) {
-      Captures.insert(Spelt + " = " + Spelt);
+      Capture(Spelt, Spelt);
       continue;
     }
     std::string Name = S.freshName(In, "value" + std::to_string(Made.Copied.size()));
-    Captures.insert(Name + " = " + Spelt);
+    Capture(Name, Spelt);
     Extent Place = *S.extent(Value->getSourceRange());
     Made.Changes.push_back(File.replace(Place.Begin, Place.End, Name));
   }

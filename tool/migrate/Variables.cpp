@@ -235,6 +235,11 @@ void addVariable(Surveyor &S, const DeclaratorDecl *D) {
 
   if (IsData && !isFlag(D) && !Type->isReferenceType() && !isMovable(Type))
     S.object(Name, D->getLocation(), "its type can be neither copied nor moved");
+  // Those of pthreads can be copied, but a copy is another lock.
+  else if (IsData && !Type->isReferenceType() && containsType(Type, [&](QualType Part) {
+             return S.Locks.kindOf(Part) != Variable::Kind::Data;
+           }))
+    S.object(Name, D->getLocation(), "it contains a lock");
   // The definition of an instantiated static member begins after its template's header.
   if (!isAtomic(D) && !(Stored && isTemplateInstantiation(Stored->getTemplateSpecializationKind())))
     addText(S, D, Name);

@@ -12,10 +12,18 @@ struct Demands {
   std::vector<Contact> Contacts;
   /// The mutexes and condition variables that must go too, each with what to say if it stays.
   std::vector<std::pair<Key, Reason>> Primitives;
-  /// Each wait, with the data that it waits for.
-  std::vector<std::pair<Place, std::vector<Contact>>> Watched;
+  struct Watch {
+    Place Where;
+    /// The data that the wait waits for.
+    std::vector<Contact> Contacts;
+    /// A stop request or a change of a flag ends it too.
+    bool HasOtherCause;
+  };
+  std::vector<Watch> Watched;
   /// Why the region cannot be a block, whatever happens to the others.
   std::optional<Reason> Obstacle;
+  /// The `std::atomic`s that must become atomic variables.
+  std::vector<FlagUse> Flags;
 };
 
 Demands demandsOf(const Transaction &Subject, const Tracer &Traces, const Facts &Known);

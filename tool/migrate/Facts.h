@@ -7,6 +7,7 @@
 #include "migrate/Edits.h"
 #include "program/Unit.h"
 
+#include <memory>
 #include <optional>
 #include <set>
 
@@ -28,6 +29,20 @@ struct Reason {
     return std::tie(Where, Text) < std::tie(Other.Where, Other.Text);
   }
 };
+
+/// What a function does to a mutex, guard or condition variable.
+enum class Operation {
+  /// Anything that is not listed here.
+  Other,
+  /// It sets the object up, takes it down or checks it, and so can simply go with it.
+  Nothing,
+  Lock,
+  Unlock,
+  Wait,
+  Notify,
+};
+/// By the name and type of the function.
+using Lexicon = std::map<std::string, Operation>;
 
 /// Where an object lives.
 struct Origin {
@@ -63,6 +78,15 @@ struct Touch {
   Kind How;
   Origin Object;
   Place Where;
+  /// It moves, replaces or goes through the whole of a container.
+  bool IsWholesale = false;
+};
+
+/// A use of a `std::atomic` that could become an atomic variable.
+struct FlagUse {
+  Key Flag;
+  Place Where;
+  bool IsWrite;
 };
 
 struct Invocation {
@@ -86,6 +110,9 @@ struct Activity {
   /// Copy constructors, destructors and the like, which a transaction would run at other times or
   /// more often than the original does.
   std::vector<Invocation> Bookkeeping;
+  /// The types of the shared owners and `std::function`s that it may drop or copy, whose objects a
+  /// transaction would destroy later. See Facts::Observed and Facts::Erased.
+  std::vector<std::pair<std::string, Place>> Releases;
   /// What cannot happen in a block.
   std::vector<Reason> Hazards;
   /// The mutexes that it locks and the condition variables that it notifies.
@@ -93,6 +120,11 @@ struct Activity {
   std::vector<Place> Waits;
   /// Reads of what changes without waking a `retry`, such as a clock.
   std::vector<Place> UntrackedReads;
+  /// These wake one only from a file that is translated.
+  std::vector<Place> StopRequests;
+  std::vector<FlagUse> Flags;
+  /// It has a loop that may go on until another thread does something.
+  bool MaySpin = false;
 };
 
 struct Function {
@@ -107,13 +139,15 @@ struct Wait {
   Place Where;
   /// What the region may have done by then, and what decides whether it waits.
   Activity Before, Condition;
+  /// The function that is given the lock and waits, if the region does not wait itself.
+  FunctionKey Helper = FunctionKey::None;
 };
 
 /// A block, or a lock's region that could become one.
 struct Transaction {
   Place Begin;
   unsigned End = 0;
-  /// Empty for a block.
+  /// Empty for a block. A function that waits with its caller's lock has its condition variables.
   std::vector<Key> Mutexes;
   Activity Body;
   std::vector<Wait> Waits;
@@ -121,6 +155,8 @@ struct Transaction {
   Edits Wrapping, Merging;
   /// Those that it needs either way.
   Edits Rewriting;
+  /// The statements of output that could run after the commit, by their offsets.
+  std::vector<std::pair<unsigned, unsigned>> Output;
 
   bool contains(const Place &Where) const {
     return Where.File == Begin.File && Begin.Offset <= Where.Offset && Where.Offset < End;
@@ -129,6 +165,8 @@ struct Transaction {
 
 struct Variable {
   enum class Kind { Data, Mutex, Condition };
+  /// What a block's change to the value costs.
+  enum class Bulk { Small, ChangedInPlace, Copied };
   Kind What = Kind::Data;
   /// "Account::balance", and "balance".
   std::string Name, Identifier;
@@ -136,8 +174,34 @@ struct Variable {
   bool IsAtomic = false;
   /// A header declares it, and code outside its class can name it.
   bool IsExposed = false;
+  Bulk Size = Bulk::Small;
+  /// It is a `std::atomic` that could become an atomic variable.
+  bool IsFlag = false;
+
+  /// Whether all its uses must be edited, and so must be in view.
+  bool changesEverywhere() const { return What != Kind::Data || IsFlag; }
+
+  // The rest is for the variables of which that holds.
+  /// A mutex class or a condition class is made of it.
+  bool IsInner = false;
+  /// What the instantiations of a template make of it.
+  bool IsEverReal = false, IsEverStandIn = false, IsEverData = false;
+  /// The class of which it is a member, if any, and whether only that class can name it.
+  std::string Class;
+  bool IsPrivate = false;
+  /// For a local, the offset at which its function ends.
+  std::optional<unsigned> ScopeEnd;
   /// The member functions that could name it, and where they are declared.
-  std::vector<Invocation> Members;
+  std::vector<Invocation> Members, PrivateMembers;
+};
+
+/// An identifier that might be a mutex or condition variable, because the preprocessor skipped it
+/// or a template left it open.
+struct OpenName {
+  enum class Form { Bare, AfterObject, AfterScope, InMacro };
+  Form Written = Form::Bare;
+  /// The classes around it and the classes that its text names, with their bases.
+  std::shared_ptr<const std::set<std::string>> Classes;
 };
 
 /// The text `static int a = 0, *b;`.
@@ -179,16 +243,29 @@ struct Facts {
   /// What goes if all of some mutexes or condition variables do: notifications, captures and
   /// initialisers.
   std::set<std::pair<std::vector<Key>, Edit>> Removals;
+  /// What changes if a `std::atomic` becomes an atomic variable.
+  std::set<std::pair<Key, Edit>> Unwrappings;
   /// What to do if the variable that is named here falls out of use.
   std::map<Place, Edit> IfUnused;
 
-  /// Every mention of a mutex or condition variable, and every identifier that might be one
-  /// because the preprocessor skipped it or a template left it open. Each must be Examined.
+  /// The types whose owners are counted, or whose end a `weak_ptr` is asked about, and where.
+  std::map<std::string, Place> Observed;
+  /// What may run when a `std::function` or a shared owner of some type is copied or destroyed,
+  /// beyond what that type shows.
+  std::multimap<std::string, Activity> Erased;
+  /// The calls that end another thread's wait.
+  std::set<Place> Interruptions;
+  /// The calls that install one.
+  std::set<Place> SignalHandlers;
+
+  /// Each mention of what may be a mutex or condition variable, and each open name, must be
+  /// Examined.
   std::set<std::pair<Key, Place>> Mentions;
-  std::set<std::pair<std::string, Place>> OpenNames;
+  std::map<std::pair<std::string, Place>, OpenName> OpenNames;
   std::set<Place> Examined;
 
   void add(const Facts &Other);
+  bool isMutex(const Key &Name) const;
 };
 
 bool isHeader(llvm::StringRef Path);

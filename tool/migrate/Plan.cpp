@@ -102,6 +102,21 @@ private:
     return Made.Object.Path.empty() ? nullptr : &Made.Object.Path.back();
   }
 
+  /// The object of a class around a container, if a region changes that container through one of
+  /// the class's functions. Making it atomic as a whole leaves the class plain for its other users,
+  /// and lets the block be a critical section.
+  const Key *wrapperOf(const Demands &Needs, const Contact &Made) const {
+    llvm::ArrayRef<Key> Path = Made.Object.Path;
+    if (Made.Part == &Needs.Of->Body || Path.size() < 2 || !Made.Through.empty() ||
+        llvm::any_of(Path, [&](const Key &Name) { return variable(Name).IsAtomic; }))
+      return nullptr;
+    for (const Key &Outer : Path.drop_back())
+      if (variable(Outer).Size == Variable::Bulk::ChangedInPlace && !Refused.count(Outer) &&
+          !variable(Outer).ScopeEnd)
+        return &Outer;
+    return nullptr;
+  }
+
   /// A field needs nothing where it is part of an atomic value, so each round settles one level.
   void findWritten() {
     Written.clear();
@@ -110,10 +125,12 @@ private:
       for (const Demands &Needs : All) {
         if (!isLive(Needs))
           continue;
-        for (const Contact &Made : Needs.Contacts)
-          if (const Key *Subject = isSharedWrite(Made) ? subjectOf(Made) : nullptr;
-              Subject && !Refused.count(*Subject))
+        for (const Contact &Made : llvm::make_filter_range(Needs.Contacts, isSharedWrite)) {
+          const Key *Subject = Needs.Of->Mutexes.empty() ? nullptr : wrapperOf(Needs, Made);
+          Subject = Subject ? Subject : subjectOf(Made);
+          if (Subject && !Refused.count(*Subject))
             Next.insert(*Subject);
+        }
       }
       if (Next == Written)
         break;
@@ -171,8 +188,10 @@ private:
           protect(Needs, Made, *Subject);
         else if (isSharedWrite(Made) && Needs.Of->Mutexes.empty() && !Made.Through.empty())
           refuseReference(Needs, Made, "it may refer to shared data, and a caller hides which");
-      for (const auto &[Where, Contacts] : Needs.Watched)
-        requireWakeUp(Needs, Where, Contacts);
+      for (const FlagUse &Use : Needs.Flags)
+        require(Needs, Use.Flag, Use.Where);
+      for (const Demands::Watch &Waiting : Needs.Watched)
+        requireWakeUp(Needs, Waiting);
       for (const auto &[Name, Where] : Learnt.Suggested)
         if (Needs.Of->contains(Where))
           require(Needs, Name, Where);
@@ -184,15 +203,15 @@ private:
     // What only changes outside all regions was never the mutex's business.
     if (IsWrite || (Needs.Of->Mutexes.empty() && Changing.count(Subject)))
       require(Needs, Subject, Made.Where);
-    else if (Changing.count(Subject))
+    else if (Changing.count(Subject) && !variable(Subject).IsFlag)
       want(Subject);
     if (IsWrite || Written.count(Subject))
       requireReferences(Needs, Made, Subject);
   }
 
-  void requireWakeUp(const Demands &Needs, const Place &Where, llvm::ArrayRef<Contact> Contacts) {
-    bool CanWake = false;
-    for (const Contact &Made : Contacts)
+  void requireWakeUp(const Demands &Needs, const Demands::Watch &Waiting) {
+    bool CanWake = Waiting.HasOtherCause;
+    for (const Contact &Made : Waiting.Contacts)
       if (const Key *Subject = subjectOf(Made);
           Subject && (Changing.count(*Subject) || variable(*Subject).IsAtomic)) {
         require(Needs, *Subject, Made.Where);
@@ -200,8 +219,9 @@ private:
         CanWake = true;
       }
     if (!CanWake)
-      refuse(Needs, {Where, "this wait tests no variable that changes, so nothing would wake a "
-                            "'retry'"});
+      refuse(Needs,
+             {Waiting.Where, "this wait tests no variable that changes, so nothing would wake a "
+                             "'retry'"});
   }
 
   const Facts &Known;
@@ -226,10 +246,14 @@ Planner::Planner(const Facts &Known, const Scope &Asked)
   for (const Transaction &Subject : llvm::make_second_range(Known.Transactions)) {
     All.push_back(demandsOf(Subject, Traces, Known));
     if (Asked.Wanted.count(Subject.Begin))
-      Wanted.insert(Subject.Mutexes.begin(), Subject.Mutexes.end());
+      llvm::copy_if(Subject.Mutexes, std::inserter(Wanted, Wanted.end()),
+                    [&](const Key &Name) { return Known.isMutex(Name); });
   }
   for (const auto &[Name, Declared] : Known.Variables) {
-    if (Declared.What != Variable::Kind::Mutex)
+    if (Declared.What != Variable::Kind::Data && Declared.IsEverData)
+      Objections.insert_or_assign(
+          Name, Reason{Declared.Where, "in some instantiations its type is no lock that is known"});
+    if (!Known.isMutex(Name))
       continue;
     if (Asked.Wanted.count(Declared.Where) && Objections.count(Name))
       Wanted.insert(Name);
@@ -238,58 +262,72 @@ Planner::Planner(const Facts &Known, const Scope &Asked)
   }
   findUnseenUses();
   findFrozen();
+  findDisagreements();
 }
 
-void Planner::findUnseenUses() {
-  for (const auto &[Name, Where] : Known.Mentions)
-    if (!Known.Examined.count(Where)) {
-      Objections.emplace(Name,
-                         Reason{Where, "this use is never evaluated, or is in a template that "
-                                       "is never instantiated"});
-      if (Asked.Wanted.count(Where) && Known.Variables.count(Name) &&
-          Known.Variables.at(Name).What == Variable::Kind::Mutex)
-        Wanted.insert(Name);
-    }
-  bool IsComplete = Known.HasMain && !Calls.hasGaps() && Asked.IsWholeProject;
-  for (const auto &[Name, Declared] : Known.Variables) {
-    if (Declared.What == Variable::Kind::Data)
+std::set<Key> Planner::mutexesSlowedBy(const Plan &Decided, const Place &Copy,
+                                       llvm::function_ref<bool(const Place &)> IsNear) const {
+  // What a caller hands in to be filled is not what the mutex guards.
+  for (const Function &Code : llvm::make_second_range(Known.Functions))
+    for (const Touch &Made : Code.Body.Touches)
+      if (Made.Where == Copy && Made.Object.Root == Origin::Kind::Argument &&
+          Made.Object.Path.empty() && Made.Object.Index > 0)
+        return {};
+  std::set<Key> Found;
+  for (const Demands &Needs : All) {
+    if (!llvm::is_contained(Decided.Regions, Needs.Of))
       continue;
-    auto Object = [&, &Name = Name](const Place &Where, const std::string &Text) {
-      Objections.emplace(Name, Reason{Where, Text});
-    };
-    for (auto Open = Known.OpenNames.lower_bound({Declared.Identifier, {}});
-         Open != Known.OpenNames.end() && Open->first == Declared.Identifier; ++Open)
-      if (!Known.Examined.count(Open->second) && !Known.Mentions.count({Name, Open->second}) &&
-          (isHeader(Declared.Where.File) || Open->second.File == Declared.Where.File))
-        Object(Open->second, "this may be a use of it, in code that is not compiled");
-    if (!Known.Defined.count(Name))
-      Object(Declared.Where, "its definition is in none of the files read");
-    if (IsComplete)
-      continue;
-    for (const Invocation &Member : Declared.Members)
-      if (isHeader(Declared.Where.File) && !Known.Functions.count(Member.Callee) &&
-          !Known.Vouched.count(Member.Callee))
-        Object(Member.Where, "the body of " + Member.Name + " is in none of the files read");
-    if (Partial && Declared.IsExposed)
-      Object(Declared.Where, "files that were not read may use it; name them all, or use -p");
+    bool Opens = llvm::any_of(Needs.Of->Wrapping, [&](const Edit &Change) {
+      return !Change.Indents && Change.Begin == Copy;
+    });
+    auto Near = llvm::make_filter_range(Needs.Contacts,
+                                        [&](const Contact &Made) { return IsNear(Made.Where); });
+    // To copy a container adds only a share to work that takes all its elements anyway.
+    if (Opens || ((Needs.Of->contains(Copy) || !Near.empty()) &&
+                  llvm::none_of(Near, [](const Contact &Made) { return Made.IsWholesale; })))
+      Found.insert(Needs.Of->Mutexes.begin(), Needs.Of->Mutexes.end());
   }
+  return Found;
 }
 
-void Planner::findFrozen() {
-  auto Check = [&](const Key &Name, const Place &Where) {
-    if (auto Found = Asked.Frozen.find(Where.File); Found != Asked.Frozen.end())
-      Objections.emplace(Name, Reason{Where, Found->second});
-  };
-  for (const auto &[Begin, Text] : Known.Declarations)
-    for (const auto &Declarator : llvm::make_second_range(Text.Declarators))
-      Check(Declarator.Declares, Begin);
-  for (const auto &[Name, Where] : Known.Mentions)
-    Check(Name, Where);
+std::map<Key, Reason>
+Planner::lossesThroughViews(const Plan &Decided,
+                            llvm::function_ref<bool(const Place &)> IsLastingView) const {
+  std::map<Key, Reason> Found;
+  for (const Demands &Needs : All)
+    if (llvm::is_contained(Decided.Regions, Needs.Of))
+      if (std::optional<Reason> Why = copyForView(Needs, Decided.MadeAtomic, Known, IsLastingView))
+        for (const Key &Mutex : Needs.Of->Mutexes)
+          Found.emplace(Mutex, *Why);
+  return Found;
 }
 
 Plan Planner::plan(Lessons Learnt) const {
   Learnt.Banned.insert(Objections.begin(), Objections.end());
-  return Solver(Known, Asked, All, Writes, Learnt).solve(Wanted);
+  std::map<Key, Forecast> Refused;
+  for (;;) {
+    Plan Decided = Solver(Known, Asked, All, Writes, Learnt).solve(Wanted);
+    Decided.Forecasts = Refused;
+    size_t Before = Refused.size();
+    for (const Key &Mutex : Decided.Removed) {
+      if (!Known.isMutex(Mutex))
+        continue;
+      auto Loss = Learnt.Losses.find(Mutex);
+      Forecast Expected = Loss == Learnt.Losses.end()
+                              ? forecast(Mutex, All, Decided.MadeAtomic, Known)
+                              : Forecast{Forecast::Kind::Loss, Loss->second};
+      Decided.Forecasts.emplace(Mutex, Expected);
+      if (Expected.Is != Forecast::Kind::Loss || Asked.AcceptsLosses)
+        continue;
+      Refused.emplace(Mutex, Expected);
+      Learnt.Banned.emplace(Mutex, Reason{Expected.Why.Where,
+                                          "blocks would be slower: " + Expected.Why.Text,
+                                          {{Known.Variables.at(Mutex).Where,
+                                            "--convert-slower converts it all the same"}}});
+    }
+    if (Refused.size() == Before)
+      return Decided;
+  }
 }
 
 } // namespace stmcc::migrate

@@ -3,7 +3,7 @@
 #ifndef STMCC_MIGRATE_PLAN_H
 #define STMCC_MIGRATE_PLAN_H
 
-#include "migrate/Demands.h"
+#include "migrate/Forecast.h"
 
 namespace stmcc::migrate {
 
@@ -19,6 +19,8 @@ struct Scope {
   bool IsWholeProject = false;
   /// Some unit does not parse.
   bool HasUnreadUnits = false;
+  /// Whether to convert a mutex although the result is likely to be slower.
+  bool AcceptsLosses = false;
 };
 
 struct Plan {
@@ -28,6 +30,8 @@ struct Plan {
   std::vector<const Transaction *> Regions;
   /// The mutexes that stay, and the variables that a block needs and that cannot be atomic.
   std::map<Key, Reason> LeftAlone;
+  /// For the mutexes that go, and those that stay because they would be a loss.
+  std::map<Key, Forecast> Forecasts;
 };
 
 /// What the compiler had to say about earlier plans.
@@ -37,6 +41,8 @@ struct Lessons {
   /// Private data that a discarded attempt restores only if it is atomic, such as a container
   /// behind a reference parameter. Each comes with a write to it.
   std::map<Key, Place> Suggested;
+  /// The mutexes whose blocks would be slow.
+  std::map<Key, Reason> Losses;
 };
 
 class Planner {
@@ -46,12 +52,24 @@ public:
   /// The most that can be done.
   Plan plan(Lessons Learnt) const;
 
+  /// The mutexes in \p Decided that a \p Copy of a whole container would make a loss. \p IsNear
+  /// tells whether a place is on its line.
+  std::set<Key> mutexesSlowedBy(const Plan &Decided, const Place &Copy,
+                                llvm::function_ref<bool(const Place &)> IsNear) const;
+
+  /// Those that the views which pass \p IsLastingView would make a loss; see copyForView.
+  std::map<Key, Reason>
+  lossesThroughViews(const Plan &Decided,
+                     llvm::function_ref<bool(const Place &)> IsLastingView) const;
+
   /// Whether code that has not been read may use what the headers declare.
   bool isPartial() const { return Partial; }
 
 private:
+  // Objections.cpp
   void findUnseenUses();
   void findFrozen();
+  void findDisagreements();
 
   const Facts &Known;
   const Scope &Asked;

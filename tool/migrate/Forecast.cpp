@@ -1,0 +1,65 @@
+#include "migrate/Forecast.h"
+
+#include "llvm/ADT/STLExtras.h"
+
+namespace stmcc::migrate {
+
+std::optional<Reason> copyForView(const Demands &Needs, const std::set<Key> &Atomic,
+                                  const Facts &Known,
+                                  llvm::function_ref<bool(const Place &)> IsLastingView) {
+  for (const Contact &Read : Needs.Contacts) {
+    // A block that names all its variables itself is a critical section, and copies nothing.
+    llvm::ArrayRef<Key> Path = Read.Object.Path;
+    if (Path.size() < 2 || !Atomic.count(Path.back()) ||
+        Known.Variables.at(Path.back()).Size != Variable::Bulk::ChangedInPlace ||
+        !IsLastingView(Read.Where))
+      continue;
+    auto Changes = llvm::make_filter_range(Needs.Contacts, [&](const Contact &Made) {
+      return isSharedWrite(Made) && Made.Object.Path == Read.Object.Path;
+    });
+    if (!Changes.empty() &&
+        llvm::all_of(Changes, [&](const Contact &Made) { return Made.Order >= Read.Order; }))
+      return Reason{Read.Where, "a block that reads '" + Known.Variables.at(Path.back()).Name +
+                                    "' here must copy the whole of it to change it"};
+  }
+  return std::nullopt;
+}
+
+Forecast forecast(const Key &Mutex, llvm::ArrayRef<Demands> All, const std::set<Key> &Atomic,
+                  const Facts &Known) {
+  const Variable &Declared = Known.Variables.at(Mutex);
+  auto Expect = [&](Forecast::Kind Is, const char *Why) {
+    return Forecast{Is, {Declared.Where, Why}};
+  };
+  if (!Declared.IsEverReal)
+    return Expect(Forecast::Kind::Loss, "it never locks anything");
+
+  bool Waits = false, ChangesContainers = false, HasReaders = false;
+  for (const Demands &Needs : All) {
+    if (!llvm::is_contained(Needs.Of->Mutexes, Mutex))
+      continue;
+    Waits |= !Needs.Of->Waits.empty();
+    HasReaders |= llvm::none_of(Needs.Contacts, isSharedWrite);
+    for (const Contact &Made : llvm::make_filter_range(Needs.Contacts, isSharedWrite))
+      for (const Key &Name : Made.Object.Path) {
+        if (!Atomic.count(Name))
+          continue;
+        const Variable &Changed = Known.Variables.at(Name);
+        if (Changed.Size == Variable::Bulk::Copied && !Made.IsWholesale && Made.Through.empty())
+          return {Forecast::Kind::Loss,
+                  {Made.Where, "this would copy the whole of '" + Changed.Name + "'"}};
+        ChangesContainers |= Changed.Size != Variable::Bulk::Small;
+      }
+  }
+  if (Declared.IsEverStandIn)
+    return Expect(Forecast::Kind::Tie, "the instantiations that took no lock now pay for blocks");
+  if (Waits)
+    return Expect(Forecast::Kind::Tie, "its threads still wait for one another");
+  if (!ChangesContainers)
+    return Expect(Forecast::Kind::Gain, "its blocks change only small values");
+  return Expect(Forecast::Kind::Tie,
+                HasReaders ? "its readers can overlap, and its writers still take turns"
+                           : "the writers of a container still take turns");
+}
+
+} // namespace stmcc::migrate

@@ -6,6 +6,7 @@ target_compile_definitions(stm_checked PUBLIC STM_ASSERTIONS)
 target_compile_features(stm_checked PUBLIC cxx_std_17)
 target_compile_options(stm_checked PRIVATE -O1 -g1)
 target_link_libraries(stm_checked PUBLIC Threads::Threads)
+stm_compile_as_one_file(stm_checked)
 
 add_executable(runtime_tests assertions_test.cpp control_test.cpp hardware_test.cpp
   isolation_test.cpp lifetime_test.cpp long_writer_test.cpp reader_test.cpp shortcuts_test.cpp

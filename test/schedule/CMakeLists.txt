@@ -7,16 +7,18 @@ endif()
 get_target_property(runtime_directory stm_objects SOURCE_DIR)
 get_target_property(runtime_sources stm_objects SOURCES)
 
+add_library(stm_explored OBJECT ${runtime_sources})
+target_include_directories(stm_explored PUBLIC
+  "${runtime_directory}" "${runtime_directory}/../include")
+target_compile_features(stm_explored PUBLIC cxx_std_17)
+target_compile_definitions(stm_explored PUBLIC STM_TEST_SCHEDULER STM_ASSERTIONS)
+target_compile_options(stm_explored PUBLIC -O1 -g1)
+stm_compile_as_one_file(stm_explored)
 
 add_executable(explore choices.cpp edit_operations.cpp explore.cpp fiber.cpp heap.cpp history.cpp
   object_operations.cpp operations.cpp scenario.cpp scheduler.cpp section_operations.cpp
-  turn_operations.cpp waiting_operations.cpp
-  ${runtime_sources})
-target_include_directories(explore PRIVATE "${runtime_directory}" "${runtime_directory}/../include")
-target_compile_features(explore PRIVATE cxx_std_17)
-target_compile_definitions(explore PRIVATE STM_TEST_SCHEDULER STM_ASSERTIONS)
-target_compile_options(explore PRIVATE -O1 -g1)
-target_link_libraries(explore PRIVATE Threads::Threads)
+  turn_operations.cpp waiting_operations.cpp)
+target_link_libraries(explore PRIVATE stm_explored Threads::Threads)
 target_link_options(explore PRIVATE LINKER:--wrap=realloc,--wrap=aligned_alloc,--wrap=free)
 
 add_executable(history_tests history.cpp history_test.cpp)

@@ -159,9 +159,25 @@ void Memory::loadInitial(Places &Found, const Place &From) {
   Found.add(Target);
 }
 
+bool Memory::has(ArrayRef<Edge> OfHolder, const Edge &Wanted) {
+  constexpr size_t MostUnindexed = 16;
+  if (OfHolder.size() <= MostUnindexed)
+    return llvm::is_contained(OfHolder, Wanted);
+  auto HashOf = [](const Edge &Each) {
+    return llvm::hash_combine(Each.From.In, Each.From.Slot, Each.From.Member, Each.To.In,
+                              Each.To.Slot, Each.To.Member);
+  };
+  for (unsigned &Next = Indexed[Wanted.From.In]; Next < OfHolder.size(); ++Next)
+    Positions[HashOf(OfHolder[Next])].push_back(Next);
+  auto Found = Positions.find(HashOf(Wanted));
+  return Found != Positions.end() && llvm::any_of(Found->second, [&](unsigned At) {
+           return At < OfHolder.size() && OfHolder[At] == Wanted;
+         });
+}
+
 void Memory::addEdge(const Place &From, const Place &To, Edge::Kind How) {
   SmallVector<Edge, 1> &Known = Edges[From.In];
-  if (Edge Added{From, To, How, Site}; !isFull() && !llvm::is_contained(Known, Added)) {
+  if (Edge Added{From, To, How, Site}; !isFull() && !has(Known, Added)) {
     Known.push_back(Added);
     ++Size;
   }

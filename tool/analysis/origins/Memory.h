@@ -100,12 +100,16 @@ private:
   void storeOne(Place Into, const Place &Value);
   void absorbOne(Place Into, const Place &From, Edge::Kind How);
   void addEdge(const Place &From, const Place &To, Edge::Kind How = Edge::Kind::Points);
+  bool has(llvm::ArrayRef<Edge> OfHolder, const Edge &Wanted);
   void publish(const Object *Given);
   Places &variable(const Object *Variable);
 
   Objects &Table;
   Ownership &Layout;
   llvm::SmallDenseSet<std::pair<const Object *, const Object *>> Absorbing;
+  /// For the holders with many edges: how many of those are indexed, and their positions by hash.
+  llvm::DenseMap<const Object *, unsigned> Indexed;
+  llvm::DenseMap<llvm::hash_code, llvm::SmallVector<unsigned, 1>> Positions;
   unsigned AbsorbingDepth = 0;
   llvm::SmallPtrSet<const Object *, 4> Exposed;
 };

@@ -190,27 +190,19 @@ void surveySharedOwner(Surveyor &S, const Call &Called) {
 
 /// The library may wrap a function object where no code of the user's shows it, as `emplace` does.
 void surveyWrapped(Surveyor &S, const CXXRecordDecl *Wrapper) {
-  for (const Decl *Member : Wrapper->decls()) {
-    const auto *Template = dyn_cast<FunctionTemplateDecl>(Member);
-    if (!Template || !isa<CXXConstructorDecl>(Template->getTemplatedDecl()))
+  for (const FunctionDecl *Constructor : wrappingConstructorsOf(Wrapper)) {
+    QualType Wrapped = Constructor->getParamDecl(0)->getType().getNonReferenceType();
+    const CXXRecordDecl *Record = classOf(Wrapped);
+    if (!Record)
       continue;
-    for (const FunctionDecl *Constructor : Template->specializations()) {
-      if (!Constructor->isUsed() || Constructor->getNumParams() != 1)
-        continue;
-      QualType Wrapped = Constructor->getParamDecl(0)->getType().getNonReferenceType();
-      const CXXRecordDecl *Record = classOf(Wrapped);
-      if (!Record)
-        continue;
-      Activity Hidden;
-      addBookkeeping(S, Wrapped,
-                     isLibrary(Record) ? Constructor->getPointOfInstantiation()
-                                       : Record->getLocation(),
-                     Hidden);
-      // Its call operator runs only when it is called.
-      llvm::erase_if(Hidden.Bookkeeping,
-                     [](const Invocation &Made) { return Made.Name == "'operator()'"; });
-      addErased(S, spelling(QualType(Wrapper->getTypeForDecl(), 0)), std::move(Hidden));
-    }
+    Activity Hidden;
+    addBookkeeping(
+        S, Wrapped,
+        isLibrary(Record) ? Constructor->getPointOfInstantiation() : Record->getLocation(), Hidden);
+    // Its call operator runs only when it is called.
+    llvm::erase_if(Hidden.Bookkeeping,
+                   [](const Invocation &Made) { return Made.Name == "'operator()'"; });
+    addErased(S, spelling(QualType(Wrapper->getTypeForDecl(), 0)), std::move(Hidden));
   }
 }
 

@@ -29,6 +29,19 @@ program::Cell straysOf(const CXXRecordDecl *Wrapper) {
 
 } // namespace
 
+SmallVector<const FunctionDecl *> wrappingConstructorsOf(const CXXRecordDecl *Wrapper) {
+  SmallVector<const FunctionDecl *> Found;
+  for (const Decl *Member : Wrapper->decls()) {
+    const auto *Template = dyn_cast<FunctionTemplateDecl>(Member);
+    if (!Template || !isa<CXXConstructorDecl>(Template->getTemplatedDecl()))
+      continue;
+    for (const FunctionDecl *Constructor : Template->specializations())
+      if (Constructor->isUsed() && Constructor->getNumParams() == 1)
+        Found.push_back(Constructor);
+  }
+  return Found;
+}
+
 SmallVector<const CXXRecordDecl *> functionWrappersIn(ASTContext &Context) {
   SmallVector<const CXXRecordDecl *> Found;
   const auto *Standard = Context.getTranslationUnitDecl()
@@ -134,21 +147,13 @@ void Outline::addHiddenFlows(const Code &In, const Stmt *Node) {
 /// A library may wrap a function object where no flow shows it, as when it converts a pair or the
 /// arguments of a thread.
 void Outline::addStrays(const CXXRecordDecl *Wrapper) {
-  for (const Decl *Member : Wrapper->decls()) {
-    const auto *Template = dyn_cast<FunctionTemplateDecl>(Member);
-    if (!Template || !isa<CXXConstructorDecl>(Template->getTemplatedDecl()))
-      continue;
-    for (const FunctionDecl *Constructor : Template->specializations()) {
-      if (!Constructor->isUsed() || Constructor->getNumParams() != 1)
-        continue;
-      for (const FunctionDecl *Operator :
-           callOperatorsOf(recordOf(Constructor->getParamDecl(0)->getType().getNonReferenceType())))
-        if (!isLibrary(Operator) && Operator->isUsed() && !Read.count(Out.keyOf(Operator))) {
-          addCallable(Operator);
-          Out.Result.Flows.push_back({{Out.keyOf(Operator), Key::None}, straysOf(Wrapper)});
-        }
-    }
-  }
+  for (const FunctionDecl *Constructor : wrappingConstructorsOf(Wrapper))
+    for (const FunctionDecl *Operator :
+         callOperatorsOf(recordOf(Constructor->getParamDecl(0)->getType().getNonReferenceType())))
+      if (!isLibrary(Operator) && Operator->isUsed() && !Read.count(Out.keyOf(Operator))) {
+        addCallable(Operator);
+        Out.Result.Flows.push_back({{Out.keyOf(Operator), Key::None}, straysOf(Wrapper)});
+      }
 }
 
 void Outline::addGates() {

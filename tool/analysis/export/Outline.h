@@ -50,6 +50,9 @@ private:
 
 /// The instantiations of `std::function` and its like.
 llvm::SmallVector<const clang::CXXRecordDecl *> functionWrappersIn(clang::ASTContext &Context);
+/// The constructors by which the program puts a callable, their only parameter, into one of those.
+llvm::SmallVector<const clang::FunctionDecl *>
+wrappingConstructorsOf(const clang::CXXRecordDecl *Wrapper);
 
 /// The function that \p Node names in order to make a value of it, and not to call it; else null.
 const clang::FunctionDecl *functionUsedAsValue(const Code &In, const clang::Stmt *Node);

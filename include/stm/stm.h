@@ -10,6 +10,7 @@
 #include <stm/errors.h>
 #include <stm/handlers.h>
 #include <stm/stats.h>
+#include <stm/uncopied.h>
 #include <stm/var.h>
 #include <stm/waiters.h>
 

@@ -4,6 +4,7 @@
 // RUN:   | FileCheck --implicit-check-not=remark: %s
 // RUN: %stmcc -std=c++20 -Rstm-copy -Rno-stm-copy -fsyntax-only %s 2>&1 | count 0
 #include <algorithm>
+#include <array>
 #include <list>
 #include <map>
 #include <queue>
@@ -158,4 +159,17 @@ void keys(int *pointer) {
     for (int &each : m[0])
       ++each;
   }
+}
+
+atomic std::array<int, 1000> scores;
+atomic std::array<int, 4> corners;
+atomic stm::uncopied<std::array<int, 1000>> counts;
+
+void large_values() {
+  atomic {
+    // CHECK: :[[@LINE+1]]:{{.*}}remark: this copies the whole of 'scores'
+    ++scores[1];
+    ++corners[1];
+  }
+  atomic { ++counts[1]; }
 }

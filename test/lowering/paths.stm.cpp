@@ -147,3 +147,23 @@ void swap_links(Node &from, Node &to) {
     to.next = old;
   }
 }
+
+// Only a block that nothing but its own `retry` can discard may join a critical section.
+// CHECK-LABEL: void wait_for_a()
+// CHECK: __stm::option::only_retries
+void wait_for_a() {
+  atomic {
+    if (a == 0)
+      retry;
+  }
+}
+// CHECK-LABEL: void wait_or_cancel()
+// CHECK-NOT: only_retries
+void wait_or_cancel() {
+  atomic {
+    if (a == 0)
+      retry;
+    if (a < 0)
+      stm::cancel();
+  }
+}

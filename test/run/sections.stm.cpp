@@ -194,7 +194,47 @@ void the_last_reader_destroys_what_it_kept_alive() {
   writer.join();
 }
 
+struct Channel {
+  void await_item() {
+    atomic {
+      if (items.empty())
+        retry;
+    }
+  }
+  int take_or(int fallback) {
+    atomic {
+      await_item();
+      const int item = items.front();
+      items.pop_front();
+      return item;
+    }
+    orelse { return fallback; }
+  }
+  void take_all() {
+    atomic {
+      await_item();
+      std::reverse(items.begin(), items.end());
+      items.clear();
+    }
+  }
+  atomic std::deque<int> items;
+};
+
+void an_inner_wait_is_part_of_the_section() {
+  Channel channel;
+  expect(channel.take_or(-1) == -1);
+  channel.items.push_back(7);
+  expect(channel.take_or(-1) == 7);
+  std::thread taker([&] { channel.take_all(); });
+  while (stm::waiters().empty())
+    std::this_thread::yield();
+  channel.items.push_back(8);
+  taker.join();
+  expect(channel.items.empty());
+}
+
 int main() {
+  an_inner_wait_is_part_of_the_section();
   any_change_is_made_in_place();
   an_older_reader_keeps_its_snapshot();
   a_guarded_pointer_is_not_followed_early();

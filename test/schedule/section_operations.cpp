@@ -48,6 +48,17 @@ void waiting_section(client &self, world &w) {
   });
 }
 
+/// The inner block joins it, unless it has fallen back on the general path.
+void joined_section(client &self, world &w) {
+  self.section({listed<usage::reads>(w.signal.var()), listed<usage::writes>(w.list.var())}, [&] {
+    self.inner<option::only_retries>([&] {
+      if (self.get(w.signal) == 0)
+        stm::retry();
+    });
+    rotate(self, w, w.list);
+  });
+}
+
 void moving_section(client &self, world &w) {
   self.section<exclusive>({listed<usage::writes>(w.owners.var()), listed<usage::writes>(w.b.var())},
                           [&] { rotate(self, w, w.owners), self.update(w.b); });
@@ -96,6 +107,7 @@ std::vector<operation> section_operations() {
       {"section", section},
       {"reading-section", reading_section},
       {"waiting-section", waiting_section, needs::signal},
+      {"joined-section", joined_section, needs::signal},
       {"moving-section", moving_section},
       {"move", move_exclusively},
       {"move-unannounced", move_unannounced<option::none>, needs::no_stall},

@@ -198,6 +198,8 @@ struct BlockPath {
   enum class Nesting {
     /// It becomes part of that transaction.
     Flat,
+    /// The same if that is a critical section, as it can be discarded only together with it.
+    OnlyRetries,
     /// It can be discarded by itself.
     Closed,
   };

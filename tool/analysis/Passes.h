@@ -48,7 +48,7 @@ struct ChangeSites {
 /// The paths that all instantiations so far leave open to a block. Only Paths.cpp uses it.
 struct OpenBlockPaths {
   bool OnlyLoads = false;
-  bool HasOnlyPlainValues = true;
+  bool HasOnlyPlainValues = true, OnlyRetries = true;
   LockPlan Locks;
   bool MayWrite = false, MayThrow = false, MayBlock = false, UsesContainers = false;
   std::vector<Instance> Instances;

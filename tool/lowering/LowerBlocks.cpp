@@ -71,6 +71,7 @@ std::string optionsOf(const BlockPlan &Plan) {
   Add(Plan.Path.NoWrites, "__stm::option::no_writes");
   Add(Plan.Path.NoWaits, "__stm::option::no_waits");
   Add(Plan.Path.Nests == BlockPath::Nesting::Flat, "__stm::option::flat");
+  Add(Plan.Path.Nests == BlockPath::Nesting::OnlyRetries, "__stm::option::only_retries");
   Add(Plan.Path.HandsBack, "__stm::option::hands_back");
   Add(Plan.Path.IsBrief, "__stm::option::brief");
   Add(Plan.Path.TakesTurns, "__stm::option::takes_turns");

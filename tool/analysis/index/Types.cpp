@@ -129,7 +129,13 @@ bool isStandard(const Decl *D) {
          isLibrary(D);
 }
 
-bool isRuntime(const Decl *D) { return outermostNamespace(D) == "stm" && isLibrary(D); }
+bool isRuntime(const Decl *D) {
+  if (outermostNamespace(D) != "stm" || !isLibrary(D))
+    return false;
+  // That one is a plain value, whose code means what it says.
+  const auto *Method = dyn_cast<CXXMethodDecl>(D);
+  return simpleName(Method ? Method->getParent() : dyn_cast<CXXRecordDecl>(D)) != "uncopied";
+}
 
 StringRef simpleName(const NamedDecl *D) { return D && D->getIdentifier() ? D->getName() : ""; }
 
@@ -257,6 +263,20 @@ bool isStringStream(QualType T) {
 }
 
 bool containsContainer(QualType T) { return containsType(T, isContainer); }
+
+bool isBulky(QualType T) {
+  // Copying more takes longer than a contended lock does.
+  constexpr int64_t MaxSmallBytes = 512;
+  const CXXRecordDecl *Record = recordOf(T);
+  if (!Record || Record->isInvalidDecl() || Record->isDependentType())
+    return false;
+  return Record->getASTContext().getTypeSizeInChars(Record->getTypeForDecl()).getQuantity() >
+             MaxSmallBytes ||
+         containsType(T.getNonReferenceType(), [](QualType Part) {
+           return isContainer(Part) || (!Part->isReferenceType() && !isPointerLike(Part) &&
+                                        ownsPointees(recordOf(Part)));
+         });
+}
 
 bool endsSilently(QualType T) {
   return !containsType(T, [](QualType Part) {

@@ -55,6 +55,8 @@ bool isStream(clang::QualType T);
 bool isStringStream(clang::QualType T);
 /// Whether \p T is or has a standard container, adaptor or string.
 bool containsContainer(clang::QualType T);
+/// Whether a copy of a \p T may cost much more than a small change of it.
+bool isBulky(clang::QualType T);
 /// Whether destroying a \p T does nothing but free memory that is its alone.
 bool endsSilently(clang::QualType T);
 

@@ -327,7 +327,7 @@ void planEdits(Analyser &A, const Code &In, const Uses &All) {
     Extent Own = Planner.extent();
     Access &Merged = A.Result.Accesses.at(Name->getSourceRange());
     auto [Known, IsFirst] = A.Extents.try_emplace(Name->getSourceRange(), false);
-    Known->second |= containsContainer(Used.Name->getType()) && isCopyable(Used.Name->getType());
+    Known->second |= isBulky(Used.Name->getType()) && isCopyable(Used.Name->getType());
     if (IsFirst) {
       Merged.Changes = Own;
       Merged.Path = std::move(Planner.Path);
@@ -352,10 +352,10 @@ void settleEdits(Analyser &A) {
 }
 
 void remarkOnCopies(Analyser &A) {
-  for (auto [Where, IsContainer] : A.Extents) {
+  for (auto [Where, IsBulky] : A.Extents) {
     const Access &Plan = A.Result.Accesses.at(Where);
     auto InPlace = A.ChangedInPlace.find(Where);
-    if (!IsContainer || Plan.How != Mode::Write ||
+    if (!IsBulky || Plan.How != Mode::Write ||
         (InPlace != A.ChangedInPlace.end() && InPlace->second))
       continue;
     std::string Copied = Plan.Changes == Extent::Unknown ? Plan.Name

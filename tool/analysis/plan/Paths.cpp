@@ -4,7 +4,9 @@
 //   reader         is self-contained, has no `orelse` or `retry`, and only loads scalars
 //   lock-first     is self-contained, is neither `readonly` nor `rollback`, writes, and can take
 //                  the lock of each variable before the statement that uses it
-//   general        is any other. Its nesting is flat if it can never be discarded by itself
+//   general        is any other. Its nesting is flat if it can never be discarded by itself, and in
+//   a
+//                  critical section also if it has no `orelse`, and only its `retry` can discard it
 //
 // Outside a block:
 //   single access  is one load, assignment or increment of one variable
@@ -69,6 +71,13 @@ bool mayThrow(const Code &In, const Block &Marked) {
                        CXXDefaultInitExpr, LambdaExpr>(Node) ||
                    (E && E->getType()->isRecordType() && E->isPRValue()));
          });
+}
+
+/// Whether nothing but a `retry` statement can discard the block.
+bool onlyRetries(Analyser &A, const Code &In, const Block &Marked, const Effects &Does) {
+  return !Does.Unknown && llvm::none_of(In.nodesOf(Marked.Statement), [&](const Stmt *Node) {
+    return !isRetry(Node) && A.Origin.frameOf(In).effectsAt(In, Node).MayDiscard;
+  });
 }
 
 bool mayBlock(const Effects &Does) {
@@ -173,6 +182,8 @@ public:
     if (!Plan.MayWait && Plan.Alternatives.size() == 1 && !Options.Rollback && !Options.ReadOnly &&
         !Options.Irrevocable)
       Path.Nests = BlockPath::Nesting::Flat;
+    else if (Open.OnlyRetries && Plan.Alternatives.size() == 1 && !HasOptions)
+      Path.Nests = BlockPath::Nesting::OnlyRetries;
     Path.NoWrites = !Open.MayWrite;
     Path.NoWaits = !Plan.MayWait;
     Path.HandsBack = Plan.HandsBack && Open.MayWrite;
@@ -323,6 +334,7 @@ void narrowPaths(Analyser &A, const Code &In, const Block &Marked, const Effects
   Open.Instances.push_back({&In, Marked.Statement});
   Open.MayThrow |= mayThrow(In, Marked);
   Open.MayBlock |= mayBlock(Does);
+  Open.OnlyRetries &= onlyRetries(A, In, Marked, Does);
   if (mayBlock(Does) && !In.blockAround(Marked.Statement))
     remarkOnBlocking(A, Marked.Keyword, Does.Written.getArrayRef());
   Open.UsesContainers |= llvm::any_of(Does.Touched, [](const ValueDecl *Variable) {

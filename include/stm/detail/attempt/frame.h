@@ -32,6 +32,9 @@ inline constexpr unsigned no_waits = 1U << 5;
 inline constexpr unsigned hands_back = 1U << 6; ///< Pointers leave it in locals or its result.
 /// Nothing in it can retry, cancel or abort, so nested it is just part of its parent. Must be true.
 inline constexpr unsigned flat = 1U << 9;
+/// Only its own `retry` statements can discard it, and with it the alternative around it. So it is
+/// just part of a critical section, which a frame of its own would widen. Must be true.
+inline constexpr unsigned only_retries = 1U << 19;
 
 /// It uses containers, and neither it nor anything that it calls can block. So others may be made
 /// to wait for it, and it may edit them in place.
@@ -67,7 +70,7 @@ constexpr bool may_be_cautious(unsigned options) noexcept {
 
 constexpr unsigned complete(unsigned options) noexcept {
   const bool only_reads = (options & no_waits) != 0 && (options & (readonly | no_writes)) != 0;
-  return (options & ~flat) | (only_reads ? unlogged : none);
+  return (options & ~(flat | only_retries)) | (only_reads ? unlogged : none);
 }
 } // namespace option
 

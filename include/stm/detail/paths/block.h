@@ -12,6 +12,10 @@
 #include <stm/detail/attempt/guard.h>
 #include <stm/detail/paths/section.h>
 
+namespace stm {
+[[noreturn]] STM_API void retry();
+} // namespace stm
+
 namespace stm::detail {
 
 // The steps of the innermost block that are not inline. One that throws has closed the block.
@@ -36,7 +40,8 @@ public:
   /// Starts the first attempt.
   STM_INLINE explicit block(const site &where, unsigned alternatives = 1,
                             variable_list variables = {})
-      : tx_(running()), nested_(tx_ != nullptr) {
+      : tx_(running()), nested_(tx_ != nullptr),
+        joins_section_(only_retries && nested_ && tx_->current_mode() == mode::section) {
     if (is_joined())
       return;
     tx_ = &own_transaction();
@@ -74,18 +79,23 @@ public:
 
   transaction &tx() const noexcept { return *tx_; }
   unsigned alternative() const noexcept {
-    return is_flat ? 0 : tx_->blocks.innermost().alternative;
+    return is_flat || only_retries ? 0 : tx_->blocks.innermost().alternative;
   }
 
   STM_INLINE bool is_open_section() const noexcept { return !nested_ && tx_->section.is_open(); }
 
   /// A `retry` that can jump to the end of the block, and so needs no exception.
-  STM_INLINE void retry() noexcept { tx_->note_retry(); }
+  STM_INLINE void retry() noexcept {
+    if (joins_section_)
+      leaves_by_retry_ = true;
+    else
+      tx_->note_retry();
+  }
   /// The same, if the way to it has depended on atomic variables and these inputs alone. `index`
   /// tells it from the block's other `retry` statements.
   template <class... Inputs>
   STM_INLINE void retry(const site &where, unsigned index, Inputs... inputs) noexcept {
-    note_guarded_retry(*tx_, key_of(where, index, inputs...));
+    joins_section_ ? retry() : note_guarded_retry(*tx_, key_of(where, index, inputs...));
   }
 
   /// The same, if an input is an address. The object may die with an enclosing block's attempt, and
@@ -119,6 +129,8 @@ public:
   /// True if the block committed; then rethrows what it caught. Otherwise it is still open.
   STM_INLINE bool commit() {
     open_ = false;
+    if (leaves_by_retry_)
+      stm::retry();
     if (is_joined())
       return true;
     if (is_section && !nested_ && tx_->current_mode() == mode::section)
@@ -143,6 +155,7 @@ public:
 private:
   static constexpr unsigned options = option::complete(Options);
   static constexpr bool is_flat = (Options & option::flat) != 0;
+  static constexpr bool only_retries = (Options & option::only_retries) != 0;
   static constexpr bool is_section = (Options & option::section) != 0;
   static constexpr bool takes_turns = (Options & option::takes_turns) != 0;
   static constexpr bool may_write =
@@ -154,11 +167,13 @@ private:
   }
 
   /// Whether it is just part of the block around it.
-  STM_INLINE bool is_joined() const noexcept { return is_flat && nested_; }
+  STM_INLINE bool is_joined() const noexcept { return (is_flat && nested_) || joins_section_; }
 
   transaction *tx_;
   const bool nested_;
+  const bool joins_section_;
   bool open_ = true;
+  bool leaves_by_retry_ = false;
 };
 
 /// Goes first in a user's `catch (...)`: rethrows the exception if it is the runtime's own.

@@ -78,7 +78,21 @@ private:
       return !anyNode(While->getBody(), [&](const Stmt *Inner) {
         return loopThatOnlyWaits(In, Inner) == While && S.Locks.asLockCall(Inner, Operation::Wait);
       });
-    return isa<ForStmt, DoStmt, GotoStmt>(Node);
+    return isa<DoStmt, GotoStmt>(Node) || (isa<ForStmt>(Node) && !isCounted(cast<ForStmt>(Node)));
+  }
+
+  /// `for (...; i < limit; ++i)`, where no `std::atomic` has a say.
+  static bool isCounted(const ForStmt *For) {
+    const auto *Test =
+        For->getCond() ? dyn_cast<BinaryOperator>(asWritten(For->getCond())) : nullptr;
+    const auto *Step = For->getInc() ? dyn_cast<UnaryOperator>(asWritten(For->getInc())) : nullptr;
+    const ValueDecl *Counter = Test ? variableNamedBy(asWritten(Test->getLHS())) : nullptr;
+    return Counter && Test->isRelationalOp() && Step && Step->isIncrementDecrementOp() &&
+           variableNamedBy(asWritten(Step->getSubExpr())) == Counter &&
+           !anyNode(Test, [](const Stmt *Part) {
+             std::optional<Call> Called = asCall(Part);
+             return isFlag(variableNamedBy(Part)) || (Called && !Called->isLibrary());
+           });
   }
 
   void visitFlag(const Expr *Name, bool IsWrite) {
@@ -148,12 +162,16 @@ private:
       Part.IsWhole = false;
       touch(How, Part, Operand, Type->isPointerType() ? Type->getPointeeType() : Type);
     }
-    for (Touch &Added : llvm::drop_begin(Result.Touches, Earlier))
+    for (Touch &Added : llvm::drop_begin(Result.Touches, Earlier)) {
+      Added.Relinks = Called && Called->isStandard({"splice", "swap"}) &&
+                      isAmong(standardName(Type),
+                              "vector deque list queue map set unordered_map unordered_set");
       Added.IsWholesale =
           Called &&
           (isAlgorithm(*Called) ||
            (Added.Object.IsWhole && (Called->copies() || Called->operatorKind() == OO_Equal ||
                                      isAmong(Called->Name, "swap exchange assign clear"))));
+    }
   }
 
   void visitName(const Expr *Name, const ValueDecl *Named) {
@@ -169,9 +187,12 @@ private:
     if (How == Touch::Kind::Write && Object.Root == Origin::Kind::Shared && Object.Path.empty() &&
         usersRecord(Type))
       return touchFields(How, Object, Name, usersRecord(Type));
+    Activity Ends;
     if (How == Touch::Kind::Write && !Object.Path.empty())
-      addBookkeeping(S, Type, Name->getExprLoc(), Result);
+      addBookkeeping(S, Type, Name->getExprLoc(), Ends);
     Result.Touches.push_back({How, std::move(Object), S.place(Name->getExprLoc())});
+    if (Ends.hasLifetimes())
+      Result.Touches.back().Ends = std::make_shared<const Activity>(std::move(Ends));
   }
 
   void touchFields(Touch::Kind How, const Origin &Object, const Expr *Name,

@@ -1,5 +1,7 @@
 stmcc_add_library(stmcc_migration
   Activities.cpp
+  Bytes.cpp
+  Carried.cpp
   Demands.cpp
   Diff.cpp
   Edits.cpp
@@ -9,6 +11,7 @@ stmcc_add_library(stmcc_migration
   Helpers.cpp
   Hoisting.cpp
   Instantiation.cpp
+  LateEnds.cpp
   Layout.cpp
   Lifetimes.cpp
   Linking.cpp

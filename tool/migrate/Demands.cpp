@@ -1,5 +1,7 @@
 #include "migrate/Demands.h"
 
+#include "migrate/LateEnds.h"
+
 #include "llvm/ADT/STLExtras.h"
 
 namespace stmcc::migrate {
@@ -10,13 +12,12 @@ public:
   Inspector(const Tracer &Traces, const Facts &Known) : Traces(Traces), Known(Known) {}
 
   Demands run(const Transaction &Subject) {
-    Reach Code = Traces.reach(Subject.Body);
+    const Reach Own = Traces.reach(Subject.Body);
+    Reach Code = Own;
     Result.Of = &Subject;
     if (!Subject.Mutexes.empty()) {
-      for (const Activity *Part : llvm::make_first_range(Code.Parts))
-        inspectPart(Subject, Code, Part);
-      for (const Reason &Why : Code.Unseen)
-        refuse(Why);
+      inspectCode(Subject, Code);
+      inspectChanges(Subject, Code);
     }
     // Tracing takes long for a region that reaches much of a program, and most of those end here.
     if (Result.Obstacle) {
@@ -27,6 +28,7 @@ public:
     if (Subject.Mutexes.empty())
       return std::move(Result);
 
+    listTimelyChanges(Own);
     for (const Contact &Made : Result.Contacts)
       if (isSharedWrite(Made) && Made.Object.Path.empty())
         refuse(Code.explain(Made.Part, {Made.Where, "this writes through a pointer or reference, "
@@ -80,54 +82,107 @@ private:
       refuse(Code.explain(
           Part, {Part->Flags.front().Where,
                  "a loop may poll this 'std::atomic', and a block would never see it change"}));
-    inspectLifetimes(*Part, nullptr);
+    if (std::optional<Reason> Why =
+            Result.Obstacle ? std::nullopt : whatShowsLateEnd(*Part, Traces, Known))
+      refuse(*Why);
   }
 
-  /// \p Cause is the change that leads to \p Part, if that is not the region's own code.
-  void inspectLifetimes(const Activity &Part, const Place *Cause) {
-    for (const Invocation &Made : Part.Bookkeeping)
-      if (Inspected.insert(Made.Callee).second)
-        inspectBookkeeping(Made, Cause ? *Cause : Made.Where);
-    for (const auto &[Type, Own] : Part.Releases) {
-      const Place &Where = Cause ? *Cause : Own;
-      if (!InspectedTypes.insert(Type).second)
-        continue;
-      if (auto Seen = Known.Observed.find(Type); Seen != Known.Observed.end())
-        refuse({Where,
-                "a block would let go of a '" + Type + "' later than this does",
-                {{Seen->second, "that would show here"}}});
-      for (const Activity &Hidden :
-           llvm::make_second_range(llvm::make_range(Known.Erased.equal_range(Type)))) {
-        for (const Reason &Why : Hidden.Hazards)
-          refuse({Where, Why.Text, {{Why.Where, "it may come from here"}}});
-        inspectLifetimes(Hidden, &Where);
-      }
+  void inspectCode(const Transaction &Subject, const Reach &Code) {
+    for (const Activity *Part : llvm::make_first_range(Code.Parts))
+      if (Inspected.insert(Part).second)
+        inspectPart(Subject, Code, Part);
+    for (const Reason &Why : Code.Unseen)
+      refuse(Why);
+  }
+
+  /// Adds to \p Code the destructors and copies that must run where they stand.
+  void inspectChanges(const Transaction &Subject, Reach &Code) {
+    std::vector<const Activity *> Implied;
+    for (size_t Done = 0; !Result.Obstacle && Done != Inspected.size();) {
+      Done = Inspected.size();
+      for (const Activity *Part : llvm::make_first_range(Code.Parts))
+        for (const Touch &Made : Part->Touches) {
+          if (!Made.Ends || !Judged.insert(&Made).second)
+            continue;
+          std::optional<Reason> Why = whatShowsLateEnd(*Made.Ends, Traces, Known);
+          if (!Why)
+            continue;
+          Timely.push_back({{Made, Part, {}}, Code.explain(Part, *Why)});
+          if (Made.Relinks)
+            continue;
+          auto Calls = std::make_shared<const Activity>(callsOfEnd(*Made.Ends, Known));
+          if (!Calls->Hazards.empty())
+            refuse(Timely.back().Why);
+          if (!Calls->Calls.empty())
+            Implied.push_back(Result.Implied.emplace_back(std::move(Calls)).get());
+        }
+      Code = Traces.reach(Subject.Body, Implied);
+      inspectCode(Subject, Code);
     }
+    if (!Result.Obstacle && !Implied.empty())
+      inspectImplied(Implied);
+    if (!Result.Obstacle || Timely.empty())
+      return;
+    Reason Why = Timely.front().Why;
+    if (Why.Text != Result.Obstacle->Text)
+      Why.Notes.push_back(
+          {Result.Obstacle->Where, "nor can that run in the block: " + Result.Obstacle->Text});
+    Result.Obstacle = std::move(Why);
   }
 
-  void inspectBookkeeping(const Invocation &Made, const Place &Cause) {
-    Activity Caller;
-    Caller.Calls = {Made};
-    Reach Code = Traces.reach(Caller);
-    auto Refuse = [&](const Place &Where, const char *Text) {
-      refuse({Cause,
-              "a block would run " + Made.Name + " later or more often than this does",
-              {{Where, Text}}});
-    };
-    for (const Activity *Part : llvm::make_first_range(Code.Parts)) {
-      for (const Reason &Why : Part->Hazards)
-        Refuse(Why.Where, "that would show here");
+  /// The compiler may not see these destructors. The block has then locked too little for them to
+  /// take a lock or change another value in place.
+  void inspectImplied(llvm::ArrayRef<const Activity *> Implied) {
+    Activity Nothing;
+    Reach Code = Traces.reach(Nothing, Implied);
+    for (const Activity *Part : llvm::make_first_range(Code.Parts))
       for (const Place &Where : llvm::make_second_range(Part->Synchronises))
-        Refuse(Where, "it synchronises here");
-      for (const FlagUse &Use : Part->Flags)
-        Refuse(Use.Where, "that would show here");
-      for (const Touch &Change : Part->Touches)
-        if (Change.How == Touch::Kind::Write && Change.Object.Root == Origin::Kind::Shared)
-          Refuse(Change.Where, "it changes shared data here");
-      inspectLifetimes(*Part, &Cause);
+        refuse({Where, "it synchronises here"});
+    for (const Contact &Made : Traces.contacts(Code))
+      if (isSharedWrite(Made) && (Made.Ends || llvm::any_of(Made.Object.Path, [&](const Key &Name) {
+                                    auto Changed = Known.Variables.find(Name);
+                                    return Changed != Known.Variables.end() &&
+                                           Changed->second.Size != Variable::Bulk::Small;
+                                  })))
+        refuse({Made.Where, "it changes more than a small value here"});
+  }
+
+  /// A change that has no contact is to a private object, which is restored from a copy unless it
+  /// is dying anyway.
+  void listTimelyChanges(const Reach &Own) {
+    for (const Demands::TimelyChange &Each : Timely) {
+      size_t Before = Result.Timely.size();
+      for (const Contact &Made : Result.Contacts)
+        if (Made.Ends == Each.Change.Ends)
+          Result.Timely.push_back({Made, Each.Why});
+      if (Result.Timely.size() == Before && Own.Parts.count(Each.Change.Part))
+        Result.Timely.push_back(Each);
     }
-    if (!Code.Unseen.empty())
-      Refuse(Code.Unseen.front().Where, Code.Unseen.front().Text.c_str());
+  }
+
+  /// A notification that changes nothing which the loop tests is there only to restart its timer.
+  void inspectNotifiers(const Wait &Waiting, llvm::ArrayRef<Contact> Tested) {
+    auto IsTested = [&](const Contact &Made) {
+      return Made.How != Touch::Kind::Read && llvm::any_of(Tested, [&](const Contact &Read) {
+               return llvm::any_of(Made.Object.Path, [&](const Key &Name) {
+                 return llvm::is_contained(Read.Object.Path, Name);
+               });
+             });
+    };
+    auto SetsFlag = [](const Activity *Part) {
+      return llvm::any_of(Part->Flags, std::mem_fn(&FlagUse::IsWrite));
+    };
+    for (const Function &Code : llvm::make_second_range(Known.Functions))
+      for (const auto &[Notified, Where] : Code.Body.Synchronises) {
+        if (!Known.Pairings.count({Notified, Result.Of->Mutexes.front(), Waiting.Where}))
+          continue;
+        Reach Notifier = Traces.reach(Code.Body);
+        if (llvm::none_of(Traces.contacts(Notifier), IsTested) &&
+            llvm::none_of(llvm::make_first_range(Notifier.Parts), SetsFlag))
+          refuse({Waiting.Where,
+                  "a notification starts this wait's time limit again, and a block has only one",
+                  {{Where, "this one changes nothing that the loop tests"}}});
+      }
   }
 
   void inspectWait(const Wait &Waiting) {
@@ -162,6 +217,8 @@ private:
           refuse({Where, "the wait depends on this, which changes without waking a 'retry'"});
         HasOtherCause |= !Part->StopRequests.empty() || !Part->Flags.empty();
       }
+      if (Waiting.RestartsTimer)
+        inspectNotifiers(Waiting, Contacts);
       if (Waiting.Helper == FunctionKey::None)
         Result.Watched.push_back({Waiting.Where, std::move(Contacts), HasOtherCause});
     }
@@ -169,8 +226,10 @@ private:
 
   const Tracer &Traces;
   const Facts &Known;
-  std::set<FunctionKey> Inspected;
-  std::set<std::string> InspectedTypes;
+  std::set<const Activity *> Inspected;
+  std::set<const Touch *> Judged;
+  /// As the touches were recorded.
+  std::vector<Demands::TimelyChange> Timely;
   Demands Result{};
 };
 

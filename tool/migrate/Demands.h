@@ -24,6 +24,15 @@ struct Demands {
   std::optional<Reason> Obstacle;
   /// The `std::atomic`s that must become atomic variables.
   std::vector<FlagUse> Flags;
+  struct TimelyChange {
+    Contact Change;
+    /// What would show if its variable were copied, or its old values destroyed later.
+    Reason Why;
+  };
+  /// The changes that must be made in place, as they were under the lock.
+  std::vector<TimelyChange> Timely;
+  /// Their destructors and copies, as calls. Contacts point into these.
+  std::vector<std::shared_ptr<const Activity>> Implied;
 };
 
 Demands demandsOf(const Transaction &Subject, const Tracer &Traces, const Facts &Known);

@@ -28,7 +28,8 @@ void Facts::add(const Facts &Other) {
     Ours.Size = std::max(Ours.Size, Theirs.Size);
     for (bool Variable::*Flag :
          {&Variable::IsExposed, &Variable::IsFlag, &Variable::IsInner, &Variable::IsEverReal,
-          &Variable::IsEverStandIn, &Variable::IsEverData})
+          &Variable::IsEverStandIn, &Variable::IsEverData, &Variable::EndsLate,
+          &Variable::MustEndLate})
       Ours.*Flag |= Theirs.*Flag;
   }
 }

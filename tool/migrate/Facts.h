@@ -73,6 +73,8 @@ struct Origin {
   Origin within(Origin Outer) const;
 };
 
+struct Activity;
+
 struct Touch {
   enum class Kind { Read, MayWrite, Write };
   Kind How;
@@ -80,6 +82,10 @@ struct Touch {
   Place Where;
   /// It moves, replaces or goes through the whole of a container.
   bool IsWholesale = false;
+  /// For a write, what runs when the values in the object are copied or destroyed, if anything.
+  std::shared_ptr<const Activity> Ends = nullptr;
+  /// It only hands elements from one container to another, so none of that runs in place.
+  bool Relinks = false;
 };
 
 /// A use of a `std::atomic` that could become an atomic variable.
@@ -125,6 +131,11 @@ struct Activity {
   std::vector<FlagUse> Flags;
   /// It has a loop that may go on until another thread does something.
   bool MaySpin = false;
+
+  /// For one that only describes the ends of objects: whether there is anything to look at.
+  bool hasLifetimes() const {
+    return !Bookkeeping.empty() || !Hazards.empty() || !Releases.empty();
+  }
 };
 
 struct Function {
@@ -133,6 +144,8 @@ struct Function {
   std::vector<Key> References;
   /// It is a call operator that can write to its object, which a `std::function` would hide.
   bool MayChangeItself = false;
+  /// It is a member of an iterator. If only algorithms call it, they do so on their own copies.
+  bool IsOfIterator = false;
 };
 
 struct Wait {
@@ -141,6 +154,8 @@ struct Wait {
   Activity Before, Condition;
   /// The function that is given the lock and waits, if the region does not wait itself.
   FunctionKey Helper = FunctionKey::None;
+  /// Each notification starts its time limit again.
+  bool RestartsTimer = false;
 };
 
 /// A block, or a lock's region that could become one.
@@ -175,6 +190,10 @@ struct Variable {
   /// A header declares it, and code outside its class can name it.
   bool IsExposed = false;
   Bulk Size = Bulk::Small;
+  /// In some instantiation a block may copy it, or destroy its old values after the commit.
+  bool EndsLate = false;
+  /// Its type or its declaration rules out `stm::uncopied`.
+  bool MustEndLate = false;
   /// It is a `std::atomic` that could become an atomic variable.
   bool IsFlag = false;
 

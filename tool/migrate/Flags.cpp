@@ -25,6 +25,9 @@ std::optional<Edits> unwrap(Surveyor &S, const Code &In, const Call &Called, con
   // A reference would be bound to the variable, and no longer to a copy.
   if (isa_and_nonnull<MaterializeTemporaryExpr>(In.parent(In.withWrapping(Called.Node))))
     return std::nullopt;
+  // The operand is converted first, where a plain variable would do the arithmetic in its type.
+  if (!Called.Arguments.empty() && asWritten(Called.Arguments[0])->getType()->isFloatingType())
+    return std::nullopt;
   if (Called.operatorKind() != OO_None)
     return isa<CXXOperatorCallExpr>(Called.Node) ? std::optional(Edits()) : std::nullopt;
   if (isa<CXXConversionDecl>(Called.Callee))
@@ -37,6 +40,11 @@ std::optional<Edits> unwrap(Surveyor &S, const Code &In, const Call &Called, con
   FileText File = S.file(Name->getBeginLoc());
   if (Called.Name == "load")
     return Edits{File.replace(Object->End, Whole->End, "")};
+  if (Expr::EvalResult Step; isAmong(Called.Name, "fetch_add fetch_sub") &&
+                             !In.isDiscarded(Called.Node) && !In.isInstantiation() &&
+                             Called.Arguments[0]->EvaluateAsInt(Step, S.Context) &&
+                             Step.Val.getInt() == 1)
+    return Edits{File.replace(Object->End, Whole->End, Called.Name == "fetch_add" ? "++" : "--")};
   StringRef Operator = llvm::StringSwitch<StringRef>(Called.Name)
                            .Case("store", " = ")
                            .Case("fetch_add", " += ")

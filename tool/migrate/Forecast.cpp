@@ -41,15 +41,9 @@ Forecast forecast(const Key &Mutex, llvm::ArrayRef<Demands> All, const std::set<
     Waits |= !Needs.Of->Waits.empty();
     HasReaders |= llvm::none_of(Needs.Contacts, isSharedWrite);
     for (const Contact &Made : llvm::make_filter_range(Needs.Contacts, isSharedWrite))
-      for (const Key &Name : Made.Object.Path) {
-        if (!Atomic.count(Name))
-          continue;
-        const Variable &Changed = Known.Variables.at(Name);
-        if (Changed.Size == Variable::Bulk::Copied && !Made.IsWholesale && Made.Through.empty())
-          return {Forecast::Kind::Loss,
-                  {Made.Where, "this would copy the whole of '" + Changed.Name + "'"}};
-        ChangesContainers |= Changed.Size != Variable::Bulk::Small;
-      }
+      for (const Key &Name : Made.Object.Path)
+        ChangesContainers |=
+            Atomic.count(Name) && Known.Variables.at(Name).Size != Variable::Bulk::Small;
   }
   if (Declared.IsEverStandIn)
     return Expect(Forecast::Kind::Tie, "the instantiations that took no lock now pay for blocks");

@@ -64,7 +64,7 @@ public:
     // Without its `const`, an object of a class could be moved from or call other overloads.
     if (!Whole || !Name || Local->getLocation().isMacroID() || isa<DecompositionDecl>(Local) ||
         !mayStartEmpty(Type) || (Type.isConstQualified() && !Type->isScalarType()) ||
-        hidesEarlierName(Local, Whole->Begin))
+        hidesOtherName(Local, Statement))
       return false;
 
     if (File.wordAt(Name->End).Kind == tok::semi) {
@@ -126,9 +126,13 @@ private:
     return MayEndEarly || hoist(Statement);
   }
 
-  /// An earlier use of the name would find the hoisted local.
-  bool hidesEarlierName(const VarDecl *Local, unsigned Declared) const {
-    std::vector<Word> Tokens = File.words(Found.Summary.Begin.Offset, Declared);
+  /// A use of the name outside the local's old scope would find it once it is hoisted.
+  bool hidesOtherName(const VarDecl *Local, const DeclStmt *Statement) const {
+    auto OffsetOf = [&](SourceLocation Loc) { return S.place(Loc).Offset; };
+    std::vector<Word> Tokens =
+        File.words(Found.Summary.Begin.Offset, OffsetOf(Statement->getBeginLoc()));
+    llvm::append_range(Tokens, File.words(OffsetOf(In.parent(Statement)->getEndLoc()),
+                                          OffsetOf(Found.Scope->getEndLoc())));
     for (size_t I = 0; I < Tokens.size(); ++I)
       if (File.spelling(Tokens[I]) == Local->getName() &&
           (I == 0 || (Tokens[I - 1].Kind != tok::period && Tokens[I - 1].Kind != tok::arrow)))

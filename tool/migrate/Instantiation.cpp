@@ -48,15 +48,30 @@ QualType exampleOf(QualType Parameter, const CXXRecordDecl *Record) {
   return elementType(Record);
 }
 
-FunctionDecl *exampleOf(Sema &Semantics, FunctionTemplateDecl *Template) {
+/// A `bool (*)(...)`, which stands for any callback.
+QualType anyCallback(ASTContext &Context) {
+  FunctionProtoType::ExtProtoInfo Variadic;
+  Variadic.Variadic = true;
+  return Context.getPointerType(Context.getFunctionType(Context.BoolTy, {}, Variadic));
+}
+
+enum class Guess { Element, Callback };
+
+FunctionDecl *exampleOf(Sema &Semantics, FunctionTemplateDecl *Template, Guess Unknown) {
   const auto *Method = dyn_cast<CXXMethodDecl>(Template->getTemplatedDecl());
-  if (!Method || Method->isExplicitObjectMemberFunction() || !Template->specializations().empty())
+  if (!Method || Method->isExplicitObjectMemberFunction() ||
+      llvm::any_of(Template->specializations(), [](const FunctionDecl *Known) {
+        return Known->isDefined() && !Known->isInvalidDecl();
+      }))
     return nullptr;
   SmallVector<Expr *> Arguments;
   for (const ParmVarDecl *Parameter : Method->parameters()) {
     QualType Type = Parameter->getType();
+    bool IsOpen = Type.getNonReferenceType()->isTemplateTypeParmType();
     Arguments.push_back(new (Semantics.Context) OpaqueValueExpr(
-        Parameter->getLocation(), exampleOf(Type, Method->getParent()),
+        Parameter->getLocation(),
+        IsOpen && Unknown == Guess::Callback ? anyCallback(Semantics.Context)
+                                             : exampleOf(Type, Method->getParent()),
         Type->isRValueReferenceType() ? VK_XValue : VK_LValue));
   }
   FunctionDecl *Instance = nullptr;
@@ -66,6 +81,19 @@ FunctionDecl *exampleOf(Sema &Semantics, FunctionTemplateDecl *Template) {
       /*PartialOverloading=*/false, /*AggregateDeductionCandidate=*/false, QualType(),
       Expr::Classification::makeSimpleLValue(), [](ArrayRef<QualType>) { return false; });
   return Result == TemplateDeductionResult::Success ? Instance : nullptr;
+}
+
+void instantiate(Sema &Semantics, FunctionDecl *Method) {
+  if (!Method || Method->isTemplated() || Method->isDefined() || Method->isDefaulted() ||
+      Method->isInvalidDecl() || !Method->isImplicitlyInstantiable())
+    return;
+  // The error may lie deep in a library, as when an element that cannot be copied is copied.
+  DiagnosticErrorTrap Errors(Semantics.getDiagnostics());
+  Semantics.InstantiateFunctionDefinition(Method->getLocation(), Method, /*Recursive=*/true);
+  if (Errors.hasErrorOccurred())
+    Method->setInvalidDecl();
+  // The compiler takes a function that nothing here calls to be called by blocks in other files.
+  Method->setReferenced();
 }
 
 } // namespace
@@ -82,19 +110,10 @@ void instantiateUnusedMembers(Sema &Semantics, const Lexicon &Elsewhere) {
       continue;
     auto *Method = dyn_cast<FunctionDecl>(Member);
     if (auto *Template = dyn_cast<FunctionTemplateDecl>(Member))
-      Method = exampleOf(Semantics, Template);
-    else if (Method && Method->getPrimaryTemplate())
-      continue;
-    if (!Method || Method->isTemplated() || Method->isDefined() || Method->isDefaulted() ||
-        !Method->isImplicitlyInstantiable())
-      continue;
-    // The error may lie deep in a library, as when an element that cannot be copied is copied.
-    DiagnosticErrorTrap Errors(Semantics.getDiagnostics());
-    Semantics.InstantiateFunctionDefinition(Method->getLocation(), Method, /*Recursive=*/true);
-    if (Errors.hasErrorOccurred())
-      Method->setInvalidDecl();
-    // The compiler takes a function that nothing here calls to be called by blocks in other files.
-    Method->setReferenced();
+      for (Guess Unknown : {Guess::Element, Guess::Callback})
+        instantiate(Semantics, exampleOf(Semantics, Template, Unknown));
+    else if (Method && !Method->getPrimaryTemplate())
+      instantiate(Semantics, Method);
   }
   Semantics.getDiagnostics().setSuppressAllDiagnostics(false);
 }

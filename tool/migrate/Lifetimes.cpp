@@ -2,7 +2,8 @@
 //
 // A lock's region destroys a value on the spot. A block may copy it first, and destroys it only
 // once no older transaction runs. The two agree unless a destructor or a copy has effects, or
-// someone counts the owners of an object, as a `weak_ptr` does.
+// someone counts the owners of an object, as a `weak_ptr` does. Then the variable must be one that
+// is never copied, and Demands counts those destructors as calls of the region.
 
 #include "analysis/index/Library.h"
 #include "analysis/index/Types.h"
@@ -81,7 +82,7 @@ std::string derivedFrom(const CXXRecordDecl *Base) {
 }
 
 void addErased(Surveyor &S, std::string Type, Activity Hidden) {
-  if (!Hidden.Bookkeeping.empty() || !Hidden.Hazards.empty() || !Hidden.Releases.empty())
+  if (Hidden.hasLifetimes())
     S.Result.Erased.emplace(std::move(Type), std::move(Hidden));
 }
 

@@ -236,7 +236,12 @@ bool isSpinLock(const CXXRecordDecl *Record) {
   if (!llvm::hasSingleElement(Record->fields()))
     return false;
   QualType Flag = Record->field_begin()->getType();
-  return !Flag->isReferenceType() &&
+  // A flag that is only stored keeps nobody out.
+  bool OnlyStores = llvm::any_of(Record->methods(), [](const CXXMethodDecl *Method) {
+    return simpleName(Method).lower() == "lock" && Method->getBody() &&
+           !anyNode(Method->getBody(), isLoop);
+  });
+  return !OnlyStores && !Flag->isReferenceType() &&
          (standardName(Flag) == "atomic_flag" ||
           (standardName(Flag) == "atomic" && typeArguments(Flag)[0]->isBooleanType()));
 }

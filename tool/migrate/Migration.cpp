@@ -5,6 +5,7 @@
 
 #include "llvm/ADT/STLExtras.h"
 #include "llvm/ADT/Sequence.h"
+#include "llvm/ADT/SetOperations.h"
 #include "llvm/Support/ThreadPool.h"
 
 #include <memory>
@@ -310,11 +311,21 @@ private:
     return Named == Known.Declared.end() ? nullptr : &Named->second;
   }
 
+  /// Where \p Suspect has to do with an `stm::uncopied`, it gets another chance without that.
+  static bool blameUncopied(const Key &Suspect, const Plan &Decided, const Planner &Plans,
+                            Lessons &Learnt) {
+    std::set<Key> Involved = Plans.changedUnder(Suspect, Decided);
+    Involved.insert(Suspect);
+    llvm::set_intersect(Involved, Decided.Uncopied);
+    Learnt.MustCopy.insert(Involved.begin(), Involved.end());
+    return !Involved.empty();
+  }
+
   /// Learns at least one lesson.
   void blame(const Trial &Failed, const Plan &Decided, const Planner &Plans, const Facts &Known,
              Lessons &Learnt) const {
     std::map<Key, Reason> &Banned = Learnt.Banned;
-    size_t Before = Banned.size() + Learnt.Suggested.size();
+    size_t Before = Learnt.size();
     // Other problems may be what kept the unused from being tidied away.
     std::vector<Problem> Problems = Failed.Problems;
     auto IsMinor = [](const Problem &Found) { return Found.IsAboutDisuse; };
@@ -331,9 +342,12 @@ private:
         if (Suspects.empty())
           Suspects = suspectsAt(Failed.before(Note.Where), Decided, Known);
       for (const Key &Name : Suspects)
-        Banned.emplace(Name, objectionFrom(Found, Failed));
+        if (!blameUncopied(Name, Decided, Plans, Learnt))
+          Banned.emplace(Name, objectionFrom(Found, Failed));
     }
-    if (Banned.size() + Learnt.Suggested.size() > Before)
+    if (Learnt.size() == Before)
+      Learnt.MustCopy.insert(Decided.Uncopied.begin(), Decided.Uncopied.end());
+    if (Learnt.size() > Before)
       return;
 
     // Nothing points at a cause, so try doing without each part in turn.
@@ -350,10 +364,10 @@ private:
       Banned.emplace(Name, Why);
   }
 
-  /// Tells whether there is a new one.
-  bool findLosses(const Trial &Made, const Plan &Decided, const Planner &Plans,
-                  Lessons &Learnt) const {
-    size_t Before = Learnt.Losses.size();
+  /// The mutexes whose blocks would copy too much.
+  std::map<Key, Reason> findCopies(const Trial &Made, const Plan &Decided,
+                                   const Planner &Plans) const {
+    std::map<Key, Reason> Found;
     for (auto [Old, Unit] : llvm::zip(Current.Units, Made.Edited.Units))
       for (const Reason &Copy : Unit->Copies) {
         Place Where = Made.before(Copy.Where);
@@ -361,15 +375,48 @@ private:
           continue;
         auto IsNear = [&](const Place &Other) { return isOnLineOf(Other, Where); };
         for (const Key &Mutex : Plans.mutexesSlowedBy(Decided, Where, IsNear))
-          Learnt.Losses.emplace(Mutex, Reason{Where, Copy.Text});
+          Found.emplace(Mutex, Reason{Where, Copy.Text});
       }
     std::set<Place> Views;
     for (const auto &Unit : Made.Edited.Units)
       for (const Place &Where : Unit->LastingViews)
         Views.insert(Made.before(Where));
-    Learnt.Losses.merge(Plans.lossesThroughViews(
+    Found.merge(Plans.lossesThroughViews(
         Decided, [&](const Place &Where) { return Views.count(Where) != 0; }));
-    return Learnt.Losses.size() > Before;
+    return Found;
+  }
+
+  /// Tells whether there is a new one, or a new way round one.
+  bool findLosses(const Trial &Made, const Plan &Decided, const Planner &Plans, const Facts &Known,
+                  Lessons &Learnt) const {
+    size_t Before = Learnt.size();
+    for (const auto &[Mutex, Why] : findCopies(Made, Decided, Plans)) {
+      bool HasCure = false;
+      for (const Key &Name : Plans.changedUnder(Mutex, Decided))
+        if (const Variable &Changed = Known.Variables.at(Name);
+            Changed.Size != Variable::Bulk::Small && Changed.EndsLate && !Changed.MustEndLate &&
+            !Decided.Uncopied.count(Name) && !Learnt.MustCopy.count(Name)) {
+          Learnt.TooSlowToCopy.insert(Name);
+          HasCure = true;
+        }
+      if (!HasCure)
+        Learnt.Losses.emplace(Mutex, Why);
+    }
+    for (const auto &Unit : Made.Edited.Units)
+      for (const Place &Where : Unit->Exclusions)
+        for (const Key &Mutex : Planner::mutexesOpenedAt(Decided, Made.before(Where))) {
+          // A cure that is worse than the copy is taken back.
+          std::set<Key> Cured = Plans.changedUnder(Mutex, Decided);
+          llvm::set_intersect(Cured, Learnt.TooSlowToCopy);
+          llvm::set_intersect(Cured, Decided.Uncopied);
+          Learnt.MustCopy.insert(Cured.begin(), Cured.end());
+          if (Cured.empty())
+            Learnt.Losses.emplace(
+                Mutex,
+                Reason{Made.before(Where),
+                       "this block may use any variable, and would keep all others waiting"});
+        }
+    return Learnt.size() > Before;
   }
 
   /// Whether another round may do more.
@@ -385,8 +432,9 @@ private:
         blame(Made, Decided, Plans, Known, Learnt);
         continue;
       }
-      if (findLosses(Made, Decided, Plans, Learnt)) {
-        if (!Limits.AcceptsLosses)
+      size_t Choices = Learnt.size() - Learnt.Losses.size();
+      if (findLosses(Made, Decided, Plans, Known, Learnt)) {
+        if (!Limits.AcceptsLosses || Learnt.size() - Learnt.Losses.size() > Choices)
           continue;
         Decided = Plans.plan(Learnt);
       }

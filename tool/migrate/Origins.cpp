@@ -211,9 +211,9 @@ private:
   }
 
   Origin local(const Object *Whole, const VarDecl *Named) const {
-    bool IsPointedTo = llvm::any_of(S.Index.mentionsOf(Named), [](const Mention &Use) {
+    bool IsPointedTo = llvm::any_of(S.Index.mentionsOf(Named), [&](const Mention &Use) {
       return isa_and_nonnull<UnaryOperator, CXXConstructExpr>(Use.In->writtenParent(Use.Name)) ||
-             Use.In->lambda();
+             !Use.In->hasLocal(Named);
     });
     if (Facts.Heap.EverPublished.count(Whole) || (IsPointedTo && Facts.Lent.count(Whole)))
       return variable(Named);
@@ -222,12 +222,22 @@ private:
     return wasGivenAway(Whole) ? Origin::of(Origin::Kind::Lent) : own();
   }
 
+  /// It may do so in an earlier round of a loop, unless each round has a \p Whole of its own.
+  bool mayPrecede(const Stmt *Site, const Object *Whole) const {
+    for (const Stmt *Loop = In.loopAround(At); Loop; Loop = In.loopAround(Loop))
+      if (In.contains(Loop, Site) &&
+          !(Whole->Is == Kind::Local ? In.declaresIn(Loop, Whole->Decl)
+                                     : Whole->Site && In.contains(Loop, Whole->Site)))
+        return true;
+    return In.nodesOf(Site).begin() < In.nodesOf(At).begin();
+  }
+
   /// What one transaction does is seen all at once, so its order does not count.
   bool wasGivenAway(const Object *Whole) const {
     return llvm::any_of(ArrayRef{Facts.Heap.EverPublished.lookup(Whole), Facts.Lent.lookup(Whole)},
                         [&](const Stmt *Site) {
-                          return Site && In.nodesOf(Site).begin() < In.nodesOf(At).begin() &&
-                                 !In.contains(Site, At) && !shareTransaction(S, In, At, Site);
+                          return Site && mayPrecede(Site, Whole) && !In.contains(Site, At) &&
+                                 !shareTransaction(S, In, At, Site);
                         });
   }
 

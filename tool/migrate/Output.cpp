@@ -29,6 +29,7 @@ bool isFixed(const Expr *E) {
     if (std::optional<Call> Called = asCall(Node))
       return !Called->isLibrary() || Called->Name == "now" || Called->Callee->isExternC();
     return isa<CXXThisExpr, MemberExpr>(Node) ||
+           isa_and_nonnull<BindingDecl>(variableNamedBy(Node)) ||
            (Named && !isLibrary(Named) && !(Named->isConstexpr() && Named->hasGlobalStorage()));
   });
 }
@@ -119,6 +120,10 @@ std::optional<Deferral> defer(Surveyor &S, const Code &In, const Stmt *Statement
   std::optional<Extent> Text = Found ? S.statementExtent(Statement) : std::nullopt;
   if (!Text || Statement->getBeginLoc().isMacroID())
     return std::nullopt;
+  // What it throws would come too late for a handler.
+  for (const Stmt *Around = Statement; Around; Around = In.parent(Around))
+    if (isa<CXXTryStmt>(Around) && Found->Signalled)
+      return std::nullopt;
   FileText File = S.file(Statement->getBeginLoc());
   Deferral Made{Statement, *Text, {}, {}};
   llvm::SetVector<std::string, std::vector<std::string>, std::set<std::string>> Captures;

@@ -122,6 +122,11 @@ private:
       if (Use.How == Access::Mode::View && Use.Changes != Access::Extent::Passing &&
           (Use.Via == Access::Route::Scope || Use.Via == Access::Route::NamedScope))
         Result.LastingViews.push_back(placeOf(Compiler.getSourceManager(), Where.End));
+    for (const BlockPlan &Block : llvm::make_second_range(Checked.Plan.Blocks))
+      if (const stmcc::Reach &Uses = Block.Path.Reaches;
+          Uses.Excludes &&
+          (Uses.Footprint == Uses.AnyFootprint || (Uses.HidesDestructors && Uses.Section.empty())))
+        Result.Exclusions.push_back(placeOf(Compiler.getSourceManager(), Block.Keyword));
     Vocabulary Locks(Options.Elsewhere);
     Result.Known = survey(Context, Skipped, Locks, {Options.Position, Options.DefersOutput});
     Result.Taught = std::move(Locks.Taught);

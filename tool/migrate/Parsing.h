@@ -24,6 +24,8 @@ struct Reading {
   std::vector<Problem> Problems;
   /// Where a change copies the whole of an atomic container.
   std::vector<Reason> Copies;
+  /// The blocks that change a move-only value, and must keep all other blocks out to do so.
+  std::vector<Place> Exclusions;
   /// Where a function that may run outside blocks reads an atomic value in place.
   std::vector<Place> LastingViews;
   Facts Known;

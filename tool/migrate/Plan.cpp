@@ -195,7 +195,25 @@ private:
       for (const auto &[Name, Where] : Learnt.Suggested)
         if (Needs.Of->contains(Where))
           require(Needs, Name, Where);
+      for (const Demands::TimelyChange &Each : Needs.Timely)
+        requireInPlace(Needs, Each);
     }
+    for (const Key &Name : Learnt.TooSlowToCopy)
+      tryToUncopy(Name);
+  }
+
+  bool tryToUncopy(const Key &Name) {
+    if (!Result.MadeAtomic.count(Name) || variable(Name).MustEndLate || Learnt.MustCopy.count(Name))
+      return false;
+    Result.Uncopied.insert(Name);
+    return true;
+  }
+
+  void requireInPlace(const Demands &Needs, const Demands::TimelyChange &Timely) {
+    const Key *Subject = subjectOf(Timely.Change);
+    if (!Subject || !Known.Variables.count(*Subject) ||
+        (variable(*Subject).EndsLate && !tryToUncopy(*Subject)))
+      refuse(Needs, Timely.Why);
   }
 
   void protect(const Demands &Needs, const Contact &Made, const Key &Subject) {
@@ -265,6 +283,15 @@ Planner::Planner(const Facts &Known, const Scope &Asked)
   findDisagreements();
 }
 
+std::set<Key> Planner::mutexesOpenedAt(const Plan &Decided, const Place &Where) {
+  std::set<Key> Found;
+  for (const Transaction *Region : Decided.Regions)
+    if (llvm::any_of(Region->Wrapping,
+                     [&](const Edit &Change) { return !Change.Indents && Change.Begin == Where; }))
+      Found.insert(Region->Mutexes.begin(), Region->Mutexes.end());
+  return Found;
+}
+
 std::set<Key> Planner::mutexesSlowedBy(const Plan &Decided, const Place &Copy,
                                        llvm::function_ref<bool(const Place &)> IsNear) const {
   // What a caller hands in to be filled is not what the mutex guards.
@@ -273,18 +300,15 @@ std::set<Key> Planner::mutexesSlowedBy(const Plan &Decided, const Place &Copy,
       if (Made.Where == Copy && Made.Object.Root == Origin::Kind::Argument &&
           Made.Object.Path.empty() && Made.Object.Index > 0)
         return {};
-  std::set<Key> Found;
+  std::set<Key> Found = mutexesOpenedAt(Decided, Copy);
   for (const Demands &Needs : All) {
     if (!llvm::is_contained(Decided.Regions, Needs.Of))
       continue;
-    bool Opens = llvm::any_of(Needs.Of->Wrapping, [&](const Edit &Change) {
-      return !Change.Indents && Change.Begin == Copy;
-    });
     auto Near = llvm::make_filter_range(Needs.Contacts,
                                         [&](const Contact &Made) { return IsNear(Made.Where); });
     // To copy a container adds only a share to work that takes all its elements anyway.
-    if (Opens || ((Needs.Of->contains(Copy) || !Near.empty()) &&
-                  llvm::none_of(Near, [](const Contact &Made) { return Made.IsWholesale; })))
+    if ((Needs.Of->contains(Copy) || !Near.empty()) &&
+        llvm::none_of(Near, [](const Contact &Made) { return Made.IsWholesale; }))
       Found.insert(Needs.Of->Mutexes.begin(), Needs.Of->Mutexes.end());
   }
   return Found;
@@ -299,6 +323,16 @@ Planner::lossesThroughViews(const Plan &Decided,
       if (std::optional<Reason> Why = copyForView(Needs, Decided.MadeAtomic, Known, IsLastingView))
         for (const Key &Mutex : Needs.Of->Mutexes)
           Found.emplace(Mutex, *Why);
+  return Found;
+}
+
+std::set<Key> Planner::changedUnder(const Key &Mutex, const Plan &Decided) const {
+  std::set<Key> Found;
+  for (const Demands &Needs : All)
+    if (llvm::is_contained(Needs.Of->Mutexes, Mutex))
+      for (const Contact &Made : llvm::make_filter_range(Needs.Contacts, isSharedWrite))
+        llvm::copy_if(Made.Object.Path, std::inserter(Found, Found.end()),
+                      [&](const Key &Name) { return Decided.MadeAtomic.count(Name); });
   return Found;
 }
 

@@ -27,6 +27,8 @@ struct Plan {
   /// The mutexes and condition variables that go.
   std::set<Key> Removed;
   std::set<Key> MadeAtomic;
+  /// Those among them whose type becomes an `stm::uncopied`.
+  std::set<Key> Uncopied;
   std::vector<const Transaction *> Regions;
   /// The mutexes that stay, and the variables that a block needs and that cannot be atomic.
   std::map<Key, Reason> LeftAlone;
@@ -43,6 +45,13 @@ struct Lessons {
   std::map<Key, Place> Suggested;
   /// The mutexes whose blocks would be slow.
   std::map<Key, Reason> Losses;
+  /// The variables whose copies made a loss, and those that do not compile as `stm::uncopied`.
+  std::set<Key> TooSlowToCopy, MustCopy;
+
+  size_t size() const {
+    return Banned.size() + Suggested.size() + Losses.size() + TooSlowToCopy.size() +
+           MustCopy.size();
+  }
 };
 
 class Planner {
@@ -51,6 +60,9 @@ public:
 
   /// The most that can be done.
   Plan plan(Lessons Learnt) const;
+
+  /// The mutexes in \p Decided whose block would have its keyword \p Where.
+  static std::set<Key> mutexesOpenedAt(const Plan &Decided, const Place &Where);
 
   /// The mutexes in \p Decided that a \p Copy of a whole container would make a loss. \p IsNear
   /// tells whether a place is on its line.
@@ -61,6 +73,9 @@ public:
   std::map<Key, Reason>
   lossesThroughViews(const Plan &Decided,
                      llvm::function_ref<bool(const Place &)> IsLastingView) const;
+
+  /// The variables that the regions of \p Mutex change, among those that \p Decided makes atomic.
+  std::set<Key> changedUnder(const Key &Mutex, const Plan &Decided) const;
 
   /// Whether code that has not been read may use what the headers declare.
   bool isPartial() const { return Partial; }

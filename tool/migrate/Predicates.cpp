@@ -71,6 +71,10 @@ std::string spell(const AbseilCondition &Asked, Speller TextOf) {
 
 } // namespace
 
+bool isWrittenAsBool(const Expr *Condition) {
+  return !Condition->IgnoreParens()->IgnoreUnlessSpelledInSource()->getType()->isRecordType();
+}
+
 const Expr *operandOfNot(const Stmt *Node) {
   const auto *Not = dyn_cast_or_null<UnaryOperator>(Node);
   return Not && Not->getOpcode() == UO_LNot ? Not->getSubExpr() : nullptr;
@@ -125,8 +129,9 @@ std::optional<PredicateText> spellPredicate(const LockCall &Waiting, Speller Tex
     return PredicateText{Asking, "!" + Asking};
   }
   bool IsBool = Inlined->IgnoreImpCasts()->getType()->isBooleanType();
+  const Expr *Negated = operandOfNot(asWritten(Inlined));
   return PredicateText{IsBool ? TextOf(Inlined) : "bool(" + TextOf(Inlined) + ")",
-                       negationOf(Inlined, TextOf)};
+                       negationOf(Inlined, TextOf), !Negated || isWrittenAsBool(Negated)};
 }
 
 } // namespace stmcc::migrate

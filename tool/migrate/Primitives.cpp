@@ -206,7 +206,8 @@ std::vector<Key> primitivesBehind(Surveyor &S, const Code &In, const Expr *E) {
   if (const auto *Element = dyn_cast<ArraySubscriptExpr>(E))
     return primitivesBehind(S, In, Element->getBase());
   if (std::optional<Call> Called = asCall(E);
-      Called && Called->Object && isAmong(standardName(Called->objectType()), "array vector"))
+      Called && Called->Object && Called->Name != "at" &&
+      isAmong(standardName(Called->objectType()), "array vector"))
     return primitivesBehind(S, In, Called->Object);
   const ValueDecl *Named = variableNamedBy(E);
   if (S.isPrimitive(Named) && !isLibrary(Named) && !S.Locks.isInLockClass(Named))

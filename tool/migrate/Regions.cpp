@@ -162,8 +162,34 @@ private:
       if (Inner.Guard && llvm::is_contained(Found.Guards, Inner.Guard))
         refuse(Inner.Prologue.front()->getBeginLoc(), "it is unlocked in the middle of its region");
     }
+    if (const VarDecl *Local = localEndingUnderLock())
+      refuse(Local->getLocation(), "this is destroyed under the lock, and would outlive the block");
     if (Found.Mutex && namesAnotherLater())
       refuse(Found.Mutex->getExprLoc(), "this may name another mutex by the time of the unlock");
+  }
+
+  /// One that is declared between a guard and its `lock()` ends before that guard does.
+  const VarDecl *localEndingUnderLock() const {
+    if (!Found.Guard || Found.Prologue.empty() || !In.hasLocal(Found.Guard) ||
+        (!Found.Statements.empty() && unlocks(S, Locked, Found.Statements.back()) &&
+         llvm::none_of(Found.Statements, [](const Stmt *Statement) {
+           return anyNode(Statement, llvm::IsaPred<ReturnStmt, CXXThrowExpr>);
+         })))
+      return nullptr;
+    bool IsPastGuard = false;
+    for (const Stmt *Node :
+         In.nodes().take_while([&](const Stmt *Each) { return Each != Found.Prologue.front(); })) {
+      const auto *Statement = dyn_cast<DeclStmt>(Node);
+      if (!Statement || !In.contains(In.parent(Node), Found.Prologue.front()))
+        continue;
+      for (const Decl *D : Statement->decls()) {
+        const auto *Local = dyn_cast<VarDecl>(D);
+        if (IsPastGuard && Local && Local->hasLocalStorage() && !endsSilently(Local->getType()))
+          return Local;
+        IsPastGuard |= D == Found.Guard;
+      }
+    }
+    return nullptr;
   }
 
   bool namesAnotherLater() const {

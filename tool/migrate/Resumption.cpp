@@ -23,18 +23,18 @@ public:
   Resumer(Surveyor &S, const Code &In, const Stmt *Wait, Region &Around)
       : S(S), In(In), Wait(Wait), Around(Around), File(S.file(Wait->getBeginLoc())) {}
 
-  bool run(const std::string &Fails) {
+  bool run(const std::string &Fails, bool IsBool) {
     std::optional<Extent> Text = S.statementExtent(Wait);
     if (!Text || !Around.Frame || Around.Branch || Around.Prologue.empty() || !findWhatFollows() ||
         !keepLocals())
       return false;
     std::string Flag = S.freshName(In, "waits");
     // Other regions of the function may stand in the same braces.
-    if (Around.Frame->HasOwnBraces && spansOf(S, In).front().Prologue != Around.Prologue)
+    if (spansOf(S, In).front().Prologue != Around.Prologue)
       Flag += std::to_string(File.slice(0, Text->Begin).count('\n') + 1);
     Declarations.push_back("bool " + Flag + " = false;");
 
-    std::string Test = Flag + " = " + Fails + ";";
+    std::string Test = Flag + " = " + (IsBool ? Fails : "bool(" + Fails + ")") + ";";
     if (!Repeated.empty()) {
       bool HasOwnLine = File.startsLine(Text->Begin) && File.endsLine(Repeated.back().End);
       std::string Break =
@@ -100,7 +100,7 @@ private:
     return Lines <= MaxRepeatedLines;
   }
 
-  /// The second block needs the numbers that the first has worked out.
+  /// The second block needs the values that the first has worked out.
   bool keepLocals() {
     auto IsLater = [&](Mention Use) {
       while (Use.In != &In && Use.In->enclosing())
@@ -118,11 +118,12 @@ private:
         const auto *Local = dyn_cast<VarDecl>(D);
         if (!Local || !endsSilently(Local->getType()))
           return false;
-        if (llvm::none_of(S.Index.mentionsOf(Local), IsLater))
+        const Flow &Fate = S.Analysis.follow(In, S.Analysis.Table.variable(Local));
+        if (!Fate.Escape && llvm::none_of(Fate.AliasMentions, IsLater) &&
+            llvm::none_of(S.Index.mentionsOf(Local), IsLater))
           continue;
         std::optional<std::string> Declared =
-            Local->getType()->isArithmeticType() && Local->hasLocalStorage() &&
-                    !Around.Frame->HasOwnBraces && Around.Rest.empty()
+            Local->hasLocalStorage() && !Around.Frame->HasOwnBraces && Around.Rest.empty()
                 ? hoist(S, In, Around, Statement, Changes)
                 : std::nullopt;
         if (!Declared)
@@ -166,9 +167,9 @@ private:
 
 } // namespace
 
-bool resumeInSecondBlock(Surveyor &S, const Code &In, const Stmt *Wait, const std::string &Fails,
+bool resumeInSecondBlock(Surveyor &S, const Code &In, const Stmt *Wait, const PredicateText &Asked,
                          Region &Around) {
-  return Resumer(S, In, Wait, Around).run(Fails);
+  return Resumer(S, In, Wait, Around).run(Asked.Fails, Asked.FailsIsBool);
 }
 
 } // namespace stmcc::migrate

@@ -22,20 +22,30 @@ void removeDeclarators(const FileText &File, unsigned Begin, const Declaration &
   }
 }
 
-/// Splits the declaration wherever atomic and plain declarators meet.
+/// Splits the declaration wherever declarators meet that are marked differently.
 void markDeclarators(const FileText &File, unsigned Begin, const Declaration &Text,
-                     const std::set<Key> &Atomic, Edits &Changes) {
-  auto IsAtomic = [&](auto Entry) { return Atomic.count(Entry->second.Declares) != 0; };
+                     const Plan &Decided, Edits &Changes) {
+  // What goes before and after the type.
+  using Marks = std::pair<llvm::StringRef, llvm::StringRef>;
+  auto MarksOf = [&](auto Entry) {
+    const Key &Name = Entry->second.Declares;
+    return Decided.Uncopied.count(Name)     ? Marks{"atomic stm::uncopied<", ">"}
+           : Decided.MadeAtomic.count(Name) ? Marks{"atomic ", ""}
+                                            : Marks{};
+  };
   auto Previous = Text.Declarators.begin();
-  if (IsAtomic(Previous))
-    Changes.push_back(File.insert(Text.TypeBegin, "atomic "));
+  llvm::StringRef Type = File.slice(Text.TypeBegin, Previous->first).rtrim();
+  if (auto [Before, After] = MarksOf(Previous); !Before.empty()) {
+    Changes.push_back(File.insert(Text.TypeBegin, Before.str()));
+    if (!After.empty())
+      Changes.push_back(File.insert(Text.TypeBegin + Type.size(), After.str()));
+  }
   for (auto Next = std::next(Previous); Next != Text.Declarators.end(); Previous = Next++) {
-    if (IsAtomic(Next) == IsAtomic(Previous))
+    if (MarksOf(Next) == MarksOf(Previous))
       continue;
+    auto [Before, After] = MarksOf(Next);
     std::string Specifiers =
-        (File.slice(Begin, Text.TypeBegin) + (IsAtomic(Next) ? "atomic " : "") +
-         File.slice(Text.TypeBegin, Text.Declarators.begin()->first).rtrim() + " ")
-            .str();
+        (File.slice(Begin, Text.TypeBegin) + Before + Type + After + " ").str();
     unsigned Comma = Previous->second.End;
     Changes.push_back(File.replace(Comma, Comma + 1, ";"));
     if (File.startsLine(Next->first))
@@ -77,7 +87,7 @@ Edits editsFor(const Plan &Decided, const Facts &Known, const Texts &Files) {
   for (const auto &[Begin, Text] : Known.Declarations) {
     FileText File(Begin.File, Files.at(Begin.File));
     removeDeclarators(File, Begin.Offset, Text, Decided.Removed, Changes);
-    markDeclarators(File, Begin.Offset, Text, Decided.MadeAtomic, Changes);
+    markDeclarators(File, Begin.Offset, Text, Decided, Changes);
   }
   return Changes;
 }

@@ -92,10 +92,10 @@ void surveyCode(Surveyor &S, const Code &In) {
   for (Region &Found : MayChange ? findRegions(S, In) : std::vector<Region>()) {
     Found.Summary.Body = activityOf(S, In, Found.Body);
     for (const Region::WaitSite &Site : Found.Waits)
-      Found.Summary.Waits.push_back({S.place(Site.Node->getBeginLoc()),
-                                     activityOf(S, In, Site.Before),
-                                     activityOf(S, In, Site.Condition),
-                                     Site.Helper ? S.Calls.keyOf(Site.Helper) : FunctionKey::None});
+      Found.Summary.Waits.push_back(
+          {S.place(Site.Node->getBeginLoc()), activityOf(S, In, Site.Before),
+           activityOf(S, In, Site.Condition),
+           Site.Helper ? S.Calls.keyOf(Site.Helper) : FunctionKey::None, Site.RestartsTimer});
     addTransaction(S, std::move(Found.Summary));
   }
   for (const Stmt *Node : In.nodes())
@@ -109,6 +109,7 @@ void surveyCode(Surveyor &S, const Code &In) {
   surveyOtherUses(S, In);
   surveyLibraryCallbacks(S, In);
   surveyInterruptions(S, In);
+  surveyByteViews(S, In);
   if (!runsInPlace(S, In))
     S.Calls.addCallable(In.function());
 
@@ -119,6 +120,8 @@ void surveyCode(Surveyor &S, const Code &In) {
       S.Calls.addCall(Caller, Made.Callee);
   if (In.function()) {
     Whole.MayChangeItself = mayChangeItself(In.function());
+    if (const auto *Method = dyn_cast<CXXMethodDecl>(In.function()))
+      Whole.IsOfIterator = isIterator(S.Context.getRecordType(Method->getParent()));
     for (const ParmVarDecl *Parameter : In.function()->parameters())
       Whole.References.push_back(
           Parameter->getType()->isLValueReferenceType() ? S.variableKey(Parameter) : "");

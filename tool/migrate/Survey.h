@@ -124,6 +124,9 @@ void surveyDeclarations(Surveyor &S);
 /// The variable or field that \p Node names, if any.
 const clang::ValueDecl *variableNamedBy(const clang::Stmt *Node);
 
+// Bytes.cpp: the fields whose layout must stay.
+void surveyByteViews(Surveyor &S, const Code &In);
+
 // Names.cpp: the text that may name a mutex and yet never runs.
 void surveyNames(Surveyor &S, llvm::ArrayRef<clang::SourceRange> Skipped);
 
@@ -197,6 +200,12 @@ struct Region : Span {
     const clang::Stmt *Node;
     std::vector<const clang::Stmt *> Before, Condition;
     const clang::FunctionDecl *Helper = nullptr;
+    /// The loops around it within the region, innermost first.
+    llvm::SmallVector<const clang::Stmt *, 2> Loops = {};
+    /// It has no predicate, so the innermost loop starts its next round after it.
+    bool EndsRound = false;
+    /// Each notification starts its time limit again.
+    bool RestartsTimer = false;
   };
   std::vector<WaitSite> Waits;
   Transaction Summary;
@@ -233,10 +242,18 @@ std::optional<Reason> convertWait(Surveyor &S, const Code &In, const LockCall &W
 std::optional<Reason> convertHelperCall(Surveyor &S, const Code &In, const Call &Helping,
                                         Region &Around);
 
+// Carried.cpp: what a thread remembers across a wait.
+/// A local whose value after the wait no new attempt would arrive at; else null.
+const clang::VarDecl *localCarriedAcross(Surveyor &S, const Code &In, const Region &Around,
+                                         const Region::WaitSite &Site);
+/// A captured local whose value depends on how often \p Predicate is asked; else null.
+const clang::VarDecl *localCountedBy(Surveyor &S, const clang::Expr *Predicate);
+
 // Resumption.cpp: a wait that follows a change.
-/// Splits \p Around at the statement \p Wait, which waits while \p Fails. False if it cannot.
+struct PredicateText;
+/// Splits \p Around at the statement \p Wait, which waits as \p Asked. False if it cannot.
 bool resumeInSecondBlock(Surveyor &S, const Code &In, const clang::Stmt *Wait,
-                         const std::string &Fails, Region &Around);
+                         const PredicateText &Asked, Region &Around);
 
 // Predicates.cpp: what a wait waits for.
 /// The parts of an `absl::Condition`: a flag, or a function and what it is called on or with.
@@ -246,11 +263,14 @@ struct AbseilCondition {
   const clang::Expr *Named = nullptr, *Object = nullptr, *Argument = nullptr;
 };
 std::optional<AbseilCondition> asAbseilCondition(const clang::Expr *Predicate);
+/// Whether the text of \p Condition can be assigned to a `bool`.
+bool isWrittenAsBool(const clang::Expr *Condition);
 /// The operand of a `!`; else null.
 const clang::Expr *operandOfNot(const clang::Stmt *Node);
 struct PredicateText {
-  /// Of type `bool`.
+  /// The first is of type `bool`, and the second will do as a condition.
   std::string Holds, Fails;
+  bool FailsIsBool = true;
 };
 /// Nothing if the predicate's code is not known.
 std::optional<PredicateText>

@@ -35,9 +35,11 @@ bool Tracer::isInTransaction(const Place &Where) const {
   });
 }
 
-Reach Tracer::reach(const Activity &Start) const {
+Reach Tracer::reach(const Activity &Start, llvm::ArrayRef<const Activity *> Implied) const {
   Reach Found;
   Found.Parts[&Start] = nullptr;
+  for (const Activity *Part : Implied)
+    Found.Parts[Part] = &Part->Calls.front();
   for (size_t I = 0; I < Found.Parts.size(); ++I) {
     auto [Part, First] = Found.Parts.begin()[I];
     for (const Invocation &Made : Part->Calls) {
@@ -52,7 +54,8 @@ Reach Tracer::reach(const Activity &Start) const {
 }
 
 /// Within the transaction only its own calls count. Where the trail leaves it, fields are taken to
-/// be shared, and a bare reference is followed to every caller, even if it leads to a field there.
+/// be shared unless each caller passes its own, and a bare reference is followed to every caller,
+/// even if it leads to a field there.
 std::vector<Tracer::Source> Tracer::trace(const Origin &Argument, const Reach *Within) const {
   struct Lead : Source {
     bool Inside;
@@ -90,14 +93,15 @@ std::vector<Tracer::Source> Tracer::trace(const Origin &Argument, const Reach *W
     }
     bool IsField = ForField || !Object.Path.empty() || Object.Index == 0;
     if (Within && IsField && Next.Through.empty()) {
-      Share();
+      Found.push_back({Object.within(Object.Index == 0 ? Origin() : widestPassedAs(Object)), {}});
       continue;
     }
     if (Within && !IsField)
       Next.Through.push_back(Callee->second.References[Object.Index]);
     std::set<FunctionKey> Callers = Calls.callersOf(Object.Function);
     // With no caller in view, a bare reference is taken for an output of the caller's own.
-    if (Calls.isCallable(Object.Function) || (Callers.empty() && (!Within || IsField)))
+    if (Calls.isCallable(Object.Function) || (Callers.empty() && (!Within || IsField) &&
+                                              !(Object.Index == 0 && Callee->second.IsOfIterator)))
       Share();
     for (FunctionKey Caller : Callers)
       for (const Invocation *Made : callsOf(Object.Function, Known.Functions.at(Caller).Body))
@@ -105,6 +109,13 @@ std::vector<Tracer::Source> Tracer::trace(const Origin &Argument, const Reach *W
           Follow(*Made, /*Inside=*/false);
   }
   return Found;
+}
+
+Origin Tracer::widestPassedAs(const Origin &Parameter) const {
+  Origin::Kind Widest = Origin::Kind::Private;
+  for (const Source &From : trace(Parameter, nullptr))
+    Widest = std::max(Widest, std::min(From.Object.Root, Origin::Kind::Shared));
+  return Origin::of(Widest);
 }
 
 void Tracer::resolve(const Activity &Part, const Touch &Made, const Reach *Within, Sources &Cache,
@@ -117,9 +128,10 @@ void Tracer::resolve(const Activity &Part, const Touch &Made, const Reach *Withi
     Entry->second = trace(Object, Within);
   for (const Source &From : Entry->second)
     if (From.Object.Root != Origin::Kind::Private)
-      Into.push_back({{Made.How, Object.within(From.Object), Made.Where, Made.IsWholesale},
-                      &Part,
-                      From.Through});
+      Into.push_back(
+          {{Made.How, Object.within(From.Object), Made.Where, Made.IsWholesale, Made.Ends},
+           &Part,
+           From.Through});
 }
 
 std::vector<Contact> Tracer::contacts(const Reach &Code) const {

@@ -36,7 +36,8 @@ class Tracer {
 public:
   Tracer(const Facts &Known, const Targets &Calls) : Known(Known), Calls(Calls) {}
 
-  Reach reach(const Activity &Start) const;
+  /// Each of \p Implied runs as part of \p Start too, and has a call.
+  Reach reach(const Activity &Start, llvm::ArrayRef<const Activity *> Implied = {}) const;
   /// What \p Code touches, apart from private data.
   std::vector<Contact> contacts(const Reach &Code) const;
   /// Every write in the program to something that is not private.
@@ -52,6 +53,8 @@ private:
   /// The calls in \p Part that may reach \p Callee.
   std::vector<const Invocation *> callsOf(FunctionKey Callee, const Activity &Part) const;
   std::vector<Source> trace(const Origin &Argument, const Reach *Within) const;
+  /// The most widely shared of the objects that callers pass, without its path.
+  Origin widestPassedAs(const Origin &Parameter) const;
   void resolve(const Activity &Part, const Touch &Made, const Reach *Within, Sources &Cache,
                std::vector<Contact> &Into) const;
   bool isInTransaction(const Place &Where) const;

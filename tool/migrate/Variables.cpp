@@ -160,18 +160,22 @@ void addLock(Surveyor &S, const DeclaratorDecl *D, const Key &Name, Variable &Kn
     S.object(Name, D->getLocation(), "it is a parameter");
 }
 
-Variable::Bulk bulkOf(Surveyor &S, QualType Type) {
-  /// Copying more takes longer than a contended lock does.
-  constexpr int64_t MaxSmallBytes = 512;
-  const CXXRecordDecl *Record = recordOf(Type);
-  if (!Record || Record->isInvalidDecl() || isSmartPointer(Type) || isSelfSynchronised(Type))
+Variable::Bulk bulkOf(QualType Type) {
+  if (!recordOf(Type) || isSmartPointer(Type) || isSelfSynchronised(Type))
     return Variable::Bulk::Small;
   if (!isCopyable(Type) || isEditable(Type))
     return Variable::Bulk::ChangedInPlace;
-  return containsContainer(Type) || (!isStandard(Record) && ownsPointees(Record)) ||
-                 S.Context.getTypeSizeInChars(Type).getQuantity() > MaxSmallBytes
-             ? Variable::Bulk::Copied
-             : Variable::Bulk::Small;
+  return isBulky(Type) ? Variable::Bulk::Copied : Variable::Bulk::Small;
+}
+
+/// Whether `stm::uncopied< >` can be put around the type of \p D.
+bool canBeUncopied(const DeclaratorDecl *D) {
+  QualType Type = D->getType();
+  const CXXRecordDecl *Record = Type->isRecordType() ? recordOf(Type) : nullptr;
+  const auto *Elaborated = dyn_cast<ElaboratedType>(Type);
+  return Record && !Record->isUnion() && !Record->isEffectivelyFinal() && !isa<ParmVarDecl>(D) &&
+         !isAtomic(D) && !D->getTypeSourceInfo()->getType()->getContainedDeducedType() &&
+         !(Elaborated && Elaborated->getOwnedTagDecl()) && !hasAtomicParts(Type);
 }
 
 /// Its thread-safety annotations go with a mutex.
@@ -219,8 +223,11 @@ void addVariable(Surveyor &S, const DeclaratorDecl *D) {
   if (S.isPrimitive(D))
     addLock(S, D, Name, Known);
   Known.IsEverData |= IsData;
-  if (IsData)
-    Known.Size = std::max(Known.Size, bulkOf(S, Type.getNonReferenceType()));
+  if (IsData) {
+    Known.Size = std::max(Known.Size, bulkOf(Type.getNonReferenceType()));
+    Known.EndsLate |= isCopyable(Type) || isSmartPointer(Type);
+    Known.MustEndLate |= !canBeUncopied(D);
+  }
   if (isFlag(D)) {
     Known.IsFlag = true;
     surveyFlagDeclaration(S, D);

@@ -44,6 +44,7 @@ public:
 
   std::optional<Reason> convert(const LockCall &Parts) {
     Limit = Parts.Limit;
+    Site.EndsRound = !Parts.Predicate;
     if (Parts.Predicate && !asAbseilCondition(Parts.Predicate))
       checkPredicate(asWritten(Parts.Predicate));
     if (!Objection && !Limit && !Parts.StopToken && resume(Parts))
@@ -79,6 +80,9 @@ private:
   }
 
   void checkPredicate(const Expr *Predicate) {
+    if (const VarDecl *Local = localCountedBy(S, Predicate))
+      refuse("this wait's predicate changes '" + Local->getName() +
+             "', and a block would ask it more often or undo that");
     const auto *Lambda = dyn_cast<LambdaExpr>(Predicate);
     if (!Lambda)
       return isa<DeclRefExpr, MemberExpr>(objectBehind(Predicate)) ? void()
@@ -96,10 +100,10 @@ private:
   }
 
   std::optional<Reason> finish() {
-    if (const VarDecl *Local = staleLocal())
-      refuse("this wait depends on '" + Local->getName() +
-             "', which every new attempt would work out afresh");
-    Around.Waits.push_back(std::move(Site));
+    if (const VarDecl *Local = localCarriedAcross(S, In, Around, Site))
+      refuse((Local->getIdentifier() ? "'" + Local->getName().str() + "'" : "a binding") +
+             " keeps its value across this wait, and every new attempt would work it out afresh");
+    Around.Waits.push_back(Site);
     return Objection;
   }
 
@@ -189,30 +193,6 @@ private:
     }
   }
 
-  /// A local that is worked out in the region is worked out again by each attempt.
-  const VarDecl *staleLocal() {
-    auto Varies = [&](const Stmt *Node) {
-      const ValueDecl *Named = variableNamedBy(Node);
-      std::optional<Call> Called = asCall(Node);
-      if (Called)
-        return !Called->isLibrary() || Called->Name == "now";
-      return Named && !Named->getType().isConstQualified() && !isa<ParmVarDecl>(Named);
-    };
-    for (const Stmt *Node : Site.Before) {
-      const auto *Local = dyn_cast_or_null<VarDecl>(In.initialised(Node));
-      if (const auto *Assignment = dyn_cast<BinaryOperator>(Node);
-          Assignment && Assignment->isAssignmentOp())
-        Local = dyn_cast_or_null<VarDecl>(variableNamedBy(asWritten(Assignment->getLHS())));
-      bool IsRenewed = !Loops.empty() && In.contains(Loops.front(), Node);
-      if (!Local || !Local->hasLocalStorage() || Local->getType()->isReferenceType() ||
-          Local->getType()->isPointerType() || IsRenewed || !anyNode(Node, Varies))
-        continue;
-      if (llvm::any_of(S.Index.mentionsOf(Local), [&](const Mention &Use) { return decides(Use); }))
-        return Local;
-    }
-    return nullptr;
-  }
-
   bool changesFieldsFirst() {
     Activity Done = activityOf(S, In, Site.Before);
     return llvm::any_of(Done.Flags, [](const FlagUse &Use) { return Use.IsWrite; }) ||
@@ -229,25 +209,17 @@ private:
       return false;
     llvm::SaveAndRestore Asking(Site.Condition, While ? In.nodesOf(While->getCond()).vec()
                                                       : std::vector<const Stmt *>{Waiting.Node});
-    if (!changesFieldsFirst() && !staleLocal())
+    if (!changesFieldsFirst() && !localCarriedAcross(S, In, Around, Site))
       return false;
     std::optional<PredicateText> Asked =
-        While ? PredicateText{"", textOf(While->getCond())}
+        While ? PredicateText{"", textOf(While->getCond()), isWrittenAsBool(While->getCond())}
               : spellPredicate(Parts, [&](const Expr *E) { return textOf(E); });
     if (!Asked || Objection ||
-        !resumeInSecondBlock(S, In, While ? static_cast<const Stmt *>(While) : Full, Asked->Fails,
+        !resumeInSecondBlock(S, In, While ? static_cast<const Stmt *>(While) : Full, *Asked,
                              Around))
       return false;
     Around.Waits.push_back({Waiting.Node, {}, Site.Condition});
     return true;
-  }
-
-  bool decides(Mention Use) const {
-    for (; Use.In != &In && Use.In->enclosing(); Use = {Use.In->enclosing(), Use.In->lambda()})
-      if (!Waiting.Arguments.empty() &&
-          llvm::is_contained(functionsBehind(Waiting.Arguments.back()), Use.In->function()))
-        return true;
-    return llvm::is_contained(Site.Condition, Use.Name) || In.contains(Waiting.Node, Use.Name);
   }
 
   /// `stm::retry_for(timeout)`.
@@ -292,7 +264,7 @@ private:
       return refuse("the code of this wait's predicate is not known");
     if (!Loops.empty() && Limit)
       return refuse("this timed wait is repeated under one lock, and a block has one time limit");
-    const auto &[Holds, Fails] = *Asked;
+    const std::string &Holds = Asked->Holds, &Fails = Asked->Fails;
     std::string Retry = Limit ? timedRetry() : "retry", GoesOn, Waits = Fails;
     if (const Expr *Token = Parts.StopToken ? asWritten(Parts.StopToken) : nullptr) {
       if (!variableNamedBy(Token) && !(asCall(Token) && asCall(Token)->isStandard({"get_token"})))
@@ -393,6 +365,9 @@ private:
   void convertGivingUp(const IfStmt *GivesUp) {
     if (Loops.size() > 1)
       return refuse("this timed wait is repeated under one lock, and a block has one time limit");
+    Site.RestartsTimer = Waiting.Name == "wait_for" || anyNode(Limit, [](const Stmt *Node) {
+                           return asCall(Node) && asCall(Node)->Name == "now";
+                         });
     unsigned Begin = extent(In.parent(Full), /*IsStatement=*/true).Begin;
     Extent Then = extent(GivesUp->getThen(), /*IsStatement=*/true);
     if (isa<CompoundStmt>(In.parent(GivesUp)))
@@ -432,9 +407,8 @@ private:
   const Expr *Full;
   /// Null unless the wait is timed.
   const Expr *Limit = nullptr;
-  /// The loops around the wait within the region, innermost first.
-  SmallVector<const Stmt *, 2> Loops;
   Region::WaitSite Site;
+  SmallVectorImpl<const Stmt *> &Loops = Site.Loops;
   std::optional<Reason> Objection;
 };
 

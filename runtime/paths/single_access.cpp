@@ -62,16 +62,21 @@ void change_word(const cell &where, const value_kind &kind, const char *name,
 }
 
 pinned_value pin(const box_cell &where, const value_kind &kind) {
-  // The snapshot keeps the box alive until it has one more reference.
-  return statement<run::snapshot>(single_access, [&](transaction &tx) {
-    word bits = tx.read_bits(where, nullptr);
-    if (is_editable(bits))
-      bits = tx.protect(bits, use::lasting);
-    sync::acquired(where.lock); // The inline read was compiled here, without the sanitizer.
-    box *owner = bits != 0 ? box_at(bits) : anchor_of(where, kind);
-    step::fetch_add(owner->references, 1);
-    return pinned_value{owner, bits};
-  });
+  // The snapshot, or else the variable's lock, keeps the box alive until it has one more reference.
+  // A thread that also writes takes the lock, as a snapshot would make its next section scan.
+  return statement<run::snapshot, option::section>(
+      single_access,
+      [&](transaction &tx) {
+        const critical_section::slot *locked = tx.section.find(where);
+        word bits = locked != nullptr ? locked->own.get() : tx.read_bits(where, nullptr);
+        if (locked == nullptr && is_editable(bits))
+          bits = tx.protect(bits, use::lasting);
+        sync::acquired(where.lock); // The inline read was compiled here, without the sanitizer.
+        box *owner = bits != 0 ? box_at(bits) : anchor_of(where, kind);
+        step::fetch_add(owner->references, 1);
+        return pinned_value{owner, bits};
+      },
+      listed_variable{&where, usage::reads | usage::boxed});
 }
 
 } // namespace stm::detail

@@ -77,6 +77,12 @@ void pin_list(client &self, world &w) {
   require(number(values.view(w.list.var())) == before, "a pinned value has changed");
 }
 
+/// A thread that has lately written takes the lock for that, and no snapshot.
+void pin_list_under_lock(client &self, world &w) {
+  detail::own_transaction().section.note_writer();
+  pin_list(self, w);
+}
+
 } // namespace
 
 void make_list_editable(world &w) {
@@ -93,6 +99,7 @@ std::vector<operation> edit_operations() {
       {"view-list", view_list<option::none>},
       {"view-list-cautiously", view_list_cautiously},
       {"pin-list", pin_list},
+      {"pin-list-under-lock", pin_list_under_lock},
   };
 }
 

@@ -100,6 +100,12 @@ void pin_owners(client &self, world &w) {
   require(number(values.view(w.owners.var())) == before, "a pinned value has changed");
 }
 
+/// A thread that has lately written takes the lock for that, and no snapshot.
+void pin_owners_under_lock(client &self, world &w) {
+  detail::own_transaction().section.note_writer();
+  pin_owners(self, w);
+}
+
 } // namespace
 
 std::vector<operation> section_operations() {
@@ -116,6 +122,7 @@ std::vector<operation> section_operations() {
       {"view-first", view_first},
       {"view-owners", view_owners},
       {"pin-owners", pin_owners},
+      {"pin-owners-under-lock", pin_owners_under_lock},
   };
 }
 

@@ -166,6 +166,8 @@ struct Transaction {
   std::vector<Key> Mutexes;
   Activity Body;
   std::vector<Wait> Waits;
+  /// What the `if` statements around it read without any lock.
+  std::vector<Touch> Peeks;
   /// The edits that make it a block of its own, or else part of the block around it.
   Edits Wrapping, Merging;
   /// Those that it needs either way.

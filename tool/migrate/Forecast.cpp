@@ -38,6 +38,12 @@ Forecast forecast(const Key &Mutex, llvm::ArrayRef<Demands> All, const std::set<
   for (const Demands &Needs : All) {
     if (!llvm::is_contained(Needs.Of->Mutexes, Mutex))
       continue;
+    for (const Touch &Peek : Needs.Of->Peeks)
+      for (const Key &Name : Peek.Object.Path)
+        if (Atomic.count(Name) && Known.Variables.at(Name).Size != Variable::Bulk::Small)
+          return {Forecast::Kind::Loss,
+                  {Peek.Where, "this look at '" + Known.Variables.at(Name).Name +
+                                   "' spares the lock, and would become a transaction"}};
     Waits |= !Needs.Of->Waits.empty();
     HasReaders |= llvm::none_of(Needs.Contacts, isSharedWrite);
     for (const Contact &Made : llvm::make_filter_range(Needs.Contacts, isSharedWrite))

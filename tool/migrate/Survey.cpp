@@ -78,6 +78,15 @@ void addTransaction(Surveyor &S, Transaction Found) {
   S.Result.Transactions.emplace(std::move(Id), std::move(Found));
 }
 
+std::vector<Touch> peeksBefore(Surveyor &S, const Code &In, const Region &Found) {
+  std::vector<Touch> Peeks;
+  for (const Stmt *Node = In.parent(Found.Scope); Node; Node = In.parent(Node))
+    if (const auto *If = dyn_cast<IfStmt>(Node);
+        If && If->getCond() && spansAround(S, In, If->getCond()).empty())
+      llvm::append_range(Peeks, activityOf(S, In, In.nodesOf(If->getCond())).Touches);
+  return Peeks;
+}
+
 void surveyCode(Surveyor &S, const Code &In) {
   S.Understood.clear();
   S.Synchronising.clear();
@@ -91,6 +100,7 @@ void surveyCode(Surveyor &S, const Code &In) {
   }
   for (Region &Found : MayChange ? findRegions(S, In) : std::vector<Region>()) {
     Found.Summary.Body = activityOf(S, In, Found.Body);
+    Found.Summary.Peeks = peeksBefore(S, In, Found);
     for (const Region::WaitSite &Site : Found.Waits)
       Found.Summary.Waits.push_back(
           {S.place(Site.Node->getBeginLoc()), activityOf(S, In, Site.Before),

@@ -76,12 +76,14 @@ void begin_outermost(descriptor &tx, frame &block) noexcept {
   for (;; wait_at_gate(tx, footprint, block.options)) {
     const bool holds_all = prepare(tx, block);
     tx.blocks.open_outermost(block);
-    tx.begin_attempt(holds_all ? block.options & ~option::unlogged : block.options, footprint);
+    const bool has_begun =
+        tx.try_begin_attempt(holds_all ? block.options & ~option::unlogged : block.options,
+                             footprint, [&] { return must_wait_at_gate(tx, footprint); });
     tx.snapshot.readmit_helpers();
     tx.switch_to(mode::optimistic);
     if (holds_all)
       tx.switch_to(mode::pessimistic);
-    if (STM_LIKELY(!must_wait_at_gate(tx, footprint)))
+    if (STM_LIKELY(has_begun))
       return;
     tx.end_attempt();
   }

@@ -36,11 +36,13 @@ word read_for_reader(transaction &own, const cell &where) noexcept {
 }
 
 word begin_reader_again(transaction &own, word footprint) noexcept {
-  while (must_wait_at_gate(static_cast<descriptor &>(own), footprint)) {
+  auto &tx = static_cast<descriptor &>(own);
+  for (bool must_wait = true; must_wait;) {
     reader::leave(own);
-    wait_at_gate(static_cast<descriptor &>(own), footprint, option::none);
+    if (must_wait_at_gate(tx, footprint))
+      wait_at_gate(tx, footprint, option::none);
     own.footprint.announce(footprint);
-    own.snapshot.begin_for_reader();
+    own.snapshot.begin_for_reader([&] { must_wait = must_wait_at_gate(tx, footprint); });
   }
   return step::load(own.snapshot.published());
 }

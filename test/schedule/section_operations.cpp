@@ -88,8 +88,8 @@ void view_first(client &self, world &w) {
   self.block([&] { look(self, w.list), self.get(w.a), look(self, w.list); });
 }
 
-void view_owners(client &self, world &w) {
-  self.block([&] { self.get(w.a), self.get(w.b), look(self, w.owners); });
+template <unsigned Options> void view_owners(client &self, world &w) {
+  self.block<Options>([&] { self.get(w.a), self.get(w.b), look(self, w.owners); });
 }
 
 void pin_owners(client &self, world &w) {
@@ -120,7 +120,8 @@ std::vector<operation> section_operations() {
       {"move-irrevocably", move_unannounced<option::irrevocable>, needs::no_stall},
       {"edit-first", edit_first},
       {"view-first", view_first},
-      {"view-owners", view_owners},
+      {"view-owners", view_owners<option::none>},
+      {"view-owners-readonly", view_owners < option::readonly | option::no_waits > },
       {"pin-owners", pin_owners},
       {"pin-owners-under-lock", pin_owners_under_lock},
   };

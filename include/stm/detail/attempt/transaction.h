@@ -206,16 +206,20 @@ public:
 
   mode current_mode() const noexcept { return mode_; }
 
-  /// Starts an attempt in mode `bare`, and still excludes helpers. If the gate is closed to the
-  /// footprint, the caller must not use the attempt.
-  STM_INLINE void begin_attempt(unsigned options, word blocks_footprint) noexcept {
+  /// Starts an attempt in mode `bare`, and still excludes helpers. Returns false, and the caller
+  /// must not use the attempt, if `is_kept_out()` finds the gate closed.
+  template <class F>
+  STM_INLINE bool try_begin_attempt(unsigned options, word blocks_footprint,
+                                    F is_kept_out) noexcept {
     STM_ASSERT(mode_ == mode::bare && running() == nullptr && writes.empty());
     reads.begin_attempt((options & option::unlogged) != 0);
     writes.allow_inline((options & option::inherited) == 0);
     own_thread().running = this;
     has_unprotected_view_ = false;
     footprint.announce(blocks_footprint);
-    reads.allow_inline_at(snapshot.begin());
+    bool must_wait = false;
+    reads.allow_inline_at(snapshot.begin([&]() STM_INLINE { must_wait = is_kept_out(); }));
+    return !must_wait;
   }
   /// Starts one in mode `bare` that uses the thread's turn. Below `optimistic` it has no snapshot,
   /// and does not use its read set and write set.

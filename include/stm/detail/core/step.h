@@ -87,6 +87,7 @@ enum class safeguard : unsigned char {
   passing_on_of_wake_up,
   watching_for_heir,
   notice_of_waking,
+  gate_before_snapshot,
 };
 
 #ifdef STM_TEST_SCHEDULER

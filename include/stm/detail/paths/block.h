@@ -65,8 +65,8 @@ public:
     }
     tx_->blocks.open_ready(where, alternatives, general);
     const word footprint = footprint_of(where, options);
-    tx_->begin_attempt(general, footprint);
-    if (STM_UNLIKELY(tx_->turn.is_kept_out(footprint)))
+    if (STM_UNLIKELY(!tx_->try_begin_attempt(
+            general, footprint, [&]() STM_INLINE { return tx_->turn.is_kept_out(footprint); })))
       begin_again(*tx_);
     else
       tx_->snapshot.admit_helpers();

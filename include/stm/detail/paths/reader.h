@@ -23,8 +23,10 @@ public:
       logged_ = 0;
       const word footprint = where.footprint;
       own_->footprint.announce(footprint);
-      limit_ = own_->snapshot.begin_for_reader() + 2;
-      if (STM_UNLIKELY(own_->turn.is_kept_out(footprint)))
+      bool must_wait = false;
+      limit_ = 2 + own_->snapshot.begin_for_reader(
+                       [&]() STM_INLINE { must_wait = own_->turn.is_kept_out(footprint); });
+      if (STM_UNLIKELY(must_wait))
         limit_ = begin_reader_again(*own_, footprint) + 2;
       own_->snapshot.admit_helpers();
     }

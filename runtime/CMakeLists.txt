@@ -14,6 +14,7 @@ cmake_path(GET CMAKE_CURRENT_SOURCE_DIR PARENT_PATH stm_root)
 
 set(sources
   attempt/access.cpp
+  attempt/clocks.cpp
   attempt/deferred.cpp
   attempt/edits.cpp
   attempt/exclusion.cpp

@@ -47,6 +47,8 @@ bool await_release(descriptor &tx, const cell &where);
 /// Under `nowait`, turns a variable that another transaction holds into a retry, and returns true.
 bool retry_if_held(descriptor &tx, const cell &where, lock_word lock);
 void release_locks(descriptor &tx) noexcept;
+/// For an attempt that is about to read an old value.
+void give_up_locks(descriptor &tx);
 /// Switches to mode `doomed`, and releases the pessimistic locks.
 void doom(descriptor &tx) noexcept;
 /// An initialiser cannot be put off, so a transaction that can run again releases its locks.

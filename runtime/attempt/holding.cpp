@@ -77,11 +77,8 @@ bool hold(descriptor &tx, entry &mine, intent_to purpose) {
     if ((impatient && tx.locks.count() != 0 && tx.may_give_up()) || !await_release(tx, where)) {
       tx.contention.blame(where);
       give_back_copies(tx);
-      // A block that only reads must never run again, and can do without its locks.
-      if (purpose == intent_to::read && !tx.writes.any_of(&entry::written) &&
-          !tx.writes.any_of(&entry::claimed))
-        return release_locks(tx), false;
-      doom(tx);
+      purpose == intent_to::read ? give_up_locks(tx) : doom(tx);
+      return false;
     }
   }
   return false;
@@ -141,6 +138,15 @@ void release_locks(descriptor &tx) noexcept {
   tx.locks.release_all();
   if (tx.is(mode::pessimistic))
     tx.switch_to(mode::optimistic);
+}
+
+/// A block that only reads must never run again, and can do without its locks.
+void give_up_locks(descriptor &tx) {
+  give_back_copies(tx);
+  if (tx.writes.any_of(&entry::written) || tx.writes.any_of(&entry::claimed))
+    doom(tx);
+  else
+    release_locks(tx);
 }
 
 void doom(descriptor &tx) noexcept {

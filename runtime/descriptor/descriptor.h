@@ -32,6 +32,7 @@ public:
   /// The transaction whose on_abort handlers this one runs, or that has reached a static.
   descriptor *suspended = nullptr;
   bool runs_initialiser = false;
+  bool is_in_timed_section = false; ///< Other threads read it; see attempt/clocks.cpp.
   descriptor *next_unused = nullptr;
 
   bool is(mode which) const noexcept { return mode_ == which; }

@@ -26,9 +26,13 @@ void become_irrevocable(descriptor &tx, frame &block) {
 /// Takes what the block needs so as not to lose. True if it is to hold all that it touches.
 bool prepare(descriptor &tx, const frame &block) noexcept {
   const word footprint = footprint_of(*block.place, block.options);
+  const bool has_lost_often = block.losses >= contention_manager::losses_for_priority;
+  const bool insists = block.irrevocable || has_lost_often;
+  // Holding its variables one by one would not keep a block that reads a clock from losing.
+  const unsigned needs_gate =
+      option::excludes | (has_lost_often && !block.irrevocable ? option::reads_clock : 0);
   // A stand-in's own transaction would keep any other closer of the gate waiting.
-  const bool excludes = (block.options & option::excludes) != 0 && tx.suspended == nullptr;
-  const bool insists = block.irrevocable || block.losses >= contention_manager::losses_for_priority;
+  const bool excludes = (block.options & needs_gate) != 0 && tx.suspended == nullptr;
   // The gate comes first, as running transactions may yet need the token.
   if (excludes)
     exclude_related(tx, footprint);

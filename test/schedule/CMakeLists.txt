@@ -52,7 +52,7 @@ add_exploration(TwoPreemptions --bound=2
   edit/view-list-cautiously
   turn-transfer/load turn-transfer/quick-copy turn-transfer/turn-transfer turn-signal/await
   turn-take/traverse take-and-delete/walk-reader move-and-take/read-origin
-  move/view-owners-readonly turn-rewrite-box/audit-readonly/load
+  timed-section/timed-block move/view-owners-readonly turn-rewrite-box/audit-readonly/load
   edit-first/view-first section/view-list moving-section/view-owners move/pin-owners move-irrevocably/lock-ab)
 add_exploration(ThreeThreads
   copy-a/copy-b/audit recycle/increment/audit pop/push/traverse signal/await/await-either
@@ -94,6 +94,9 @@ add_mutation(collection-by-last-reader pop/traverse "a destructor is late")
 add_mutation(wait-for-block-in-turn turn-transfer/audit "not strictly serializable")
 add_mutation(wait-for-spinning-waiter await/turn-signal "lost wake-up")
 add_mutation(gate-before-snapshot "--bound=2;move/view-owners-readonly" "not strictly serializable")
+add_mutation(snapshot-for-clock timed-block/timed-block "a block has seen a commit from after its clock read")
+add_mutation(wait-for-timed-section "--bound=2;timed-section/timed-block"
+  "a block has seen a commit from after its clock read")
 add_mutation(check-of-turn-after-load "--bound=3;turn-transfer/load" "not strictly serializable")
 add_mutation(linking-of-footprints move-and-take/read-origin
   "a transaction uses a node that plain code has taken back")

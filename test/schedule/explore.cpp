@@ -46,6 +46,8 @@ const std::map<std::string, safeguard> safeguards = {
     {"collection-by-last-reader", safeguard::collection_by_last_reader},
     {"wait-for-block-in-turn", safeguard::wait_for_block_in_turn},
     {"wait-for-spinning-waiter", safeguard::wait_for_spinning_waiter},
+    {"snapshot-for-clock", safeguard::snapshot_for_clock},
+    {"wait-for-timed-section", safeguard::wait_for_timed_section},
     {"gate-before-snapshot", safeguard::gate_before_snapshot},
     {"check-of-turn-after-load", safeguard::check_of_turn_after_load},
     {"linking-of-footprints", safeguard::linking_of_footprints},

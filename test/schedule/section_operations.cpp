@@ -59,6 +59,24 @@ void joined_section(client &self, world &w) {
   });
 }
 
+/// Fresh numbers serve as the clock.
+void stamp(client &self, world &w) {
+  const long now = w.fresh_number();
+  require(self.get(w.stamp) < now, "a block has seen a commit from after its clock read");
+  self.set(w.stamp, now);
+}
+
+void timed_block(client &self, world &w) {
+  self.block<option::reads_clock>([&] { stamp(self, w); });
+}
+
+void timed_section(client &self, world &w) {
+  self.section<option::reads_clock>({listed<usage::writes>(w.stamp.var())}, [&] {
+    detail::step::before(&w);
+    stamp(self, w);
+  });
+}
+
 void moving_section(client &self, world &w) {
   self.section<exclusive>({listed<usage::writes>(w.owners.var()), listed<usage::writes>(w.b.var())},
                           [&] { rotate(self, w, w.owners), self.update(w.b); });
@@ -114,6 +132,8 @@ std::vector<operation> section_operations() {
       {"reading-section", reading_section},
       {"waiting-section", waiting_section, needs::signal},
       {"joined-section", joined_section, needs::signal},
+      {"timed-block", timed_block},
+      {"timed-section", timed_section},
       {"moving-section", moving_section},
       {"move", move_exclusively},
       {"move-unannounced", move_unannounced<option::none>, needs::no_stall},

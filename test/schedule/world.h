@@ -105,6 +105,7 @@ struct world {
   named<sequence> list{"list", sequence(sequence_length)};
   named<owner_list> owners{"owners", owner_list(sequence_length)};
   named<long> signal{"signal", 0};
+  named<long> stamp{"stamp", 0};
   named<long> spare{"spare", 0}; ///< For blocks that stall, and no others.
   node *const first = new node(new node);
   bool first_handed_back = false; ///< Plain code may be the one to delete it.

@@ -177,7 +177,8 @@ struct Reach {
   /// All its variables, if it first tries to run as a critical section.
   std::vector<Variable> Section;
   /// As the runtime's options of the same names.
-  bool Moves = false, Excludes = false, NoUndo = false, HidesDestructors = false;
+  bool Moves = false, Excludes = false, NoUndo = false, HidesDestructors = false,
+       ReadsClock = false;
   /// As a section, it is never discarded after it has changed plain data either.
   bool SparesLocals = false;
   /// Nothing about its variables keeps it from taking turns.

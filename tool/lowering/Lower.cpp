@@ -33,6 +33,7 @@ SmallVector<StringRef, 4> Lowering::optionsFor(const Reach &Reaches) {
                              {Reaches.Moves, "__stm::option::moves"},
                              {Reaches.Excludes, "__stm::option::excludes"},
                              {Reaches.HidesDestructors, "__stm::option::hides_destructors"},
+                             {Reaches.ReadsClock, "__stm::option::reads_clock"},
                              {Reaches.NoUndo, "__stm::option::no_undo"}})
     if (IsSet)
       Names.push_back(Name);

@@ -81,15 +81,24 @@ private:
     return isa<DoStmt, GotoStmt>(Node) || (isa<ForStmt>(Node) && !isCounted(cast<ForStmt>(Node)));
   }
 
-  /// `for (...; i < limit; ++i)`, where no `std::atomic` has a say.
+  /// `for (...; i != limit; ++i)` and the like, where no `std::atomic` has a say.
   static bool isCounted(const ForStmt *For) {
-    const auto *Test =
-        For->getCond() ? dyn_cast<BinaryOperator>(asWritten(For->getCond())) : nullptr;
-    const auto *Step = For->getInc() ? dyn_cast<UnaryOperator>(asWritten(For->getInc())) : nullptr;
-    const ValueDecl *Counter = Test ? variableNamedBy(asWritten(Test->getLHS())) : nullptr;
-    return Counter && Test->isRelationalOp() && Step && Step->isIncrementDecrementOp() &&
-           variableNamedBy(asWritten(Step->getSubExpr())) == Counter &&
-           !anyNode(Test, [](const Stmt *Part) {
+    auto FirstOperand = [](const Expr *E) -> const ValueDecl * {
+      E = E ? asWritten(E) : nullptr;
+      if (const auto *Rewritten = dyn_cast_or_null<CXXRewrittenBinaryOperator>(E))
+        return variableNamedBy(asWritten(Rewritten->getLHS()));
+      if (const auto *Binary = dyn_cast_or_null<BinaryOperator>(E);
+          Binary && Binary->isComparisonOp())
+        return variableNamedBy(asWritten(Binary->getLHS()));
+      if (const auto *Unary = dyn_cast_or_null<UnaryOperator>(E);
+          Unary && Unary->isIncrementDecrementOp())
+        return variableNamedBy(asWritten(Unary->getSubExpr()));
+      const auto *Operator = dyn_cast_or_null<CXXOperatorCallExpr>(E);
+      return Operator ? variableNamedBy(asWritten(Operator->getArg(0))) : nullptr;
+    };
+    const ValueDecl *Counter = FirstOperand(For->getCond());
+    return Counter && Counter == FirstOperand(For->getInc()) &&
+           !anyNode(For->getCond(), [](const Stmt *Part) {
              std::optional<Call> Called = asCall(Part);
              return isFlag(variableNamedBy(Part)) || (Called && !Called->isLibrary());
            });
@@ -273,9 +282,9 @@ private:
     else if (Called.Object && Called.operatorKind() == OO_Call &&
              standardName(Called.objectType()).starts_with("_Bind"))
       hazard(Loc, "this calls code that is chosen at run time, and may have side effects");
-    if (llvm::is_contained(
-            {"now", "time", "clock", "clock_gettime", "gettimeofday", "expired", "use_count"},
-            Called.Name) ||
+    if (readsClock(Called.Callee))
+      Result.ClockReads.push_back(S.place(Loc));
+    if (readsClock(Called.Callee) || isAmong(Called.Name, "expired use_count") ||
         (Called.Object && standardName(Called.objectType()).ends_with("weak_ptr")))
       Result.UntrackedReads.push_back(S.place(Loc));
     if (asksStopToken(Called))

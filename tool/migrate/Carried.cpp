@@ -93,7 +93,7 @@ private:
     if (std::optional<Call> Called = asCall(Node)) {
       if (!Called->isLibrary())
         return !Called->isConstructor();
-      return isAmong(Called->Name, "now time clock clock_gettime gettimeofday") ||
+      return readsClock(Called->Callee) ||
              (IsForHandle && Called->Object && !Called->Name.empty() &&
               !isAmong(Called->Name, "at find get data") && mayChange(Called->Object));
     }

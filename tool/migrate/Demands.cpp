@@ -75,6 +75,10 @@ private:
       Result.Primitives.emplace_back(
           Primitive,
           Code.explain(Part, {Where, "its region uses " + quoted(Primitive) + ", which stays"}));
+    for (const Place &Where : Part->ClockReads)
+      if (Where.File != Subject.Begin.File && !isHeader(Where.File))
+        refuse(Code.explain(Part, {Where, "the block would not know that this reads a clock, and "
+                                          "could see a commit from a later time"}));
     llvm::append_range(Result.Flags, Part->Flags);
     if (Part != &Subject.Body && !Part->Flags.empty() &&
         llvm::any_of(llvm::make_first_range(Code.Parts),

@@ -126,6 +126,8 @@ struct Activity {
   std::vector<Place> Waits;
   /// Reads of what changes without waking a `retry`, such as a clock.
   std::vector<Place> UntrackedReads;
+  /// Among those, the clocks.
+  std::vector<Place> ClockReads;
   /// These wake one only from a file that is translated.
   std::vector<Place> StopRequests;
   std::vector<FlagUse> Flags;

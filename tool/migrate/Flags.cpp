@@ -11,22 +11,59 @@ using namespace clang;
 namespace stmcc::migrate {
 namespace {
 
-std::optional<Call> callOn(const Code &In, const Expr *Name) {
+/// A call of a member of a `std::atomic`, or of the free function that stands for one.
+struct Use {
+  Call Called;
+  /// That of the member.
+  StringRef Name;
+  /// Without the object.
+  ArrayRef<const Expr *> operands() const {
+    return ArrayRef<const Expr *>(Called.Arguments).drop_front(Called.Object ? 0 : 1);
+  }
+  bool isWrite() const { return Name != "load" && !isa<CXXConversionDecl>(Called.Callee); }
+};
+
+std::optional<Use> useOf(const Code &In, const Expr *Name) {
   const Stmt *Parent = In.writtenParent(Name);
-  if (isa_and_nonnull<MemberExpr>(Parent))
+  if (isa_and_nonnull<MemberExpr, UnaryOperator>(Parent))
     Parent = In.writtenParent(Parent);
   std::optional<Call> Called = asCall(Parent);
-  return Called && Called->Object && Called->Object->IgnoreParenImpCasts() == Name ? Called
-                                                                                   : std::nullopt;
+  if (!Called || !Called->isLibrary())
+    return std::nullopt;
+  if (Called->Object)
+    return Called->Object->IgnoreParenImpCasts() == Name ? std::optional(Use{*Called, Called->Name})
+                                                         : std::nullopt;
+  StringRef Member = Called->Name;
+  Member.consume_back("_explicit");
+  if (!Member.consume_front("atomic_") || Called->Arguments.empty() ||
+      objectBehind(Called->Arguments[0]) != Name)
+    return std::nullopt;
+  return Use{*Called, Member};
 }
 
-/// The edits that make \p Called a use of a plain variable; nothing if it has no such form.
-std::optional<Edits> unwrap(Surveyor &S, const Code &In, const Call &Called, const Expr *Name) {
-  // A reference would be bound to the variable, and no longer to a copy.
-  if (isa_and_nonnull<MaterializeTemporaryExpr>(In.parent(In.withWrapping(Called.Node))))
-    return std::nullopt;
+/// Whether a reference to the result of \p Load would differ from one to the variable.
+bool mustBeCopy(const Code &In, const Expr *Load) {
+  const auto *Bound = dyn_cast_or_null<MaterializeTemporaryExpr>(In.parent(In.withWrapping(Load)));
+  if (!Bound)
+    return false;
+  std::optional<Call> Taker = asCall(In.writtenParent(Bound));
+  return !Taker || !Taker->isStandard({"min", "max", "clamp"});
+}
+
+bool isOne(Surveyor &S, const Code &In, const Expr *E) {
+  Expr::EvalResult Known;
+  return (!In.isInstantiation() || isa<IntegerLiteral>(asWritten(E))) &&
+         E->EvaluateAsInt(Known, S.Context) && Known.Val.getInt() == 1;
+}
+
+/// The edits that make \p Made a use of a plain variable; nothing if it has no such form.
+std::optional<Edits> unwrap(Surveyor &S, const Code &In, const Use &Made, const Expr *Name) {
+  const Call &Called = Made.Called;
+  ArrayRef<const Expr *> Operands = Made.operands();
   // The operand is converted first, where a plain variable would do the arithmetic in its type.
-  if (!Called.Arguments.empty() && asWritten(Called.Arguments[0])->getType()->isFloatingType())
+  if (mustBeCopy(In, Called.Node) ||
+      (!Operands.empty() && asWritten(Operands[0])->getType()->isFloatingType() &&
+       !typeArguments(Name->getType())[0]->isFloatingType()))
     return std::nullopt;
   if (Called.operatorKind() != OO_None)
     return isa<CXXOperatorCallExpr>(Called.Node) ? std::optional(Edits()) : std::nullopt;
@@ -34,30 +71,35 @@ std::optional<Edits> unwrap(Surveyor &S, const Code &In, const Call &Called, con
     return Edits();
   std::optional<Extent> Object = S.extent(Name->getSourceRange());
   std::optional<Extent> Whole = S.extent(Called.Node->getSourceRange());
-  if (!Object || !Whole || Object->Begin != Whole->Begin ||
-      (!Called.Arguments.empty() && !S.isPure(In, Called.Arguments.back())))
+  if (!Object || !Whole || (Called.Object && Object->Begin != Whole->Begin) ||
+      (!Operands.empty() && !S.isPure(In, Operands.back())))
     return std::nullopt;
   FileText File = S.file(Name->getBeginLoc());
-  if (Called.Name == "load")
-    return Edits{File.replace(Object->End, Whole->End, "")};
-  if (Expr::EvalResult Step; isAmong(Called.Name, "fetch_add fetch_sub") &&
-                             !In.isDiscarded(Called.Node) && !In.isInstantiation() &&
-                             Called.Arguments[0]->EvaluateAsInt(Step, S.Context) &&
-                             Step.Val.getInt() == 1)
-    return Edits{File.replace(Object->End, Whole->End, Called.Name == "fetch_add" ? "++" : "--")};
-  StringRef Operator = llvm::StringSwitch<StringRef>(Called.Name)
+  Edits Changes;
+  if (!Called.Object)
+    Changes.push_back(File.replace(Whole->Begin, Object->Begin, ""));
+  bool IsStatement =
+      In.isDiscarded(Called.Node) && asWritten(In.fullExpression(Called.Node)) == Called.Node;
+  if (Made.Name == "load" ||
+      (!IsStatement && isAmong(Made.Name, "fetch_add fetch_sub") && isOne(S, In, Operands[0]))) {
+    Changes.push_back(File.replace(Object->End, Whole->End,
+                                   Made.Name == "load"        ? ""
+                                   : Made.Name == "fetch_add" ? "++"
+                                                              : "--"));
+    return Changes;
+  }
+  StringRef Operator = llvm::StringSwitch<StringRef>(Made.Name)
                            .Case("store", " = ")
                            .Case("fetch_add", " += ")
                            .Case("fetch_sub", " -= ")
                            .Default("");
-  if (Operator.empty() || !In.isDiscarded(Called.Node) ||
-      asWritten(In.fullExpression(Called.Node)) != Called.Node)
-    return std::nullopt;
-  std::optional<Extent> Value = S.extent(Called.Arguments[0]->getSourceRange());
+  std::optional<Extent> Value =
+      !Operator.empty() && IsStatement ? S.extent(Operands[0]->getSourceRange()) : std::nullopt;
   if (!Value)
     return std::nullopt;
-  return Edits{File.replace(Object->End, Value->Begin, Operator.str()),
-               File.replace(Value->End, Whole->End, "")};
+  Changes.push_back(File.replace(Object->End, Value->Begin, Operator.str()));
+  Changes.push_back(File.replace(Value->End, Whole->End, ""));
+  return Changes;
 }
 
 } // namespace
@@ -67,7 +109,8 @@ bool isFlag(const ValueDecl *D) {
     return false;
   QualType Type = D->getType();
   return !Type->isReferenceType() && !Type.hasQualifiers() && standardName(Type) == "atomic" &&
-         typeArguments(Type)[0]->isIntegralOrEnumerationType();
+         (typeArguments(Type)[0]->isIntegralOrEnumerationType() ||
+          typeArguments(Type)[0]->isRealFloatingType());
 }
 
 void surveyFlagDeclaration(Surveyor &S, const DeclaratorDecl *D) {
@@ -90,8 +133,8 @@ void surveyFlagDeclaration(Surveyor &S, const DeclaratorDecl *D) {
 
 std::optional<Edits> unwrappingOf(Surveyor &S, const Code &In, const Expr *Name) {
   if (In.has(Name)) {
-    std::optional<Call> Called = callOn(In, Name);
-    return Called ? unwrap(S, In, *Called, Name) : std::nullopt;
+    std::optional<Use> Made = useOf(In, Name);
+    return Made ? unwrap(S, In, *Made, Name) : std::nullopt;
   }
   for (const Code &Inner : S.Index.Codes)
     if (Inner.enclosing() == &In && Inner.has(Name))
@@ -117,9 +160,9 @@ void surveyFlagUses(Surveyor &S, const Code &In) {
     }
     for (const Edit &Change : *Changes)
       S.Result.Unwrappings.emplace(S.variableKey(Named), Change);
-    Call Called = *callOn(In, Name);
-    S.FlagUses[Name] = !Called.method()->isConst();
-    for (const Stmt *Part = Name; Part != In.parent(Called.Node); Part = In.parent(Part))
+    Use Made = *useOf(In, Name);
+    S.FlagUses[Name] = Made.isWrite();
+    for (const Stmt *Part = Name; Part != In.parent(Made.Called.Node); Part = In.parent(Part))
       S.Understood.insert(Part);
   }
 }

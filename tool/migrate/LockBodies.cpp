@@ -108,7 +108,7 @@ private:
 
   static bool alwaysRuns(const Stmt *Child, const Stmt *Parent) {
     if (const auto *If = dyn_cast<IfStmt>(Parent))
-      return Child != If->getThen() && Child != If->getElse();
+      return If->isConstexpr() || (Child != If->getThen() && Child != If->getElse());
     if (const auto *Choice = dyn_cast<AbstractConditionalOperator>(Parent))
       return Child == Choice->getCond();
     if (const auto *Binary = dyn_cast<BinaryOperator>(Parent); Binary && Binary->isLogicalOp())

@@ -91,8 +91,9 @@ StringRef sideEffectOfMember(const CXXMethodDecl *Method) {
   StringRef Name = simpleName(Method), Class = standardName(classOf(Method));
   const auto *Constructor = dyn_cast<CXXConstructorDecl>(Method);
   bool Inert = (Method->isConst() && !Name.starts_with("wait")) || isa<CXXDestructorDecl>(Method) ||
-               (Constructor && (Method->param_empty() || Constructor->isCopyOrMoveConstructor()));
-  if (Inert)
+               (Constructor && (Method->param_empty() || Constructor->isCopyOrMoveConstructor() ||
+                                Class == "packaged_task"));
+  if (Inert || Name == "hardware_concurrency")
     return "";
   if (isSynchronisation(classOf(Method))) {
     if (Class.contains("lock") || Class.contains("mutex"))
@@ -317,6 +318,18 @@ Contract contractOf(const FunctionDecl *Function, const Vouchers &Vouched) {
 bool isForeign(const FunctionDecl *Function) {
   return (!isStandard(Function) && !Function->getBuiltinID()) ||
          (Function->isExternC() && !simpleName(Function).starts_with("__builtin"));
+}
+
+bool readsClock(const FunctionDecl *Function) {
+  if (!isLibrary(Function))
+    return false;
+  StringRef Name = plainName(Function);
+  if (const auto *Method = dyn_cast<CXXMethodDecl>(Function))
+    return Method->isStatic() && Name == "now";
+  if (Function->isExternC() || Function->getBuiltinID())
+    return isAmong(Name, "clock clock_gettime gettimeofday ia32_rdtsc ia32_rdtscp __rdtsc "
+                         "readcyclecounter time timespec_get");
+  return outermostNamespace(Function) == "absl" && isAmong(Name, "Now GetCurrentTimeNanos");
 }
 
 bool endsProcess(const FunctionDecl *Function) {

@@ -62,6 +62,9 @@ Contract contractOf(const clang::FunctionDecl *Function, const Vouchers &Vouched
 /// of another that is not the standard one.
 bool isForeign(const clang::FunctionDecl *Function);
 
+/// Whether it is a library's function that gives the present time.
+bool readsClock(const clang::FunctionDecl *Function);
+
 /// Whether the function ends the process at once, so that it cannot happen twice.
 bool endsProcess(const clang::FunctionDecl *Function);
 

@@ -194,6 +194,7 @@ Places Interpreter::invoke(const Invocation &Made) {
     return {};
   }
 
+  sink().ReadsClock |= readsClock(Made.Callee);
   SaveAndRestore Vouched(How.IsVouched, How.IsVouched || Known.IsSafe);
   if (!Known.SideEffect.empty()) {
     report(Event::Kind::SideEffect, Known.SideEffect, Made.Callee);

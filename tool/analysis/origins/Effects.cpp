@@ -125,6 +125,7 @@ void Effects::addTraits(const Effects &Other) {
   MayDiscard |= Other.MayDiscard;
   Rewinds |= Other.Rewinds;
   InitialisesApart |= Other.InitialisesApart;
+  ReadsClock |= Other.ReadsClock;
   Allocates |= Other.Allocates;
   RunsIrrevocably |= Other.RunsIrrevocably;
 }

@@ -95,6 +95,8 @@ struct Effects {
   bool Rewinds = false;
   /// It may initialise a static or thread-local variable, which happens apart from the transaction.
   bool InitialisesApart = false;
+  /// It reads the time.
+  bool ReadsClock = false;
   /// It allocates or frees through the transaction.
   bool Allocates = false;
   /// It has an irrevocable block.

@@ -226,9 +226,9 @@ size_t Summary::size() const {
   size_t Size = Does.Events.size() + Does.Writes.size() + Does.Touched.size() +
                 Does.Written.size() + Does.Rewound.size() + Does.PlainNames.size() + Does.Unknown +
                 Does.CallsIndirectly + Does.Observable + Does.MayBlock + Does.MayDiscard +
-                Does.Rewinds + Does.InitialisesApart + Does.Allocates + Does.RunsIrrevocably +
-                Loads.size() + Stores.size() + Returned.size() + Indexed.size() + Lent.size() +
-                Does.Handouts.size();
+                Does.Rewinds + Does.InitialisesApart + Does.ReadsClock + Does.Allocates +
+                Does.RunsIrrevocably + Loads.size() + Stores.size() + Returned.size() +
+                Indexed.size() + Lent.size() + Does.Handouts.size();
   auto AddCall = [&](const IndirectCall &Each) {
     Size += 1 + Each.Targets.size();
     for (const Operand &Given : Each.Given)

@@ -218,6 +218,7 @@ private:
       All.Moves |= Found.Moves;
       All.Excludes |= Found.Excludes;
       All.HidesDestructors |= Found.HidesDestructors;
+      All.ReadsClock |= Found.ReadsClock;
       for (const Usage::Variable &Used : Found.Variables)
         HasContainers |= containsContainer(valueTypeOf(Used.Declared));
     }

@@ -76,7 +76,9 @@ Usage UsageFinder::of(const Instance &Each) {
     for (QualType Dying : typesMadeBy(Node))
       addDestructors(All, Dying, Seen);
     std::optional<Block> Inner = asBlock(Node);
-    if (A.Origin.frameOf(In).effectsAt(In, Node).InitialisesApart ||
+    Effects Does = A.Origin.frameOf(In).effectsAt(In, Node);
+    All.ReadsClock |= Does.ReadsClock;
+    if (Does.InitialisesApart ||
         (Inner && Node != Each.Root && (Inner->Options.Irrevocable || Inner->Options.NoWait))) {
       All.Footprint = Reach::AnyFootprint;
       All.IsListed = false;
@@ -101,7 +103,6 @@ Usage UsageFinder::of(const Instance &Each) {
     } else if (!isRetry(Node) && !(Called && !Called->Object &&
                                    Called->isRuntime({"after_commit", "cancel", "abort", "retry",
                                                       "retry_for", "retry_until"}))) {
-      Effects Does = A.Origin.frameOf(In).effectsAt(In, Node);
       // These are accesses, or changes through the references that those have given.
       if (!Called && atomicNamedBy(Node))
         Does.Touched.clear();

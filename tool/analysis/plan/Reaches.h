@@ -24,7 +24,7 @@ struct Usage {
   bool IsListed = true;
   /// A write goes through one of its `atomic T&` parameters.
   bool WritesReferences = false;
-  bool Moves = false, Excludes = false;
+  bool Moves = false, Excludes = false, ReadsClock = false;
   /// Of the values that may die in it: some destructors cannot be seen, or use atomic variables.
   bool HidesDestructors = false, UsesInDestructors = false;
   /// The accesses that write.

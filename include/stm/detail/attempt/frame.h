@@ -53,6 +53,9 @@ inline constexpr unsigned hides_destructors = 1U << 17;
 /// So in its thread's turn it may change words in place.
 inline constexpr unsigned takes_turns = 1U << 18;
 
+/// It reads a clock, so it must not see a commit that came after that.
+inline constexpr unsigned reads_clock = 1U << 20;
+
 // For single statements.
 inline constexpr unsigned no_chaos = 1U << 7;
 inline constexpr unsigned one_variable = 1U << 8;  ///< Irrevocable by holding its only variable.

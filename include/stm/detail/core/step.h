@@ -88,6 +88,8 @@ enum class safeguard : unsigned char {
   watching_for_heir,
   notice_of_waking,
   gate_before_snapshot,
+  snapshot_for_clock,
+  wait_for_timed_section,
 };
 
 #ifdef STM_TEST_SCHEDULER

@@ -32,6 +32,13 @@ STM_API bool commit_block(transaction &tx);
 STM_API bool discard_block(transaction &tx);
 STM_API void abandon_block(transaction &tx) noexcept;
 STM_API void note_exception(transaction &tx);
+
+// For blocks that read a clock.
+/// The attempt will see no commit that is still to finish, or else is discarded.
+STM_API void keep_snapshot(transaction &tx) noexcept;
+/// Says whether the thread is in, or about to begin, a critical section that writes.
+STM_API void announce_timed_section(transaction &tx, bool is_on) noexcept;
+
 /// The same as note_guard(), for all that the innermost block's alternative has done.
 STM_API void note_guarded_retry(transaction &tx, const guard_key &key) noexcept;
 
@@ -42,39 +49,16 @@ public:
                             variable_list variables = {})
       : tx_(running()), nested_(tx_ != nullptr),
         joins_section_(only_retries && nested_ && tx_->current_mode() == mode::section) {
-    if (is_joined())
-      return;
-    tx_ = &own_transaction();
-    if (is_section && !nested_ && (may_write || tx_->section.suits_reader())) {
-      begin_section(*tx_, where, alternatives, options, variables);
-      return;
-    }
-    constexpr unsigned general = options & ~option::section;
-    if (takes_turns && !nested_ && tx_->turn.admits(where, where.line) &&
-        (STM_LIKELY(tx_->turn.try_use(where.footprint)) || confirm_turn(*tx_, where))) {
-      tx_->blocks.open_ready(where, alternatives, general);
-      tx_->begin_in_turn();
-      return;
-    }
-    if (nested_ || (options & (option::irrevocable | option::moves)) != 0 ||
-        STM_UNLIKELY(tx_->slow_paths.any()) ||
-        (where.footprint == any_footprint && STM_UNLIKELY(gate.has_learned_of(where.line))) ||
-        (option::may_be_cautious(options) && tx_->caution.may_apply_to(where))) {
-      begin_block(*tx_, where, alternatives, general);
-      return;
-    }
-    tx_->blocks.open_ready(where, alternatives, general);
-    const word footprint = footprint_of(where, options);
-    if (STM_UNLIKELY(!tx_->try_begin_attempt(
-            general, footprint, [&]() STM_INLINE { return tx_->turn.is_kept_out(footprint); })))
-      begin_again(*tx_);
-    else
-      tx_->snapshot.admit_helpers();
+    if (!is_joined())
+      begin(where, alternatives, variables);
+    if constexpr (reads_clock)
+      keep_snapshot(*tx_);
   }
 
   STM_INLINE ~block() {
     if (STM_UNLIKELY(open_) && !is_joined())
       abandon_block(*tx_);
+    announce_if_timed(false);
   }
 
   transaction &tx() const noexcept { return *tx_; }
@@ -148,7 +132,10 @@ public:
   /// stm::cancel(); throws whatever must leave the block.
   STM_INLINE bool discard() {
     open_ = false;
+    announce_if_timed(true);
     open_ = discard_block(*tx_);
+    if (reads_clock && open_)
+      keep_snapshot(*tx_);
     return open_;
   }
 
@@ -156,14 +143,50 @@ private:
   static constexpr unsigned options = option::complete(Options);
   static constexpr bool is_flat = (Options & option::flat) != 0;
   static constexpr bool only_retries = (Options & option::only_retries) != 0;
+  static constexpr bool reads_clock = (Options & option::reads_clock) != 0;
   static constexpr bool is_section = (Options & option::section) != 0;
   static constexpr bool takes_turns = (Options & option::takes_turns) != 0;
   static constexpr bool may_write =
       (Options & option::no_writes) == 0 || (Options & option::moves) != 0;
 
+  STM_INLINE void begin(const site &where, unsigned alternatives, variable_list variables) {
+    tx_ = &own_transaction();
+    announce_if_timed(true);
+    if (is_section && !nested_ && (may_write || tx_->section.suits_reader())) {
+      begin_section(*tx_, where, alternatives, options, variables);
+      return;
+    }
+    constexpr unsigned general = options & ~option::section;
+    if (takes_turns && !nested_ && tx_->turn.admits(where, where.line) &&
+        (STM_LIKELY(tx_->turn.try_use(where.footprint)) || confirm_turn(*tx_, where))) {
+      tx_->blocks.open_ready(where, alternatives, general);
+      tx_->begin_in_turn();
+      return;
+    }
+    if (nested_ || (options & (option::irrevocable | option::moves)) != 0 ||
+        STM_UNLIKELY(tx_->slow_paths.any()) ||
+        (where.footprint == any_footprint && STM_UNLIKELY(gate.has_learned_of(where.line))) ||
+        (option::may_be_cautious(options) && tx_->caution.may_apply_to(where))) {
+      begin_block(*tx_, where, alternatives, general);
+      return;
+    }
+    tx_->blocks.open_ready(where, alternatives, general);
+    const word footprint = footprint_of(where, options);
+    if (STM_UNLIKELY(!tx_->try_begin_attempt(
+            general, footprint, [&]() STM_INLINE { return tx_->turn.is_kept_out(footprint); })))
+      begin_again(*tx_);
+    else
+      tx_->snapshot.admit_helpers();
+  }
+
   template <class... Inputs>
   STM_INLINE static guard_key key_of(const site &where, unsigned index, Inputs... inputs) noexcept {
     return {reinterpret_cast<const char *>(&where) + index, {inputs...}};
+  }
+
+  STM_INLINE void announce_if_timed(bool is_on) noexcept {
+    if (reads_clock && is_section && may_write && !nested_)
+      announce_timed_section(*tx_, is_on);
   }
 
   /// Whether it is just part of the block around it.

@@ -35,6 +35,13 @@ inline constexpr bool
     is_optional<T, std::void_t<typename T::value_type, decltype(std::declval<T &>().reset()),
                                decltype(std::declval<T &>().has_value())>> = true;
 
+/// A duration or a time point, whose count often looks like an address.
+template <class T, class = void> inline constexpr bool is_time = false;
+template <class T>
+inline constexpr bool is_time<
+    T, std::void_t<typename T::period, std::enable_if_t<std::is_arithmetic_v<typename T::rep>>>> =
+    sizeof(T) == sizeof(typename T::rep);
+
 template <class T> inline constexpr bool is_pair = false;
 template <class A, class B> inline constexpr bool is_pair<std::pair<A, B>> = true;
 
@@ -46,7 +53,7 @@ template <class Qualified, int Depth = 6> constexpr reach reach_of() noexcept {
   using T = std::remove_cv_t<Qualified>;
   if constexpr (std::is_pointer_v<T>) {
     return std::is_function_v<std::remove_pointer_t<T>> ? reach::nothing : reach::pointers;
-  } else if constexpr (std::is_scalar_v<T>) {
+  } else if constexpr (std::is_scalar_v<T> || is_time<T>) {
     return reach::nothing;
   } else if constexpr (is_smart_pointer<T>) {
     return reach::owned_objects;

@@ -269,6 +269,7 @@ void history_ring::recycle(std::size_t count) {
       archived.clear();
 
   next_ = end_ = nullptr;
+  requests_.set_low_history(true);
   if (is_oversized()) {
     archive_needed(*oversized_, scan);
     const guard hold(archive_lock);

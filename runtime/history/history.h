@@ -39,6 +39,8 @@ template <class Memory>
 inline void history_ring::record(const cell &where, word from, word until) noexcept {
   STM_ASSERT(has_room(1) && from < until);
   past_value &past = *next_++;
+  if (STM_UNLIKELY(!has_room(room_for_block)))
+    requests_.set_low_history(true);
   const past_value *&chain = chain_of(where);
   Memory::store(past.until, 0);
   Memory::store(past.from, from);

@@ -61,6 +61,14 @@ bool try_begin_in_turn(descriptor &tx, frame &block) noexcept {
   return true;
 }
 
+/// Follows a failure of try_begin_attempt(). False if the gate is closed to the attempt.
+bool try_to_settle(descriptor &tx, word footprint) noexcept {
+  if (must_wait_at_gate(tx, footprint))
+    return false;
+  tx.reads.allow_inline_at(tx.snapshot.settle());
+  return true;
+}
+
 void begin_outermost(descriptor &tx, frame &block) noexcept {
   if (tx.slow_paths.take_yield())
     give_way();
@@ -82,7 +90,8 @@ void begin_outermost(descriptor &tx, frame &block) noexcept {
     tx.blocks.open_outermost(block);
     const bool has_begun =
         tx.try_begin_attempt(holds_all ? block.options & ~option::unlogged : block.options,
-                             footprint, [&] { return must_wait_at_gate(tx, footprint); });
+                             footprint) ||
+        try_to_settle(tx, footprint);
     tx.snapshot.readmit_helpers();
     tx.switch_to(mode::optimistic);
     if (holds_all)
@@ -300,7 +309,10 @@ void begin_block(transaction &own, const site &where, unsigned alternatives, uns
   begin_inner_alternative(enter(own, mode::bare));
 }
 
-void begin_again(transaction &own) {
+void finish_beginning(transaction &own) {
+  if (STM_LIKELY(
+          try_to_settle(static_cast<descriptor &>(own), step::peek(own.footprint.announced()))))
+    return own.snapshot.admit_helpers();
   own.snapshot.readmit_helpers();
 
   descriptor &tx = enter(own);

@@ -33,14 +33,14 @@ template <class F> STM_INLINE inline void for_each_slot(slot_mask slots, F visit
       visit(index);
 }
 
-transaction *prepare(const site *block, unsigned count) noexcept {
+template <class F> transaction *prepare(const site *block, F reserve) noexcept {
   try {
     transaction &tx = own_transaction();
     if (tx.slow_paths.take_yield())
       give_way();
     if (settings.chaos)
       return nullptr;
-    tx.history.reserve(count);
+    reserve(tx.history);
     if (settings.stats || sync::annotating()) {
       tx.lock_first_slots.counted = settings.stats ? block : nullptr;
       tx.lock_first_slots.tick_mask = 0;
@@ -111,10 +111,12 @@ __attribute__((noinline)) void publish_in_hardware(transaction &tx, slot_mask wr
 
 } // namespace
 
-transaction *prepare_single_access(const site *block) noexcept { return prepare(block, 1); }
+transaction *prepare_single_access(const site *block) noexcept {
+  return prepare(block, [](history_ring &history) { history.reserve(1); });
+}
 
-transaction *prepare_lock_first(const site *block, unsigned slots) noexcept {
-  transaction *tx = prepare(block, slots);
+transaction *prepare_lock_first(const site *block) noexcept {
+  transaction *tx = prepare(block, [](history_ring &history) { history.reserve_for_block(); });
   if (tx != nullptr && block_hardware != nullptr && begin_in_hardware(backoff_of(*tx)))
     tx->lock_first_slots.lock_limit = tx->lock_first_slots.tick_mask = 0;
   return tx;

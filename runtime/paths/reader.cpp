@@ -35,16 +35,14 @@ word read_for_reader(transaction &own, const cell &where) noexcept {
   }
 }
 
-word begin_reader_again(transaction &own, word footprint) noexcept {
-  auto &tx = static_cast<descriptor &>(own);
-  for (bool must_wait = true; must_wait;) {
+word settle_reader(transaction &own, word footprint) noexcept {
+  while (must_wait_at_gate(static_cast<descriptor &>(own), footprint)) {
     reader::leave(own);
-    if (must_wait_at_gate(tx, footprint))
-      wait_at_gate(tx, footprint, option::none);
+    wait_at_gate(static_cast<descriptor &>(own), footprint, option::none);
     own.footprint.announce(footprint);
-    own.snapshot.begin_for_reader([&] { must_wait = must_wait_at_gate(tx, footprint); });
+    own.snapshot.propose_for_reader();
   }
-  return step::load(own.snapshot.published());
+  return own.snapshot.settle();
 }
 
 void finish_reader(transaction &own, const site &block) noexcept {

@@ -215,7 +215,7 @@ bool prepare_slowly(descriptor &tx, unsigned options) noexcept {
   if (tx.slow_paths.take_yield())
     give_way();
   try {
-    tx.history.reserve(critical_section::most_variables);
+    tx.history.reserve_for_block();
   } catch (const std::bad_alloc &) {
     return false; // The general path can report it.
   }
@@ -252,8 +252,7 @@ bool open_section(descriptor &tx, const site &block, unsigned options,
   // A stand-in could be waiting for its own suspended transaction.
   if (STM_UNLIKELY(tx.suspended != nullptr))
     return false;
-  if (STM_UNLIKELY(tx.slow_paths.any() || !tx.history.has_room(variables.count)) &&
-      !prepare_slowly(tx, options))
+  if (STM_UNLIKELY(tx.slow_paths.any_for_section()) && !prepare_slowly(tx, options))
     return false;
   const obstacle found = try_open(tx, block.footprint, variables, /*has_gate=*/false);
   return STM_LIKELY(found == obstacle::none) || open_after(found, tx, block, variables);

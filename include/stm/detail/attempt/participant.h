@@ -7,29 +7,6 @@
 
 namespace stm::detail {
 
-/// Reasons why a thread's next block must call the runtime. Nothing depends on when they are seen.
-class slow_path_requests {
-public:
-  STM_INLINE bool any() const noexcept { return (step::peek(bits_) & ~hardware) != 0; }
-  /// For the lock-first path, the only one that can run whole in a hardware transaction.
-  STM_INLINE bool any_or_hardware() const noexcept { return step::peek(bits_) != 0; }
-  void offer_hardware() noexcept { __atomic_fetch_or(&bits_, hardware, __ATOMIC_RELAXED); }
-  /// The inline paths leave out statistics, chaos and the annotations for ThreadSanitizer.
-  void set_always(bool wanted) noexcept { __atomic_store_n(&bits_, wanted, __ATOMIC_RELAXED); }
-  /// For other threads: the owner is to yield its core.
-  void ask_to_yield() noexcept { __atomic_fetch_or(&bits_, yield, __ATOMIC_RELAXED); }
-  bool take_yield() noexcept {
-    return (step::peek(bits_) & yield) != 0 &&
-           __atomic_fetch_and(&bits_, always | hardware, __ATOMIC_RELAXED);
-  }
-
-private:
-  static constexpr unsigned char always = 1;
-  static constexpr unsigned char yield = 2;
-  static constexpr unsigned char hardware = 4;
-  unsigned char bits_ = 0;
-};
-
 /// Another thread's garbage is waiting for the owner's snapshot, so the owner is to collect it.
 /// runtime/descriptor/prompt_garbage.cpp has the protocol.
 struct collection_request {
@@ -65,7 +42,7 @@ struct participant {
   turn_slot turn;
   hazard_slots hazards;
   reader_log reader_reads;
-  history_ring history;
+  history_ring history{slow_paths};
   roster_page *page = nullptr;
   word bit_in_page = 0;
 };

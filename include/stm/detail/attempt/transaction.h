@@ -44,7 +44,8 @@ public:
     else
       return object_to_read<Use>(where, name);
   }
-  template <use Use = use::lasting, class T> T &view(var<T> &x, const char *name = nullptr) {
+  template <use Use = use::lasting, class T>
+  STM_INLINE T &view(var<T> &x, const char *name = nullptr) {
     return const_cast<T &>(view<Use>(std::as_const(x), name));
   }
 
@@ -206,20 +207,19 @@ public:
 
   mode current_mode() const noexcept { return mode_; }
 
-  /// Starts an attempt in mode `bare`, and still excludes helpers. Returns false, and the caller
-  /// must not use the attempt, if `is_kept_out()` finds the gate closed.
-  template <class F>
-  STM_INLINE bool try_begin_attempt(unsigned options, word blocks_footprint,
-                                    F is_kept_out) noexcept {
+  /// Starts an attempt in mode `bare`, and still excludes helpers. If it is false, the gate was
+  /// closed or the snapshot is not final, and the runtime must decide.
+  STM_INLINE bool try_begin_attempt(unsigned options, word blocks_footprint) noexcept {
     STM_ASSERT(mode_ == mode::bare && running() == nullptr && writes.empty());
     reads.begin_attempt((options & option::unlogged) != 0);
     writes.allow_inline((options & option::inherited) == 0);
     own_thread().running = this;
     has_unprotected_view_ = false;
     footprint.announce(blocks_footprint);
-    bool must_wait = false;
-    reads.allow_inline_at(snapshot.begin([&]() STM_INLINE { must_wait = is_kept_out(); }));
-    return !must_wait;
+    const word time = snapshot.propose();
+    reads.allow_inline_at(time);
+    return transaction_snapshot::confirm(
+        time, [&]() STM_INLINE { return turn.is_kept_out(blocks_footprint); });
   }
   /// Starts one in mode `bare` that uses the thread's turn. Below `optimistic` it has no snapshot,
   /// and does not use its read set and write set.

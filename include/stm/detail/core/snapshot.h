@@ -10,23 +10,28 @@ class transaction_snapshot {
 public:
   static constexpr word none = ~word{0};
 
-  /// Helpers stay excluded until admit_helpers(). `look_at_gate` runs before the time is final, as
-  /// a snapshot from while the gate was closed would miss only a part of what was changed in place.
-  template <class F> STM_INLINE word begin(F look_at_gate) noexcept {
-    return time_ = begin_for_reader(look_at_gate);
-  }
-  /// For a transaction that has passed the gate already.
+  /// For a transaction that has passed the gate. Helpers stay excluded until admit_helpers().
   STM_INLINE word begin() noexcept {
-    return begin([] {});
-  }
-  /// The reader path keeps the time for itself.
-  template <class F> STM_INLINE word begin_for_reader(F look_at_gate) noexcept {
     STM_ASSERT(step::peek(current_) == none && busy_);
-    if (!step::omits(step::safeguard::gate_before_snapshot))
-      return publish(current_, look_at_gate);
-    const word time = publish(current_);
-    return look_at_gate(), time;
+    return time_ = publish(current_);
   }
+
+  // Any other begins in steps: it proposes a time, finds the gate open, and then finds that the
+  // time is still the present or else settles on a later one. A snapshot from while the gate was
+  // closed would show what was changed in place beside the old values of all else.
+  STM_INLINE word propose() noexcept { return time_ = propose_for_reader(); }
+  /// The reader path keeps the time for itself.
+  STM_INLINE word propose_for_reader() noexcept {
+    STM_ASSERT(step::peek(current_) == none && busy_);
+    return propose(current_);
+  }
+  template <class F> STM_INLINE static bool confirm(word time, F is_kept_out) noexcept {
+    if (step::omits(step::safeguard::gate_before_snapshot))
+      return global_clock.now() == time && !is_kept_out();
+    return !is_kept_out() && global_clock.now() == time;
+  }
+  word settle() noexcept { return time_ = publish_slowly(current_); }
+
   /// Helpers must be excluded: the snapshot is what keeps the variables alive that they look at.
   STM_INLINE void end() noexcept {
     STM_ASSERT(busy_);
@@ -63,14 +68,14 @@ public:
 private:
   /// A scan reads the clock and then the slots; this stores a slot and then reads the clock. So
   /// either the scan sees the slot, or the snapshot includes the tick that the scan saw.
-  template <class F> STM_INLINE static word publish(word &slot, F meanwhile) noexcept {
-    const word time = global_clock.now() & ~word{1};
-    step::exchange(slot, time);
-    meanwhile();
+  STM_INLINE static word publish(word &slot) noexcept {
+    const word time = propose(slot);
     return STM_LIKELY(global_clock.now() == time) ? time : publish_slowly(slot);
   }
-  STM_INLINE static word publish(word &slot) noexcept {
-    return publish(slot, [] {});
+  STM_INLINE static word propose(word &slot) noexcept {
+    const word time = global_clock.now() & ~word{1};
+    step::exchange(slot, time);
+    return time;
   }
   /// Follows a first try that found a tick open, or that the clock has overtaken.
   STM_API static word publish_slowly(word &slot) noexcept;

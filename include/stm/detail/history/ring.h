@@ -2,6 +2,7 @@
 #pragma once
 
 #include <stm/detail/core/cell.h>
+#include <stm/detail/core/slow_paths.h>
 
 namespace stm::detail {
 
@@ -26,6 +27,10 @@ public:
   /// It grows this far only for records that are needed, which would take more room in the archive.
   static constexpr std::size_t most_windows = usual_windows * usual_windows;
 
+  /// It has room for this many unless it has asked for the slow paths.
+  static constexpr std::size_t room_for_block = 16;
+
+  explicit history_ring(slow_path_requests &requests) noexcept : requests_(requests) {}
   ~history_ring();
 
   bool has_room(std::size_t count) const noexcept {
@@ -34,6 +39,11 @@ public:
   void reserve(std::size_t count) {
     if (STM_UNLIKELY(!has_room(count)))
       recycle(count);
+  }
+
+  void reserve_for_block() {
+    reserve(room_for_block);
+    requests_.set_low_history(false);
   }
 
   /// Keeps the present value of a variable that is about to be overwritten.
@@ -58,6 +68,7 @@ private:
   void recycle(std::size_t count);
   std::size_t choose_window(const snapshot_scan &scan) const noexcept;
 
+  slow_path_requests &requests_;
   past_value *next_ = nullptr;
   past_value *end_ = nullptr;
   history_window *oversized_ = nullptr; ///< Only for the time of one large commit.

@@ -21,8 +21,8 @@ namespace stm::detail {
 // The steps of the innermost block that are not inline. One that throws has closed the block.
 STM_API void begin_block(transaction &tx, const site &where, unsigned alternatives,
                          unsigned options);
-/// For an attempt that has begun inline, and found the gate closed.
-STM_API void begin_again(transaction &tx);
+/// Follows a failure of try_begin_attempt().
+STM_API void finish_beginning(transaction &tx);
 /// Follows a failure of try_use(). If false, the block must do without the turn.
 STM_API bool confirm_turn(transaction &tx, const site &where) noexcept;
 
@@ -172,9 +172,8 @@ private:
     }
     tx_->blocks.open_ready(where, alternatives, general);
     const word footprint = footprint_of(where, options);
-    if (STM_UNLIKELY(!tx_->try_begin_attempt(
-            general, footprint, [&]() STM_INLINE { return tx_->turn.is_kept_out(footprint); })))
-      begin_again(*tx_);
+    if (STM_UNLIKELY(!tx_->try_begin_attempt(general, footprint)))
+      finish_beginning(*tx_);
     else
       tx_->snapshot.admit_helpers();
   }

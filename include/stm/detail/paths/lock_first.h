@@ -19,9 +19,9 @@ namespace stm::detail {
 // These work on the thread's own transaction. Each argument costs code in every block, so the site
 // is passed only once: with statistics on, every block is prepared.
 
-/// The thread's transaction with room for `slots` old values, or null to take the general path. It
+/// The thread's transaction with room for its old values, or null to take the general path. It
 /// may return in a hardware transaction, which the commit or the release ends.
-STM_API transaction *prepare_lock_first(const site *block, unsigned slots) noexcept;
+STM_API transaction *prepare_lock_first(const site *block) noexcept;
 /// The same for one slot, and never in hardware.
 STM_API transaction *prepare_single_access(const site *block) noexcept;
 
@@ -52,7 +52,8 @@ STM_API bool restart_lock_first(slot_mask taken, announced what) noexcept;
 
 /// Slots are only ever indexed by constants, so that once inlined they live in registers.
 template <std::size_t Slots, unsigned Options> class lock_first : immovable {
-  static_assert(Slots >= 1 && Slots <= locked_set::capacity);
+  static_assert(Slots >= 1 && Slots <= locked_set::capacity &&
+                Slots <= history_ring::room_for_block);
 
 public:
   STM_INLINE explicit lock_first(const site &where) noexcept : lock_first(where, where.footprint) {}
@@ -70,11 +71,11 @@ public:
     if ((Options & option::takes_turns) != 0 && tx_ != nullptr &&
         (footprint_ & ~step::peek(tx_->turn.bits)) == 0)
       return tx_ = nullptr, false;
-    if (STM_UNLIKELY(
-            tx_ == nullptr || !tx_->history.has_room(Slots) ||
-            (is_single_access ? tx_->slow_paths.any() : tx_->slow_paths.any_or_hardware()))) {
+    if (STM_UNLIKELY(tx_ == nullptr ||
+                     (is_single_access ? tx_->slow_paths.any() || !tx_->history.has_room(1)
+                                       : tx_->slow_paths.any_for_lock_first()))) {
       tx_ = is_single_access ? rare_call<prepare_single_access>(&site_)
-                             : rare_call<prepare_lock_first>(&site_, unsigned{Slots});
+                             : rare_call<prepare_lock_first>(&site_);
       if (tx_ == nullptr)
         return false;
     }

@@ -10,8 +10,8 @@ namespace stm::detail {
 
 /// For a variable that is newer than the snapshot, or not free.
 STM_API word read_for_reader(transaction &own, const cell &where) noexcept;
-/// For a reader that has found the gate closed. Returns its new snapshot.
-STM_API word begin_reader_again(transaction &own, word footprint) noexcept;
+/// For a reader that has found the gate closed, or its snapshot not final. Returns the final one.
+STM_API word settle_reader(transaction &own, word footprint) noexcept;
 STM_API void finish_reader(transaction &own, const site &block) noexcept;
 
 /// Reads in the running transaction, or else in a snapshot of its own.
@@ -23,11 +23,11 @@ public:
       logged_ = 0;
       const word footprint = where.footprint;
       own_->footprint.announce(footprint);
-      bool must_wait = false;
-      limit_ = 2 + own_->snapshot.begin_for_reader(
-                       [&]() STM_INLINE { must_wait = own_->turn.is_kept_out(footprint); });
-      if (STM_UNLIKELY(must_wait))
-        limit_ = begin_reader_again(*own_, footprint) + 2;
+      word time = own_->snapshot.propose_for_reader();
+      if (STM_UNLIKELY(!transaction_snapshot::confirm(
+              time, [&]() STM_INLINE { return own_->turn.is_kept_out(footprint); })))
+        time = settle_reader(*own_, footprint);
+      limit_ = time + 2;
       own_->snapshot.admit_helpers();
     }
   }

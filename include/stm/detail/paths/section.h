@@ -31,11 +31,11 @@ STM_INLINE inline bool may_be_viewed(const cell &where) noexcept {
 /// The usual case: the variables are free, and no snapshot has been taken since the last section.
 STM_INLINE inline bool try_section_quickly(transaction &tx, word footprint,
                                            variable_list variables) noexcept {
+  static_assert(critical_section::most_variables <= history_ring::room_for_block);
   constexpr unsigned changes_box = usage::writes | usage::boxed;
   critical_section &section = tx.section;
   const bool writes = variables.writes() != 0;
-  if (STM_UNLIKELY(tx.slow_paths.any() || own_thread().suspended != 0 ||
-                   !tx.history.has_room(variables.count)))
+  if (STM_UNLIKELY(tx.slow_paths.any_for_section() || own_thread().suspended != 0))
     return false;
   tx.footprint.announce(footprint);
   if (STM_UNLIKELY(!section.try_lock(variables,

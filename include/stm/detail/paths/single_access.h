@@ -59,11 +59,9 @@ template <class T> std::remove_const_t<T> load(ref<T> x, const char *name = null
 STM_API void change_word(const cell &where, const value_kind &kind, const char *name,
                          void (*change)(void *, word_buffer &), void *context);
 
-/// Applies `change(T &)`, which must be short and touch nothing else, and returns its result.
 template <class T, class F>
-T modify(var<T> &x, intent purpose, const char *name, word footprint, F change) {
-  if (transaction *tx = running())
-    return change(tx->open_word(access::of(x), kind_of<T>(), purpose, name).template as<T>());
+__attribute__((noinline)) T modify_alone(var<T> &x, const char *name, word footprint, F change) {
+
   lock_first<1, option::no_user_code> quick(single_access, footprint);
   if (STM_LIKELY(quick.begin() && quick.template acquire<0>(x, name))) {
     const T result = change(quick.template write<0>(x));
@@ -82,6 +80,47 @@ T modify(var<T> &x, intent purpose, const char *name, word footprint, F change) 
       },
       &slow);
   return from_bits<T>(slow.result);
+}
+
+/// Locks a variable that already has the version of the open tick, and so no old value to keep and
+/// no sleepers. It calls nothing, which spares its caller from saving registers.
+STM_INLINE inline bool try_lock_in_tick(const cell &where, word footprint, word &version) noexcept {
+  transaction *tx = own_thread().self;
+  const word time = global_clock.now();
+  step::prefetch_for_write(&where.lock);
+  const lock_word lock = where.lock.load();
+  version = time + 1;
+  if (STM_UNLIKELY(tx == nullptr || tx->slow_paths.any() ||
+                   (time & locked_set::any_open_tick) == 0 || !lock.is_just(version) ||
+                   !where.lock.try_lock_below(~word{0}, lock)))
+    return false;
+  if (STM_LIKELY(!tx->turn.meets_other_turn(footprint) && global_clock.now() == time))
+    return true;
+  where.lock.unlock(lock);
+  return false;
+}
+
+template <class T, class F>
+__attribute__((noinline)) T modify_within(transaction &tx, var<T> &x, intent purpose,
+                                          const char *name, F change) {
+  return change(tx.open_word(access::of(x), kind_of<T>(), purpose, name).template as<T>());
+}
+
+/// Applies `change(T &)`, which must be short and touch nothing else, and returns its result.
+template <class T, class F>
+T modify(var<T> &x, intent purpose, const char *name, word footprint, F change) {
+  if (transaction *tx = running())
+    return detail::modify_within(*tx, x, purpose, name, change);
+  const cell &where = access::of(x);
+  word version = 0;
+  if (reach_of<T>() != reach::nothing || !try_lock_in_tick(where, footprint, version))
+    return detail::modify_alone(x, name, footprint, change);
+  word_buffer own;
+  own.set(step::load(where.value()));
+  const T result = change(own.as<T>());
+  where.publish(own.get(), version);
+  own_thread().seen = version;
+  return result;
 }
 
 template <class T, class F>

@@ -52,6 +52,7 @@ add_exploration(TwoPreemptions --bound=2
   edit/view-list-cautiously
   turn-transfer/load turn-transfer/quick-copy turn-transfer/turn-transfer turn-signal/await
   turn-take/traverse take-and-delete/walk-reader move-and-take/read-origin
+  increment-twice/read-twice increment-twice/turn-transfer
   timed-section/timed-block move/view-owners-readonly turn-rewrite-box/audit-readonly/load
   edit-first/view-first section/view-list moving-section/view-owners move/pin-owners move-irrevocably/lock-ab)
 add_exploration(ThreeThreads
@@ -97,6 +98,7 @@ add_mutation(gate-before-snapshot "--bound=2;move/view-owners-readonly" "not str
 add_mutation(snapshot-for-clock timed-block/timed-block "a block has seen a commit from after its clock read")
 add_mutation(wait-for-timed-section "--bound=2;timed-section/timed-block"
   "a block has seen a commit from after its clock read")
+add_mutation(check-of-tick-after-lock "--bound=2;increment-twice/read-twice" "not strictly serializable")
 add_mutation(check-of-turn-after-load "--bound=3;turn-transfer/load" "not strictly serializable")
 add_mutation(linking-of-footprints move-and-take/read-origin
   "a transaction uses a node that plain code has taken back")

@@ -48,6 +48,7 @@ const std::map<std::string, safeguard> safeguards = {
     {"wait-for-spinning-waiter", safeguard::wait_for_spinning_waiter},
     {"snapshot-for-clock", safeguard::snapshot_for_clock},
     {"wait-for-timed-section", safeguard::wait_for_timed_section},
+    {"check-of-tick-after-lock", safeguard::check_of_tick_after_lock},
     {"gate-before-snapshot", safeguard::gate_before_snapshot},
     {"check-of-turn-after-load", safeguard::check_of_turn_after_load},
     {"linking-of-footprints", safeguard::linking_of_footprints},

@@ -256,6 +256,8 @@ std::vector<operation> variable_operations() {
       {"recycle", recycle},
       {"evict", evict},
       {"increment", increment},
+      {"increment-twice", increment_twice},
+      {"read-twice", read_twice},
       {"load", load},
       {"view-box", view_box},
       {"quick-copy", quick_copy},
@@ -286,6 +288,14 @@ void increment(client &self, world &w) {
     self.note(access::write, w.a, before + 1);
     return true;
   });
+}
+
+/// The second finds the variable in the open tick, unless a snapshot has closed that.
+void increment_twice(client &self, world &w) { increment(self, w), increment(self, w); }
+
+/// A commit that the snapshot misses must not seem to be part of it.
+void read_twice(client &self, world &w) {
+  self.block([&] { self.get(w.a), self.get(w.a); });
 }
 
 const std::vector<operation> &all_operations() {

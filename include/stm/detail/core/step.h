@@ -12,7 +12,7 @@
 // What libstm defines stays visible, and so unique in the process, under -fvisibility=hidden.
 #define STM_API __attribute__((visibility("default")))
 // Changes with any layout that inline code relies on, so that stale objects fail to link or load.
-#define STM_LAYOUT __attribute__((abi_tag("v5")))
+#define STM_LAYOUT __attribute__((abi_tag("v6")))
 #define STM_LIKELY(condition) __builtin_expect(static_cast<bool>(condition), 1)
 #define STM_UNLIKELY(condition) __builtin_expect(static_cast<bool>(condition), 0)
 
@@ -90,6 +90,7 @@ enum class safeguard : unsigned char {
   gate_before_snapshot,
   snapshot_for_clock,
   wait_for_timed_section,
+  check_of_tick_after_lock,
 };
 
 #ifdef STM_TEST_SCHEDULER

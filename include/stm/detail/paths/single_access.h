@@ -94,7 +94,9 @@ STM_INLINE inline bool try_lock_in_tick(const cell &where, word footprint, word 
                    (time & locked_set::any_open_tick) == 0 || !lock.is_just(version) ||
                    !where.lock.try_lock_below(~word{0}, lock)))
     return false;
-  if (STM_LIKELY(!tx->turn.meets_other_turn(footprint) && global_clock.now() == time))
+  if (STM_LIKELY(
+          !tx->turn.meets_other_turn(footprint) &&
+          (global_clock.now() == time || step::omits(step::safeguard::check_of_tick_after_lock))))
     return true;
   where.lock.unlock(lock);
   return false;

@@ -1,6 +1,7 @@
 // A value that blocks never copy.
 #pragma once
 
+#include <initializer_list>
 #include <type_traits>
 #include <utility>
 
@@ -17,10 +18,22 @@ public:
 
   uncopied(const uncopied &) = delete;
   uncopied(uncopied &&) = default;
-  // A T is assigned by way of a temporary. Operators of its own would make `= {}` ambiguous.
   uncopied &operator=(const uncopied &) = default;
   uncopied &operator=(uncopied &&) = default;
   ~uncopied() = default;
+
+  // The assignments of T, which keep a container's comparison and capacity. They are templates, as
+  // `= {}` would otherwise be ambiguous.
+  template <class U, class = std::enable_if_t<std::is_assignable_v<T &, U> &&
+                                              !std::is_same_v<std::decay_t<U>, uncopied>>>
+  uncopied &operator=(U &&value) {
+    return T::operator=(std::forward<U>(value)), *this;
+  }
+  template <class Base = T, class List = std::initializer_list<typename Base::value_type>,
+            class = std::enable_if_t<std::is_assignable_v<Base &, List>>>
+  uncopied &operator=(std::initializer_list<typename Base::value_type> values) {
+    return T::operator=(values), *this;
+  }
 };
 
 } // namespace stm

@@ -10,19 +10,19 @@ namespace {
 /// For a variable that is newer than the snapshot. False if its old value must be read instead.
 bool catch_up_with(descriptor &tx, const cell &where) {
   const without_helpers undisturbed(tx.snapshot);
-  const bool must_stay = (tx.blocks.outermost().options & option::reads_clock) != 0 &&
-                         tx.may_give_up() && tx.suspended == nullptr &&
-                         !step::omits(step::safeguard::snapshot_for_clock);
+  const bool must_stay = keeps_snapshot(tx);
+  if (must_stay && tx.is(mode::pessimistic))
+    give_up_locks(tx);
   if (tx.snapshot.accept_help()) {
-    if (must_stay) // The old value may be gone.
-      give_back_copies(tx), doom(tx);
+    if (must_stay) { // The old value may be gone, but what follows from the new must not commit.
+      tx.raise_to(mode::optimistic);
+      tx.reads.add_overwritten(where);
+    }
     tx.update_inline_paths();
     return true;
   }
   if (!must_stay && !tx.reads.is_bounded() && extend(tx))
     return true;
-  if (must_stay && tx.is(mode::pessimistic))
-    give_up_locks(tx);
   tx.raise_to(mode::optimistic);
   if (!tx.reads.is_stale() && !tx.contention.has_blamed())
     tx.contention.blame(where);

@@ -27,6 +27,12 @@ entry &entry_for(descriptor &tx, const cell &where);
 void check_writable(const descriptor &tx);
 void check_handler_may_use(descriptor &tx, const cell &where);
 
+// clocks.cpp
+/// Whether the attempt reads a clock, and would rather run again than see a later commit.
+bool keeps_snapshot(const descriptor &tx) noexcept;
+/// Before its commit, so that it overwrites no later time either.
+void read_what_is_replaced(descriptor &tx);
+
 // edits.cpp
 /// Turns a value that it has taken into a copy of its own, so that it need record no more changes.
 void give_back_copy(descriptor &tx, entry &mine);

@@ -3,8 +3,12 @@
 // It cannot if it keeps its snapshot, as a commit takes its version after its code has run. But a
 // critical section takes its version first. So one that reads a clock says so before it locks, and
 // a block whose snapshot may include it lets it finish. No later one can open beside that snapshot.
+//
+// The promises that a block finishes, that `stm::lock` prevents a conflict, that a reader runs once
+// and that a stall stays local all come before this one.
 #include "attempt/attempt.h"
 #include "peers/roster.h"
+#include "snapshot/helping.h"
 
 #include <stm/detail/paths/block.h>
 
@@ -31,6 +35,20 @@ void await_timed_sections(const descriptor &tx) noexcept {
 
 } // namespace
 
+bool keeps_snapshot(const descriptor &tx) noexcept {
+  const frame &block = tx.blocks.outermost();
+  return (block.options & option::reads_clock) != 0 && !tx.turn.in_use && tx.may_give_up() &&
+         block.losses < contention_manager::losses_for_priority &&
+         !tx.writes.any_of(&entry::claimed) && !step::omits(step::safeguard::snapshot_for_clock);
+}
+
+void read_what_is_replaced(descriptor &tx) {
+  const without_helpers undisturbed(tx.snapshot);
+  for (const entry &mine : tx.writes)
+    if (mine.where != nullptr && mine.written && mine.pending == nullptr)
+      tx.reads.add(*mine.where);
+}
+
 void announce_timed_section(transaction &own, bool is_on) noexcept {
   step::store(static_cast<descriptor &>(own).is_in_timed_section, is_on);
 }
@@ -43,9 +61,6 @@ void keep_snapshot(transaction &own) noexcept {
   if (own.turn.in_use)
     return;
   descriptor &tx = enter(own);
-  // Any other block runs again if a helper has moved its snapshot, and so keeps nobody waiting.
-  if (tx.is_readonly())
-    tx.reads.mark_incomplete();
   tx.blocks.outermost().options |= option::reads_clock;
   if (!step::omits(step::safeguard::wait_for_timed_section))
     await_timed_sections(tx);

@@ -160,6 +160,8 @@ outcome try_commit(descriptor &tx, frame &block, commit_record &done, commit_pat
     block.options |= option::no_chaos;
     return outcome::restart;
   }
+  if (STM_UNLIKELY(keeps_snapshot(tx)) && tx.is(mode::optimistic))
+    read_what_is_replaced(tx);
   if (STM_UNLIKELY(tx.handlers.has(moment::on_demand)) && !tx.is(mode::doomed))
     apply_all_pending(tx);
   if (STM_UNLIKELY(block.fate != outcome::none))

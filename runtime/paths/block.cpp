@@ -26,13 +26,9 @@ void become_irrevocable(descriptor &tx, frame &block) {
 /// Takes what the block needs so as not to lose. True if it is to hold all that it touches.
 bool prepare(descriptor &tx, const frame &block) noexcept {
   const word footprint = footprint_of(*block.place, block.options);
-  const bool has_lost_often = block.losses >= contention_manager::losses_for_priority;
-  const bool insists = block.irrevocable || has_lost_often;
-  // Holding its variables one by one would not keep a block that reads a clock from losing.
-  const unsigned needs_gate =
-      option::excludes | (has_lost_often && !block.irrevocable ? option::reads_clock : 0);
   // A stand-in's own transaction would keep any other closer of the gate waiting.
-  const bool excludes = (block.options & needs_gate) != 0 && tx.suspended == nullptr;
+  const bool excludes = (block.options & option::excludes) != 0 && tx.suspended == nullptr;
+  const bool insists = block.irrevocable || block.losses >= contention_manager::losses_for_priority;
   // The gate comes first, as running transactions may yet need the token.
   if (excludes)
     exclude_related(tx, footprint);
@@ -49,7 +45,6 @@ bool prepare(descriptor &tx, const frame &block) noexcept {
   return is_cautious;
 }
 
-/// For STM_TURNS=always, which keeps blocks from beginning inline.
 bool try_begin_in_turn(descriptor &tx, frame &block) noexcept {
   const site &where = *block.place;
   tx.turns.insist(where);
@@ -81,7 +76,9 @@ void begin_outermost(descriptor &tx, frame &block) noexcept {
     enter(tx);
     return;
   }
-  if (STM_UNLIKELY(settings.turns == turn_setting::always) &&
+  // Holding its variables one by one would show a block commits from after it has read its clock.
+  const bool needs_turn = (block.options & option::reads_clock) != 0 && block.losses >= 2;
+  if (STM_UNLIKELY(needs_turn || settings.turns == turn_setting::always) &&
       (block.options & option::takes_turns) != 0 && try_begin_in_turn(tx, block))
     return;
   block.options |= options_learned_for(*block.place);

@@ -42,6 +42,16 @@ int main() {
     overtake();
     expect(last <= time);
   }
+  overtakings = 1;
+  const Clock::time_point start = now();
+  int runs = 0;
+  atomic {
+    const Clock::time_point time = now();
+    overtake();
+    last = time;
+    stm::on_abort([&runs] { ++runs; });
+  }
+  expect(runs > 0 && last > start);
   on_threads(4, [](int) {
     for (int i = 0; i < 2000; ++i)
       atomic {

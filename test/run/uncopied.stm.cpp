@@ -72,7 +72,17 @@ void it_mixes_with_the_plain_type() {
   expect(copy == "ba" && other == "a");
 }
 
+void assignment_keeps_the_capacity() {
+  atomic stm::uncopied<std::vector<int>> numbers;
+  numbers.reserve(100);
+  numbers = {1, 2};
+  expect(numbers.capacity() == 100 && numbers.size() == 2);
+  numbers = {};
+  expect(numbers.capacity() == 100 && numbers.empty());
+}
+
 int main() {
+  assignment_keeps_the_capacity();
   values_end_where_they_are_removed();
   no_change_copies();
   it_mixes_with_the_plain_type();

@@ -38,6 +38,14 @@ template <unsigned Options> void audit(client &self, world &w) {
   require(attempts == 1 || detail::settings.chaos, "a block that only reads has run again");
 }
 
+/// The second finds the variable in the open tick, unless a snapshot has closed that.
+void increment_twice(client &self, world &w) { increment(self, w), increment(self, w); }
+
+/// A commit that the snapshot misses must not seem to be part of it.
+void read_twice(client &self, world &w) {
+  self.block([&] { self.get(w.a), self.get(w.a); });
+}
+
 /// Only the attempt that it discards sees two variables together.
 void glance(client &self, world &w) {
   self.discarded([&] { self.get(w.a), self.get(w.b), self.change(w.box); });
@@ -288,14 +296,6 @@ void increment(client &self, world &w) {
     self.note(access::write, w.a, before + 1);
     return true;
   });
-}
-
-/// The second finds the variable in the open tick, unless a snapshot has closed that.
-void increment_twice(client &self, world &w) { increment(self, w), increment(self, w); }
-
-/// A commit that the snapshot misses must not seem to be part of it.
-void read_twice(client &self, world &w) {
-  self.block([&] { self.get(w.a), self.get(w.a); });
 }
 
 const std::vector<operation> &all_operations() {

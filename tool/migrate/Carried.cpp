@@ -54,6 +54,22 @@ public:
     return nullptr;
   }
 
+  bool notesHavingWaited() const {
+    for (const Stmt *Node = Site.Node; Node != Around.Scope; Node = In.parent(Node)) {
+      const auto *If = dyn_cast<IfStmt>(In.parent(Node));
+      if (!If || !isa<CompoundStmt>(Node) || !Site.Loops.empty() ||
+          !anyNode(If->getCond(),
+                   [&](const Stmt *Part) { return varies(Part, /*IsForHandle=*/false); }))
+        continue;
+      for (const Stmt *Later : cast<CompoundStmt>(Node)->body())
+        if (In.nodesOf(Later).begin() > In.nodesOf(Site.Node).begin() && isa<Expr>(Later) &&
+            !onlyNotifies(S, In, Later) && !unlocks(S, Around, Later) &&
+            !S.Analysis.effectsOf(In, Later).Writes.empty())
+          return true;
+    }
+    return false;
+  }
+
 private:
   struct Change {
     const VarDecl *Local;
@@ -187,6 +203,11 @@ private:
 const VarDecl *localCarriedAcross(Surveyor &S, const Code &In, const Region &Around,
                                   const Region::WaitSite &Site) {
   return CarryFinder(S, In, Around, Site).run();
+}
+
+bool notesHavingWaited(Surveyor &S, const Code &In, const Region &Around,
+                       const Region::WaitSite &Site) {
+  return CarryFinder(S, In, Around, Site).notesHavingWaited();
 }
 
 const VarDecl *localCountedBy(Surveyor &S, const Expr *Predicate) {

@@ -63,7 +63,8 @@ std::optional<Edits> unwrap(Surveyor &S, const Code &In, const Use &Made, const 
   // The operand is converted first, where a plain variable would do the arithmetic in its type.
   if (mustBeCopy(In, Called.Node) ||
       (!Operands.empty() && asWritten(Operands[0])->getType()->isFloatingType() &&
-       !typeArguments(Name->getType())[0]->isFloatingType()))
+       !S.Context.hasSameUnqualifiedType(asWritten(Operands[0])->getType(),
+                                         typeArguments(Name->getType())[0])))
     return std::nullopt;
   if (Called.operatorKind() != OO_None)
     return isa<CXXOperatorCallExpr>(Called.Node) ? std::optional(Edits()) : std::nullopt;

@@ -246,6 +246,9 @@ std::optional<Reason> convertHelperCall(Surveyor &S, const Code &In, const Call 
 /// A local whose value after the wait no new attempt would arrive at; else null.
 const clang::VarDecl *localCarriedAcross(Surveyor &S, const Code &In, const Region &Around,
                                          const Region::WaitSite &Site);
+/// Whether a branch that is taken only by a thread that has to wait changes something afterwards.
+bool notesHavingWaited(Surveyor &S, const Code &In, const Region &Around,
+                       const Region::WaitSite &Site);
 /// A captured local whose value depends on how often \p Predicate is asked; else null.
 const clang::VarDecl *localCountedBy(Surveyor &S, const clang::Expr *Predicate);
 

@@ -1,6 +1,7 @@
 // Records each variable and field, and the text that declares it.
 
 #include "analysis/index/Atomics.h"
+#include "analysis/index/Library.h"
 #include "analysis/index/Types.h"
 #include "migrate/Survey.h"
 #include "syntax/Markers.h"
@@ -130,6 +131,34 @@ void objectToViews(Surveyor &S, const Code &In) {
       S.object(S.variableKey(Named), cast<Expr>(Node)->getExprLoc(),
                "a reference to it is kept here, and would no longer see it change");
   }
+}
+
+/// Whether a class derived from that of the variable \p Name could lead to other code there.
+bool showsItsType(const Code &In, const Expr *Name) {
+  const Expr *Operand = In.asOperand(Name);
+  if (const auto *Made = dyn_cast_or_null<VarDecl>(In.initialised(In.fullExpression(Name)));
+      Made && !Made->isImplicit() && asWritten(In.fullExpression(Name)) == Name)
+    return Made->getTypeSourceInfo()->getType()->getContainedDeducedType();
+  const Stmt *Parent = In.parent(Operand);
+  if (const auto *Unary = dyn_cast_or_null<UnaryOperator>(Parent))
+    return Unary->getOpcode() == UO_AddrOf;
+  std::optional<Call> Called = asCall(Parent);
+  if (!Called || !Called->Callee || Called->Object == Operand)
+    return false;
+  if (isStandard(Called->Callee))
+    return returnsItsArgument(*Called) && showsItsType(In, Called->Node);
+  return llvm::any_of(
+      Called->Callee->getDeclContext()->lookup(Called->Callee->getDeclName()),
+      [](const NamedDecl *Overload) { return isa<FunctionTemplateDecl>(Overload); });
+}
+
+void addVisibleTypes(Surveyor &S, const Code &In) {
+  for (const Stmt *Node : In.nodes())
+    if (const ValueDecl *Named = variableNamedBy(Node);
+        Named && Named->getType()->isRecordType() && showsItsType(In, cast<Expr>(Node)))
+      if (auto Known = S.Result.Variables.find(S.variableKey(Named));
+          Known != S.Result.Variables.end())
+        Known->second.MustEndLate = true;
 }
 
 void addMembers(Surveyor &S, const CXXRecordDecl *Record, Variable &Known) {
@@ -283,6 +312,7 @@ void surveyDeclarations(Surveyor &S) {
     if (In.runs()) {
       addUnusedLocals(S, In);
       objectToViews(S, In);
+      addVisibleTypes(S, In);
     }
 }
 

@@ -103,6 +103,8 @@ private:
     if (const VarDecl *Local = localCarriedAcross(S, In, Around, Site))
       refuse((Local->getIdentifier() ? "'" + Local->getName().str() + "'" : "a binding") +
              " keeps its value across this wait, and every new attempt would work it out afresh");
+    if (notesHavingWaited(S, In, Around, Site))
+      refuse("a new attempt would not take this branch, and would skip what follows the wait");
     Around.Waits.push_back(Site);
     return Objection;
   }
@@ -209,7 +211,8 @@ private:
       return false;
     llvm::SaveAndRestore Asking(Site.Condition, While ? In.nodesOf(While->getCond()).vec()
                                                       : std::vector<const Stmt *>{Waiting.Node});
-    if (!changesFieldsFirst() && !localCarriedAcross(S, In, Around, Site))
+    if (!changesFieldsFirst() && !localCarriedAcross(S, In, Around, Site) &&
+        !notesHavingWaited(S, In, Around, Site))
       return false;
     std::optional<PredicateText> Asked =
         While ? PredicateText{"", textOf(While->getCond()), isWrittenAsBool(While->getCond())}

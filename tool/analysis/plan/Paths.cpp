@@ -4,9 +4,8 @@
 //   reader         is self-contained, has no `orelse` or `retry`, and only loads scalars
 //   lock-first     is self-contained, is neither `readonly` nor `rollback`, writes, and can take
 //                  the lock of each variable before the statement that uses it
-//   general        is any other. Its nesting is flat if it can never be discarded by itself, and in
-//   a
-//                  critical section also if it has no `orelse`, and only its `retry` can discard it
+//   general        is any other. Its nesting is flat if it can never be discarded by itself. In a
+//                  critical section it is enough that only its own `retry` can discard it
 //
 // Outside a block:
 //   single access  is one load, assignment or increment of one variable

@@ -13,6 +13,7 @@ stmcc_add_library(stmcc_migration
   Instantiation.cpp
   LateEnds.cpp
   Layout.cpp
+  Lessons.cpp
   Lifetimes.cpp
   Linking.cpp
   LockBodies.cpp

@@ -5,7 +5,6 @@
 
 #include "llvm/ADT/STLExtras.h"
 #include "llvm/ADT/Sequence.h"
-#include "llvm/ADT/SetOperations.h"
 #include "llvm/Support/ThreadPool.h"
 
 #include <memory>
@@ -311,16 +310,6 @@ private:
     return Named == Known.Declared.end() ? nullptr : &Named->second;
   }
 
-  /// Where \p Suspect has to do with an `stm::uncopied`, it gets another chance without that.
-  static bool blameUncopied(const Key &Suspect, const Plan &Decided, const Planner &Plans,
-                            Lessons &Learnt) {
-    std::set<Key> Involved = Plans.changedUnder(Suspect, Decided);
-    Involved.insert(Suspect);
-    llvm::set_intersect(Involved, Decided.Uncopied);
-    Learnt.MustCopy.insert(Involved.begin(), Involved.end());
-    return !Involved.empty();
-  }
-
   /// Learns at least one lesson.
   void blame(const Trial &Failed, const Plan &Decided, const Planner &Plans, const Facts &Known,
              Lessons &Learnt) const {
@@ -342,8 +331,7 @@ private:
         if (Suspects.empty())
           Suspects = suspectsAt(Failed.before(Note.Where), Decided, Known);
       for (const Key &Name : Suspects)
-        if (!blameUncopied(Name, Decided, Plans, Learnt))
-          Banned.emplace(Name, objectionFrom(Found, Failed));
+        Plans.learnOfFault(Name, objectionFrom(Found, Failed), Decided, Learnt);
     }
     if (Learnt.size() == Before)
       Learnt.MustCopy.insert(Decided.Uncopied.begin(), Decided.Uncopied.end());
@@ -387,35 +375,14 @@ private:
   }
 
   /// Tells whether there is a new one, or a new way round one.
-  bool findLosses(const Trial &Made, const Plan &Decided, const Planner &Plans, const Facts &Known,
+  bool findLosses(const Trial &Made, const Plan &Decided, const Planner &Plans,
                   Lessons &Learnt) const {
     size_t Before = Learnt.size();
-    for (const auto &[Mutex, Why] : findCopies(Made, Decided, Plans)) {
-      bool HasCure = false;
-      for (const Key &Name : Plans.changedUnder(Mutex, Decided))
-        if (const Variable &Changed = Known.Variables.at(Name);
-            Changed.Size != Variable::Bulk::Small && Changed.EndsLate && !Changed.MustEndLate &&
-            !Decided.Uncopied.count(Name) && !Learnt.MustCopy.count(Name)) {
-          Learnt.TooSlowToCopy.insert(Name);
-          HasCure = true;
-        }
-      if (!HasCure)
-        Learnt.Losses.emplace(Mutex, Why);
-    }
+    for (const auto &[Mutex, Why] : findCopies(Made, Decided, Plans))
+      Plans.learnOfCopy(Mutex, Why, Decided, Learnt);
     for (const auto &Unit : Made.Edited.Units)
       for (const Place &Where : Unit->Exclusions)
-        for (const Key &Mutex : Planner::mutexesOpenedAt(Decided, Made.before(Where))) {
-          // A cure that is worse than the copy is taken back.
-          std::set<Key> Cured = Plans.changedUnder(Mutex, Decided);
-          llvm::set_intersect(Cured, Learnt.TooSlowToCopy);
-          llvm::set_intersect(Cured, Decided.Uncopied);
-          Learnt.MustCopy.insert(Cured.begin(), Cured.end());
-          if (Cured.empty())
-            Learnt.Losses.emplace(
-                Mutex,
-                Reason{Made.before(Where),
-                       "this block may use any variable, and would keep all others waiting"});
-        }
+        Plans.learnOfExclusion(Made.before(Where), Decided, Learnt);
     return Learnt.size() > Before;
   }
 
@@ -433,7 +400,7 @@ private:
         continue;
       }
       size_t Choices = Learnt.size() - Learnt.Losses.size();
-      if (findLosses(Made, Decided, Plans, Known, Learnt)) {
+      if (findLosses(Made, Decided, Plans, Learnt)) {
         if (!Limits.AcceptsLosses || Learnt.size() - Learnt.Losses.size() > Choices)
           continue;
         Decided = Plans.plan(Learnt);

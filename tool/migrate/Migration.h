@@ -4,6 +4,7 @@
 //   Locks      tells Survey which types and calls are locks, and what they do
 //   Targets    asks the compiler's call graph of those units where each call leads
 //   Tracing    finds the data that code touches, so that Demands can sum up each block and region
+//   LateEnds   tells Demands where copies and late destructors would show
 //   Plan       chooses the mutexes that go and the variables that become atomic
 //   Forecast   tells Plan which of them would be a loss
 //   Rewriting  turns that into Edits

@@ -326,16 +326,6 @@ Planner::lossesThroughViews(const Plan &Decided,
   return Found;
 }
 
-std::set<Key> Planner::changedUnder(const Key &Mutex, const Plan &Decided) const {
-  std::set<Key> Found;
-  for (const Demands &Needs : All)
-    if (llvm::is_contained(Needs.Of->Mutexes, Mutex))
-      for (const Contact &Made : llvm::make_filter_range(Needs.Contacts, isSharedWrite))
-        llvm::copy_if(Made.Object.Path, std::inserter(Found, Found.end()),
-                      [&](const Key &Name) { return Decided.MadeAtomic.count(Name); });
-  return Found;
-}
-
 Plan Planner::plan(Lessons Learnt) const {
   Learnt.Banned.insert(Objections.begin(), Objections.end());
   std::map<Key, Forecast> Refused;

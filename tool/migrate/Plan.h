@@ -61,9 +61,6 @@ public:
   /// The most that can be done.
   Plan plan(Lessons Learnt) const;
 
-  /// The mutexes in \p Decided whose block would have its keyword \p Where.
-  static std::set<Key> mutexesOpenedAt(const Plan &Decided, const Place &Where);
-
   /// The mutexes in \p Decided that a \p Copy of a whole container would make a loss. \p IsNear
   /// tells whether a place is on its line.
   std::set<Key> mutexesSlowedBy(const Plan &Decided, const Place &Copy,
@@ -74,13 +71,23 @@ public:
   lossesThroughViews(const Plan &Decided,
                      llvm::function_ref<bool(const Place &)> IsLastingView) const;
 
-  /// The variables that the regions of \p Mutex change, among those that \p Decided makes atomic.
-  std::set<Key> changedUnder(const Key &Mutex, const Plan &Decided) const;
+  // Lessons.cpp
+  void learnOfCopy(const Key &Mutex, const Reason &Why, const Plan &Decided, Lessons &Learnt) const;
+  /// For a block that must keep all others out.
+  void learnOfExclusion(const Place &Block, const Plan &Decided, Lessons &Learnt) const;
+  /// Bans \p Suspect, unless it can have another chance without `stm::uncopied`.
+  void learnOfFault(const Key &Suspect, const Reason &Why, const Plan &Decided,
+                    Lessons &Learnt) const;
 
   /// Whether code that has not been read may use what the headers declare.
   bool isPartial() const { return Partial; }
 
 private:
+  /// The mutexes in \p Decided whose block would have its keyword \p Where.
+  static std::set<Key> mutexesOpenedAt(const Plan &Decided, const Place &Where);
+  /// Those of \p Among that the regions of \p Mutex change.
+  std::set<Key> changedUnder(const Key &Mutex, const std::set<Key> &Among) const;
+
   // Objections.cpp
   void findUnseenUses();
   void findFrozen();

@@ -86,12 +86,12 @@ obstacle check_older(descriptor &tx, word footprint, bool links) noexcept {
 }
 
 obstacle obstacle_among(variable_list variables) noexcept {
-  obstacle worst = obstacle::locked;
+  obstacle worst = obstacle::hopeless;
   for (const listed_variable &each : variables)
-    if (each.where == nullptr || (each.how & usage::needs_copy) != 0)
+    if ((each.how & usage::needs_copy) != 0)
       return obstacle::hopeless;
-    else if (each.where->lock.load().is_held())
-      worst = obstacle::held;
+    else if (each.where != nullptr && worst != obstacle::held)
+      worst = each.where->lock.load().is_held() ? obstacle::held : obstacle::locked;
   return worst;
 }
 

@@ -233,6 +233,41 @@ void an_inner_wait_is_part_of_the_section() {
   expect(channel.items.empty());
 }
 
+atomic std::vector<Tallied> shelf;
+atomic int is_stocked;
+
+void take_last(atomic int &out) {
+  atomic {
+    if (shelf.empty())
+      retry;
+    std::reverse(shelf.begin(), shelf.end());
+    out = shelf.back().value;
+  }
+}
+
+/// The write comes before the wait, so this is no section and must restore its argument.
+void take_if_stocked(atomic int &out) {
+  atomic {
+    out = shelf.back().value;
+    if (is_stocked == 0)
+      retry;
+  }
+  orelse {}
+}
+
+void a_plain_referent_needs_no_lock() {
+  shelf = std::vector<Tallied>(100, 0);
+  shelf[0].value = 7;
+  stm::quiesce();
+  const int before = Tallied::copies;
+  int plain = 0;
+  take_last(plain);
+  expect(plain == 7 && (is_chaos || Tallied::copies == before));
+  plain = 0;
+  take_if_stocked(plain);
+  expect(plain == 0);
+}
+
 int main() {
   an_inner_wait_is_part_of_the_section();
   any_change_is_made_in_place();
@@ -243,4 +278,5 @@ int main() {
   a_destructors_write_is_discarded();
   the_list_has_no_name_from_the_block();
   the_last_reader_destroys_what_it_kept_alive();
+  a_plain_referent_needs_no_lock();
 }

@@ -32,6 +32,11 @@ void section(client &self, world &w) {
                [&] { self.update(w.a), rotate(self, w, w.list); });
 }
 
+void section_with_plain_referent(client &self, world &w) {
+  self.section({{nullptr, usage::writes}, listed<usage::writes>(w.list.var())},
+               [&] { rotate(self, w, w.list); });
+}
+
 void reading_section(client &self, world &w) {
   detail::own_transaction().section.note_writer();
   self.section<option::no_writes>(
@@ -129,6 +134,7 @@ void pin_owners_under_lock(client &self, world &w) {
 std::vector<operation> section_operations() {
   return {
       {"section", section},
+      {"section-with-plain-referent", section_with_plain_referent},
       {"reading-section", reading_section},
       {"waiting-section", waiting_section, needs::signal},
       {"joined-section", joined_section, needs::signal},

@@ -23,11 +23,14 @@ STM_INLINE inline listed_variable listed([[maybe_unused]] const X &x) noexcept {
     // Only an editor's records can keep what a change removes.
     constexpr bool is_possible = (How & usage::defers) == 0 || can_edit<T>();
     listed_variable made{detail::cell_of(x), How | by_type | (is_possible ? 0 : usage::needs_copy)};
+    if (made.where == nullptr)
+      return {nullptr, How};
     if constexpr ((How & usage::writes) != 0 && !is_word<T>)
       made.weigh = weigh<T>;
     return made;
   } else {
-    return {nullptr, How}; // It is plain in this instantiation.
+    // It is plain in this instantiation, and only the general path restores it.
+    return {nullptr, How | usage::needs_copy};
   }
 }
 

@@ -73,9 +73,9 @@ public:
     return mine;
   }
 
-  /// Locks the variables, or stops at one that it cannot. Either way they must be unlocked. The
-  /// gate is asked after the first lock and before any value is loaded, which a turn may be
-  /// changing.
+  /// Locks the variables but for plain referents, or stops at one that it cannot. It fails if all
+  /// are plain. Either way they must be unlocked. The gate is asked after the first lock and before
+  /// any value is loaded, which a turn may be changing.
   template <class F> STM_INLINE bool try_lock(variable_list variables, F is_kept_out) noexcept {
     STM_ASSERT(!is_open() && variables.count <= most_variables);
     slot *next = slots_;
@@ -83,7 +83,9 @@ public:
     for (const listed_variable &listed : variables) {
       // The compiler would load the list again after each atomic operation.
       const listed_variable each = listed;
-      has_all = each.where != nullptr && (each.how & usage::needs_copy) == 0;
+      if (each.where == nullptr && (each.how & usage::needs_copy) == 0)
+        continue;
+      has_all = (each.how & usage::needs_copy) == 0;
       if (STM_UNLIKELY(!has_all))
         break;
       slot *alias = slots_;
@@ -98,13 +100,13 @@ public:
       if (STM_UNLIKELY(!has_all))
         break;
       *next++ = {each.where, {}, seen, each.how, false};
-      has_all = &listed != variables.first || !is_kept_out();
+      has_all = next != slots_ + 1 || !is_kept_out();
       if (STM_UNLIKELY(!has_all))
         break;
       next[-1].own.set(step::load(each.where->value()));
     }
     end_ = next;
-    return has_all;
+    return has_all && next != slots_;
   }
   void clear() noexcept { end_ = slots_; }
 

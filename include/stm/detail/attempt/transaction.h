@@ -337,9 +337,11 @@ private:
     T &object = x.plain();
     if (x.depth() >= depth())
       return object;
+    // A section is never discarded after a write, and this counts as one.
     if constexpr (!can_copy<T>() && Purpose == intent::modify)
       pass_point_of_no_return();
-    else if (!can_copy<T>() || !is_saved(__builtin_addressof(object), size_of<T>))
+    else if (mode_ != mode::section &&
+             (!can_copy<T>() || !is_saved(__builtin_addressof(object), size_of<T>)))
       save_plain(new saved_object<T>(object, x.depth()), __builtin_addressof(object), size_of<T>);
     return object;
   }

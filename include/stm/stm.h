@@ -8,6 +8,7 @@
 #include <stm/atomically.h>
 #include <stm/control.h>
 #include <stm/errors.h>
+#include <stm/guarded.h>
 #include <stm/handlers.h>
 #include <stm/stats.h>
 #include <stm/uncopied.h>

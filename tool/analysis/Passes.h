@@ -265,6 +265,8 @@ bool isEditable(clang::QualType Type);
 void planMoves(Analyser &A, const Code &In, const Uses &All);
 /// For a write of a block to the plain \p Root. False if it has no text that could be marked.
 bool planLocalMove(Analyser &A, const Code &In, const Write &Made, const clang::ValueDecl *Root);
+/// Whether \p In has always made a move by the time that \p Site itself takes effect.
+bool isPastMove(Analyser &A, const Code &In, const clang::Stmt *Site);
 /// The way from \p In to a move in this file, through a `noexcept` function if there is one.
 const Chain &pathToMove(Analyser &A, const Code &In);
 // Elements.cpp: the same in the library's containers.

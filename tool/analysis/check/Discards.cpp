@@ -65,11 +65,11 @@ public:
     if (What == Counted::PlainWrites)
       for (const Write &Made : A.Origin.effectsOf(In, Root).Writes)
         PlainWrites.insert(Made.Site);
-    visit(Root);
-    if (AtLabels.Change) {
+    do {
       Now = {};
+      LabelsChanged = false;
       visit(Root);
-    }
+    } while (LabelsChanged);
     return std::move(Result);
   }
 
@@ -87,13 +87,28 @@ private:
     } else if (isa<CXXTryStmt>(Node)) {
       visitTry(Node);
     } else {
-      if (isa<LabelStmt>(Node))
-        Now.join(AtLabels);
+      if (const auto *Label = dyn_cast<LabelStmt>(Node))
+        arriveAt(Label->getDecl());
       if (isa<SwitchCase>(Node))
         Now.join(AtCases);
       forEachChild(Node, [&](const Stmt *Child) { visit(Child); });
       step(Node);
     }
+  }
+
+  void jumpTo(const LabelDecl *Label) {
+    State &Known = AtLabels.try_emplace(Label, Unreached).first->second;
+    LabelsChanged |= Now.IsReached && Now.Change && (!Known.Change || Now.Blocks > Known.Blocks);
+    Known.join(Now);
+  }
+
+  /// A jump has committed the blocks that it has left.
+  void arriveAt(const LabelDecl *Label) {
+    for (const LabelDecl *Target : {Label, static_cast<const LabelDecl *>(nullptr)})
+      if (auto Jumps = AtLabels.find(Target); Jumps != AtLabels.end())
+        Now.join(Jumps->second);
+    Now.IsReached = true;
+    Now.Blocks = std::min<unsigned>(Now.Blocks, Open.size());
   }
 
   void visitBranches(const IfStmt *If) {
@@ -197,7 +212,7 @@ private:
     else if (isa<ContinueStmt>(Node))
       AtContinues.join(Now);
     else if (isa<GotoStmt, IndirectGotoStmt>(Node))
-      AtLabels.join(Now);
+      jumpTo(isa<GotoStmt>(Node) ? cast<GotoStmt>(Node)->getLabel() : nullptr);
     if (isa<BreakStmt, ContinueStmt, GotoStmt, ReturnStmt, CoreturnStmt>(Node))
       Now = Unreached;
   }
@@ -304,8 +319,10 @@ private:
   SmallVector<OpenBlock, 2> Open;
   State Now;
   /// Where the jumps that have been seen lead.
-  State AtBreaks = Unreached, AtContinues = Unreached, AtCases = Unreached, AtLabels = Unreached,
-        AtHandlers = Unreached;
+  State AtBreaks = Unreached, AtContinues = Unreached, AtCases = Unreached, AtHandlers = Unreached;
+  /// Null stands for the target of a computed `goto`.
+  llvm::SmallDenseMap<const LabelDecl *, State, 2> AtLabels;
+  bool LabelsChanged = false;
   Outline Result;
 };
 

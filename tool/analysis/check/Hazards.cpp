@@ -19,33 +19,11 @@ bool isInIrrevocable(const Code &In, const Stmt *Node) {
   return false;
 }
 
-/// Whether \p Node has a move that is made whenever it runs to its end.
-bool alwaysMoves(const ChangeSites &Sites, const Stmt *Node) {
-  const auto *Binary = dyn_cast<BinaryOperator>(Node);
-  if (Sites.Moves.contains(Node))
-    return true;
-  if (!isa<Expr, DeclStmt>(Node) || isa<AbstractConditionalOperator, StmtExpr>(Node) ||
-      (Binary && Binary->isLogicalOp()))
-    return false;
-  bool Found = false;
-  forEachChild(Node, [&](const Stmt *Child) { Found = Found || alwaysMoves(Sites, Child); });
-  return Found;
-}
-
 /// Whether \p Happens only after a move, when the transaction is sure to commit.
 bool followsMove(Analyser &A, const Code &In, const Event &Happens, unsigned Depth = 4) {
-  const ChangeSites &Sites = A.changesIn(In);
   std::optional<Call> Called = asCall(Happens.Site);
-  if (alwaysMoves(Sites, Happens.Site) || (Called && movesElement(*Called)))
+  if (isPastMove(A, In, Happens.Site) || (Called && movesElement(*Called)))
     return true;
-  const Stmt *Outermost = In.outermostBlockAround(Happens.Site);
-  for (const Stmt *Node = Happens.Site; Node != Outermost; Node = In.parent(Node)) {
-    const auto *Braces = dyn_cast_or_null<CompoundStmt>(In.parent(Node));
-    if (Braces && llvm::none_of(Braces->body(), llvm::IsaPred<LabelStmt, SwitchCase>) &&
-        std::any_of(Braces->body_begin(), llvm::find(Braces->body(), Node),
-                    [&](const Stmt *Earlier) { return alwaysMoves(Sites, Earlier); }))
-      return true;
-  }
   const Code *Callee = Called && Called->Callee ? A.Index.codeOf(Called->Callee) : nullptr;
   if (!Callee || !Callee->runs() || Depth == 0 ||
       (Called->method() && Called->method()->isVirtual()))

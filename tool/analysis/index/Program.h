@@ -17,6 +17,12 @@ namespace stmcc {
 struct Mention {
   const Code *In;
   const clang::Expr *Name;
+
+  /// For one in a lambda within \p Outer, that lambda as a node of \p Outer.
+  Mention within(const Code &Outer) const {
+    return In == &Outer || !In->enclosing() ? *this
+                                            : Mention{In->enclosing(), In->lambda()}.within(Outer);
+  }
 };
 
 class Program {

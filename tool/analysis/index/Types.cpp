@@ -132,9 +132,15 @@ bool isStandard(const Decl *D) {
 bool isRuntime(const Decl *D) {
   if (outermostNamespace(D) != "stm" || !isLibrary(D))
     return false;
-  // That one is a plain value, whose code means what it says.
+  // These are plain values, whose code means what it says.
   const auto *Method = dyn_cast<CXXMethodDecl>(D);
-  return simpleName(Method ? Method->getParent() : dyn_cast<CXXRecordDecl>(D)) != "uncopied";
+  StringRef Class = simpleName(Method ? Method->getParent() : dyn_cast<CXXRecordDecl>(D));
+  return Class != "uncopied" && Class != "guarded";
+}
+
+bool guardsPointees(QualType T) {
+  const CXXRecordDecl *Record = recordOf(T);
+  return simpleName(Record) == "guarded" && outermostNamespace(Record) == "stm";
 }
 
 StringRef simpleName(const NamedDecl *D) { return D && D->getIdentifier() ? D->getName() : ""; }

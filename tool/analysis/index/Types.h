@@ -44,6 +44,8 @@ bool mayHoldHandle(clang::QualType T);
 bool grantsWriting(clang::QualType T);
 /// Whether the class copies what its pointers point to, which makes that part of its value.
 bool ownsPointees(const clang::CXXRecordDecl *Record);
+/// `stm::guarded<T>`.
+bool guardsPointees(clang::QualType T);
 
 /// `std::atomic`, `volatile` and the runtime's own types, which are safe to share as they are.
 bool isSelfSynchronised(clang::QualType T);

@@ -154,7 +154,10 @@ Places Interpreter::evaluateCall(const Call &Called, const Places &Destination) 
   if (!Called.Callee)
     return callIndirectly({Targets, nullptr, prototypeOf(Node), std::move(Given), here(), How},
                           Destination);
-  if (!Method || !Method->isVirtual() || (Member && Member->hasQualifier()))
+  // A container's elements are of the very type that its allocator ends.
+  bool EndsElement = isa_and_nonnull<CXXDestructorDecl>(Method) && Function &&
+                     isStandard(Function) && isAmong(simpleName(Function), "destroy _Destroy");
+  if (!Method || !Method->isVirtual() || (Member && Member->hasQualifier()) || EndsElement)
     return invoke({Called.Callee, std::move(Given), Destination});
   if (const CXXMethodDecl *Final = Method->getDevirtualizedMethod(Called.Object, false))
     return invoke({Final, std::move(Given), Destination});

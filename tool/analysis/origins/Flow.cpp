@@ -182,8 +182,7 @@ ArrayRef<const Stmt *> nodesWhileUsed(const Code &In, const Stmt *Origin,
       In.nodesOf(isa<Expr>(Origin) ? In.fullExpression(cast<Expr>(Origin)) : Origin);
   const Stmt *const *End = First.end();
   for (Mention Alias : Mentions) {
-    while (Alias.In != &In && Alias.In->enclosing())
-      Alias = {Alias.In->enclosing(), Alias.In->lambda()};
+    Alias = Alias.within(In);
     if (Alias.In != &In)
       continue;
     const Stmt *Last = In.fullExpression(Alias.Name);

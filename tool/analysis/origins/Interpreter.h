@@ -57,6 +57,7 @@ private:
   void write(const Places &Where, const clang::Expr *Operand,
              Write::Kind How = Write::Kind::Certain);
   void record(Write Made);
+  void chargeToGuard(Write &Made);
   void recordAtomicWrite(const Write &Made);
   void report(Event::Kind Is, llvm::StringRef What = {},
               const clang::FunctionDecl *Callee = nullptr);

@@ -141,7 +141,7 @@ void Memory::loadInto(Places &Found, const Place &From,
 void Memory::loadInitial(Places &Found, const Place &From) {
   if ((From.In->isMadeHere() && !Exposed.contains(From.In)) || From.In->Is == Kind::Function)
     return;
-  Place Target{Table.unknown()};
+  Place Target{Table.beyond(From.In)};
   if (From.In->isSymbolic() || From.In->isMadeHere()) {
     Target.In = Table.loaded(From.In, From.Slot, From.Member);
     if (llvm::none_of(Loads, [&](const Edge &E) { return E.To.In == Target.In && E.From == From; }))
@@ -224,11 +224,18 @@ void Memory::storeOne(Place Into, const Place &Value) {
     Into = {Into.In};
     variable(Into.In).add(Value);
   } else if (!Into.In->isMadeHere() && !Into.In->isSymbolic()) {
-    if (Value.In->Is == Kind::Unknown || Value.In->Is == Kind::Global)
+    if (Value.In->Is == Kind::Unknown || Value.In->Is == Kind::Global ||
+        pointsIntoItself(Into.In, Value.In))
       return;
     Into = {Table.unknown()};
   }
   addEdge(Into, Value);
+}
+
+/// A guarded value never moves, and what is loaded from it stays under its guard.
+bool Memory::pointsIntoItself(const Object *Holder, const Object *Target) {
+  const Object *Guard = Table.guardOf(Holder);
+  return Guard && Target->Is == Kind::Atomic && Target->Decl == Guard->Decl;
 }
 
 void Memory::replace(const Places &Into, const Places &Value) {

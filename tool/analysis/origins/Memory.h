@@ -98,6 +98,7 @@ private:
   void loadInto(Places &Found, const Place &From, llvm::SmallPtrSetImpl<const Object *> &Seen);
   void loadInitial(Places &Found, const Place &From);
   void storeOne(Place Into, const Place &Value);
+  bool pointsIntoItself(const Object *Holder, const Object *Target);
   void absorbOne(Place Into, const Place &From, Edge::Kind How);
   void addEdge(const Place &From, const Place &To, Edge::Kind How = Edge::Kind::Points);
   bool has(llvm::ArrayRef<Edge> OfHolder, const Edge &Wanted);

@@ -1,5 +1,7 @@
 #include "analysis/origins/Places.h"
 
+#include "analysis/index/Types.h"
+
 using namespace clang;
 
 namespace stmcc {
@@ -76,6 +78,18 @@ const Object *Objects::atomic(const Stmt *Site, const ValueDecl *Variable) {
 
 const Object *Objects::function(const FunctionDecl *Function) {
   return intern({Kind::Function, Function}, Function->getCanonicalDecl(), nullptr);
+}
+
+const Object *Objects::beyond(const Object *Holder) {
+  return guardOf(Holder)
+             ? intern({Kind::Unknown, Holder->Decl, Holder->Site}, Holder->Site, Holder->Decl)
+             : unknown();
+}
+
+const Object *Objects::guardOf(const Object *Data) {
+  if (Data->Is == Kind::Unknown)
+    return Data->Site ? atomic(Data->Site, Data->Decl) : nullptr;
+  return Data->Is == Kind::Atomic && guardsPointees(Data->Type) ? Data : nullptr;
 }
 
 bool Places::add(const Place &More) {

@@ -34,7 +34,8 @@ struct Object {
     /// The value of an atomic variable, as the access at Site sees it.
     Atomic,
     Function,
-    /// Anything that other threads may have.
+    /// Anything that other threads may have. If it has a Site, the pointers of the `stm::guarded`
+    /// variable that is accessed there lead to it.
     Unknown,
   };
 
@@ -71,6 +72,10 @@ public:
   const Object *atomic(const clang::Stmt *Site, const clang::ValueDecl *Variable);
   const Object *function(const clang::FunctionDecl *Function);
   const Object *unknown() const { return &Anything; }
+  /// What the pointers in \p Holder lead to, if that is a Global, an Atomic or an Unknown object.
+  const Object *beyond(const Object *Holder);
+  /// The value of the `stm::guarded` variable that \p Data is, or is reached from; else null.
+  const Object *guardOf(const Object *Data);
 
 private:
   const Object *intern(const Object &Wanted, const void *First, const void *Second);

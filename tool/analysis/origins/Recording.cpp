@@ -75,7 +75,23 @@ void Interpreter::write(const Places &Where, const Expr *Operand, Write::Kind Ho
   }
 }
 
+/// A write to guarded data is a change of its variable, if the transaction that has loaded the
+/// pointer may be the one that makes it. Constructors and destructors have their object to
+/// themselves.
+void Interpreter::chargeToGuard(Write &Made) {
+  const Object *Guard = Made.To.In->Is == Kind::Unknown ? Table.guardOf(Made.To.In) : nullptr;
+  if (!Guard || !In || !In->has(Guard->Site) || How.On != Threads::This ||
+      !llvm::is_contained({Write::Kind::Certain, Write::Kind::Possible, Write::Kind::Release},
+                          Made.How) ||
+      In->outermostBlockAround(Guard->Site) != Heap.Block ||
+      (!Heap.Block && isa<CXXConstructorDecl, CXXDestructorDecl>(In->owner())))
+    return;
+  Made.To.In = Guard;
+  Made.To.IsElement = true;
+}
+
 void Interpreter::record(Write Made) {
+  chargeToGuard(Made);
   const Object *Target = Made.To.In;
   bool IsStream = Made.How == Write::Kind::StreamInput || Made.How == Write::Kind::StreamOutput;
   if (IsStream && Target->isMadeHere() && !Target->Type.isNull() && isStream(Target->Type) &&

@@ -53,6 +53,10 @@ void planAtomicMove(Analyser &A, const Code &In, const Use &Used) {
       Used.Plan.Via == Access::Route::Transaction && !Writes.empty() &&
       llvm::all_of(Writes, [&](const Write &Made) { return canMark(In, Made.Operand); }) &&
       (!Used.Fate->Aliases.empty() ||
+       llvm::any_of(Writes,
+                    [&](const Write &Made) {
+                      return !In.contains(In.fullExpression(Used.Name), Made.Site);
+                    }) ||
        llvm::any_of(In.nodesOf(In.fullExpression(Used.Name)),
                     [&](const Stmt *Node) { return mayDiscard(A, In, Node); }));
   // All instantiations have one text, and each must have its changes marked.
@@ -67,7 +71,42 @@ void planAtomicMove(Analyser &A, const Code &In, const Use &Used) {
     A.Changes[&In].Moves[Used.Name] = Used.Variable;
 }
 
+/// Whether \p Node has a move that is made whenever it runs to its end.
+bool alwaysMoves(const ChangeSites &Sites, const Stmt *Node) {
+  const auto *Binary = dyn_cast<BinaryOperator>(Node);
+  if (Sites.Moves.contains(Node))
+    return true;
+  if (!isa<Expr, DeclStmt>(Node) || isa<AbstractConditionalOperator, StmtExpr>(Node) ||
+      (Binary && Binary->isLogicalOp()))
+    return false;
+  bool Found = false;
+  forEachChild(Node, [&](const Stmt *Child) { Found = Found || alwaysMoves(Sites, Child); });
+  return Found;
+}
+
 } // namespace
+
+bool isPastMove(Analyser &A, const Code &In, const Stmt *Site) {
+  const ChangeSites &Sites = A.changesIn(In);
+  if (alwaysMoves(Sites, Site))
+    return true;
+  const Stmt *Outermost = In.outermostBlockAround(Site);
+  for (const Stmt *Node = Site; Node != Outermost; Node = In.parent(Node)) {
+    const auto *Braces = dyn_cast_or_null<CompoundStmt>(In.parent(Node));
+    if (!Braces)
+      continue;
+    for (const auto *Each = llvm::find(Braces->body(), Node); Each != Braces->body_begin();) {
+      // A jump may land there, past the move.
+      if (anyNode(*Each, llvm::IsaPred<LabelStmt>))
+        return false;
+      if (isa<SwitchCase>(*Each))
+        break;
+      if (alwaysMoves(Sites, *--Each))
+        return true;
+    }
+  }
+  return false;
+}
 
 void planMoves(Analyser &A, const Code &In, const Uses &All) {
   for (const Use &Used : llvm::make_second_range(All)) {

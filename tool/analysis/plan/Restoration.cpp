@@ -127,6 +127,10 @@ private:
       return Each.Targets.empty() ? !Root || mayHoldHandle(Root->getType())
                                   : mayHoldHandle(Each.Targets[0].Type);
     });
+    // Nothing can discard these, so nothing needs to be put back.
+    if (!isForClosure() && !(Root && hasAtomicParts(Root->getType())) &&
+        llvm::all_of(All, [&](const Change &Each) { return isPastMove(A, In, Each.Made->Site); }))
+      return noteOutcome(All, true);
     // An object with atomic fields is there to be shared, and a copy of it would read them all.
     bool HasAtomics = Root && hasAtomicParts(Root->getType());
     bool IsTrimmed = saveEntries(All) || saveLengths(All);

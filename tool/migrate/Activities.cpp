@@ -149,11 +149,16 @@ private:
     if (std::optional<Call> Moved = asCall(Operand); Moved && returnsItsArgument(*Moved))
       Operand = Moved->Arguments[0]->IgnoreParenImpCasts();
     Places Named = Operand ? S.Analysis.valueOf(In, Operand) : Places();
+    std::optional<Call> Called = asCall(Made.Site);
+    // What a container does to its elements is part of its own change.
+    bool ShiftsElements = Called && Called->Object && Called->isLibrary() && Made.To.IsElement &&
+                          Made.Path.size() == 1 &&
+                          Called->Object->IgnoreParenImpCasts() == Operand &&
+                          !isPointerLike(Called->objectType());
     bool IsOperand = llvm::any_of(Named, [&](const stmcc::Place &Each) {
-      return Each.In == Made.To.In && Each.Member == Made.To.Member;
+      return Each.In == Made.To.In && (Each.Member == Made.To.Member || ShiftsElements);
     });
     // The user's functions are followed later, into other files too, and name their own fields.
-    std::optional<Call> Called = asCall(Made.Site);
     bool IsByUser = Made.Path.size() > 1 || (Called && Called->Callee && !Called->isLibrary() &&
                                              !Called->Callee->isDefaulted());
     if (!Operand || (IsByUser && (!IsOperand || Made.How == Write::Kind::Possible)))
@@ -265,6 +270,11 @@ private:
   void visitLibraryCall(const Call &Called) {
     SourceLocation Loc = Called.Node->getExprLoc();
     std::string Subject = Called.Callee->getIdentifier() ? describe(Called.Callee) : "this";
+    if (startsKeptThread(S, In, Called))
+      return Result.ThreadStarts.push_back(S.place(Loc));
+    if (Called.Object && standardName(Called.objectType()) == "thread" &&
+        isAmong(Called.Name, "joinable get_id"))
+      return;
     Effects Does = S.Analysis.effectsOfCall(In, Called);
     if (S.Locks.asLockCall(Called.Node) ||
         (Called.isConstructor() && S.Locks.isGuard(Called.Node->getType())))
@@ -284,7 +294,7 @@ private:
       hazard(Loc, "this calls code that is chosen at run time, and may have side effects");
     if (readsClock(Called.Callee))
       Result.ClockReads.push_back(S.place(Loc));
-    if (readsClock(Called.Callee) || isAmong(Called.Name, "expired use_count") ||
+    if (isAmong(Called.Name, "expired use_count") ||
         (Called.Object && standardName(Called.objectType()).ends_with("weak_ptr")))
       Result.UntrackedReads.push_back(S.place(Loc));
     if (asksStopToken(Called))

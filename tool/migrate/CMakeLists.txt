@@ -1,7 +1,10 @@
 stmcc_add_library(stmcc_migration
   Activities.cpp
+  Bundles.cpp
+  BundleText.cpp
   Bytes.cpp
   Carried.cpp
+  Conditionals.cpp
   Demands.cpp
   Diff.cpp
   Edits.cpp
@@ -24,15 +27,19 @@ stmcc_add_library(stmcc_migration
   Origins.cpp
   Output.cpp
   Parsing.cpp
+  Peeks.cpp
   Plan.cpp
   Predicates.cpp
   Primitives.cpp
+  Reentry.cpp
   Regions.cpp
   Resumption.cpp
   Rewriting.cpp
+  Siblings.cpp
   Spans.cpp
   Survey.cpp
   Targets.cpp
+  Threads.cpp
   Tracing.cpp
   Variables.cpp
   Waits.cpp

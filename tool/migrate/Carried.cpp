@@ -180,9 +180,7 @@ private:
       return true;
     const Stmt *Start = Site.Loops.empty() ? Site.Node : Site.Loops.back();
     auto IsLater = [&](Mention Use) {
-      while (Use.In != &In && Use.In->enclosing())
-        Use = {Use.In->enclosing(), Use.In->lambda()};
-      return In.nodesOf(Use.Name).begin() >= In.nodesOf(Start).begin();
+      return In.nodesOf(Use.within(In).Name).begin() >= In.nodesOf(Start).begin();
     };
     return llvm::any_of(S.Index.mentionsOf(Local), IsLater) ||
            llvm::any_of(S.Analysis.follow(In, S.Analysis.Table.variable(Local)).AliasMentions,

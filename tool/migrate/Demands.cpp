@@ -30,9 +30,12 @@ public:
 
     listTimelyChanges(Own);
     for (const Contact &Made : Result.Contacts)
-      if (isSharedWrite(Made) && Made.Object.Path.empty())
-        refuse(Code.explain(Made.Part, {Made.Where, "this writes through a pointer or reference, "
-                                                    "to data that has no declaration to mark"}));
+      if (isSharedWrite(Made) && Made.Object.Path.empty() && !Result.UnmarkedWrite)
+        Result.UnmarkedWrite =
+            Code.explain(Made.Part, {Made.Where, "this writes through a pointer or reference, to "
+                                                 "data that has no declaration to mark"});
+    for (const Activity *Part : llvm::drop_begin(llvm::make_first_range(Code.Parts)))
+      Result.Callees.insert(Part->Function);
     for (const Wait &Waiting : Subject.Waits)
       inspectWait(Waiting);
     if (!Subject.Waits.empty() && !Known.Interruptions.empty())
@@ -120,6 +123,8 @@ private:
           if (!Calls->Calls.empty())
             Implied.push_back(Result.Implied.emplace_back(std::move(Calls)).get());
         }
+      if (Implied.empty())
+        break;
       Code = Traces.reach(Subject.Body, Implied);
       inspectCode(Subject, Code);
     }
@@ -189,7 +194,17 @@ private:
       }
   }
 
+  /// Its notifier could change what the block does not track, and miss the ticket.
+  void inspectTicket(const Wait &Waiting) {
+    const Reach Code = Traces.reach(Waiting.Before);
+    for (const Activity *Part : llvm::make_first_range(Code.Parts))
+      for (const Place &Where : llvm::concat<const Place>(Part->UntrackedReads, Part->StopRequests))
+        refuse({Where, "the wait depends on this, which changes without waking a 'retry'"});
+  }
+
   void inspectWait(const Wait &Waiting) {
+    if (Waiting.TakesTicket)
+      return inspectTicket(Waiting);
     auto RefuseWrite = [&](const Place &Where, const Key &Name) {
       refuse({Where,
               "others must see this write to " + quoted(Name) +
@@ -206,6 +221,12 @@ private:
         for (const FlagUse &Use : Part->Flags)
           if (Use.IsWrite)
             RefuseWrite(Use.Where, Use.Flag);
+      for (const Activity *Part : llvm::make_first_range(Code.Parts))
+        for (const auto &[Notified, Where] : Part->Synchronises)
+          if (Known.Ticketed.count(Notified))
+            refuse({Where,
+                    "another wait needs this notification, and a 'retry' would lose it",
+                    {{Waiting.Where, "the wait is here"}}});
       if (Start == &Waiting.Before) {
         if (!Start->Waits.empty())
           refuse({Waiting.Where, "this is a second wait, and a block would need both conditions "
@@ -215,6 +236,7 @@ private:
       bool HasOtherCause = false;
       for (const Activity *Part : llvm::make_first_range(Code.Parts)) {
         std::vector<Place> Untracked = Part->UntrackedReads;
+        llvm::append_range(Untracked, Part->ClockReads);
         llvm::copy_if(Part->StopRequests, std::back_inserter(Untracked),
                       [&](const Place &Where) { return Where.File != Waiting.Where.File; });
         for (const Place &Where : Untracked)

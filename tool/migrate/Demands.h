@@ -22,6 +22,10 @@ struct Demands {
   std::vector<Watch> Watched;
   /// Why the region cannot be a block, whatever happens to the others.
   std::optional<Reason> Obstacle;
+  /// A write to data that has no declaration, and so can be protected only by a Bundle.
+  std::optional<Reason> UnmarkedWrite;
+  /// The functions that it may run.
+  std::set<FunctionKey> Callees;
   /// The `std::atomic`s that must become atomic variables.
   std::vector<FlagUse> Flags;
   struct TimelyChange {

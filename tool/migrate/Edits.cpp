@@ -9,6 +9,8 @@ namespace stmcc::migrate {
 namespace {
 
 constexpr StringRef Blanks = " \t";
+/// No source file has this, not even in a literal.
+constexpr char CopyMark = '\0';
 
 const LangOptions &modernCpp() {
   static const LangOptions Options = [] {
@@ -144,6 +146,34 @@ Edits FileText::indent(unsigned Begin, unsigned End, StringRef Step) const {
       Changes.push_back({place(Line), Line, Step.str(), /*Indents=*/true});
   }
   return Changes;
+}
+
+std::string FileText::copy(unsigned Begin, unsigned End, Edits Changes) const {
+  for (const Word &Token : words(Begin, End))
+    if (Token.Kind == tok::raw_identifier)
+      Changes.push_back(
+          replace(Token.Begin, Token.End, copiedFrom(Token.Begin) + spelling(Token).str()));
+  std::string Result;
+  for (const Edit &Change : disjoint(std::move(Changes))) {
+    Result += slice(Begin, Change.Begin.Offset);
+    Result += Change.Text;
+    Begin = Change.End;
+  }
+  return Result + slice(Begin, End).str();
+}
+
+std::string copiedFrom(unsigned Offset) { return CopyMark + std::to_string(Offset) + CopyMark; }
+
+void settleCopies(Edit &Change, llvm::function_ref<StringRef(const Place &)> Prefix) {
+  SmallVector<StringRef> Parts;
+  StringRef(Change.Text).split(Parts, CopyMark);
+  std::string Settled;
+  for (auto [Index, Part] : llvm::enumerate(Parts))
+    if (unsigned Offset = 0; Index % 2 == 1 && !Part.getAsInteger(10, Offset))
+      Settled += Prefix({Change.Begin.File, Offset});
+    else
+      Settled += Part;
+  Change.Text = std::move(Settled);
 }
 
 Revision::Revision(Edits Changes, Texts &Files) {

@@ -5,6 +5,7 @@
 
 #include "clang/Basic/TokenKinds.h"
 #include "llvm/ADT/ArrayRef.h"
+#include "llvm/ADT/STLFunctionalExtras.h"
 #include "llvm/ADT/StringRef.h"
 
 #include <map>
@@ -37,6 +38,12 @@ struct Edit {
   }
 };
 using Edits = std::vector<Edit>;
+
+/// In an edit's text, this stands before a name that was copied from \p Offset of the same file, so
+/// that the copy can be renamed with the original.
+std::string copiedFrom(unsigned Offset);
+/// Replaces each such mark by what \p Prefix gives for its place.
+void settleCopies(Edit &Change, llvm::function_ref<llvm::StringRef(const Place &)> Prefix);
 
 /// The contents of files, by real path.
 using Texts = std::map<std::string, std::string>;
@@ -82,6 +89,8 @@ public:
   Edit removeWithComment(unsigned Begin, unsigned End) const;
   /// Adds \p Step to the lines from \p Begin to \p End, but not within a literal.
   Edits indent(unsigned Begin, unsigned End, llvm::StringRef Step) const;
+  /// The text with \p Changes made, for use in an edit. See copiedFrom.
+  std::string copy(unsigned Begin, unsigned End, Edits Changes = {}) const;
 
 private:
   std::string Path;

@@ -19,7 +19,8 @@ void Facts::add(const Facts &Other) {
        &Facts::ForeignGuards, &Facts::Defined, &Facts::Declared, &Facts::Declarations,
        &Facts::Objections, &Facts::Pairings, &Facts::Removals, &Facts::IfUnused, &Facts::Mentions,
        &Facts::OpenNames, &Facts::Examined, &Facts::Observed, &Facts::Erased, &Facts::Interruptions,
-       &Facts::SignalHandlers, &Facts::Unwrappings);
+       &Facts::SignalHandlers, &Facts::Unwrappings, &Facts::Initialisers, &Facts::Silencings,
+       &Facts::Ticketed, &Facts::Servings);
   llvm::append_range(Outlines, Other.Outlines);
   HasMain |= Other.HasMain;
   for (const auto &[Name, Theirs] : Other.Variables) {
@@ -32,12 +33,34 @@ void Facts::add(const Facts &Other) {
           &Variable::MustEndLate})
       Ours.*Flag |= Theirs.*Flag;
   }
+  for (const auto &[Name, Theirs] : Other.Siblings) {
+    Sibling &Ours = Siblings.try_emplace(Name, Theirs).first->second;
+    Ours.HoldsPointers |= Theirs.HoldsPointers;
+    Ours.IsPinned |= Theirs.IsPinned;
+    Ours.Names.insert(Theirs.Names.begin(), Theirs.Names.end());
+    Ours.LongUses.insert(Theirs.LongUses.begin(), Theirs.LongUses.end());
+  }
 }
 
 bool Facts::isMutex(const Key &Name) const {
   auto Found = Variables.find(Name);
   return Found != Variables.end() && Found->second.What == Variable::Kind::Mutex &&
          !Found->second.IsInner;
+}
+
+bool Facts::isMutexParameter(const Key &Name) const {
+  auto Found = Variables.find(Name);
+  return Found != Variables.end() && Found->second.What == Variable::Kind::MutexParameter;
+}
+
+bool Facts::isNeverPassed(const Key &Name) const {
+  return isMutexParameter(Name) &&
+         llvm::none_of(Pairings, [&](const auto &Pair) { return std::get<0>(Pair) == Name; });
+}
+
+std::pair<std::string, std::string> ticketCountersOf(llvm::StringRef Condition) {
+  llvm::StringRef Suffix = Condition.consume_back("_") ? "_" : "";
+  return {(Condition + "_tickets" + Suffix).str(), (Condition + "_served" + Suffix).str()};
 }
 
 bool isHeader(llvm::StringRef Path) {

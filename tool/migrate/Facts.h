@@ -124,10 +124,10 @@ struct Activity {
   /// The mutexes that it locks and the condition variables that it notifies.
   std::vector<std::pair<Key, Place>> Synchronises;
   std::vector<Place> Waits;
-  /// Reads of what changes without waking a `retry`, such as a clock.
-  std::vector<Place> UntrackedReads;
-  /// Among those, the clocks.
-  std::vector<Place> ClockReads;
+  /// See startsKeptThread.
+  std::vector<Place> ThreadStarts;
+  /// These change without waking a `retry`: clocks, and the owners of a shared object.
+  std::vector<Place> ClockReads, UntrackedReads;
   /// These wake one only from a file that is translated.
   std::vector<Place> StopRequests;
   std::vector<FlagUse> Flags;
@@ -158,6 +158,8 @@ struct Wait {
   FunctionKey Helper = FunctionKey::None;
   /// Each notification starts its time limit again.
   bool RestartsTimer = false;
+  /// It waits for a notification, whatever that says. Before is then the whole region.
+  bool TakesTicket = false;
 };
 
 /// A block, or a lock's region that could become one.
@@ -177,13 +179,27 @@ struct Transaction {
   /// The statements of output that could run after the commit, by their offsets.
   std::vector<std::pair<unsigned, unsigned>> Output;
 
+  /// What is needed to take hold of a Bundle before anything else is read.
+  struct Start {
+    /// Of the first statement, and what separates that from one before it.
+    Place Where;
+    std::string Break;
+    /// For each of Mutexes, what is written before its name, such as `other.`.
+    std::vector<std::string> Owners;
+    /// The field of `*this` that it is sure to use first, if any.
+    Key FirstField;
+  };
+  /// Nothing if there is no one place for that.
+  std::optional<Start> Entry;
+
   bool contains(const Place &Where) const {
     return Where.File == Begin.File && Begin.Offset <= Where.Offset && Where.Offset < End;
   }
 };
 
 struct Variable {
-  enum class Kind { Data, Mutex, Condition };
+  /// The last stands for whichever mutex a function's callers pass.
+  enum class Kind { Data, Mutex, Condition, MutexParameter };
   /// What a block's change to the value costs.
   enum class Bulk { Small, ChangedInPlace, Copied };
   Kind What = Kind::Data;
@@ -239,6 +255,32 @@ struct Declaration {
   unsigned TypeBegin = 0;
 };
 
+/// A field of a class that has a mutex. See Bundle.
+struct Sibling {
+  /// The first field of its class, and the first in its unbroken row of fields.
+  Key Class, Row;
+  bool HoldsPointers = false;
+  /// It cannot move into a struct of its own.
+  bool IsPinned = false;
+  /// Where it is named.
+  std::set<Place> Names;
+  /// Those outside constructors and destructors that may use it for more than a moment.
+  std::set<std::pair<Place, FunctionKey>> LongUses;
+};
+
+/// How a constructor initialises a field or a base.
+struct Initialiser {
+  /// Empty for a base.
+  Key Field;
+  /// Its text in the constructor's list. The two are equal if it is not written.
+  unsigned Begin = 0, End = 0;
+  /// The text that gives the same value in an aggregate's braces; empty if `{}` does.
+  Place Value;
+  unsigned ValueEnd = 0;
+  /// That text is a list of arguments, and needs the type before it.
+  bool NeedsType = false;
+};
+
 struct Facts {
   std::map<FunctionKey, Function> Functions;
   /// What the call graph is made from: one for each unit, in order.
@@ -261,13 +303,22 @@ struct Facts {
   std::map<Place, Declaration> Declarations;
   /// Why a variable cannot be atomic, or a mutex or condition variable cannot go.
   std::set<std::pair<Key, Reason>> Objections;
-  /// A condition variable and a mutex that it is used with, and where.
+  /// A condition variable or a parameter, a mutex that it is used with, and where.
   std::set<std::tuple<Key, Key, Place>> Pairings;
   /// What goes if all of some mutexes or condition variables do: notifications, captures and
   /// initialisers.
   std::set<std::pair<std::vector<Key>, Edit>> Removals;
-  /// What changes if a `std::atomic` becomes an atomic variable.
+  /// The same for notifications, unless one of the condition variables is in Ticketed.
+  std::set<std::pair<std::vector<Key>, Edit>> Silencings;
+  /// The condition variables that would become two counters, as a wait takes a ticket from them.
+  std::set<Key> Ticketed;
+  /// What their notifications become then. An empty edit stands for one that has no such form.
+  std::set<std::pair<Key, Edit>> Servings;
+  /// What changes if a `std::atomic` or a thread becomes an atomic variable.
   std::set<std::pair<Key, Edit>> Unwrappings;
+  std::map<Key, Sibling> Siblings;
+  /// For each constructor of their classes, in the order in which they run.
+  std::map<Place, std::vector<Initialiser>> Initialisers;
   /// What to do if the variable that is named here falls out of use.
   std::map<Place, Edit> IfUnused;
 
@@ -289,7 +340,13 @@ struct Facts {
 
   void add(const Facts &Other);
   bool isMutex(const Key &Name) const;
+  bool isMutexParameter(const Key &Name) const;
+  /// Whether it is such a parameter, and no known mutex is passed to it.
+  bool isNeverPassed(const Key &Name) const;
 };
+
+/// The counters that take the place of the \p Condition variable: of tickets, and of those served.
+std::pair<std::string, std::string> ticketCountersOf(llvm::StringRef Condition);
 
 bool isHeader(llvm::StringRef Path);
 

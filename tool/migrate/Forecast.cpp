@@ -25,8 +25,8 @@ std::optional<Reason> copyForView(const Demands &Needs, const std::set<Key> &Ato
   return std::nullopt;
 }
 
-Forecast forecast(const Key &Mutex, llvm::ArrayRef<Demands> All, const std::set<Key> &Atomic,
-                  const Facts &Known) {
+Forecast forecast(const Key &Mutex, bool IsBundled, llvm::ArrayRef<Demands> All,
+                  const std::set<Key> &Atomic, const Facts &Known) {
   const Variable &Declared = Known.Variables.at(Mutex);
   auto Expect = [&](Forecast::Kind Is, const char *Why) {
     return Forecast{Is, {Declared.Where, Why}};
@@ -53,6 +53,8 @@ Forecast forecast(const Key &Mutex, llvm::ArrayRef<Demands> All, const std::set<
   }
   if (Declared.IsEverStandIn)
     return Expect(Forecast::Kind::Tie, "the instantiations that took no lock now pay for blocks");
+  if (IsBundled)
+    return Expect(Forecast::Kind::Tie, "its data is one value, whose writers still take turns");
   if (Waits)
     return Expect(Forecast::Kind::Tie, "its threads still wait for one another");
   if (!ChangesContainers)

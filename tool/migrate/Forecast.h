@@ -15,8 +15,8 @@ struct Forecast {
 
 /// Judges by the source alone. Which changes copy a container shows only once the compiler has seen
 /// the result. \p Atomic is what becomes atomic.
-Forecast forecast(const Key &Mutex, llvm::ArrayRef<Demands> All, const std::set<Key> &Atomic,
-                  const Facts &Known);
+Forecast forecast(const Key &Mutex, bool IsBundled, llvm::ArrayRef<Demands> All,
+                  const std::set<Key> &Atomic, const Facts &Known);
 
 /// What a function reads of a container outside its own blocks stays in view until its caller's
 /// block ends, so that a first change after it takes a copy. Says where \p Needs does that, if it

@@ -1,5 +1,8 @@
-// Functions that are given their caller's lock only to wait with it. Such a function becomes an
-// inner block and loses that parameter, as a `retry` in an inner block makes the outer one wait.
+// Functions that are given a lock or a mutex, and lose that parameter.
+//
+// One that is given its caller's lock only to wait with it becomes an inner block, as a `retry` in
+// an inner block makes the outer one wait. One that is given a mutex only to lock it converts
+// together with every mutex that its callers pass.
 
 #include "migrate/Survey.h"
 
@@ -25,7 +28,101 @@ std::optional<Edit> removalOfItem(Surveyor &S, ArrayRef<SourceRange> Items, unsi
                Neighbour > Index ? Other->Begin : Own->End, "");
 }
 
+/// A template parameter that only \p Mutex uses could no longer be deduced.
+bool removeTypeOf(Surveyor &S, const ParmVarDecl *Mutex, Edits &Into) {
+  const FunctionTemplateDecl *Template =
+      cast<FunctionDecl>(Mutex->getDeclContext())->getPrimaryTemplate();
+  const FunctionDecl *Pattern =
+      cast<FunctionDecl>(Mutex->getDeclContext())->getTemplateInstantiationPattern();
+  const auto *Open = Template ? Pattern->getParamDecl(Mutex->getFunctionScopeIndex())
+                                    ->getType()
+                                    .getNonReferenceType()
+                                    ->getAs<TemplateTypeParmType>()
+                              : nullptr;
+  if (!Open || Open->getDepth() + 1 != Pattern->getTemplateDepth())
+    return true;
+  for (const FunctionDecl *Declared : Pattern->redecls()) {
+    const TemplateParameterList *List =
+        Declared->getDescribedFunctionTemplate()->getTemplateParameters();
+    SmallVector<SourceRange> Items;
+    for (const NamedDecl *Each : *List)
+      Items.push_back(Each->getSourceRange());
+    std::optional<Edit> Removal =
+        Items.size() > 1 ? removalOfItem(S, Items, Open->getIndex()) : std::nullopt;
+    if (!Removal)
+      return false;
+    Into.push_back(*Removal);
+  }
+  return true;
+}
+
 } // namespace
+
+std::optional<Key> mutexPassedAs(Surveyor &S, const ValueDecl *Named) {
+  const auto *Parameter = dyn_cast_or_null<ParmVarDecl>(Named);
+  const auto *Function = Parameter ? dyn_cast<FunctionDecl>(Parameter->getDeclContext()) : nullptr;
+  const Code *Body = S.Index.codeOf(Function);
+  if (!Body || !Body->runs() || Body->lambda() || !Function->getIdentifier() ||
+      !Parameter->getType()->isLValueReferenceType() ||
+      S.Locks.kindOf(Parameter->getType().getNonReferenceType()) != Variable::Kind::Mutex)
+    return std::nullopt;
+  Function = Body->function();
+  Parameter = Function->getParamDecl(Parameter->getFunctionScopeIndex());
+  // A caller in another file must see the body too, and so come here.
+  const auto *Method = dyn_cast<CXXMethodDecl>(Function);
+  const FunctionDecl *Pattern = Function->getTemplateInstantiationPattern();
+  if ((Method && Method->isVirtual()) || S.Index.isPointedTo(Function) ||
+      (Pattern && Pattern->getNumParams() != Function->getNumParams()) ||
+      llvm::any_of(S.Index.mentionsOf(Parameter), [&](const Mention &Use) {
+        return Use.In != Body || llvm::none_of(spansOf(S, *Body), [&](const Span &Locked) {
+                 return Locked.Guard && Locked.Guard->getInit() &&
+                        Body->contains(Locked.Guard->getInit(), Use.Name);
+               });
+      }))
+    return std::nullopt;
+
+  Key Name = S.variableKey(Parameter) + "&";
+  if (S.Result.Variables.count(Name))
+    return Name;
+  Edits Removals;
+  if (!removeLockParameter(S, Parameter, Removals) || !removeTypeOf(S, Parameter, Removals))
+    return std::nullopt;
+  for (const Edit &Removal : Removals)
+    S.Result.Removals.emplace(std::vector{Name}, Removal);
+  Variable &Added = S.Result.Variables[Name];
+  Added.What = Variable::Kind::MutexParameter;
+  Added.Name = Parameter->getName();
+  Added.Where = S.place(Parameter->getLocation());
+  Added.IsExposed = Function->isExternallyVisible() && Function->getAccess() != AS_private;
+  S.Result.Defined.insert(Name);
+  return Name;
+}
+
+void surveyMutexArguments(Surveyor &S, const Code &In) {
+  for (const Stmt *Node : In.nodes()) {
+    std::optional<Call> Called = asCall(Node);
+    if (!Called || !Called->Callee || Called->isLibrary())
+      continue;
+    for (auto [Index, Argument] : llvm::enumerate(Called->Arguments)) {
+      const ParmVarDecl *Parameter = Called->parameter(Index);
+      if (!Parameter || S.Locks.kindOf(Argument->getType()) != Variable::Kind::Mutex)
+        continue;
+      std::optional<Key> Name = mutexPassedAs(S, Parameter);
+      std::vector<Key> Passed = Name ? primitivesBehind(S, In, Argument) : std::vector<Key>();
+      Edits Removal;
+      if (Passed.empty() || isa<CXXDefaultArgExpr>(Argument) ||
+          !removeLockArgument(S, *Called, Parameter, Removal)) {
+        S.object(S.variableKey(Parameter) + "&", Argument->getExprLoc(),
+                 "it is given a mutex here that cannot be followed");
+        continue;
+      }
+      markUnderstood(S, In, Argument);
+      S.Result.Removals.emplace(std::vector{*Name}, Removal.front());
+      for (const Key &Mutex : Passed)
+        S.Result.Pairings.emplace(*Name, Mutex, S.place(Argument->getExprLoc()));
+    }
+  }
+}
 
 const ParmVarDecl *lockGivenTo(Surveyor &S, const FunctionDecl *Function) {
   const Code *Body = S.Index.codeOf(Function);

@@ -89,17 +89,16 @@ public:
     return true;
   }
 
+  /// The statements that run() has hoisted.
+  std::vector<const Stmt *> Moved;
+
 private:
   bool outlivesBlock(const Stmt *Declaration) const {
     const Stmt *Parent = In.parent(Declaration);
     return Parent == Found.Scope || (Found.Branch && In.contains(Parent, Found.Branch));
   }
 
-  bool isInside(Mention Use) const {
-    while (Use.In != &In && Use.In->enclosing())
-      Use = {Use.In->enclosing(), Use.In->lambda()};
-    return covers(In, Found, Use.Name);
-  }
+  bool isInside(Mention Use) const { return covers(In, Found, Use.within(In).Name); }
 
   /// Whether a reference or pointer to \p Local may be used after the block.
   bool isReferredToLater(const VarDecl *Local) const {
@@ -123,7 +122,7 @@ private:
         (Local->getType()->isReferenceType() && !Kept
              ? true
              : endsSilently(Local->getType().getNonReferenceType()) && !isReferredToLater(Local));
-    return MayEndEarly || hoist(Statement);
+    return MayEndEarly || (Moved.push_back(Statement), hoist(Statement));
   }
 
   /// A use of the name outside the local's old scope would find it once it is hoisted.
@@ -182,7 +181,7 @@ private:
         Moved && Moved->isStandard({"move"}) && Moved->Arguments.size() == 1)
       Value = Moved->Arguments[0];
     if (!NeedsRegion)
-      return "std::decay_t<decltype(" + S.textOf(asWritten(Value)).str() + ")> ";
+      return decayedTypeOf(S, In, asWritten(Value)) + " ";
     return In.isInstantiation() ? ""
                                 : Type.getCanonicalType().getUnqualifiedType().getAsString(
                                       S.Context.getPrintingPolicy()) +
@@ -199,9 +198,17 @@ private:
 
 } // namespace
 
+std::string decayedTypeOf(Surveyor &S, const Code &In, const Expr *Value) {
+  std::optional<Extent> Text = S.extent(Value->getSourceRange());
+  return "std::decay_t<decltype(" + (Text ? S.copyOf(In, Value, *Text) : "") + ")>";
+}
+
 std::optional<Reason> hoistLocals(Surveyor &S, const Code &In, Region &Found,
                                   std::vector<std::string> &Hoisted) {
-  return Hoister(S, In, Found, Hoisted, Found.Summary.Wrapping).run();
+  Hoister Moving(S, In, Found, Hoisted, Found.Summary.Wrapping);
+  std::optional<Reason> Why = Moving.run();
+  llvm::append_range(Found.Hoisted, Moving.Moved);
+  return Why;
 }
 
 std::optional<std::string> hoist(Surveyor &S, const Code &In, const Region &Found,

@@ -56,6 +56,8 @@ private:
         Note(Why.Where, "that would show here");
       for (const Place &Where : llvm::make_second_range(Part->Synchronises))
         Note(Where, "it synchronises here");
+      for (const Place &Where : Part->ThreadStarts)
+        Note(Where, "it starts a thread here");
       for (const FlagUse &Use : Part->Flags)
         Note(Use.Where, "that would show here");
       for (const Touch &Change : Part->Touches) {

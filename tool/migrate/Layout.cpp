@@ -25,16 +25,13 @@ public:
         !(Summary.Begin.File == File.place(0).File))
       return Reason{S.place(First->getBeginLoc()), "this region is written by a macro"};
     Summary.End = Ending->End;
-    for (const Place &Skipped : S.SkippedText)
-      if (Summary.contains(Skipped))
-        return Reason{Skipped, "the preprocessor skips a part of this region"};
     for (const Stmt *Statement : Found.Prologue) {
       std::optional<Extent> Text = S.statementExtent(Statement);
       if (!Text)
         return Reason{S.place(Statement->getBeginLoc()), "this is written by a macro"};
       Summary.Rewriting.push_back(File.remove(Text->Begin, Text->End));
     }
-    if (Last == Found.Scope && Braces && First == Braces->body_front() &&
+    if (Last == Found.Scope && Braces && First == Braces->body_front() && !Found.NeedsPreamble &&
         isa_and_nonnull<CompoundStmt>(In.parent(Braces))) {
       Summary.Wrapping = {File.insert(Whole->Begin, "atomic "), File.insert(Whole->End, "")};
       setFrame(Whole->Begin, File.startsLine(Whole->Begin), /*HasOwnBraces=*/true);
@@ -139,6 +136,20 @@ private:
 };
 
 } // namespace
+
+std::string breakBefore(const Region &Found, const FileText &File, unsigned Offset) {
+  if (!File.startsLine(Offset))
+    return " ";
+  return (File.newline(Offset) + Found.Indentation + File.indentation(Offset)).str();
+}
+
+std::string nameIn(Surveyor &S, const Code &In, const Region &Found, StringRef Base) {
+  std::string Name = S.freshName(In, Base);
+  if (spansOf(S, In).front().Prologue == Found.Prologue)
+    return Name;
+  StringRef Above = S.file(Found.Scope->getBeginLoc()).slice(0, Found.Summary.Begin.Offset);
+  return Name + std::to_string(Above.count('\n') + 1);
+}
 
 std::optional<Reason> layOutBlock(Surveyor &S, const Code &In, const Stmt *First, Region &Found) {
   return BlockLayout(S, In, First, Found).run();

@@ -19,6 +19,8 @@ std::set<Key> Planner::changedUnder(const Key &Mutex, const std::set<Key> &Among
 
 void Planner::learnOfCopy(const Key &Mutex, const Reason &Why, const Plan &Decided,
                           Lessons &Learnt) const {
+  if (Decided.Bundles.count(Mutex))
+    return void(Learnt.Unbundled.emplace(Mutex, Why));
   bool HasCure = false;
   for (const Key &Name : changedUnder(Mutex, Decided.MadeAtomic))
     if (const Variable &Changed = Known.Variables.at(Name);
@@ -38,9 +40,9 @@ void Planner::learnOfExclusion(const Place &Block, const Plan &Decided, Lessons 
     llvm::set_intersect(Cured, Learnt.TooSlowToCopy);
     Learnt.MustCopy.insert(Cured.begin(), Cured.end());
     if (Cured.empty())
-      Learnt.Losses.emplace(
-          Mutex,
-          Reason{Block, "this block may use any variable, and would keep all others waiting"});
+      (Decided.Bundles.count(Mutex) ? Learnt.Unbundled : Learnt.Losses)
+          .emplace(Mutex, Reason{Block, "this block may use any variable, and would keep all "
+                                        "others waiting"});
   }
 }
 
@@ -51,7 +53,7 @@ void Planner::learnOfFault(const Key &Suspect, const Reason &Why, const Plan &De
     Involved.insert(Suspect);
   Learnt.MustCopy.insert(Involved.begin(), Involved.end());
   if (Involved.empty())
-    Learnt.Banned.emplace(Suspect, Why);
+    Learnt.bansFor(Suspect, Decided).emplace(Suspect, Why);
 }
 
 } // namespace stmcc::migrate

@@ -277,6 +277,9 @@ private:
     auto Accuse = [&](const Key &Name) {
       if (Decided.MadeAtomic.count(Name) || Decided.Removed.count(Name))
         Found.insert(Name);
+      for (const auto &[Mutex, Made] : Decided.Bundles)
+        if (Made.has(Name))
+          Found.insert(Mutex);
     };
     auto AccuseNames = [&](llvm::function_ref<bool(const Place &)> Matches) {
       for (const auto &[Name, Declared] : Known.Variables)
@@ -313,7 +316,6 @@ private:
   /// Learns at least one lesson.
   void blame(const Trial &Failed, const Plan &Decided, const Planner &Plans, const Facts &Known,
              Lessons &Learnt) const {
-    std::map<Key, Reason> &Banned = Learnt.Banned;
     size_t Before = Learnt.size();
     // Other problems may be what kept the unused from being tidied away.
     std::vector<Problem> Problems = Failed.Problems;
@@ -323,7 +325,11 @@ private:
     for (const Problem &Found : Problems) {
       if (const Key *Suggested = suggestionIn(Found, Failed, Known);
           Suggested && !Decided.MadeAtomic.count(*Suggested)) {
-        Learnt.Suggested.emplace(*Suggested, Failed.before(Found.Where));
+        Place Where = Failed.before(Found.Where);
+        bool IsBundled = llvm::any_of(Decided.Regions, [&](const Transaction *Region) {
+          return Region->contains(Where) && Decided.Bundles.count(Region->Mutexes.front());
+        });
+        (IsBundled ? Learnt.SuggestedWithBundle : Learnt.Suggested).emplace(*Suggested, Where);
         continue;
       }
       std::set<Key> Suspects = suspectsAt(Failed.before(Found.Where), Decided, Known);
@@ -342,6 +348,7 @@ private:
     const Problem &First = Problems.front();
     Reason Why = objectionFrom(First, Failed);
     for (const Key &Name : llvm::concat<const Key>(Decided.MadeAtomic, Decided.Removed)) {
+      std::map<Key, Reason> &Banned = Learnt.bansFor(Name, Decided);
       Banned.emplace(Name, Why);
       if (llvm::none_of(attempt(editsFor(Plans.plan(Learnt), Known, Current.Files)).Problems,
                         [&](const Problem &Other) { return Other.Text == First.Text; }))
@@ -349,7 +356,7 @@ private:
       Banned.erase(Name);
     }
     for (const Key &Name : llvm::concat<const Key>(Decided.MadeAtomic, Decided.Removed))
-      Banned.emplace(Name, Why);
+      Learnt.bansFor(Name, Decided).emplace(Name, Why);
   }
 
   /// The mutexes whose blocks would copy too much.
@@ -399,12 +406,8 @@ private:
         blame(Made, Decided, Plans, Known, Learnt);
         continue;
       }
-      size_t Choices = Learnt.size() - Learnt.Losses.size();
-      if (findLosses(Made, Decided, Plans, Learnt)) {
-        if (!Limits.AcceptsLosses || Learnt.size() - Learnt.Losses.size() > Choices)
-          continue;
-        Decided = Plans.plan(Learnt);
-      }
+      if (findLosses(Made, Decided, Plans, Learnt))
+        continue;
       record(Decided, Known, Limits);
       bool Changed = Made.Edited.Files != Current.Files;
       Current = std::move(Made.Edited);
@@ -437,8 +440,12 @@ private:
     if (!History.empty())
       return;
     std::set<Place> Guards;
-    for (const auto &Unit : namedUnits())
+    for (const auto &Unit : namedUnits()) {
       Guards.insert(Unit->Known.ForeignGuards.begin(), Unit->Known.ForeignGuards.end());
+      for (const Transaction &Region : llvm::make_second_range(Unit->Known.Transactions))
+        if (!Region.Mutexes.empty() && Known.isNeverPassed(Region.Mutexes.front()))
+          Guards.insert(Region.Begin);
+    }
     for (const Place &Where : Guards)
       Result.Warnings.push_back(
           {Where, "this region is left alone: it does not lock a known mutex by name"});

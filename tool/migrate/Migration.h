@@ -6,6 +6,7 @@
 //   Tracing    finds the data that code touches, so that Demands can sum up each block and region
 //   LateEnds   tells Demands where copies and late destructors would show
 //   Plan       chooses the mutexes that go and the variables that become atomic
+//   Bundles    offers Plan one value for all of a mutex's data, where its fields will not do
 //   Forecast   tells Plan which of them would be a loss
 //   Rewriting  turns that into Edits
 //

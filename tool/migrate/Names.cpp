@@ -43,9 +43,16 @@ public:
 
   void addSkipped(SourceRange Range) {
     FileText File = S.file(Range.getBegin());
-    S.SkippedText.push_back(S.place(Range.getBegin()));
-    std::vector<Word> Tokens =
-        File.words(S.SkippedText.back().Offset, S.place(Range.getEnd()).Offset);
+    Place Begin = S.place(Range.getBegin());
+    std::vector<Word> Tokens = File.words(Begin.Offset, S.place(Range.getEnd()).Offset);
+    auto [Dead, IsNew] = DeadBranches.try_emplace(Begin.File);
+    if (IsNew)
+      Dead->second = deadBranchesOf(File);
+    for (Extent Branch : Dead->second)
+      llvm::erase_if(Tokens, [&](const Word &Token) {
+        return Branch.Begin <= Token.Begin && Token.Begin < Branch.End;
+      });
+    S.SkippedText.push_back({Begin, Tokens});
     std::shared_ptr<Classes> Around = classesAround(Range.getBegin());
     unsigned MacroEnd = 0;
     for (size_t I = 1; I < Tokens.size(); ++I) {
@@ -82,13 +89,6 @@ public:
   }
 
 private:
-  static unsigned endOfDirective(const FileText &File, unsigned Offset) {
-    while (Offset < File.size() &&
-           File.slice(Offset, File.nextLine(Offset)).rtrim().ends_with("\\"))
-      Offset = File.nextLine(Offset);
-    return File.nextLine(Offset);
-  }
-
   void addOpen(const Expr *Name, const DeclarationNameInfo &Spelt, OpenName::Form Written) {
     // A mutex is never called.
     if (!S.Index.Callees.contains(Name))
@@ -109,6 +109,7 @@ private:
 
   Surveyor &S;
   llvm::StringMap<SmallVector<const CXXRecordDecl *, 1>> ByName;
+  llvm::StringMap<std::vector<Extent>> DeadBranches;
   /// The text that may name the members of each class.
   std::vector<std::pair<SourceRange, const CXXRecordDecl *>> Scopes;
 };

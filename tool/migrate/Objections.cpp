@@ -25,6 +25,25 @@ bool mayBeUseOf(const Variable &Declared, const Place &Where, const OpenName &Na
 
 } // namespace
 
+std::optional<Place> Planner::openUseOf(const Key &Name) const {
+  const Variable &Declared = Known.Variables.at(Name);
+  for (auto Open = Known.OpenNames.lower_bound({Declared.Identifier, {}});
+       Open != Known.OpenNames.end() && Open->first.first == Declared.Identifier; ++Open)
+    if (const Place &Where = Open->first.second; !Known.Examined.count(Where) &&
+                                                 !Known.Mentions.count({Name, Where}) &&
+                                                 mayBeUseOf(Declared, Where, Open->second))
+      return Where;
+  return std::nullopt;
+}
+
+bool Planner::mayMoveIntoBundle(const Key &Field) const {
+  auto Declared = Known.Variables.find(Field);
+  const Sibling &Own = Known.Siblings.at(Field);
+  return Declared != Known.Variables.end() && !Own.IsPinned && !Objections.count(Field) &&
+         !(Partial && Declared->second.IsExposed) && !openUseOf(Field) &&
+         llvm::none_of(Own.Names, [&](const Place &Name) { return Asked.Frozen.count(Name.File); });
+}
+
 void Planner::findUnseenUses() {
   for (const auto &[Name, Where] : Known.Mentions)
     if (auto Declared = Known.Variables.find(Name); Declared != Known.Variables.end() &&
@@ -36,6 +55,11 @@ void Planner::findUnseenUses() {
       if (Asked.Wanted.count(Where) && Known.isMutex(Name))
         Wanted.insert(Name);
     }
+  for (const auto &[Condition, Change] : Known.Servings)
+    if (Known.Ticketed.count(Condition) && Change.Text.empty())
+      Objections.emplace(Condition,
+                         Reason{Change.Begin, "a wait needs this notification itself, "
+                                              "and it has no form that a block can use"});
   bool IsComplete = Known.HasMain && !Calls.hasGaps() && Asked.IsWholeProject;
   for (const auto &[Name, Declared] : Known.Variables) {
     if (!Declared.changesEverywhere())
@@ -43,12 +67,10 @@ void Planner::findUnseenUses() {
     auto Object = [&, &Name = Name](const Place &Where, const std::string &Text) {
       Objections.emplace(Name, Reason{Where, Text});
     };
-    for (auto Open = Known.OpenNames.lower_bound({Declared.Identifier, {}});
-         Open != Known.OpenNames.end() && Open->first.first == Declared.Identifier; ++Open)
-      if (const Place &Where = Open->first.second; !Known.Examined.count(Where) &&
-                                                   !Known.Mentions.count({Name, Where}) &&
-                                                   mayBeUseOf(Declared, Where, Open->second))
-        Object(Where, "this may be a use of it, in code that is not compiled");
+    if (std::optional<Place> Where = openUseOf(Name))
+      Object(*Where, "this may be a use of it, in code that is not compiled");
+    if (Known.isNeverPassed(Name))
+      Object(Declared.Where, "the files read do not show which mutex it is");
     if (Declared.IsFlag && !Known.SignalHandlers.empty())
       Object(*Known.SignalHandlers.begin(),
              "a signal handler may use it, and cannot use an atomic variable");

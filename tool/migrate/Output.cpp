@@ -27,7 +27,7 @@ bool isFixed(const Expr *E) {
   return !anyNode(E, [](const Stmt *Node) {
     const auto *Named = dyn_cast_or_null<VarDecl>(variableNamedBy(Node));
     if (std::optional<Call> Called = asCall(Node))
-      return !Called->isLibrary() || Called->Name == "now" || Called->Callee->isExternC();
+      return !Called->isLibrary() || readsClock(Called->Callee) || Called->Callee->isExternC();
     return isa<CXXThisExpr, MemberExpr>(Node) ||
            isa_and_nonnull<BindingDecl>(variableNamedBy(Node)) ||
            (Named && !isLibrary(Named) && !(Named->isConstexpr() && Named->hasGlobalStorage()));

@@ -124,8 +124,8 @@ private:
         Result.LastingViews.push_back(placeOf(Compiler.getSourceManager(), Where.End));
     for (const BlockPlan &Block : llvm::make_second_range(Checked.Plan.Blocks))
       if (const stmcc::Reach &Uses = Block.Path.Reaches;
-          Uses.Excludes &&
-          (Uses.Footprint == Uses.AnyFootprint || (Uses.HidesDestructors && Uses.Section.empty())))
+          Uses.Excludes && Uses.Section.empty() &&
+          (Uses.Footprint == Uses.AnyFootprint || Uses.HidesDestructors))
         Result.Exclusions.push_back(placeOf(Compiler.getSourceManager(), Block.Keyword));
     Vocabulary Locks(Options.Elsewhere);
     Result.Known = survey(Context, Skipped, Locks, {Options.Position, Options.DefersOutput});

@@ -14,8 +14,9 @@ constexpr unsigned MaxNesting = 8;
 class Solver {
 public:
   Solver(const Facts &Known, const Scope &Asked, llvm::ArrayRef<Demands> All,
-         llvm::ArrayRef<Contact> Writes, const Lessons &Learnt)
-      : Known(Known), Asked(Asked), All(All), Writes(Writes), Learnt(Learnt),
+         llvm::ArrayRef<Contact> Writes, const std::map<Key, Bundle> &Bundles,
+         const Lessons &Learnt)
+      : Known(Known), Asked(Asked), All(All), Writes(Writes), Bundles(Bundles), Learnt(Learnt),
         Refused(Learnt.Banned) {}
 
   Plan solve(const std::set<Key> &Wanted) {
@@ -38,6 +39,11 @@ public:
     for (const auto &[Condition, Mutex, Where] : Known.Pairings)
       if (Result.Removed.count(Mutex))
         Result.Removed.insert(Condition);
+      else if (Result.Removed.count(Condition) && Known.isMutexParameter(Condition))
+        Result.Removed.insert(Mutex);
+    for (const auto &Entry : Bundles)
+      if (Result.Removed.count(Entry.first))
+        Result.Bundles.insert(Entry);
     for (const Key &Mutex : Wanted)
       if (Refused.count(Mutex))
         Result.LeftAlone.emplace(Mutex, Refused[Mutex]);
@@ -59,6 +65,32 @@ private:
     return llvm::none_of(Needs.Of->Mutexes, [&](const Key &Mutex) { return Refused.count(Mutex); });
   }
 
+  bool isBundled(const Demands &Needs) const {
+    return !Needs.Of->Mutexes.empty() &&
+           llvm::all_of(Needs.Of->Mutexes, [&](const Key &Mutex) { return Bundles.count(Mutex); });
+  }
+
+  bool isInBundle(const Contact &Made) const {
+    return llvm::any_of(Bundles, [&](const auto &Entry) {
+      return !Refused.count(Entry.first) && llvm::any_of(Made.Object.Path, [&](const Key &Name) {
+        return Entry.second.has(Name);
+      });
+    });
+  }
+
+  /// Whether a bundle has the object, or may point to it. If it does not, the compiler says so.
+  bool isLeftToBundle(const Demands &Needs, const Contact &Made) const {
+    return isInBundle(Made) ||
+           (isBundled(Needs) && Made.Through.empty() &&
+            (Made.Object.Path.empty() || !variable(Made.Object.Path.front()).Class.empty()));
+  }
+
+  /// Those that need a variable of their own.
+  auto contactsOf(const Demands &Needs, llvm::ArrayRef<Contact> Among) const {
+    return llvm::make_filter_range(
+        Among, [this, &Needs](const Contact &Made) { return !isLeftToBundle(Needs, Made); });
+  }
+
   void refuse(const Demands &Needs, const Reason &Why) {
     for (const Key &Mutex : Needs.Of->Mutexes)
       Refused.emplace(Mutex, Why);
@@ -67,7 +99,7 @@ private:
   /// \p Why, followed by the reason for which \p Cause stays.
   Reason because(Reason Why, const Key &Cause) {
     const Reason &Root = Refused[Cause];
-    if (variable(Cause).What != Variable::Kind::Mutex)
+    if (!Known.isMutex(Cause))
       Why.Notes.push_back({Root.Where, Root.Text});
     return Why;
   }
@@ -76,13 +108,15 @@ private:
     for (const Demands &Needs : All)
       if (Needs.Obstacle)
         refuse(Needs, *Needs.Obstacle);
+      else if (Needs.UnmarkedWrite && !isBundled(Needs))
+        refuse(Needs, *Needs.UnmarkedWrite);
     for (const auto &[Condition, Mutex, Where] : Known.Pairings)
       if (Refused.count(Condition))
         Refused.emplace(
             Mutex,
             because({Where, "it is used with " + quoted(Condition) + ", which stays"}, Condition));
       else if (Refused.count(Mutex))
-        Refused.emplace(Condition, Reason{Where, "this waits on it with " + quoted(Mutex)});
+        Refused.emplace(Condition, Reason{Where, "this uses it with " + quoted(Mutex)});
     for (const Demands &Needs : All) {
       for (const Key &Mutex : Needs.Of->Mutexes)
         if (Refused.count(Mutex))
@@ -125,7 +159,9 @@ private:
       for (const Demands &Needs : All) {
         if (!isLive(Needs))
           continue;
-        for (const Contact &Made : llvm::make_filter_range(Needs.Contacts, isSharedWrite)) {
+        for (const Contact &Made : contactsOf(Needs, Needs.Contacts)) {
+          if (!isSharedWrite(Made))
+            continue;
           const Key *Subject = Needs.Of->Mutexes.empty() ? nullptr : wrapperOf(Needs, Made);
           Subject = Subject ? Subject : subjectOf(Made);
           if (Subject && !Refused.count(*Subject))
@@ -178,21 +214,26 @@ private:
     auto Live = llvm::make_filter_range(All, [&](const Demands &Needs) { return isLive(Needs); });
     std::set<Key> Shared;
     for (const Demands &Needs : Live)
-      for (const Contact &Made : Needs.Contacts)
+      for (const Contact &Made : contactsOf(Needs, Needs.Contacts))
         if (const Key *Subject = subjectOf(Made);
             Subject && Made.Object.Root == Origin::Kind::Shared)
           Shared.insert(*Subject);
     for (const Demands &Needs : Live) {
-      for (const Contact &Made : Needs.Contacts)
+      for (const Contact &Made : contactsOf(Needs, Needs.Contacts))
         if (const Key *Subject = subjectOf(Made); Subject && Shared.count(*Subject))
           protect(Needs, Made, *Subject);
         else if (isSharedWrite(Made) && Needs.Of->Mutexes.empty() && !Made.Through.empty())
           refuseReference(Needs, Made, "it may refer to shared data, and a caller hides which");
+      for (const Contact &Made : Needs.Contacts)
+        if (!Made.Through.empty() && isInBundle(Made))
+          refuseReference(Needs, Made,
+                          "a reference into guarded data is made outside, and used here");
       for (const FlagUse &Use : Needs.Flags)
         require(Needs, Use.Flag, Use.Where);
       for (const Demands::Watch &Waiting : Needs.Watched)
         requireWakeUp(Needs, Waiting);
-      for (const auto &[Name, Where] : Learnt.Suggested)
+      for (const auto &[Name, Where] :
+           isBundled(Needs) ? Learnt.SuggestedWithBundle : Learnt.Suggested)
         if (Needs.Of->contains(Where))
           require(Needs, Name, Where);
       for (const Demands::TimelyChange &Each : Needs.Timely)
@@ -210,6 +251,9 @@ private:
   }
 
   void requireInPlace(const Demands &Needs, const Demands::TimelyChange &Timely) {
+    if (isInBundle(Timely.Change) ||
+        (isSharedWrite(Timely.Change) && isLeftToBundle(Needs, Timely.Change)))
+      return;
     const Key *Subject = subjectOf(Timely.Change);
     if (!Subject || !Known.Variables.count(*Subject) ||
         (variable(*Subject).EndsLate && !tryToUncopy(*Subject)))
@@ -228,10 +272,13 @@ private:
   }
 
   void requireWakeUp(const Demands &Needs, const Demands::Watch &Waiting) {
-    bool CanWake = Waiting.HasOtherCause;
+    bool CanWake =
+        Waiting.HasOtherCause ||
+        llvm::any_of(Waiting.Contacts, [&](const Contact &Made) { return isInBundle(Made); });
     for (const Contact &Made : Waiting.Contacts)
       if (const Key *Subject = subjectOf(Made);
-          Subject && (Changing.count(*Subject) || variable(*Subject).IsAtomic)) {
+          Subject && !isInBundle(Made) &&
+          (Changing.count(*Subject) || variable(*Subject).IsAtomic)) {
         require(Needs, *Subject, Made.Where);
         requireReferences(Needs, Made, *Subject);
         CanWake = true;
@@ -246,6 +293,7 @@ private:
   const Scope &Asked;
   llvm::ArrayRef<Demands> All;
   llvm::ArrayRef<Contact> Writes;
+  const std::map<Key, Bundle> &Bundles;
   const Lessons &Learnt;
   std::map<Key, Reason> Refused;
   /// The variables that transactions write, and those that anything does.
@@ -273,7 +321,10 @@ Planner::Planner(const Facts &Known, const Scope &Asked)
           Name, Reason{Declared.Where, "in some instantiations its type is no lock that is known"});
     if (!Known.isMutex(Name))
       continue;
-    if (Asked.Wanted.count(Declared.Where) && Objections.count(Name))
+    bool IsPassedOn = llvm::any_of(Known.Pairings, [&, &Name = Name](const auto &Pair) {
+      return std::get<1>(Pair) == Name && Known.isMutexParameter(std::get<0>(Pair));
+    });
+    if (Asked.Wanted.count(Declared.Where) && (Objections.count(Name) || IsPassedOn))
       Wanted.insert(Name);
     if (!Wanted.count(Name))
       Objections.emplace(Name, Reason{Declared.Where, "it was not asked for"});
@@ -281,6 +332,11 @@ Planner::Planner(const Facts &Known, const Scope &Asked)
   findUnseenUses();
   findFrozen();
   findDisagreements();
+  for (const Key &Mutex : Wanted)
+    if (std::optional<Bundle> Found = bundleFor(
+            Mutex, All, Known, [&](const Key &Field) { return mayMoveIntoBundle(Field); });
+        Found && !Objections.count(Mutex))
+      PossibleBundles.emplace(Mutex, std::move(*Found));
 }
 
 std::set<Key> Planner::mutexesOpenedAt(const Plan &Decided, const Place &Where) {
@@ -326,19 +382,78 @@ Planner::lossesThroughViews(const Plan &Decided,
   return Found;
 }
 
+bool Planner::dependsOnKept(const Key &Mutex, const Plan &Decided) const {
+  auto IsKept = [&](const Key &Other) {
+    return Other != Mutex && Known.isMutex(Other) && !Decided.Removed.count(Other);
+  };
+  return llvm::any_of(All, [&](const Demands &Needs) {
+    return llvm::is_contained(Needs.Of->Mutexes, Mutex) &&
+           llvm::any_of(llvm::make_first_range(Needs.Primitives), IsKept);
+  });
+}
+
+/// A bundle changes more text and lets fewer blocks overlap, so it is the second choice.
 Plan Planner::plan(Lessons Learnt) const {
+  std::map<Key, Bundle> Bundles;
+  for (;;) {
+    Plan Decided = planWith(Bundles, Learnt);
+    auto FaultOf = [&](const Key &Mutex) -> const Reason * {
+      if (auto Kept = Decided.LeftAlone.find(Mutex); Kept != Decided.LeftAlone.end())
+        return &Kept->second;
+      auto Expected = Decided.Forecasts.find(Mutex);
+      return Expected != Decided.Forecasts.end() && Expected->second.Is == Forecast::Kind::Loss
+                 ? &Expected->second.Why
+                 : nullptr;
+    };
+    size_t Before = Learnt.Unbundled.size();
+    for (const Key &Mutex : llvm::make_first_range(Bundles))
+      if (const Reason *Why = FaultOf(Mutex))
+        Learnt.Unbundled.emplace(Mutex, *Why);
+    for (const Key &Mutex : llvm::make_first_range(Learnt.Unbundled))
+      Bundles.erase(Mutex);
+    if (Learnt.Unbundled.size() != Before)
+      continue;
+    auto Next = llvm::find_if(PossibleBundles, [&](const auto &Entry) {
+      auto Overlaps = [&](const Bundle &Other) {
+        return llvm::any_of(Other.Fields, [&](const Key &Each) { return Entry.second.has(Each); });
+      };
+      return FaultOf(Entry.first) && !Learnt.Unbundled.count(Entry.first) &&
+             !dependsOnKept(Entry.first, Decided) &&
+             llvm::none_of(llvm::make_second_range(Bundles), Overlaps);
+    });
+    if (Next != PossibleBundles.end()) {
+      Bundles.insert(*Next);
+      continue;
+    }
+    for (const auto &[Mutex, Why] : Learnt.Unbundled)
+      if (auto Kept = Decided.LeftAlone.find(Mutex);
+          Kept != Decided.LeftAlone.end() && Kept->second.Text != Why.Text)
+        Kept->second.Notes.push_back(
+            {Why.Where, "nor can its data be one 'stm::guarded' value: " + Why.Text});
+    return Decided;
+  }
+}
+
+Plan Planner::planWith(const std::map<Key, Bundle> &Bundles, Lessons Learnt) const {
+  for (const Key &Mutex : llvm::make_first_range(Bundles)) {
+    Learnt.Banned.erase(Mutex);
+    Learnt.Losses.erase(Mutex);
+  }
   Learnt.Banned.insert(Objections.begin(), Objections.end());
   std::map<Key, Forecast> Refused;
   for (;;) {
-    Plan Decided = Solver(Known, Asked, All, Writes, Learnt).solve(Wanted);
+    Plan Decided = Solver(Known, Asked, All, Writes, Bundles, Learnt).solve(Wanted);
     Decided.Forecasts = Refused;
     size_t Before = Refused.size();
     for (const Key &Mutex : Decided.Removed) {
       if (!Known.isMutex(Mutex))
         continue;
       auto Loss = Learnt.Losses.find(Mutex);
+      std::set<Key> Atomic = Decided.MadeAtomic;
+      for (const Bundle &Each : llvm::make_second_range(Decided.Bundles))
+        Atomic.insert(Each.Fields.begin(), Each.Fields.end());
       Forecast Expected = Loss == Learnt.Losses.end()
-                              ? forecast(Mutex, All, Decided.MadeAtomic, Known)
+                              ? forecast(Mutex, Bundles.count(Mutex), All, Atomic, Known)
                               : Forecast{Forecast::Kind::Loss, Loss->second};
       Decided.Forecasts.emplace(Mutex, Expected);
       if (Expected.Is != Forecast::Kind::Loss || Asked.AcceptsLosses)

@@ -3,6 +3,7 @@
 #ifndef STMCC_MIGRATE_PLAN_H
 #define STMCC_MIGRATE_PLAN_H
 
+#include "migrate/Bundles.h"
 #include "migrate/Forecast.h"
 
 namespace stmcc::migrate {
@@ -29,6 +30,8 @@ struct Plan {
   std::set<Key> MadeAtomic;
   /// Those among them whose type becomes an `stm::uncopied`.
   std::set<Key> Uncopied;
+  /// For the mutexes that go and whose data does not become atomic field by field.
+  std::map<Key, Bundle> Bundles;
   std::vector<const Transaction *> Regions;
   /// The mutexes that stay, and the variables that a block needs and that cannot be atomic.
   std::map<Key, Reason> LeftAlone;
@@ -43,14 +46,22 @@ struct Lessons {
   /// Private data that a discarded attempt restores only if it is atomic, such as a container
   /// behind a reference parameter. Each comes with a write to it.
   std::map<Key, Place> Suggested;
+  /// The same for the blocks of a Bundle, which have less to restore.
+  std::map<Key, Place> SuggestedWithBundle;
   /// The mutexes whose blocks would be slow.
   std::map<Key, Reason> Losses;
   /// The variables whose copies made a loss, and those that do not compile as `stm::uncopied`.
   std::set<Key> TooSlowToCopy, MustCopy;
+  /// The mutexes that a Bundle does not help either. Banned and Losses say nothing about that.
+  std::map<Key, Reason> Unbundled;
 
   size_t size() const {
-    return Banned.size() + Suggested.size() + Losses.size() + TooSlowToCopy.size() +
-           MustCopy.size();
+    return Banned.size() + Suggested.size() + SuggestedWithBundle.size() + Losses.size() +
+           TooSlowToCopy.size() + MustCopy.size() + Unbundled.size();
+  }
+  /// The list that keeps \p Name from being changed as it is in \p Decided.
+  std::map<Key, Reason> &bansFor(const Key &Name, const Plan &Decided) {
+    return Decided.Bundles.count(Name) ? Unbundled : Banned;
   }
 };
 
@@ -83,6 +94,10 @@ public:
   bool isPartial() const { return Partial; }
 
 private:
+  /// The most that can be done with just these \p Bundles.
+  Plan planWith(const std::map<Key, Bundle> &Bundles, Lessons Learnt) const;
+  /// Whether a region of \p Mutex takes another one that \p Decided keeps.
+  bool dependsOnKept(const Key &Mutex, const Plan &Decided) const;
   /// The mutexes in \p Decided whose block would have its keyword \p Where.
   static std::set<Key> mutexesOpenedAt(const Plan &Decided, const Place &Where);
   /// Those of \p Among that the regions of \p Mutex change.
@@ -92,6 +107,9 @@ private:
   void findUnseenUses();
   void findFrozen();
   void findDisagreements();
+  /// Text that is not compiled, and may name the variable.
+  std::optional<Place> openUseOf(const Key &Name) const;
+  bool mayMoveIntoBundle(const Key &Field) const;
 
   const Facts &Known;
   const Scope &Asked;
@@ -102,6 +120,8 @@ private:
   std::map<Key, Reason> Objections;
   /// The mutexes that the user asked about.
   std::set<Key> Wanted;
+  /// The bundles that some of those could have.
+  std::map<Key, Bundle> PossibleBundles;
 };
 
 } // namespace stmcc::migrate

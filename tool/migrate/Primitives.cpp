@@ -55,7 +55,7 @@ std::optional<Edit> removalOf(Surveyor &S, const Code &In, const Stmt *Statement
     std::optional<Extent> Whole = S.statementExtent(If), Then = S.statementExtent(If->getThen());
     if (std::optional<Extent> Step = Kept ? S.extent(Kept->getSourceRange()) : std::nullopt;
         Step && Whole)
-      return File.replace(Whole->Begin, Whole->End, File.slice(Step->Begin, Step->End).str() + ";");
+      return File.replace(Whole->Begin, Whole->End, File.copy(Step->Begin, Step->End) + ";");
     if (If->getElse() == Statement && Then && isa<CompoundStmt>(In.parent(If)))
       return File.replace(Then->End, Text->End, "");
   }
@@ -212,6 +212,8 @@ std::vector<Key> primitivesBehind(Surveyor &S, const Code &In, const Expr *E) {
   const ValueDecl *Named = variableNamedBy(E);
   if (S.isPrimitive(Named) && !isLibrary(Named) && !S.Locks.isInLockClass(Named))
     return {S.variableKey(Named)};
+  if (std::optional<Key> Passed = mutexPassedAs(S, Named))
+    return {*Passed};
 
   // A local reference is another name, and goes too. Its other uses would then fail to compile.
   const auto *Alias = dyn_cast_or_null<VarDecl>(Named);
@@ -252,7 +254,12 @@ void surveyIdleStatements(Surveyor &S, const Code &In) {
     if (!Removal)
       continue;
     markUnderstood(S, In, Node);
-    S.Result.Removals.emplace(Subject, *Removal);
+    (Made->What == Operation::Notify ? S.Result.Silencings : S.Result.Removals)
+        .emplace(Subject, *Removal);
+    if (Made->What == Operation::Notify)
+      S.Result.Servings.emplace(
+          Subject.front(),
+          servingOf(S, In, *Made, Node).value_or(Edit{S.place(Node->getBeginLoc()), 0, ""}));
     // A check that a lock is held cannot stay in a block either.
     if (Made->What == Operation::Notify || Made->Called.Object)
       S.Synchronising[Node] = Subject;
@@ -266,7 +273,7 @@ void surveyIdleStatements(Surveyor &S, const Code &In) {
       llvm::append_range(Notified, S.Synchronising.lookup(Inner));
     if (std::optional<Edit> Removal = removalOf(S, In, Node, Notified);
         Removal && !Notified.empty())
-      S.Result.Removals.emplace(Notified, *Removal);
+      S.Result.Silencings.emplace(Notified, *Removal);
   }
 }
 

@@ -51,10 +51,18 @@ public:
     for (const Stmt *Node : Found.Body)
       if (std::optional<Call> Called = asCall(Node))
         readCall(*Called);
+    deferDetachedThreads(S, In, Found);
     surveyOutput(S, In, Found);
+    findEntry();
     // What a deadline reads is no longer under the lock, so it must be atomic if it changes.
     for (const Stmt *Statement : Deadlines)
       llvm::append_range(Found.Body, In.nodesOf(Statement));
+    checkSkippedText();
+    if (Found.NeedsPreamble && Found.Frame && Found.Frame->HasOwnBraces) {
+      Found = Region();
+      Found.NeedsPreamble = true;
+      return RegionBuilder(S, In, Locked, Found).build();
+    }
 
     for (const Reason &Why : Objections)
       for (const Key &Mutex : Mutexes)
@@ -143,6 +151,56 @@ private:
       if (!Matched)
         refuse(Argument->getExprLoc(), "this lock is not handed to a guard at once");
     }
+  }
+
+  /// Another build compiles that text as part of the block, and stmcc then checks it like the rest.
+  /// It cannot tell that something was meant for the lock, or has to be seen during a wait.
+  void checkSkippedText() {
+    FileText File = S.file(Found.Scope->getBeginLoc());
+    for (const Surveyor::Skipped &Text : S.SkippedText) {
+      if (!Found.Summary.contains(Text.Begin) || Text.Tokens.empty())
+        continue;
+      int Depth = 0;
+      bool Fits = Found.Waits.empty() && Found.Rest.empty() && !Found.Branch &&
+                  Text.Tokens.back().End < Found.Summary.End;
+      for (const Word &Token : Text.Tokens) {
+        Depth += int(Token.Kind == tok::l_brace) - int(Token.Kind == tok::r_brace);
+        Fits &= Depth >= 0 && llvm::none_of(Found.Guards, [&](const VarDecl *Guard) {
+                  return Guard->getName() == File.spelling(Token);
+                });
+      }
+      if (!Fits || Depth != 0)
+        refuse(Reason{Text.Begin, "the preprocessor skips a part of this region"});
+    }
+  }
+
+  void findEntry() {
+    if (Found.Statements.empty() || Found.Prologue.empty() || !isa<CompoundStmt>(Found.Scope) ||
+        Found.IsSplit)
+      return;
+    const Stmt *First = Found.Statements.front();
+    std::optional<Extent> Text = S.statementExtent(First);
+    FileText File = S.file(First->getBeginLoc());
+    if (!Text || (!Deadlines.empty() && !File.startsLine(Text->Begin)))
+      return;
+    Transaction::Start Entry{
+        File.place(Text->Begin), breakBefore(Found, File, Text->Begin), {}, ""};
+    for (const Key &Mutex : Mutexes) {
+      const MemberExpr *Name = nullptr;
+      size_t Count = 0;
+      for (const Stmt *Statement : Found.Prologue)
+        for (const Stmt *Node : In.nodesOf(Statement))
+          if (isa<MemberExpr>(Node) && variableNamedBy(Node) &&
+              S.variableKey(variableNamedBy(Node)) == Mutex)
+            Name = cast<MemberExpr>(Node), ++Count;
+      std::optional<Extent> Whole = Count == 1 ? S.extent(Name->getSourceRange()) : std::nullopt;
+      if (!Whole || Name->getMemberLoc().isMacroID())
+        return;
+      Entry.Owners.push_back(File.slice(Whole->Begin, S.place(Name->getMemberLoc()).Offset).str());
+    }
+    if (const FieldDecl *Field = Found.Waits.empty() ? fieldUsedFirst(First) : nullptr)
+      Entry.FirstField = S.variableKey(Field);
+    Found.Summary.Entry = std::move(Entry);
   }
 
   void checkEnds() {

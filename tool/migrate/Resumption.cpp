@@ -23,20 +23,20 @@ public:
   Resumer(Surveyor &S, const Code &In, const Stmt *Wait, Region &Around)
       : S(S), In(In), Wait(Wait), Around(Around), File(S.file(Wait->getBeginLoc())) {}
 
+  /// The notifications that the second block leaves out.
+  std::vector<const Stmt *> Dropped;
+
   bool run(const std::string &Fails, bool IsBool) {
     std::optional<Extent> Text = S.statementExtent(Wait);
     if (!Text || !Around.Frame || Around.Branch || Around.Prologue.empty() || !findWhatFollows() ||
         !keepLocals())
       return false;
-    std::string Flag = S.freshName(In, "waits");
-    // Other regions of the function may stand in the same braces.
-    if (spansOf(S, In).front().Prologue != Around.Prologue)
-      Flag += std::to_string(File.slice(0, Text->Begin).count('\n') + 1);
+    std::string Flag = nameIn(S, In, Around, "waits");
     Declarations.push_back("bool " + Flag + " = false;");
 
     std::string Test = Flag + " = " + (IsBool ? Fails : "bool(" + Fails + ")") + ";";
     if (!Repeated.empty()) {
-      bool HasOwnLine = File.startsLine(Text->Begin) && File.endsLine(Repeated.back().End);
+      bool HasOwnLine = File.startsLine(Text->Begin) && File.endsLine(End);
       std::string Break =
           HasOwnLine
               ? (File.newline(Text->Begin) + Around.Indentation + File.indentation(Text->Begin))
@@ -45,11 +45,12 @@ public:
       Test += Break + "if (!" + Flag + ") {";
       if (HasOwnLine)
         llvm::append_range(Around.Summary.Rewriting,
-                           File.indent(File.nextLine(Text->End), Repeated.back().End, step()));
-      Around.Summary.Rewriting.push_back(File.insert(Repeated.back().End, Break + "}"));
+                           File.indent(File.nextLine(Text->End), End, step()));
+      Around.Summary.Rewriting.push_back(File.insert(End, Break + "}"));
     }
     Around.Summary.Rewriting.push_back(File.replace(Text->Begin, Text->End, Test));
     addSecondBlock(Flag, Fails);
+    Around.IsSplit = true;
     return true;
   }
 
@@ -66,8 +67,6 @@ private:
              const ValueDecl *Named = variableNamedBy(Node);
              const auto *Declared = dyn_cast<DeclStmt>(Node);
              return isa<LabelStmt, LambdaExpr>(Node) || S.isPrimitive(Named) ||
-                    (isFlag(Named) &&
-                     !unwrappingOf(S, In, cast<Expr>(Node)).value_or(Edits()).empty()) ||
                     (Named && S.Locks.isGuard(Named->getType())) ||
                     (Declared && llvm::any_of(Declared->decls(), [](const Decl *D) {
                        return !isa<VarDecl>(D) || !cast<VarDecl>(D)->hasLocalStorage();
@@ -87,12 +86,15 @@ private:
       }
       for (const Stmt *Later :
            llvm::make_range(llvm::find(Braces->body(), Node) + 1, Braces->body_end())) {
+        if (covers(In, Around, Later) && onlyNotifies(S, In, Later))
+          llvm::append_range(Dropped, In.nodesOf(Later));
         if (!covers(In, Around, Later) || goesAway(Later))
           continue;
         std::optional<Extent> Text = S.statementExtent(Later);
         if (Node != Wait || !Text || !mayBeRepeated(Later))
           return false;
-        Repeated.push_back(*Text);
+        Repeated.push_back(Later);
+        End = Text->End;
         Lines += File.slice(Text->Begin, Text->End).count('\n') + 1;
         AlwaysReturns = Braces == Around.Scope && isa<ReturnStmt>(Later);
       }
@@ -103,9 +105,7 @@ private:
   /// The second block needs the values that the first has worked out.
   bool keepLocals() {
     auto IsLater = [&](Mention Use) {
-      while (Use.In != &In && Use.In->enclosing())
-        Use = {Use.In->enclosing(), Use.In->lambda()};
-      return In.nodesOf(Use.Name).begin() >= In.nodesOf(Wait).begin();
+      return In.nodesOf(Use.within(In).Name).begin() >= In.nodesOf(Wait).begin();
     };
     Edits Changes;
     for (const Stmt *Node : Around.Body) {
@@ -140,12 +140,8 @@ private:
     std::string Inner = Frame.Break + (Frame.Break == " " ? "" : step());
     std::string Second = (AlwaysReturns ? "" : "if (" + Flag + ") ") + "atomic {" + Inner + "if (" +
                          Fails + ") retry;";
-    for (Extent Text : Repeated) {
-      SmallVector<StringRef> Lines;
-      File.slice(Text.Begin, Text.End).split(Lines, '\n');
-      bool HasLiteral = File.slice(Text.Begin, Text.End).contains("R\"");
-      Second += Inner + llvm::join(Lines, "\n" + (HasLiteral ? "" : Around.Indentation));
-    }
+    for (const Stmt *Statement : Repeated)
+      Second += Inner + S.copyOf(In, Statement, *S.statementExtent(Statement), Around.Indentation);
     Second += Frame.Break + "}";
     Edit &Opening = Around.Summary.Wrapping[Frame.Opening];
     Opening.Text.insert(Opening.Text.find_first_not_of(" \t"),
@@ -160,7 +156,8 @@ private:
   Region &Around;
   FileText File;
   /// The statements after the wait.
-  std::vector<Extent> Repeated;
+  std::vector<const Stmt *> Repeated;
+  unsigned End = 0;
   bool AlwaysReturns = false;
   std::vector<std::string> Declarations;
 };
@@ -168,8 +165,13 @@ private:
 } // namespace
 
 bool resumeInSecondBlock(Surveyor &S, const Code &In, const Stmt *Wait, const PredicateText &Asked,
-                         Region &Around) {
-  return Resumer(S, In, Wait, Around).run(Asked.Fails, Asked.FailsIsBool);
+                         Region::WaitSite Site, Region &Around) {
+  Resumer Splitting(S, In, Wait, Around);
+  if (!Splitting.run(Asked.Fails, Asked.FailsIsBool))
+    return false;
+  Site.Before = std::move(Splitting.Dropped);
+  Around.Waits.push_back(std::move(Site));
+  return true;
 }
 
 } // namespace stmcc::migrate

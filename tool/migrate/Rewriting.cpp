@@ -1,16 +1,24 @@
 #include "migrate/Rewriting.h"
 
 #include "llvm/ADT/STLExtras.h"
+#include "llvm/ADT/StringExtras.h"
 
 namespace stmcc::migrate {
 namespace {
 
+/// \p Counters take the place of the condition variables among them that hand out tickets.
 void removeDeclarators(const FileText &File, unsigned Begin, const Declaration &Text,
-                       const std::set<Key> &Removed, Edits &Changes) {
+                       const std::set<Key> &Removed, llvm::ArrayRef<std::string> Counters,
+                       Edits &Changes) {
   auto Goes = [&](const auto &Entry) { return Removed.count(Entry.second.Declares) != 0; };
+  unsigned End = Text.Declarators.rbegin()->second.End + 1;
+  std::string Added = File.slice(Begin, Text.TypeBegin).str() + "atomic unsigned long " +
+                      llvm::join(Counters, ", ") + ";";
   if (llvm::all_of(Text.Declarators, Goes))
-    return Changes.push_back(
-        File.removeWithComment(Begin, Text.Declarators.rbegin()->second.End + 1));
+    return Changes.push_back(Counters.empty() ? File.removeWithComment(Begin, End)
+                                              : File.replace(Begin, End, Added));
+  if (!Counters.empty())
+    Changes.push_back(File.insert(End, " " + Added));
   bool AnyStays = false;
   for (auto Entry = Text.Declarators.begin(); Entry != Text.Declarators.end(); ++Entry) {
     if (!Goes(*Entry))
@@ -78,17 +86,32 @@ Edits editsFor(const Plan &Decided, const Facts &Known, const Texts &Files) {
     });
     llvm::append_range(Changes, IsNested ? Region->Merging : Region->Wrapping);
   }
+  auto Goes = [&](const Key &Name) { return Decided.Removed.count(Name) != 0; };
+  auto IsTicketed = [&](const Key &Name) { return Goes(Name) && Known.Ticketed.count(Name); };
   for (const auto &[Primitives, Removal] : Known.Removals)
-    if (llvm::all_of(Primitives, [&](const Key &Name) { return Decided.Removed.count(Name); }))
+    if (llvm::all_of(Primitives, Goes))
       Changes.push_back(Removal);
+  for (const auto &[Conditions, Removal] : Known.Silencings)
+    if (llvm::all_of(Conditions, Goes) && llvm::none_of(Conditions, IsTicketed))
+      Changes.push_back(Removal);
+  for (const auto &[Condition, Change] : Known.Servings)
+    if (IsTicketed(Condition))
+      Changes.push_back(Change);
   for (const auto &[Flag, Change] : Known.Unwrappings)
     if (Decided.MadeAtomic.count(Flag))
       Changes.push_back(Change);
   for (const auto &[Begin, Text] : Known.Declarations) {
     FileText File(Begin.File, Files.at(Begin.File));
-    removeDeclarators(File, Begin.Offset, Text, Decided.Removed, Changes);
+    std::vector<std::string> Counters;
+    for (const Declaration::Declarator &Each : llvm::make_second_range(Text.Declarators))
+      if (IsTicketed(Each.Declares)) {
+        auto [Tickets, Served] = ticketCountersOf(Known.Variables.at(Each.Declares).Identifier);
+        Counters.insert(Counters.end(), {Tickets, Served});
+      }
+    removeDeclarators(File, Begin.Offset, Text, Decided.Removed, Counters, Changes);
     markDeclarators(File, Begin.Offset, Text, Decided, Changes);
   }
+  addBundleEdits(Decided.Bundles, Decided.Removed, Decided.Regions, Known, Files, Changes);
   return Changes;
 }
 

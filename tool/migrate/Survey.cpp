@@ -78,15 +78,6 @@ void addTransaction(Surveyor &S, Transaction Found) {
   S.Result.Transactions.emplace(std::move(Id), std::move(Found));
 }
 
-std::vector<Touch> peeksBefore(Surveyor &S, const Code &In, const Region &Found) {
-  std::vector<Touch> Peeks;
-  for (const Stmt *Node = In.parent(Found.Scope); Node; Node = In.parent(Node))
-    if (const auto *If = dyn_cast<IfStmt>(Node);
-        If && If->getCond() && spansAround(S, In, If->getCond()).empty())
-      llvm::append_range(Peeks, activityOf(S, In, In.nodesOf(If->getCond())).Touches);
-  return Peeks;
-}
-
 void surveyCode(Surveyor &S, const Code &In) {
   S.Understood.clear();
   S.Synchronising.clear();
@@ -96,16 +87,18 @@ void surveyCode(Surveyor &S, const Code &In) {
   bool MayChange = !S.Locks.isInLockClass(In.owner());
   if (MayChange) {
     surveyIdleStatements(S, In);
+    surveyMutexArguments(S, In);
     surveyFlagUses(S, In);
   }
   for (Region &Found : MayChange ? findRegions(S, In) : std::vector<Region>()) {
     Found.Summary.Body = activityOf(S, In, Found.Body);
-    Found.Summary.Peeks = peeksBefore(S, In, Found);
+    surveyPeeks(S, In, Found);
     for (const Region::WaitSite &Site : Found.Waits)
-      Found.Summary.Waits.push_back(
-          {S.place(Site.Node->getBeginLoc()), activityOf(S, In, Site.Before),
-           activityOf(S, In, Site.Condition),
-           Site.Helper ? S.Calls.keyOf(Site.Helper) : FunctionKey::None, Site.RestartsTimer});
+      Found.Summary.Waits.push_back({S.place(Site.Node->getBeginLoc()),
+                                     activityOf(S, In, Site.Before),
+                                     activityOf(S, In, Site.Condition),
+                                     Site.Helper ? S.Calls.keyOf(Site.Helper) : FunctionKey::None,
+                                     Site.RestartsTimer, Site.TakesTicket});
     addTransaction(S, std::move(Found.Summary));
   }
   for (const Stmt *Node : In.nodes())
@@ -119,6 +112,7 @@ void surveyCode(Surveyor &S, const Code &In) {
   surveyOtherUses(S, In);
   surveyLibraryCallbacks(S, In);
   surveyInterruptions(S, In);
+  surveyThreadVariables(S, In);
   surveyByteViews(S, In);
   if (!runsInPlace(S, In))
     S.Calls.addCallable(In.function());
@@ -178,6 +172,20 @@ StringRef Surveyor::textOf(const Expr *E) const {
   return Text ? file(E->getBeginLoc()).slice(Text->Begin, Text->End) : "";
 }
 
+std::string Surveyor::copyOf(const Code &In, const Stmt *Node, Extent Text, StringRef Indentation) {
+  FileText File = file(Node->getBeginLoc());
+  Edits Changes = File.indent(File.nextLine(Text.Begin), Text.End, Indentation);
+  auto Unwrap = [&](const Stmt *Part, auto &Self) -> void {
+    if (isFlag(variableNamedBy(Part)))
+      llvm::append_range(Changes, unwrappingOf(*this, In, cast<Expr>(Part)).value_or(Edits()));
+    if (const auto *Lambda = dyn_cast<LambdaExpr>(Part))
+      Self(Lambda->getBody(), Self);
+    forEachChild(Part, [&](const Stmt *Child) { Self(Child, Self); });
+  };
+  Unwrap(Node, Unwrap);
+  return File.copy(Text.Begin, Text.End, std::move(Changes));
+}
+
 std::string Surveyor::freshName(const Code &In, StringRef Base) const {
   FileText File = file(In.owner()->getEndLoc());
   std::set<StringRef> Used;
@@ -235,6 +243,7 @@ Facts survey(ASTContext &Context, ArrayRef<SourceRange> Skipped, Vocabulary &Loc
   Surveyor S(A, Locks, Options);
   surveyNames(S, Skipped);
   surveyDeclarations(S);
+  surveySiblings(S);
   surveyFunctionDeclarations(S);
   for (const Code &In : S.Index.Codes)
     if (In.runs())

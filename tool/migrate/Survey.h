@@ -63,6 +63,10 @@ struct Surveyor {
 
   /// Empty where extent gives nothing.
   llvm::StringRef textOf(const clang::Expr *E) const;
+  /// The \p Text of \p Node for use in an edit, with \p Indentation added to its later lines. A
+  /// `std::atomic` in it is spelt as the atomic variable that it must then become.
+  std::string copyOf(const Code &In, const clang::Stmt *Node, Extent Text,
+                     llvm::StringRef Indentation = "");
   /// \p Base, numbered if need be, so that \p In does not use the name.
   std::string freshName(const Code &In, llvm::StringRef Base) const;
 
@@ -81,7 +85,12 @@ struct Surveyor {
   Vocabulary &Locks;
   SurveyOptions Options;
   std::map<const Code *, std::vector<Span>> Spans;
-  std::vector<Place> SkippedText;
+  struct Skipped {
+    Place Begin;
+    /// Those that some other build may compile.
+    std::vector<Word> Tokens;
+  };
+  std::vector<Skipped> SkippedText;
   Facts Result;
 
   /// The nodes that go when their mutex or condition variable does, in the code being surveyed.
@@ -124,8 +133,19 @@ void surveyDeclarations(Surveyor &S);
 /// The variable or field that \p Node names, if any.
 const clang::ValueDecl *variableNamedBy(const clang::Stmt *Node);
 
+// Siblings.cpp: the fields that could move into a Bundle.
+void surveySiblings(Surveyor &S);
+/// The field of `*this` that \p Statement uses before it reads anything else; else null.
+const clang::FieldDecl *fieldUsedFirst(const clang::Stmt *Statement);
+
 // Bytes.cpp: the fields whose layout must stay.
 void surveyByteViews(Surveyor &S, const Code &In);
+
+// Conditionals.cpp: the preprocessor's branches.
+/// Those that no build takes, each with its directives.
+std::vector<Extent> deadBranchesOf(const FileText &File);
+/// The start of the line after the directive at \p Offset.
+unsigned endOfDirective(const FileText &File, unsigned Offset);
 
 // Names.cpp: the text that may name a mutex and yet never runs.
 void surveyNames(Surveyor &S, llvm::ArrayRef<clang::SourceRange> Skipped);
@@ -166,7 +186,7 @@ const clang::Stmt *lockedExitOf(Surveyor &S, const Code &In, const Span &Locked)
 /// `std::lock(a, b)`.
 std::optional<Call> asLockOfSeveral(const clang::Stmt *Statement);
 
-// Helpers.cpp: functions that wait with their caller's lock.
+// Helpers.cpp: functions that are given their caller's lock or mutex.
 /// The parameter through which \p Function gets that lock, if it does nothing else with it.
 const clang::ParmVarDecl *lockGivenTo(Surveyor &S, const clang::FunctionDecl *Function);
 /// None unless all are known.
@@ -175,6 +195,10 @@ std::vector<Key> conditionsWaitedOnWith(Surveyor &S, const clang::ParmVarDecl *L
 bool removeLockParameter(Surveyor &S, const clang::ParmVarDecl *Lock, Edits &Into);
 bool removeLockArgument(Surveyor &S, const Call &Helping, const clang::ParmVarDecl *Lock,
                         Edits &Into);
+/// What stands for the callers' mutexes, if \p Parameter is a reference that is only ever locked.
+std::optional<Key> mutexPassedAs(Surveyor &S, const clang::ValueDecl *Parameter);
+/// The calls that pass a mutex to such a parameter.
+void surveyMutexArguments(Surveyor &S, const Code &In);
 
 // Regions.cpp: what becomes of each span.
 struct Region : Span {
@@ -206,8 +230,18 @@ struct Region : Span {
     bool EndsRound = false;
     /// Each notification starts its time limit again.
     bool RestartsTimer = false;
+    /// It waits for a notification itself, and not for a condition. See Reentry.cpp.
+    bool TakesTicket = false;
   };
   std::vector<WaitSite> Waits;
+  /// It is more than one transaction.
+  bool IsSplit = false;
+  /// The declarations that now precede the block.
+  std::vector<const clang::Stmt *> Hoisted;
+  /// How many of its waits leave the block and enter it again.
+  unsigned Reentries = 0;
+  /// The block must not take over the braces that are there, as something has to precede it.
+  bool NeedsPreamble = false;
   Transaction Summary;
 };
 /// The activities in each Summary are left for the caller, as they depend on all that is
@@ -218,6 +252,10 @@ std::vector<Region> findRegions(Surveyor &S, const Code &In);
 /// \p First is the statement before which the block opens. Says why, if there can be no block.
 std::optional<Reason> layOutBlock(Surveyor &S, const Code &In, const clang::Stmt *First,
                                   Region &Found);
+/// What separates two statements of the block that stand where the one at \p Offset does.
+std::string breakBefore(const Region &Found, const FileText &File, unsigned Offset);
+/// \p Base, changed if need be so that neither \p In nor its other regions use the name.
+std::string nameIn(Surveyor &S, const Code &In, const Region &Found, llvm::StringRef Base);
 
 // Hoisting.cpp: the locals that outlive their region.
 /// Turns their declarations into assignments, and adds the declarations that must precede the block
@@ -227,10 +265,23 @@ std::optional<Reason> hoistLocals(Surveyor &S, const Code &In, Region &Found,
 /// The same for one \p Statement of one local. Gives its new declaration, if it can have one.
 std::optional<std::string> hoist(Surveyor &S, const Code &In, const Region &Found,
                                  const clang::DeclStmt *Statement, Edits &Changes);
+/// The type of a variable that can keep \p Value, in every instantiation.
+std::string decayedTypeOf(Surveyor &S, const Code &In, const clang::Expr *Value);
 
 // Output.cpp: log lines and signals at a region's end.
 /// Lists them in the summary, and moves them to `stm::after_commit` if the options allow.
 void surveyOutput(Surveyor &S, const Code &In, Region &Found);
+
+// Peeks.cpp: what the `if` statements around a region read without its lock.
+void surveyPeeks(Surveyor &S, const Code &In, Region &Found);
+
+// Threads.cpp: the threads that regions start.
+/// Moves those that are detached at once to `stm::after_commit`.
+void deferDetachedThreads(Surveyor &S, const Code &In, Region &Found);
+/// Whether \p Called starts a thread that its statement puts into shared data.
+bool startsKeptThread(Surveyor &S, const Code &In, const Call &Called);
+/// The other uses of such data. It must not be held while its thread is waited for.
+void surveyThreadVariables(Surveyor &S, const Code &In);
 
 // Waits.cpp: `wait`, `wait_for` and `wait_until`.
 /// The loop whose whole body is the statement \p Wait; else null.
@@ -256,7 +307,16 @@ const clang::VarDecl *localCountedBy(Surveyor &S, const clang::Expr *Predicate);
 struct PredicateText;
 /// Splits \p Around at the statement \p Wait, which waits as \p Asked. False if it cannot.
 bool resumeInSecondBlock(Surveyor &S, const Code &In, const clang::Stmt *Wait,
-                         const PredicateText &Asked, Region &Around);
+                         const PredicateText &Asked, Region::WaitSite Site, Region &Around);
+
+// Reentry.cpp: any other wait.
+/// Makes the block commit at \p Waiting, and start again from there. \p Asked is its condition, if
+/// a block can wait for that. False if it cannot.
+bool reenterAt(Surveyor &S, const Code &In, const LockCall &Waiting,
+               const std::optional<PredicateText> &Asked, Region::WaitSite Site, Region &Around);
+/// What becomes of \p Notifying if its condition variable hands out tickets.
+std::optional<Edit> servingOf(Surveyor &S, const Code &In, const LockCall &Notifying,
+                              const clang::Stmt *Statement);
 
 // Predicates.cpp: what a wait waits for.
 /// The parts of an `absl::Condition`: a flag, or a function and what it is called on or with.

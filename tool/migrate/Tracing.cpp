@@ -96,8 +96,10 @@ std::vector<Tracer::Source> Tracer::trace(const Origin &Argument, const Reach *W
       Found.push_back({Object.within(Object.Index == 0 ? Origin() : widestPassedAs(Object)), {}});
       continue;
     }
-    if (Within && !IsField)
+    if (Within && !IsField) {
+      Object.IsWhole |= Next.Through.empty();
       Next.Through.push_back(Callee->second.References[Object.Index]);
+    }
     std::set<FunctionKey> Callers = Calls.callersOf(Object.Function);
     // With no caller in view, a bare reference is taken for an output of the caller's own.
     if (Calls.isCallable(Object.Function) || (Callers.empty() && (!Within || IsField) &&
@@ -127,11 +129,13 @@ void Tracer::resolve(const Activity &Part, const Touch &Made, const Reach *Withi
   if (IsNew)
     Entry->second = trace(Object, Within);
   for (const Source &From : Entry->second)
-    if (From.Object.Root != Origin::Kind::Private)
-      Into.push_back(
-          {{Made.How, Object.within(From.Object), Made.Where, Made.IsWholesale, Made.Ends},
-           &Part,
-           From.Through});
+    if (From.Object.Root != Origin::Kind::Private) {
+      Origin Reached = Object.within(From.Object);
+      Reached.IsWhole |= !From.Through.empty() && From.Object.IsWhole;
+      Into.push_back({{Made.How, std::move(Reached), Made.Where, Made.IsWholesale, Made.Ends},
+                      &Part,
+                      From.Through});
+    }
 }
 
 std::vector<Contact> Tracer::contacts(const Reach &Code) const {

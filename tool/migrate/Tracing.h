@@ -25,7 +25,7 @@ struct Reach {
 struct Contact : Touch {
   const Activity *Part;
   /// The reference parameters that carry the object into the transaction from outside it. An empty
-  /// key stands for a pointer.
+  /// key stands for a pointer. Object.IsWhole then speaks of what the first of them refers to.
   std::vector<Key> Through;
   /// The offset of the touch, or of the first call that leads to it, in the code that was asked
   /// about.

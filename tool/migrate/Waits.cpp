@@ -6,6 +6,7 @@
 // arrival would never get past.
 
 #include "analysis/index/Atomics.h"
+#include "analysis/index/Library.h"
 #include "analysis/index/Types.h"
 #include "migrate/Survey.h"
 
@@ -29,6 +30,11 @@ bool leavesFunction(const Stmt *Statement) {
          (isa_and_nonnull<Expr>(Last) && isa<CXXThrowExpr>(asWritten(cast<Expr>(Last))));
 }
 
+bool asksTime(const Stmt *Node) {
+  std::optional<Call> Called = asCall(Node);
+  return Called && Called->Callee && readsClock(Called->Callee);
+}
+
 class WaitConverter {
 public:
   /// \p Waiting is the call that waits, itself or through a helper.
@@ -45,15 +51,33 @@ public:
   std::optional<Reason> convert(const LockCall &Parts) {
     Limit = Parts.Limit;
     Site.EndsRound = !Parts.Predicate;
-    if (Parts.Predicate && !asAbseilCondition(Parts.Predicate))
+    checkArguments();
+    const VarDecl *Counted = nullptr;
+    if (Parts.Predicate && !asAbseilCondition(Parts.Predicate)) {
       checkPredicate(asWritten(Parts.Predicate));
+      Counted = localCountedBy(S, asWritten(Parts.Predicate));
+    }
+    bool MayBeSplit = !Objection && !Parts.StopToken;
+    if (Counted)
+      refuse("this wait's predicate changes '" + Counted->getName() +
+             "', and a block would ask it more often or undo that");
     if (!Objection && !Limit && !Parts.StopToken && resume(Parts))
       return std::nullopt;
+
+    Edits Earlier = Around.Summary.Rewriting;
     if (Parts.Predicate)
       convertWithPredicate(Parts);
     else
       convertInLoop();
-    return finish();
+    checkLocals();
+    if (MayBeSplit && (Objection || changesOrWaits(Site.Before) || isUnwaitable(Site.Condition))) {
+      std::swap(Earlier, Around.Summary.Rewriting);
+      if (reenter(Parts, /*MayAsk=*/!Counted))
+        return std::nullopt;
+      Around.Summary.Rewriting = std::move(Earlier);
+    }
+    Around.Waits.push_back(Site);
+    return Objection;
   }
 
   std::optional<Reason> leaveToHelper() {
@@ -63,16 +87,26 @@ public:
     for (auto [Index, Argument] : llvm::enumerate(Waiting.Arguments))
       if (!Waiting.parameterType(Index)->isReferenceType() || !asWritten(Argument)->isLValue())
         checkOperand(Argument);
-    return finish();
+    checkLocals();
+    Around.Waits.push_back(Site);
+    return Objection;
   }
 
 private:
+  /// A macro that is empty here may add an argument in another build.
+  void checkArguments() {
+    for (const Expr *Argument : Waiting.Arguments)
+      if (std::optional<Extent> Text = S.extent(Argument->getSourceRange());
+          Text && File.wordAt(Text->End).Kind == tok::raw_identifier)
+        refuse("this wait is written by a macro");
+  }
+
   /// The original keeps the value of \p E for the whole of its wait.
   void checkOperand(const Expr *E) {
     if (anyNode(E, [&](const Stmt *Node) {
           const ValueDecl *Named = variableNamedBy(Node);
           if (std::optional<Call> Called = asCall(Node))
-            return !Called->copies() && (!Called->isLibrary() || Called->Name == "now");
+            return !Called->copies() && (!Called->isLibrary() || readsClock(Called->Callee));
           return Named && !Named->getType().isConstQualified() &&
                  (!In.hasLocal(Named) || Named->getType()->isReferenceType());
         }))
@@ -80,9 +114,6 @@ private:
   }
 
   void checkPredicate(const Expr *Predicate) {
-    if (const VarDecl *Local = localCountedBy(S, Predicate))
-      refuse("this wait's predicate changes '" + Local->getName() +
-             "', and a block would ask it more often or undo that");
     const auto *Lambda = dyn_cast<LambdaExpr>(Predicate);
     if (!Lambda)
       return isa<DeclRefExpr, MemberExpr>(objectBehind(Predicate)) ? void()
@@ -99,14 +130,12 @@ private:
     }
   }
 
-  std::optional<Reason> finish() {
+  void checkLocals() {
     if (const VarDecl *Local = localCarriedAcross(S, In, Around, Site))
       refuse((Local->getIdentifier() ? "'" + Local->getName().str() + "'" : "a binding") +
              " keeps its value across this wait, and every new attempt would work it out afresh");
     if (notesHavingWaited(S, In, Around, Site))
       refuse("a new attempt would not take this branch, and would skip what follows the wait");
-    Around.Waits.push_back(Site);
-    return Objection;
   }
 
   void refuse(const Twine &Text) {
@@ -133,33 +162,14 @@ private:
 
   /// The text of \p Node, indented as it will be in the block.
   std::string textOf(const Stmt *Node) {
-    Extent Text = extent(Node, /*IsStatement=*/!isa<Expr>(Node));
-    std::string Result = File.slice(Text.Begin, Text.End).str();
-    Edits Changes = File.indent(Text.Begin, Text.End, Around.Indentation);
-    llvm::erase_if(Changes, [&](const Edit &Indent) { return Indent.Begin.Offset == Text.Begin; });
-    // A `std::atomic` that a wait reads must become an atomic variable.
-    anyNode(Node, [&](const Stmt *Part) {
-      if (isFlag(variableNamedBy(Part)))
-        llvm::append_range(Changes, unwrappingOf(S, In, cast<Expr>(Part)).value_or(Edits()));
-      return false;
-    });
-    llvm::sort(Changes);
-    for (const Edit &Change : llvm::reverse(Changes))
-      Result.replace(Change.Begin.Offset - Text.Begin, Change.End - Change.Begin.Offset,
-                     Change.Text);
-    return Result;
+    return S.copyOf(In, Node, extent(Node, /*IsStatement=*/!isa<Expr>(Node)), Around.Indentation);
   }
 
   void replace(Extent Text, std::string With) {
     Around.Summary.Rewriting.push_back(File.replace(Text.Begin, Text.End, std::move(With)));
   }
 
-  /// What separates two statements that stand where the one at \p Offset does.
-  std::string separatorAt(unsigned Offset) const {
-    if (!File.startsLine(Offset))
-      return " ";
-    return (File.newline(Offset) + Around.Indentation + File.indentation(Offset)).str();
-  }
+  std::string separatorAt(unsigned Offset) const { return breakBefore(Around, File, Offset); }
 
   /// Whether control cannot get from \p Branch, a branch of an `if`, to the wait.
   bool cannotReachWait(const Stmt *Branch, const IfStmt *If) const {
@@ -195,34 +205,85 @@ private:
     }
   }
 
-  bool changesFieldsFirst() {
-    Activity Done = activityOf(S, In, Site.Before);
+  /// Whether \p Part does what a `retry` must not undo. The plan asks the same of other files.
+  bool changesOrWaits(Nodes Part) {
+    Activity Done = activityOf(S, In, Part);
+    auto IsLasting = [&](const Write &Made) {
+      return Made.How == Write::Kind::Certain && Made.To.Member && !Made.To.In->isMadeHere() &&
+             !cast<CXXRecordDecl>(Made.To.Member->getParent())->isLambda() &&
+             !S.isPrimitive(Made.To.Member) && !S.Locks.isInLockClass(Made.To.Member);
+    };
     return llvm::any_of(Done.Flags, [](const FlagUse &Use) { return Use.IsWrite; }) ||
-           llvm::any_of(Done.Touches, [](const Touch &Made) {
-             return Made.How == Touch::Kind::Write && !Made.Object.Path.empty();
+           llvm::any_of(Done.Touches,
+                        [](const Touch &Made) {
+                          return Made.How == Touch::Kind::Write && !Made.Object.Path.empty();
+                        }) ||
+           llvm::any_of(Part, [&](const Stmt *Node) {
+             return Node != Waiting.Node &&
+                    (S.Locks.asLockCall(Node, Operation::Wait) ||
+                     (!S.Understood.contains(Node) &&
+                      llvm::any_of(S.Analysis.frameOf(In).effectsAt(In, Node).Writes, IsLasting)));
            });
+  }
+
+  /// Whether a `retry` cannot wait for the \p Condition, because that has effects or asks the time.
+  bool isUnwaitable(Nodes Condition) {
+    if (Condition != Nodes{Waiting.Node})
+      return llvm::any_of(Condition, asksTime) || changesOrWaits(Condition);
+    return !Waiting.Arguments.empty() &&
+           llvm::any_of(functionsBehind(Waiting.Arguments.back()), [&](const FunctionDecl *Asked) {
+             if (!S.Index.codeOf(Asked))
+               return false;
+             const Effects &Does = S.Analysis.summaryOf(Asked).Does;
+             return Does.ReadsClock || llvm::any_of(Does.Writes, [](const Write &Made) {
+                      return Made.How == Write::Kind::Certain && Made.To.Member &&
+                             !cast<CXXRecordDecl>(Made.To.Member->getParent())->isLambda();
+                    });
+           });
+  }
+
+  /// What the wait's predicate, or the loop that does nothing but repeat it, waits for.
+  std::optional<PredicateText> conditionOf(const LockCall &Parts, const WhileStmt *While) {
+    if (Parts.Predicate)
+      return spellPredicate(Parts, [&](const Expr *E) { return textOf(E); });
+    if (!While || While->getConditionVariable())
+      return std::nullopt;
+    return PredicateText{"", textOf(While->getCond()), isWrittenAsBool(While->getCond())};
+  }
+
+  Region::WaitSite siteOfCondition(const WhileStmt *While) const {
+    return {
+        Waiting.Node, {}, While ? In.nodesOf(While->getCond()).vec() : Nodes{Waiting.Node}.vec()};
   }
 
   /// Splits a region that could not start again after its wait. False if it need not, or cannot.
   bool resume(const LockCall &Parts) {
     const WhileStmt *While = Parts.Predicate ? nullptr : loopThatOnlyWaits(In, Full);
     if (asWritten(Full) != Waiting.Node || Loops.size() != size_t{While != nullptr} ||
-        !(While || Parts.Predicate) || (While && While->getConditionVariable()))
+        !(While || Parts.Predicate) || Around.IsSplit)
       return false;
-    llvm::SaveAndRestore Asking(Site.Condition, While ? In.nodesOf(While->getCond()).vec()
-                                                      : std::vector<const Stmt *>{Waiting.Node});
-    if (!changesFieldsFirst() && !localCarriedAcross(S, In, Around, Site) &&
-        !notesHavingWaited(S, In, Around, Site))
+    Region::WaitSite Second = siteOfCondition(While);
+    llvm::SaveAndRestore Asking(Site.Condition, Second.Condition);
+    if (isUnwaitable(Site.Condition) ||
+        (!changesOrWaits(Site.Before) && !localCarriedAcross(S, In, Around, Site) &&
+         !notesHavingWaited(S, In, Around, Site)))
       return false;
-    std::optional<PredicateText> Asked =
-        While ? PredicateText{"", textOf(While->getCond()), isWrittenAsBool(While->getCond())}
-              : spellPredicate(Parts, [&](const Expr *E) { return textOf(E); });
-    if (!Asked || Objection ||
-        !resumeInSecondBlock(S, In, While ? static_cast<const Stmt *>(While) : Full, *Asked,
-                             Around))
-      return false;
-    Around.Waits.push_back({Waiting.Node, {}, Site.Condition});
-    return true;
+    std::optional<PredicateText> Asked = conditionOf(Parts, While);
+    return Asked && !Objection &&
+           resumeInSecondBlock(S, In, While ? static_cast<const Stmt *>(While) : Full, *Asked,
+                               std::move(Second), Around);
+  }
+
+  bool reenter(const LockCall &Parts, bool MayAsk) {
+    llvm::SaveAndRestore Afresh(Objection, {});
+    const WhileStmt *While = Parts.Predicate || Limit ? nullptr : loopThatOnlyWaits(In, Full);
+    Region::WaitSite Second = siteOfCondition(While);
+    std::optional<PredicateText> Asked = conditionOf(Parts, While);
+    Second.TakesTicket = !Asked || !MayAsk || isUnwaitable(Second.Condition) ||
+                         (While && !S.isPure(In, While->getCond()));
+    Second.Loops = Site.Loops;
+    return !Objection && (Asked || !Parts.Predicate) &&
+           reenterAt(S, In, Parts, Asked, std::move(Second), Around);
   }
 
   /// `stm::retry_for(timeout)`.
@@ -232,12 +293,12 @@ private:
     const auto *Sum = dyn_cast<CXXOperatorCallExpr>(asWritten(Time));
     std::optional<Call> Start =
         Sum && Sum->getOperator() == OO_Plus ? asCall(asWritten(Sum->getArg(0))) : std::nullopt;
-    if (IsDeadline && Start && Start->Name == "now") {
+    if (IsDeadline && Start && Start->Callee && readsClock(Start->Callee)) {
       Time = Sum->getArg(1);
       IsDeadline = false;
     }
     if (!S.isPure(In, Time) || anyNode(Time, [](const Stmt *Node) {
-          return asCall(Node) && (asCall(Node)->Name == "now" || !asCall(Node)->isLibrary());
+          return asCall(Node) && (!asCall(Node)->isLibrary() || readsClock(asCall(Node)->Callee));
         }))
       refuse("every new attempt would work out the time limit afresh; keep it in a variable");
     return (IsDeadline ? "stm::retry_until(" : "stm::retry_for(") + textOf(Time) + ")";
@@ -368,9 +429,7 @@ private:
   void convertGivingUp(const IfStmt *GivesUp) {
     if (Loops.size() > 1)
       return refuse("this timed wait is repeated under one lock, and a block has one time limit");
-    Site.RestartsTimer = Waiting.Name == "wait_for" || anyNode(Limit, [](const Stmt *Node) {
-                           return asCall(Node) && asCall(Node)->Name == "now";
-                         });
+    Site.RestartsTimer = Waiting.Name == "wait_for" || anyNode(Limit, asksTime);
     unsigned Begin = extent(In.parent(Full), /*IsStatement=*/true).Begin;
     Extent Then = extent(GivesUp->getThen(), /*IsStatement=*/true);
     if (isa<CompoundStmt>(In.parent(GivesUp)))

@@ -1,0 +1,284 @@
+// The last resort for a wait. The block commits where the region lets go of its lock, and a second
+// run of it jumps back to that place:
+//
+//   before;                   resume: atomic {
+//   cv.wait(lock, ready);       if (waiting == 1) { if (!ready) retry; goto woken; }
+//   after;                      before;
+//                               if (!ready) { waiting = 1; goto resume; }
+//                               woken: after;
+//                             }
+//
+// If there is no condition that a `retry` can wait for, the notification itself is kept. The
+// condition variable becomes two counters. A wait draws a ticket from one, and sleeps until the
+// notifications have brought the other up to it.
+
+#include "analysis/index/Library.h"
+#include "analysis/index/Types.h"
+#include "migrate/Survey.h"
+
+#include "llvm/ADT/StringExtras.h"
+
+using namespace clang;
+
+namespace stmcc::migrate {
+namespace {
+
+/// As the code around \p Subject names them; nothing unless it names a condition variable simply.
+std::optional<std::pair<std::string, std::string>> countersOf(Surveyor &S, const Code &In,
+                                                              const Expr *Subject) {
+  const Expr *Name = objectBehind(Subject);
+  const ValueDecl *Named = variableNamedBy(Name);
+  std::optional<Extent> Text = S.extent(Name->getSourceRange());
+  const auto *Variable = dyn_cast_or_null<VarDecl>(Named);
+  if (!S.isPrimitive(Named) || S.Locks.kindOf(Named->getType()) != Variable::Kind::Condition ||
+      !Text || (Variable && Variable->isStaticDataMember()) || Name->getExprLoc().isMacroID())
+    return std::nullopt;
+  std::string Owner = S.copyOf(In, Name, {Text->Begin, S.place(Name->getExprLoc()).Offset});
+  auto [Tickets, Served] = ticketCountersOf(Named->getName());
+  return std::pair(Owner + Tickets, Owner + Served);
+}
+
+class Reenterer {
+public:
+  Reenterer(Surveyor &S, const Code &In, const LockCall &Waiting,
+            const std::optional<PredicateText> &Asked, const Region::WaitSite &Site, Region &Around)
+      : S(S), In(In), Waiting(Waiting), Asked(Asked), Site(Site), Around(Around),
+        File(S.file(Waiting.Called.Node->getBeginLoc())),
+        Full(In.fullExpression(Waiting.Called.Node)), Number(std::to_string(Around.Reentries + 1)),
+        Flag(nameIn(S, In, Around, "waiting")), Again(nameIn(S, In, Around, "resume")),
+        Woken(ownName("woken")) {}
+
+  bool run() {
+    if (!Around.Frame || Around.Prologue.empty() || !isa<CompoundStmt>(Around.Scope) ||
+        (Around.IsSplit && Around.Reentries == 0) || !findStatement() || !keepLocals() ||
+        !(Site.TakesTicket ? waitForTicket() : waitForCondition()))
+      return false;
+    Around.NeedsPreamble = Around.IsSplit = true;
+    if (Around.Frame->HasOwnBraces)
+      return true;
+    llvm::append_range(Around.Summary.Rewriting, Changes);
+    llvm::append_range(Around.Hoisted, Hoisted);
+    addOpening();
+    return true;
+  }
+
+private:
+  std::string ownName(StringRef Base) const {
+    return nameIn(S, In, Around, Base) + (Around.Reentries == 0 ? "" : "_" + Number);
+  }
+
+  /// Whether the statement of \p Full does nothing before the wait, and may not skip it.
+  bool waitsFirst() const {
+    const Expr *Value = asWritten(Full);
+    if (const Expr *Operand = operandOfNot(Value))
+      Value = asWritten(Operand);
+    if (const auto *Test = dyn_cast<BinaryOperator>(Value); Test && Test->isEqualityOp())
+      Value =
+          asWritten(isa<DeclRefExpr>(asWritten(Test->getLHS())) ? Test->getRHS() : Test->getLHS());
+    return Value == Waiting.Called.Node;
+  }
+
+  bool findStatement() {
+    const Stmt *Parent = In.parent(Full);
+    const auto *If = dyn_cast<IfStmt>(Parent);
+    const auto *Declared = dyn_cast<DeclStmt>(Parent);
+    UsesResult =
+        !In.isDiscarded(Full) || asWritten(Full)->IgnoreParenCasts() != Waiting.Called.Node;
+    if (UsesResult && (!waitsFirst() || !isa<CompoundStmt>(In.parent(Parent)) ||
+                       !(isa<ReturnStmt>(Parent) || (Declared && Declared->isSingleDecl()) ||
+                         (If && If->getCond() == Full && !If->getInit()))))
+      return false;
+    Statement = UsesResult ? Parent : Asked && !Waiting.Predicate ? Site.Loops.front() : Full;
+    // A jump cannot enter the others, or would pass what they declare.
+    for (const Stmt *Node = In.parent(Statement); Node != Around.Scope; Node = In.parent(Node)) {
+      bool Declares = false;
+      forEachChild(Node, [&](const Stmt *Child) { Declares |= isa<DeclStmt>(Child); });
+      const auto *Choice = dyn_cast<IfStmt>(Node);
+      if (!isa<CompoundStmt>(Node) && (!isa<IfStmt, WhileStmt, DoStmt, ForStmt>(Node) || Declares ||
+                                       (Choice && Choice->isConstexpr())))
+        return false;
+    }
+    return S.statementExtent(Statement) && S.extent(Waiting.Called.Node->getSourceRange());
+  }
+
+  /// The jump would pass their declarations.
+  bool keepLocals() {
+    for (const Stmt *Node : Around.Body) {
+      const auto *Declared = dyn_cast<DeclStmt>(Node);
+      if (Node == Statement)
+        break;
+      if (!Declared || !In.contains(In.parent(Node), Statement) ||
+          llvm::is_contained(Around.Hoisted, Node))
+        continue;
+      const auto *Local = dyn_cast<VarDecl>(*Declared->decl_begin());
+      if (!Local || !Local->hasLocalStorage() || !endsSilently(Local->getType()))
+        return false;
+      // Each round of a loop would have made a new one.
+      const Stmt *Loop = In.loopAround(Node);
+      if (Loop && In.contains(Around.Scope, Loop) && Local->getType()->isRecordType() &&
+          File.wordAt(File.wordAt(S.place(Local->getLocation()).Offset).End).Kind == tok::semi)
+        return false;
+      std::optional<std::string> Moved = hoist(S, In, Around, Declared, Changes);
+      if (!Moved)
+        return false;
+      Declarations.push_back(*Moved);
+      Hoisted.push_back(Node);
+    }
+    return true;
+  }
+
+  /// `retry`, or its timed form with the limit as it was when the wait began.
+  std::string sleep() {
+    if (!Waiting.Limit)
+      return "retry;";
+    const Expr *Limit = asWritten(Waiting.Limit);
+    std::string Name = ownName("limit");
+    Declarations.push_back(decayedTypeOf(S, In, Limit) + " " + Name + "{};");
+    Leaving += Name + " = " + S.copyOf(In, Limit, *S.extent(Limit->getSourceRange())) + "; ";
+    return (Waiting.Called.Name == "wait_until" ? "stm::retry_until(" : "stm::retry_for(") + Name +
+           ");";
+  }
+
+  bool hasPlainLimit() const {
+    std::optional<Extent> Text =
+        Waiting.Limit ? S.extent(asWritten(Waiting.Limit)->getSourceRange()) : std::nullopt;
+    return !Waiting.Limit ||
+           (Text && S.isPure(In, Waiting.Limit) &&
+            llvm::is_contained(
+                {tok::comma, tok::l_paren},
+                File.words(S.statementExtent(Statement)->Begin, Text->Begin).back().Kind));
+  }
+
+  std::string leave() const { return Leaving + Flag + " = " + Number + "; goto " + Again + ";"; }
+
+  bool waitForCondition() {
+    if (!hasPlainLimit())
+      return false;
+    Sleeping = "if (" + Asked->Fails + ") " + sleep();
+    place({"if (" + Asked->Fails + ") { " + leave() + " }", Woken + ":;"}, Asked->Holds);
+    return true;
+  }
+
+  /// The start of the block must be able to name the condition variable too.
+  bool namesSameAtStart() const {
+    return !anyNode(objectBehind(Waiting.Subject), [&](const Stmt *Node) {
+      const ValueDecl *Named = variableNamedBy(Node);
+      return asCall(Node) || isa<ArraySubscriptExpr>(Node) ||
+             (isa_and_nonnull<FieldDecl>(Named) && isPointerLike(Named->getType()) &&
+              !Named->getType().isConstQualified());
+    });
+  }
+
+  bool waitForTicket() {
+    auto Counters = countersOf(S, In, Waiting.Subject);
+    // Whether a wrapper wakes one thread or all is not known, so its waiters must test again.
+    if (!Counters || !namesSameAtStart() || !hasPlainLimit() || (Asked && Waiting.Limit) ||
+        (!Waiting.Called.isLibrary() && !Asked && Site.Loops.empty()) ||
+        (UsesResult && standardName(Waiting.Called.objectType()).empty()))
+      return false;
+    auto [Tickets, Served] = *Counters;
+    std::string Ticket = ownName("ticket"), Unserved = Served + " < " + Ticket;
+    Declarations.push_back("unsigned long " + Ticket + " = 0;");
+    Leaving = Ticket + " = ++" + Tickets + "; ";
+    Sleeping = "if (" + Unserved + ") " + sleep();
+    if (Asked) {
+      place({Woken + ":;", "if (" + Asked->Fails + ") { " + leave() + " }"}, "");
+      return true;
+    }
+    std::vector<std::string> Lines{leave(), Woken + ":;"};
+    std::string TimedOut = ownName("timed_out");
+    // A ticket that nobody waits with any more would use up a notification.
+    if (Waiting.Limit && UsesResult) {
+      Declarations.push_back("bool " + TimedOut + " = false;");
+      Lines.push_back(TimedOut + " = " + Unserved + ";");
+      Unserved = TimedOut;
+    }
+    if (Waiting.Limit)
+      Lines.push_back("if (" + Unserved + ") " + Served + " = " + Ticket + ";");
+    place(Lines, "(" + TimedOut + " ? std::cv_status::timeout : std::cv_status::no_timeout)");
+    return true;
+  }
+
+  /// Puts \p Lines where the wait is, and \p Result where its value is used.
+  void place(ArrayRef<std::string> Lines, const std::string &Result) {
+    Extent Text = *S.statementExtent(Statement);
+    std::string Break = breakBefore(Around, File, Text.Begin);
+    if (UsesResult) {
+      Extent Called = *S.extent(Waiting.Called.Node->getSourceRange());
+      Changes.push_back(File.insert(Text.Begin, llvm::join(Lines, Break) + Break));
+      Changes.push_back(File.replace(
+          Called.Begin, Called.End,
+          Asked && asWritten(Full) != Waiting.Called.Node ? "(" + Result + ")" : Result));
+    } else {
+      Changes.push_back(File.replace(Text.Begin, Text.End,
+                                     isa<CompoundStmt>(In.parent(Statement))
+                                         ? llvm::join(Lines, Break)
+                                         : "{ " + llvm::join(Lines, " ") + " }"));
+    }
+  }
+
+  void addOpening() {
+    const std::string &Break = Around.Frame->Break;
+    std::string &Opening = Around.Summary.Wrapping[Around.Frame->Opening].Text;
+    std::string Start = Again + ": atomic {";
+    if (Around.Reentries++ == 0) {
+      Opening.replace(Opening.rfind("atomic {"), strlen("atomic {"), Start);
+      Declarations.push_back("int " + Flag + " = 0;");
+    }
+    size_t At = Opening.rfind(Start);
+    Opening.insert(At + Start.size(), Break + (Break == " " ? "" : Around.Indentation) + "if (" +
+                                          Flag + " == " + Number + ") { " + Sleeping + " goto " +
+                                          Woken + "; }");
+    for (const std::string &Declaration : llvm::reverse(Declarations))
+      Opening.insert(At, Declaration + Break);
+  }
+
+  Surveyor &S;
+  const Code &In;
+  const LockCall &Waiting;
+  const std::optional<PredicateText> &Asked;
+  const Region::WaitSite &Site;
+  Region &Around;
+  FileText File;
+  const Expr *Full;
+  /// What the jump returns to: the wait, the loop that repeats it, or what uses its result.
+  const Stmt *Statement = nullptr;
+  bool UsesResult = false;
+  std::string Number, Flag, Again, Woken;
+  /// What the block does before it leaves for the wait, and what it does in the wait's place.
+  std::string Leaving, Sleeping;
+  std::vector<std::string> Declarations;
+  std::vector<const Stmt *> Hoisted;
+  Edits Changes;
+};
+
+} // namespace
+
+bool reenterAt(Surveyor &S, const Code &In, const LockCall &Waiting,
+               const std::optional<PredicateText> &Asked, Region::WaitSite Site, Region &Around) {
+  if (!Reenterer(S, In, Waiting, Asked, Site, Around).run())
+    return false;
+  if (Site.TakesTicket) {
+    S.Result.Ticketed.insert(S.variableKey(variableNamedBy(objectBehind(Waiting.Subject))));
+    Site.Before = Around.Body;
+  }
+  Around.Waits.push_back(std::move(Site));
+  return true;
+}
+
+std::optional<Edit> servingOf(Surveyor &S, const Code &In, const LockCall &Notifying,
+                              const Stmt *Statement) {
+  auto Counters = countersOf(S, In, Notifying.Subject);
+  std::optional<Extent> Text = S.statementExtent(Statement);
+  if (!Counters || !Text)
+    return std::nullopt;
+  auto [Tickets, Served] = *Counters;
+  bool WakesOne = Notifying.Called.isLibrary() &&
+                  isAmong(Notifying.Called.Name, "notify_one pthread_cond_signal Signal");
+  return S.file(Statement->getBeginLoc())
+      .replace(Text->Begin, Text->End,
+               "atomic { if (" + Served + " < " + Tickets + ") " +
+                   (WakesOne ? "++" + Served : Served + " = " + Tickets) + "; }");
+}
+
+} // namespace stmcc::migrate

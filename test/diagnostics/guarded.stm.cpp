@@ -45,6 +45,19 @@ void pointer_into_another_value() {
   }
 }
 
+struct Counter {
+  void add() { ++count; }
+  int count = 0;
+};
+atomic stm::guarded<std::list<Counter *>> counters;
+
+void outside_a_block() {
+  ++counters.front()->count;
+  Counter *first = counters.front(); // expected-error {{only in an atomic block}}
+  first->add();
+  counters.front()->add(); // expected-error {{only in an atomic block}}
+}
+
 void wait_after_a_write() {
   atomic {
     int *cells = data.cells;

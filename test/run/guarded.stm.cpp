@@ -65,6 +65,34 @@ void a_write_through_a_pointer_is_a_change() {
   expect(chain->value == 600);
 }
 
+struct Tally {
+  struct Cells {
+    std::unique_ptr<long> total = std::make_unique<long>();
+    mutable long visits = 0;
+  };
+  atomic stm::guarded<Cells> cells;
+
+  void add() const {
+    atomic {
+      ++*cells.total;
+      ++cells.visits;
+    }
+  }
+};
+
+template <class T> void add_to(const T &tally) {
+  atomic { ++*tally.cells.total; }
+}
+
+void a_const_value_guards_too() {
+  const Tally tally{};
+  on_threads(2, [&](int) {
+    for (int i = 0; i < 20000; ++i)
+      tally.add(), add_to(tally);
+  });
+  expect(*tally.cells.total == 80000 && tally.cells.visits == 40000);
+}
+
 /// It has a copy constructor that must not run, and could not be restored through a reference.
 struct Shy {
   Shy() = default;
@@ -118,6 +146,7 @@ again:
 int main() {
   two_values_change_together();
   a_write_through_a_pointer_is_a_change();
+  a_const_value_guards_too();
   nothing_is_saved_after_a_move();
   a_block_is_entered_again();
 }

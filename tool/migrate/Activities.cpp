@@ -100,13 +100,13 @@ private:
     return Counter && Counter == FirstOperand(For->getInc()) &&
            !anyNode(For->getCond(), [](const Stmt *Part) {
              std::optional<Call> Called = asCall(Part);
-             return isFlag(variableNamedBy(Part)) || (Called && !Called->isLibrary());
+             return (isa<Expr>(Part) && isFlagType(cast<Expr>(Part)->getType())) ||
+                    (Called && !Called->isLibrary());
            });
   }
 
-  void visitFlag(const Expr *Name, bool IsWrite) {
-    Result.Flags.push_back(
-        {S.variableKey(variableNamedBy(Name)), S.place(Name->getExprLoc()), IsWrite});
+  void visitFlag(const Expr *Name, const FlagUse &Use) {
+    Result.Flags.push_back(Use);
     for (const Stmt *Loop = In.loopAround(Name); Loop; Loop = In.loopAround(Loop))
       if (Included.contains(Loop) && maySpin(Loop))
         hazard(Name->getExprLoc(),
@@ -130,9 +130,16 @@ private:
     Result.Calls.push_back(std::move(Made));
   }
 
+  /// Whether \p E is only the way to a `std::atomic` that is used simply.
+  bool isWithinFlagUse(const Stmt *E) const {
+    while (E && !S.FlagUses.contains(E))
+      E = isa_and_nonnull<ParenExpr, ImplicitCastExpr>(In.parent(E)) ? In.parent(E) : nullptr;
+    return E;
+  }
+
   void visitObject(const Expr *E) {
     const CXXRecordDecl *Record = recordOf(E->getType());
-    if (isSelfSynchronised(E->getType()) && !(Record && isRuntime(Record)))
+    if (isSelfSynchronised(E->getType()) && !(Record && isRuntime(Record)) && !isWithinFlagUse(E))
       hazard(E->getExprLoc(), Twine("this uses ") +
                                   (Record ? "a 'std::atomic'" : "a volatile object") +
                                   ", which a block can neither isolate, undo nor wait for");

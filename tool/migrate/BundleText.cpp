@@ -88,20 +88,17 @@ public:
   void addInitialiser(const Place &Constructor, llvm::ArrayRef<Initialiser> All,
                       const std::set<Key> &Removed) {
     std::vector<std::string> Values;
-    size_t Needed = 0;
     unsigned Begin = -1, Last = 0;
     for (const Key &Field : Made.Fields) {
       const auto *Own = llvm::find_if(All, [&](auto &Each) { return Each.Field == Field; });
       Values.push_back(Own == All.end() || !Own->ValueEnd ? "{}" : valueOf(*Own));
       if (Own == All.end() || !Own->End)
         continue;
-      Needed = Values.size();
       Begin = std::min(Begin, Own->Begin);
       Last = std::max(Last, Own->End);
     }
-    if (!Needed)
+    if (Last == 0)
       return;
-    Values.resize(Needed);
     std::string Text = Name + "(" + Type + "{" + llvm::join(Values, ", ") + "})";
     for (const Initialiser &Each : All)
       if (Begin < Each.Begin && Each.End < Last && !Made.has(Each.Field) &&

@@ -14,28 +14,47 @@ public:
         Regions.push_back(&Needs);
   }
 
-  std::optional<Bundle> run(llvm::function_ref<bool(const Key &)> MayMove) const {
+  BundleOrWhyNot run(llvm::function_ref<std::optional<Reason>(const Key &)> WhyItStays) const {
     Bundle Found;
-    std::map<unsigned, Key> Needed;
+    std::map<unsigned, Key> Needed, Holders;
     for (const Demands *Needs : Regions) {
       if (Needs->Obstacle)
-        return std::nullopt;
+        return {};
       for (const Contact &Made : Needs->Contacts) {
         const Key *Field = ownFieldIn(Made);
         Found.GuardsPointees |= !Field && Made.How != Touch::Kind::Read;
-        if (Field && (isSharedWrite(Made) || (Known.Siblings.at(*Field).HoldsPointers &&
-                                              MayMove(*Field) && isUsedOnlyHere(*Field))))
-          Needed.emplace(Known.Variables.at(*Field).Where.Offset, *Field);
+        if (Field && (isSharedWrite(Made) || Known.Siblings.at(*Field).HoldsPointers))
+          (isSharedWrite(Made) || (!WhyItStays(*Field) && !useElsewhereOf(*Field)) ? Needed
+                                                                                   : Holders)
+              .emplace(Known.Variables.at(*Field).Where.Offset, *Field);
       }
     }
-    if (Needed.empty() || !listFields(Needed.begin()->second, Needed.rbegin()->second, Found) ||
-        !llvm::all_of(Found.Fields,
-                      [&](const Key &Field) { return MayMove(Field) && isUsedOnlyHere(Field); }))
-      return std::nullopt;
-    if (Found.GuardsPointees && !llvm::all_of(Regions, [&](const Demands *Needs) {
-          return (Needs->Of->Entry || Needs->Contacts.empty()) && !writesUnderTwoLocks(*Needs);
-        }))
-      return std::nullopt;
+    // One of those that must stay is then the reason.
+    if (Needed.empty())
+      Needed = Holders;
+    if (Needed.empty())
+      return {};
+    if (!listFields(Needed.begin()->second, Needed.rbegin()->second, Found))
+      return Reason{Known.Variables.at(Needed.rbegin()->second).Where,
+                    "its fields are not declared next to each other"};
+    for (const Key &Field : Found.Fields) {
+      std::string Name = "'" + Known.Variables.at(Field).Name + "' ";
+      if (std::optional<Reason> Why = WhyItStays(Field))
+        return Reason{Why->Where, Name + "cannot move there, as " + Why->Text};
+      if (Known.Siblings.at(Field).MustBeMadeInPlace && isInitialised(Found))
+        return Reason{Known.Variables.at(Field).Where,
+                      Name + "would be moved once a constructor has made it"};
+      if (const Place *Where = useElsewhereOf(Field))
+        return Reason{*Where, Name + "is used here without the lock"};
+    }
+    if (!Found.GuardsPointees)
+      return Found;
+    for (const Demands *Needs : Regions)
+      if ((!Needs->Of->Entry && !Needs->Of->IsEmpty) || writesUnderTwoLocks(*Needs))
+        return Reason{Needs->Of->Begin, "this region is more than one block, or takes two locks"};
+    for (const auto &[Other, Paired, Where] : Known.Pairings)
+      if (Paired == Mutex && Known.isMutexParameter(Other))
+        return Reason{Where, "it is locked by a function that cannot name that value"};
     return Found;
   }
 
@@ -48,13 +67,21 @@ private:
     return nullptr;
   }
 
-  /// A long use elsewhere would hold the whole value, where the original held no lock.
-  bool isUsedOnlyHere(const Key &Field) const {
-    return llvm::all_of(Known.Siblings.at(Field).LongUses, [&](const auto &Use) {
-      return llvm::any_of(Regions, [&](const Demands *Needs) {
-        return Needs->Of->contains(Use.first) || Needs->Callees.count(Use.second);
-      });
+  bool isInitialised(const Bundle &Made) const {
+    return llvm::any_of(llvm::make_second_range(Known.Initialisers), [&](const auto &All) {
+      return llvm::any_of(
+          All, [&](const Initialiser &Each) { return Each.End && Made.has(Each.Field); });
     });
+  }
+
+  /// A long use elsewhere would hold the whole value, where the original held no lock.
+  const Place *useElsewhereOf(const Key &Field) const {
+    for (const auto &Use : Known.Siblings.at(Field).LongUses)
+      if (llvm::none_of(Regions, [&](const Demands *Needs) {
+            return Needs->Of->contains(Use.first) || Needs->Callees.count(Use.second);
+          }))
+        return &Use.first;
+    return nullptr;
   }
 
   /// Those in between come along, so that all are still made and destroyed in the same order.
@@ -98,9 +125,10 @@ private:
 
 } // namespace
 
-std::optional<Bundle> bundleFor(const Key &Mutex, llvm::ArrayRef<Demands> All, const Facts &Known,
-                                llvm::function_ref<bool(const Key &)> MayMove) {
-  return Known.Siblings.count(Mutex) ? BundleFinder(Mutex, All, Known).run(MayMove) : std::nullopt;
+BundleOrWhyNot bundleFor(const Key &Mutex, llvm::ArrayRef<Demands> All, const Facts &Known,
+                         llvm::function_ref<std::optional<Reason>(const Key &)> WhyItStays) {
+  return Known.Siblings.count(Mutex) ? BundleFinder(Mutex, All, Known).run(WhyItStays)
+                                     : BundleOrWhyNot();
 }
 
 } // namespace stmcc::migrate

@@ -11,6 +11,8 @@
 
 #include "migrate/Demands.h"
 
+#include <variant>
+
 namespace stmcc::migrate {
 
 struct Bundle {
@@ -22,9 +24,12 @@ struct Bundle {
   bool has(const Key &Field) const { return llvm::is_contained(Fields, Field); }
 };
 
-/// Nothing if \p Mutex cannot have one. A field that fails \p MayMove cannot be part of it.
-std::optional<Bundle> bundleFor(const Key &Mutex, llvm::ArrayRef<Demands> All, const Facts &Known,
-                                llvm::function_ref<bool(const Key &)> MayMove);
+/// Neither, if a bundle would be no help.
+using BundleOrWhyNot = std::variant<std::monostate, Bundle, Reason>;
+
+/// \p WhyItStays tells of the fields that cannot be part of one.
+BundleOrWhyNot bundleFor(const Key &Mutex, llvm::ArrayRef<Demands> All, const Facts &Known,
+                         llvm::function_ref<std::optional<Reason>(const Key &)> WhyItStays);
 
 /// Adds the edits that make the \p Bundles of those mutexes, for which \p Regions become blocks.
 /// It also settles the text that \p Changes have copied, so it comes last.

@@ -13,6 +13,7 @@ stmcc_add_library(stmcc_migration
   Forecast.cpp
   Helpers.cpp
   Hoisting.cpp
+  IndirectFlags.cpp
   Instantiation.cpp
   LateEnds.cpp
   Layout.cpp
@@ -35,6 +36,7 @@ stmcc_add_library(stmcc_migration
   Regions.cpp
   Resumption.cpp
   Rewriting.cpp
+  SecondChoice.cpp
   Siblings.cpp
   Spans.cpp
   Survey.cpp

@@ -20,7 +20,7 @@ void Facts::add(const Facts &Other) {
        &Facts::Objections, &Facts::Pairings, &Facts::Removals, &Facts::IfUnused, &Facts::Mentions,
        &Facts::OpenNames, &Facts::Examined, &Facts::Observed, &Facts::Erased, &Facts::Interruptions,
        &Facts::SignalHandlers, &Facts::Unwrappings, &Facts::Initialisers, &Facts::Silencings,
-       &Facts::Ticketed, &Facts::Servings);
+       &Facts::Ticketed, &Facts::Servings, &Facts::Views, &Facts::Joined, &Facts::LookedAt);
   llvm::append_range(Outlines, Other.Outlines);
   HasMain |= Other.HasMain;
   for (const auto &[Name, Theirs] : Other.Variables) {
@@ -36,6 +36,7 @@ void Facts::add(const Facts &Other) {
   for (const auto &[Name, Theirs] : Other.Siblings) {
     Sibling &Ours = Siblings.try_emplace(Name, Theirs).first->second;
     Ours.HoldsPointers |= Theirs.HoldsPointers;
+    Ours.MustBeMadeInPlace |= Theirs.MustBeMadeInPlace;
     Ours.IsPinned |= Theirs.IsPinned;
     Ours.Names.insert(Theirs.Names.begin(), Theirs.Names.end());
     Ours.LongUses.insert(Theirs.LongUses.begin(), Theirs.LongUses.end());

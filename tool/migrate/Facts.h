@@ -191,6 +191,8 @@ struct Transaction {
   };
   /// Nothing if there is no one place for that.
   std::optional<Start> Entry;
+  /// It has no statements.
+  bool IsEmpty = false;
 
   bool contains(const Place &Where) const {
     return Where.File == Begin.File && Begin.Offset <= Where.Offset && Where.Offset < End;
@@ -216,6 +218,8 @@ struct Variable {
   bool MustEndLate = false;
   /// It is a `std::atomic` that could become an atomic variable.
   bool IsFlag = false;
+  /// It stands for all those of its type that are not named directly.
+  bool IsIndirect = false;
 
   /// Whether all its uses must be edited, and so must be in view.
   bool changesEverywhere() const { return What != Kind::Data || IsFlag; }
@@ -260,6 +264,8 @@ struct Sibling {
   /// The first field of its class, and the first in its unbroken row of fields.
   Key Class, Row;
   bool HoldsPointers = false;
+  /// It may not survive being moved to another address once it is made.
+  bool MustBeMadeInPlace = false;
   /// It cannot move into a struct of its own.
   bool IsPinned = false;
   /// Where it is named.
@@ -303,6 +309,8 @@ struct Facts {
   std::map<Place, Declaration> Declarations;
   /// Why a variable cannot be atomic, or a mutex or condition variable cannot go.
   std::set<std::pair<Key, Reason>> Objections;
+  /// Where a function keeps a reference to a variable outside its own regions.
+  std::set<std::tuple<Key, Place, FunctionKey>> Views;
   /// A condition variable or a parameter, a mutex that it is used with, and where.
   std::set<std::tuple<Key, Key, Place>> Pairings;
   /// What goes if all of some mutexes or condition variables do: notifications, captures and
@@ -327,6 +335,10 @@ struct Facts {
   /// What may run when a `std::function` or a shared owner of some type is copied or destroyed,
   /// beyond what that type shows.
   std::multimap<std::string, Activity> Erased;
+  /// The thread variables that would be emptied to be joined, and those that a function which joins
+  /// nothing looks at.
+  std::set<Key> Joined;
+  std::map<Key, Place> LookedAt;
   /// The calls that end another thread's wait.
   std::set<Place> Interruptions;
   /// The calls that install one.

@@ -105,42 +105,44 @@ std::optional<Edits> unwrap(Surveyor &S, const Code &In, const Use &Made, const 
 
 } // namespace
 
-bool isFlag(const ValueDecl *D) {
-  if (!isa_and_nonnull<VarDecl, FieldDecl>(D) || isLibrary(D))
-    return false;
-  QualType Type = D->getType();
-  return !Type->isReferenceType() && !Type.hasQualifiers() && standardName(Type) == "atomic" &&
+bool isFlagType(QualType Type) {
+  return !Type->isReferenceType() && !Type->isArrayType() && standardName(Type) == "atomic" &&
          (typeArguments(Type)[0]->isIntegralOrEnumerationType() ||
           typeArguments(Type)[0]->isRealFloatingType());
+}
+
+bool isFlag(const ValueDecl *D) {
+  return isa_and_nonnull<VarDecl, FieldDecl>(D) && !isLibrary(D) && !D->getType().hasQualifiers() &&
+         isFlagType(D->getType());
+}
+
+std::optional<std::string> spellValueOf(Surveyor &S, TypeLoc Written) {
+  auto Spelt = Written.getAsAdjusted<TemplateSpecializationTypeLoc>();
+  if (std::optional<Extent> Argument =
+          Spelt && Spelt.getNumArgs() == 1 && !Spelt.getTypePtr()->isTypeAlias()
+              ? S.extent(Spelt.getArgLoc(0).getSourceRange())
+              : std::nullopt)
+    return S.file(Written.getBeginLoc()).slice(Argument->Begin, Argument->End).str();
+  QualType Value = typeArguments(Written.getType())[0];
+  if (!Value->isBuiltinType() || Written.getType()->isDependentType())
+    return std::nullopt;
+  return Value.getAsString(S.Context.getPrintingPolicy());
 }
 
 void surveyFlagDeclaration(Surveyor &S, const DeclaratorDecl *D) {
   TypeLoc Written = D->getTypeSourceInfo()->getTypeLoc();
   std::optional<Extent> Whole = S.extent(Written.getSourceRange());
-  auto Spelt = Written.getAsAdjusted<TemplateSpecializationTypeLoc>();
-  std::optional<Extent> Argument =
-      Spelt && Spelt.getNumArgs() == 1 && !Spelt.getTypePtr()->isTypeAlias()
-          ? S.extent(Spelt.getArgLoc(0).getSourceRange())
-          : std::nullopt;
-  QualType Value = typeArguments(D->getType())[0];
-  if (!Whole || (!Argument && (!Value->isBuiltinType() || Written.getType()->isDependentType())))
+  std::optional<std::string> Value =
+      Whole && isFlagType(Written.getType()) ? spellValueOf(S, Written) : std::nullopt;
+  if (!Value)
     return S.object(S.variableKey(D), D->getLocation(), "its type is not spelt out");
-  FileText File = S.file(D->getLocation());
-  S.Result.Unwrappings.emplace(
-      S.variableKey(D), File.replace(Whole->Begin, Whole->End,
-                                     Argument ? File.slice(Argument->Begin, Argument->End).str()
-                                              : Value.getAsString(S.Context.getPrintingPolicy())));
+  S.Result.Unwrappings.emplace(S.variableKey(D),
+                               S.file(D->getLocation()).replace(Whole->Begin, Whole->End, *Value));
 }
 
 std::optional<Edits> unwrappingOf(Surveyor &S, const Code &In, const Expr *Name) {
-  if (In.has(Name)) {
-    std::optional<Use> Made = useOf(In, Name);
-    return Made ? unwrap(S, In, *Made, Name) : std::nullopt;
-  }
-  for (const Code &Inner : S.Index.Codes)
-    if (Inner.enclosing() == &In && Inner.has(Name))
-      return unwrappingOf(S, Inner, Name);
-  return std::nullopt;
+  std::optional<Use> Made = useOf(In, Name);
+  return Made ? unwrap(S, In, *Made, Name) : std::nullopt;
 }
 
 void surveyFlagUses(Surveyor &S, const Code &In) {
@@ -162,7 +164,7 @@ void surveyFlagUses(Surveyor &S, const Code &In) {
     for (const Edit &Change : *Changes)
       S.Result.Unwrappings.emplace(S.variableKey(Named), Change);
     Use Made = *useOf(In, Name);
-    S.FlagUses[Name] = Made.isWrite();
+    S.FlagUses[Name] = {S.variableKey(Named), S.place(Name->getExprLoc()), Made.isWrite()};
     for (const Stmt *Part = Name; Part != In.parent(Made.Called.Node); Part = In.parent(Part))
       S.Understood.insert(Part);
   }

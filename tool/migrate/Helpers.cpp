@@ -28,6 +28,27 @@ std::optional<Edit> removalOfItem(Surveyor &S, ArrayRef<SourceRange> Items, unsi
                Neighbour > Index ? Other->Begin : Own->End, "");
 }
 
+/// With one parameter less, \p Function could take the calls of another of its name.
+bool isOverloaded(Surveyor &S, const FunctionDecl *Function) {
+  auto IsRival = [&](const FunctionDecl *Other) {
+    const FunctionDecl *Pattern = Other ? Other->getTemplateInstantiationPattern(false) : nullptr;
+    Other = Pattern ? Pattern : Other;
+    return Other && Other->getDeclName() == Function->getDeclName() &&
+           Other->getCanonicalDecl() != Function->getCanonicalDecl() &&
+           (isa<CXXMethodDecl>(Function) ? Other->getDeclContext() == Function->getDeclContext()
+                                         : !isa<CXXMethodDecl>(Other));
+  };
+  return llvm::any_of(S.Index.Declarations,
+                      [&](const Decl *D) { return IsRival(dyn_cast<FunctionDecl>(D)); }) ||
+         llvm::any_of(S.Index.Codes, [&](const Code &In) {
+           return llvm::any_of(In.nodes(), [&](const Stmt *Node) {
+             const auto *Name = dyn_cast<DeclRefExpr>(Node);
+             return Name && !Name->hasQualifier() &&
+                    IsRival(dyn_cast<FunctionDecl>(Name->getDecl()));
+           });
+         });
+}
+
 /// A template parameter that only \p Mutex uses could no longer be deduced.
 bool removeTypeOf(Surveyor &S, const ParmVarDecl *Mutex, Edits &Into) {
   const FunctionTemplateDecl *Template =
@@ -165,6 +186,8 @@ std::vector<Key> conditionsWaitedOnWith(Surveyor &S, const ParmVarDecl *Lock) {
 bool removeLockParameter(Surveyor &S, const ParmVarDecl *Lock, Edits &Into) {
   const auto *Function = cast<FunctionDecl>(Lock->getDeclContext());
   const FunctionDecl *Pattern = Function->getTemplateInstantiationPattern();
+  if (isOverloaded(S, Pattern ? Pattern : Function))
+    return false;
   return llvm::all_of((Pattern ? Pattern : Function)->redecls(), [&](const FunctionDecl *Declared) {
     SmallVector<SourceRange> Items;
     for (const ParmVarDecl *Parameter : Declared->parameters())

@@ -264,6 +264,26 @@ void addBookkeeping(Surveyor &S, QualType Type, SourceLocation Loc, Activity &In
   });
 }
 
+bool anyInlineClass(QualType Type, llvm::function_ref<bool(const CXXRecordDecl *)> Test) {
+  const CXXRecordDecl *Record = classOf(Type);
+  auto Within = [&](QualType Part) { return anyInlineClass(Part, Test); };
+  if (!Record || isStandard(Record))
+    return Record && isAmong(simpleName(Record), "array pair tuple optional variant") &&
+           llvm::any_of(typeArguments(QualType(Record->getTypeForDecl(), 0)), Within);
+  return Test(Record) ||
+         llvm::any_of(Record->bases(),
+                      [&](const CXXBaseSpecifier &Base) { return Within(Base.getType()); }) ||
+         llvm::any_of(Record->fields(),
+                      [&](const FieldDecl *Field) { return Within(Field->getType()); });
+}
+
+bool hasHandle(const CXXRecordDecl *Record) {
+  return llvm::any_of(Record->fields(), [](const FieldDecl *Field) {
+    return Field->getType()->isReferenceType() ||
+           isHandle(QualType(Field->getType()->getBaseElementTypeUnsafe(), 0));
+  });
+}
+
 void surveyLifetimes(Surveyor &S) {
   for (const Code &In : S.Index.Codes)
     for (const Stmt *Node : In.runs() ? In.nodes() : Nodes())

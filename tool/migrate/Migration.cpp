@@ -393,6 +393,19 @@ private:
     return Learnt.size() > Before;
   }
 
+  /// A block must not be left with a `std::atomic` whose type was not written where it could
+  /// change.
+  static bool findUnchangedFlags(const Trial &Made, const Plan &Decided, Lessons &Learnt) {
+    size_t Before = Learnt.size();
+    for (const auto &Unit : Made.Edited.Units)
+      for (const Key &Name : Decided.MadeAtomic)
+        if (auto Left = Unit->Known.Variables.find(Name);
+            Left != Unit->Known.Variables.end() && Left->second.IsIndirect)
+          Learnt.Banned.emplace(
+              Name, Reason{Made.before(Left->second.Where), "the type of this is not spelt out"});
+    return Learnt.size() > Before;
+  }
+
   /// Whether another round may do more.
   bool improve() {
     Facts Known = Current.facts();
@@ -406,7 +419,7 @@ private:
         blame(Made, Decided, Plans, Known, Learnt);
         continue;
       }
-      if (findLosses(Made, Decided, Plans, Learnt))
+      if (findUnchangedFlags(Made, Decided, Learnt) || findLosses(Made, Decided, Plans, Learnt))
         continue;
       record(Decided, Known, Limits);
       bool Changed = Made.Edited.Files != Current.Files;

@@ -36,12 +36,21 @@ std::optional<Place> Planner::openUseOf(const Key &Name) const {
   return std::nullopt;
 }
 
-bool Planner::mayMoveIntoBundle(const Key &Field) const {
-  auto Declared = Known.Variables.find(Field);
+std::optional<Reason> Planner::whyOutsideBundle(const Key &Field) const {
+  const Variable &Declared = Known.Variables.at(Field);
   const Sibling &Own = Known.Siblings.at(Field);
-  return Declared != Known.Variables.end() && !Own.IsPinned && !Objections.count(Field) &&
-         !(Partial && Declared->second.IsExposed) && !openUseOf(Field) &&
-         llvm::none_of(Own.Names, [&](const Place &Name) { return Asked.Frozen.count(Name.File); });
+  if (auto Objection = Objections.find(Field); Objection != Objections.end())
+    return Objection->second;
+  if (std::optional<Place> Where = openUseOf(Field))
+    return Reason{*Where, "this may be a use of it, in code that is not compiled"};
+  for (const Place &Name : Own.Names)
+    if (auto Found = Asked.Frozen.find(Name.File); Found != Asked.Frozen.end())
+      return Reason{Name, Found->second};
+  if (Partial && Declared.IsExposed)
+    return Reason{Declared.Where, "files that were not read may use it"};
+  if (Own.IsPinned)
+    return Reason{Declared.Where, "its type, its initialiser or a use ties it to its class"};
+  return std::nullopt;
 }
 
 void Planner::findUnseenUses() {
@@ -60,6 +69,10 @@ void Planner::findUnseenUses() {
       Objections.emplace(Condition,
                          Reason{Change.Begin, "a wait needs this notification itself, "
                                               "and it has no form that a block can use"});
+  for (const auto &[Thread, Where] : Known.LookedAt)
+    if (Known.Joined.count(Thread))
+      Objections.emplace(Thread,
+                         Reason{Where, "this would find it empty while it is being joined"});
   bool IsComplete = Known.HasMain && !Calls.hasGaps() && Asked.IsWholeProject;
   for (const auto &[Name, Declared] : Known.Variables) {
     if (!Declared.changesEverywhere())
@@ -91,6 +104,30 @@ void Planner::findUnseenUses() {
     if (Partial && Declared.IsExposed)
       Object(Declared.Where, "files that were not read may use it; name them all, or use -p");
   }
+}
+
+bool Planner::runsOnlyInRegions(FunctionKey Callee, std::set<FunctionKey> &Asking) const {
+  if (!Asking.insert(Callee).second)
+    return true;
+  std::set<FunctionKey> Callers = Calls.callersOf(Callee);
+  return !Callers.empty() && !Calls.isCallable(Callee) &&
+         llvm::all_of(Callers, [&](FunctionKey Caller) {
+           return llvm::all_of(Known.Functions.at(Caller).Body.Calls, [&](const Invocation &Made) {
+             return !llvm::is_contained(Calls.of(Made), Callee) ||
+                    llvm::any_of(
+                        llvm::make_second_range(Known.Transactions),
+                        [&](const Transaction &Each) { return Each.contains(Made.Where); }) ||
+                    runsOnlyInRegions(Caller, Asking);
+           });
+         });
+}
+
+void Planner::findViews() {
+  for (const auto &[Name, Where, Viewer] : Known.Views)
+    if (std::set<FunctionKey> Asking;
+        !Known.Functions.count(Viewer) || !runsOnlyInRegions(Viewer, Asking))
+      Objections.emplace(
+          Name, Reason{Where, "a reference to it is kept here, and would no longer see it change"});
 }
 
 void Planner::findFrozen() {

@@ -326,17 +326,15 @@ Planner::Planner(const Facts &Known, const Scope &Asked)
     });
     if (Asked.Wanted.count(Declared.Where) && (Objections.count(Name) || IsPassedOn))
       Wanted.insert(Name);
-    if (!Wanted.count(Name))
-      Objections.emplace(Name, Reason{Declared.Where, "it was not asked for"});
   }
   findUnseenUses();
+  for (const auto &[Name, Declared] : Known.Variables)
+    if (Known.isMutex(Name) && !Wanted.count(Name))
+      Objections.emplace(Name, Reason{Declared.Where, "it was not asked for"});
+  findViews();
   findFrozen();
   findDisagreements();
-  for (const Key &Mutex : Wanted)
-    if (std::optional<Bundle> Found = bundleFor(
-            Mutex, All, Known, [&](const Key &Field) { return mayMoveIntoBundle(Field); });
-        Found && !Objections.count(Mutex))
-      PossibleBundles.emplace(Mutex, std::move(*Found));
+  findBundles();
 }
 
 std::set<Key> Planner::mutexesOpenedAt(const Plan &Decided, const Place &Where) {
@@ -380,58 +378,6 @@ Planner::lossesThroughViews(const Plan &Decided,
         for (const Key &Mutex : Needs.Of->Mutexes)
           Found.emplace(Mutex, *Why);
   return Found;
-}
-
-bool Planner::dependsOnKept(const Key &Mutex, const Plan &Decided) const {
-  auto IsKept = [&](const Key &Other) {
-    return Other != Mutex && Known.isMutex(Other) && !Decided.Removed.count(Other);
-  };
-  return llvm::any_of(All, [&](const Demands &Needs) {
-    return llvm::is_contained(Needs.Of->Mutexes, Mutex) &&
-           llvm::any_of(llvm::make_first_range(Needs.Primitives), IsKept);
-  });
-}
-
-/// A bundle changes more text and lets fewer blocks overlap, so it is the second choice.
-Plan Planner::plan(Lessons Learnt) const {
-  std::map<Key, Bundle> Bundles;
-  for (;;) {
-    Plan Decided = planWith(Bundles, Learnt);
-    auto FaultOf = [&](const Key &Mutex) -> const Reason * {
-      if (auto Kept = Decided.LeftAlone.find(Mutex); Kept != Decided.LeftAlone.end())
-        return &Kept->second;
-      auto Expected = Decided.Forecasts.find(Mutex);
-      return Expected != Decided.Forecasts.end() && Expected->second.Is == Forecast::Kind::Loss
-                 ? &Expected->second.Why
-                 : nullptr;
-    };
-    size_t Before = Learnt.Unbundled.size();
-    for (const Key &Mutex : llvm::make_first_range(Bundles))
-      if (const Reason *Why = FaultOf(Mutex))
-        Learnt.Unbundled.emplace(Mutex, *Why);
-    for (const Key &Mutex : llvm::make_first_range(Learnt.Unbundled))
-      Bundles.erase(Mutex);
-    if (Learnt.Unbundled.size() != Before)
-      continue;
-    auto Next = llvm::find_if(PossibleBundles, [&](const auto &Entry) {
-      auto Overlaps = [&](const Bundle &Other) {
-        return llvm::any_of(Other.Fields, [&](const Key &Each) { return Entry.second.has(Each); });
-      };
-      return FaultOf(Entry.first) && !Learnt.Unbundled.count(Entry.first) &&
-             !dependsOnKept(Entry.first, Decided) &&
-             llvm::none_of(llvm::make_second_range(Bundles), Overlaps);
-    });
-    if (Next != PossibleBundles.end()) {
-      Bundles.insert(*Next);
-      continue;
-    }
-    for (const auto &[Mutex, Why] : Learnt.Unbundled)
-      if (auto Kept = Decided.LeftAlone.find(Mutex);
-          Kept != Decided.LeftAlone.end() && Kept->second.Text != Why.Text)
-        Kept->second.Notes.push_back(
-            {Why.Where, "nor can its data be one 'stm::guarded' value: " + Why.Text});
-    return Decided;
-  }
 }
 
 Plan Planner::planWith(const std::map<Key, Bundle> &Bundles, Lessons Learnt) const {

@@ -96,20 +96,26 @@ public:
 private:
   /// The most that can be done with just these \p Bundles.
   Plan planWith(const std::map<Key, Bundle> &Bundles, Lessons Learnt) const;
-  /// Whether a region of \p Mutex takes another one that \p Decided keeps.
-  bool dependsOnKept(const Key &Mutex, const Plan &Decided) const;
   /// The mutexes in \p Decided whose block would have its keyword \p Where.
   static std::set<Key> mutexesOpenedAt(const Plan &Decided, const Place &Where);
   /// Those of \p Among that the regions of \p Mutex change.
   std::set<Key> changedUnder(const Key &Mutex, const std::set<Key> &Among) const;
 
+  // SecondChoice.cpp
+  void findBundles();
+  /// Whether a region of \p Mutex takes another one that \p Decided keeps.
+  bool dependsOnKept(const Key &Mutex, const Plan &Decided) const;
+
   // Objections.cpp
   void findUnseenUses();
+  void findViews();
+  /// \p Asking has the functions for which that is being found out.
+  bool runsOnlyInRegions(FunctionKey Callee, std::set<FunctionKey> &Asking) const;
   void findFrozen();
   void findDisagreements();
   /// Text that is not compiled, and may name the variable.
   std::optional<Place> openUseOf(const Key &Name) const;
-  bool mayMoveIntoBundle(const Key &Field) const;
+  std::optional<Reason> whyOutsideBundle(const Key &Field) const;
 
   const Facts &Known;
   const Scope &Asked;
@@ -122,6 +128,8 @@ private:
   std::set<Key> Wanted;
   /// The bundles that some of those could have.
   std::map<Key, Bundle> PossibleBundles;
+  /// Why others that need one cannot.
+  std::map<Key, Reason> ImpossibleBundles;
 };
 
 } // namespace stmcc::migrate

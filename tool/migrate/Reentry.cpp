@@ -12,6 +12,7 @@
 // condition variable becomes two counters. A wait draws a ticket from one, and sleeps until the
 // notifications have brought the other up to it.
 
+#include "analysis/index/Atomics.h"
 #include "analysis/index/Library.h"
 #include "analysis/index/Types.h"
 #include "migrate/Survey.h"
@@ -159,20 +160,27 @@ private:
     return true;
   }
 
-  /// The start of the block must be able to name the condition variable too.
-  bool namesSameAtStart() const {
-    return !anyNode(objectBehind(Waiting.Subject), [&](const Stmt *Node) {
-      const ValueDecl *Named = variableNamedBy(Node);
-      return asCall(Node) || isa<ArraySubscriptExpr>(Node) ||
-             (isa_and_nonnull<FieldDecl>(Named) && isPointerLike(Named->getType()) &&
-              !Named->getType().isConstQualified());
+  /// A waiter reads the counters after it has been notified, so they must be where they were, and
+  /// still alive. That is so if they belong to the same object or scope as the mutex.
+  bool outlivesWait() const {
+    const Expr *Condition = objectBehind(Waiting.Subject);
+    const auto *Member = dyn_cast<MemberExpr>(Condition);
+    const auto *Variable = dyn_cast_or_null<VarDecl>(variableNamedBy(Condition));
+    if (Variable && (Variable->hasGlobalStorage() || In.hasLocal(Variable)))
+      return true;
+    return anyNode(Around.Prologue.front(), [&](const Stmt *Node) {
+      const ValueDecl *Mutex = variableNamedBy(Node);
+      const auto *Other = dyn_cast<MemberExpr>(Node);
+      return S.isPrimitive(Mutex) &&
+             (Member ? Other && isSameVariable(S.Context, Member->getBase(), Other->getBase())
+                     : Variable && Variable->getDeclContext() == Mutex->getDeclContext());
     });
   }
 
   bool waitForTicket() {
     auto Counters = countersOf(S, In, Waiting.Subject);
     // Whether a wrapper wakes one thread or all is not known, so its waiters must test again.
-    if (!Counters || !namesSameAtStart() || !hasPlainLimit() || (Asked && Waiting.Limit) ||
+    if (!Counters || !outlivesWait() || !hasPlainLimit() || (Asked && Waiting.Limit) ||
         (!Waiting.Called.isLibrary() && !Asked && Site.Loops.empty()) ||
         (UsesResult && standardName(Waiting.Called.objectType()).empty()))
       return false;
@@ -187,14 +195,16 @@ private:
     }
     std::vector<std::string> Lines{leave(), Woken + ":;"};
     std::string TimedOut = ownName("timed_out");
-    // A ticket that nobody waits with any more would use up a notification.
     if (Waiting.Limit && UsesResult) {
       Declarations.push_back("bool " + TimedOut + " = false;");
       Lines.push_back(TimedOut + " = " + Unserved + ";");
       Unserved = TimedOut;
     }
+    // A ticket that nobody waits with any more would use up a notification. One in the middle of
+    // the line cannot be taken out, and wakes those before it, as a condition variable may.
     if (Waiting.Limit)
-      Lines.push_back("if (" + Unserved + ") " + Served + " = " + Ticket + ";");
+      Lines.push_back("if (" + Unserved + ") { if (" + Tickets + " == " + Ticket + ") --" +
+                      Tickets + "; else " + Served + " = " + Ticket + "; }");
     place(Lines, "(" + TimedOut + " ? std::cv_status::timeout : std::cv_status::no_timeout)");
     return true;
   }

@@ -85,7 +85,7 @@ private:
       Found.Guards = {Given};
       Mutexes = conditionsWaitedOnWith(S, Given);
       if (!removeLockParameter(S, Given, Found.Summary.Rewriting))
-        refuse(Given->getLocation(), "this is written by a macro");
+        refuse(Given->getLocation(), "this is written by a macro, or its function is overloaded");
       return;
     }
     if (Found.Mutex) {
@@ -175,6 +175,7 @@ private:
   }
 
   void findEntry() {
+    Found.Summary.IsEmpty = Found.Statements.empty();
     if (Found.Statements.empty() || Found.Prologue.empty() || !isa<CompoundStmt>(Found.Scope) ||
         Found.IsSplit)
       return;

@@ -43,6 +43,17 @@ public:
       if (Sibling *Known = find(Field)) {
         QualType Type = Field->getType();
         Known->HoldsPointers |= S.Analysis.Layout.holdsPointers(Type);
+        Known->MustBeMadeInPlace |= anyInlineClass(Type, [](const CXXRecordDecl *Record) {
+          return llvm::any_of(Record->methods(),
+                              [&](const CXXMethodDecl *Method) {
+                                const auto *Constructor = dyn_cast<CXXConstructorDecl>(Method);
+                                return Method->isUserProvided() &&
+                                       (isa<CXXDestructorDecl>(Method) ||
+                                        (Constructor && (Constructor->isCopyOrMoveConstructor() ||
+                                                         hasHandle(Record))));
+                              }) ||
+                 (Record->hasInClassInitializer() && hasHandle(Record));
+        });
         Known->IsPinned |= Type->isReferenceType() || isSelfSynchronised(Type) || isAtomic(Field) ||
                            !Field->getIdentifier() || Field->isBitField();
       }
@@ -132,11 +143,28 @@ private:
       if (!Known)
         continue;
       Added.Field = S.variableKey(Each->getMember());
-      Known->IsPinned |=
-          !Text || !addValue(Each, Added) || (Each->isWritten() && usesThis(Each->getInit()));
+      Known->IsPinned |= !Text || !addValue(Each, Added) ||
+                         isHiddenByParameter(Each, Constructor) ||
+                         (Each->isWritten() && usesThis(Each->getInit()));
     }
     if (llvm::any_of(All, [](const Initialiser &Each) { return !Each.Field.empty() && Each.End; }))
       S.Result.Initialisers.emplace(S.place(Constructor->getLocation()), std::move(All));
+  }
+
+  /// A default value is copied into the constructor's list.
+  bool isHiddenByParameter(const CXXCtorInitializer *Given,
+                           const CXXConstructorDecl *Constructor) const {
+    const Expr *Default =
+        Given->isWritten() ? nullptr : Given->getMember()->getInClassInitializer();
+    std::optional<Extent> Text = Default ? S.extent(Default->getSourceRange()) : std::nullopt;
+    if (!Text)
+      return false;
+    FileText File = S.file(Default->getBeginLoc());
+    return llvm::any_of(File.words(Text->Begin, Text->End), [&](const Word &Token) {
+      return llvm::any_of(Constructor->parameters(), [&](const ParmVarDecl *Parameter) {
+        return simpleName(Parameter) == File.spelling(Token);
+      });
+    });
   }
 
   /// False if a macro is in the way.

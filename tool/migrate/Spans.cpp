@@ -109,6 +109,22 @@ void findBranch(Surveyor &S, const Code &In, Span &Found) {
   }
 }
 
+/// `return task->get_future();`, which cannot be repeated and needs no lock.
+bool returnsOwnFuture(const Code &In, const Stmt *Statement) {
+  const auto *Return = dyn_cast<ReturnStmt>(Statement);
+  std::optional<Call> Called =
+      Return && Return->getRetValue() ? asCall(asWritten(Return->getRetValue())) : std::nullopt;
+  if (!Called || !Called->Object || !Called->isStandard({"get_future"}))
+    return false;
+  // Only shared ownership keeps the task alive once another thread can take it.
+  std::optional<Call> Arrow = asCall(asWritten(Called->Object));
+  const ValueDecl *Owner = Arrow && Arrow->operatorKind() == OO_Arrow
+                               ? variableNamedBy(Arrow->Object->IgnoreParenImpCasts())
+                               : nullptr;
+  return Owner && In.hasLocal(Owner) && !Owner->getType()->isReferenceType() &&
+         standardName(Owner->getType()) == "shared_ptr";
+}
+
 /// \p Following is all that comes after the prologue.
 void findEnd(Surveyor &S, const Code &In, Nodes Following, Span &Found) {
   Found.Statements = Following;
@@ -126,6 +142,11 @@ void findEnd(Surveyor &S, const Code &In, Nodes Following, Span &Found) {
       ++Last;
     Found.Statements.assign(Following.begin(), Last + 1);
     Found.Rest = {Last + 1, Following.end()};
+  }
+  if (Found.Rest.empty() && Found.IsScoped && Following.size() > 1 &&
+      returnsOwnFuture(In, Following.back())) {
+    Found.Statements.pop_back();
+    Found.Rest = Following.take_back();
   }
   if (Found.Rest.empty() && !Following.empty())
     findBranch(S, In, Found);

@@ -73,6 +73,29 @@ bool mayChangeItself(const FunctionDecl *Function) {
          (!Method->isConst() || Method->getParent()->hasMutableFields());
 }
 
+const Code *codeOfLambda(Surveyor &S, const Stmt *Node) {
+  const auto *Lambda = dyn_cast<LambdaExpr>(Node);
+  const Code *Body = Lambda ? S.Index.codeOf(Lambda->getCallOperator()) : nullptr;
+  return Body && Body->runs() ? Body : nullptr;
+}
+
+/// \p Root may be in a lambda within \p In.
+void addUnwrappings(Surveyor &S, const Code &In, const Stmt *Root, Edits &Into) {
+  if (!In.has(Root)) {
+    for (const Stmt *Node : In.nodes())
+      if (const Code *Inner = codeOfLambda(S, Node))
+        addUnwrappings(S, *Inner, Root, Into);
+    return;
+  }
+  for (const Stmt *Node : In.nodesOf(Root)) {
+    if (isFlag(variableNamedBy(Node)))
+      llvm::append_range(Into, unwrappingOf(S, In, cast<Expr>(Node)).value_or(Edits()));
+    llvm::append_range(Into, adaptationOf(S, In, Node));
+    if (const Code *Inner = codeOfLambda(S, Node))
+      addUnwrappings(S, *Inner, Inner->body(), Into);
+  }
+}
+
 void addTransaction(Surveyor &S, Transaction Found) {
   std::pair Id(Found.Begin, Found.Body.Function);
   S.Result.Transactions.emplace(std::move(Id), std::move(Found));
@@ -89,6 +112,7 @@ void surveyCode(Surveyor &S, const Code &In) {
     surveyIdleStatements(S, In);
     surveyMutexArguments(S, In);
     surveyFlagUses(S, In);
+    surveyIndirectFlagUses(S, In);
   }
   for (Region &Found : MayChange ? findRegions(S, In) : std::vector<Region>()) {
     Found.Summary.Body = activityOf(S, In, Found.Body);
@@ -175,14 +199,7 @@ StringRef Surveyor::textOf(const Expr *E) const {
 std::string Surveyor::copyOf(const Code &In, const Stmt *Node, Extent Text, StringRef Indentation) {
   FileText File = file(Node->getBeginLoc());
   Edits Changes = File.indent(File.nextLine(Text.Begin), Text.End, Indentation);
-  auto Unwrap = [&](const Stmt *Part, auto &Self) -> void {
-    if (isFlag(variableNamedBy(Part)))
-      llvm::append_range(Changes, unwrappingOf(*this, In, cast<Expr>(Part)).value_or(Edits()));
-    if (const auto *Lambda = dyn_cast<LambdaExpr>(Part))
-      Self(Lambda->getBody(), Self);
-    forEachChild(Part, [&](const Stmt *Child) { Self(Child, Self); });
-  };
-  Unwrap(Node, Unwrap);
+  addUnwrappings(*this, In, Node, Changes);
   return File.copy(Text.Begin, Text.End, std::move(Changes));
 }
 
@@ -243,6 +260,7 @@ Facts survey(ASTContext &Context, ArrayRef<SourceRange> Skipped, Vocabulary &Loc
   Surveyor S(A, Locks, Options);
   surveyNames(S, Skipped);
   surveyDeclarations(S);
+  surveyIndirectFlagTypes(S);
   surveySiblings(S);
   surveyFunctionDeclarations(S);
   for (const Code &In : S.Index.Codes)

@@ -41,7 +41,8 @@ struct Span {
   const clang::Expr *Mutex = nullptr;
   /// Whether leaving Scope releases the locks, as it does if their guards are declared there.
   bool IsScoped = true;
-  /// The statements of Scope that come after it. If there are any, the last of Statements unlocks.
+  /// The statements of Scope that come after it. Unless they only return a future, the last of
+  /// Statements unlocks.
   Nodes Rest;
   /// The braces at its end that unlock and then go on working, and the unlock.
   const clang::CompoundStmt *Branch = nullptr;
@@ -99,8 +100,8 @@ struct Surveyor {
   llvm::DenseMap<const clang::Stmt *, std::vector<Key>> Synchronising;
   /// The calls among them that wait.
   llvm::DenseSet<const clang::Stmt *> Waiting;
-  /// The names among them of `std::atomic`s, each with whether it is written.
-  llvm::DenseMap<const clang::Stmt *, bool> FlagUses;
+  /// The `std::atomic`s among them.
+  llvm::DenseMap<const clang::Stmt *, FlagUse> FlagUses;
 };
 
 // Origins.cpp: whose data an expression refers to.
@@ -125,6 +126,12 @@ void addDestructors(Surveyor &S, clang::QualType Type, clang::SourceLocation Loc
 void addLateEnd(Surveyor &S, clang::QualType Type, clang::SourceLocation Loc, Activity &Into);
 /// Adds what runs later or more often if an atomic variable of \p Type is changed.
 void addBookkeeping(Surveyor &S, clang::QualType Type, clang::SourceLocation Loc, Activity &Into);
+/// Whether \p Test holds for a class outside the standard library whose objects lie within one of
+/// \p Type itself, and not in memory that it allocates.
+bool anyInlineClass(clang::QualType Type,
+                    llvm::function_ref<bool(const clang::CXXRecordDecl *)> Test);
+/// Whether a field of \p Record is a pointer, an iterator or a view.
+bool hasHandle(const clang::CXXRecordDecl *Record);
 /// Once all functions have been surveyed.
 void surveyLifetimes(Surveyor &S);
 
@@ -164,11 +171,20 @@ void surveyOtherUses(Surveyor &S, const Code &In);
 
 // Flags.cpp: the `std::atomic`s that could become atomic variables.
 bool isFlag(const clang::ValueDecl *D);
+bool isFlagType(clang::QualType Type);
+/// The text of the `T` in the \p Written name of a `std::atomic<T>`, if it has one.
+std::optional<std::string> spellValueOf(Surveyor &S, clang::TypeLoc Written);
 void surveyFlagDeclaration(Surveyor &S, const clang::DeclaratorDecl *D);
 /// The edits that make the use of the flag \p Name that of a plain variable; nothing if it has no
-/// such form. \p Name may be in a lambda within \p In.
+/// such form.
 std::optional<Edits> unwrappingOf(Surveyor &S, const Code &In, const clang::Expr *Name);
 void surveyFlagUses(Surveyor &S, const Code &In);
+
+// IndirectFlags.cpp: those that are reached through a pointer, a reference or a container.
+void surveyIndirectFlagTypes(Surveyor &S);
+/// The edits that \p Node needs, if it is a use of one.
+Edits adaptationOf(Surveyor &S, const Code &In, const clang::Stmt *Node);
+void surveyIndirectFlagUses(Surveyor &S, const Code &In);
 
 // Spans.cpp: where each lock is taken and released.
 llvm::ArrayRef<Span> spansOf(Surveyor &S, const Code &In);
@@ -191,7 +207,7 @@ std::optional<Call> asLockOfSeveral(const clang::Stmt *Statement);
 const clang::ParmVarDecl *lockGivenTo(Surveyor &S, const clang::FunctionDecl *Function);
 /// None unless all are known.
 std::vector<Key> conditionsWaitedOnWith(Surveyor &S, const clang::ParmVarDecl *Lock);
-/// These fail if a macro is in the way.
+/// These fail if a macro or an overload is in the way.
 bool removeLockParameter(Surveyor &S, const clang::ParmVarDecl *Lock, Edits &Into);
 bool removeLockArgument(Surveyor &S, const Call &Helping, const clang::ParmVarDecl *Lock,
                         Edits &Into);

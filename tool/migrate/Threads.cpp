@@ -103,6 +103,7 @@ void surveyThreadVariables(Surveyor &S, const Code &In) {
     if (const Expr *Joined = threadOf(Whole, "join");
         Joined && asWritten(Joined) == Name && S.extent(Name->getSourceRange())) {
       Extent Text = *S.extent(Name->getSourceRange());
+      S.Result.Joined.insert(S.variableKey(Named));
       FileText File = S.file(Name->getBeginLoc());
       S.Result.Unwrappings.emplace(S.variableKey(Named),
                                    File.replace(Text.Begin, Text.End,
@@ -123,6 +124,10 @@ void surveyThreadVariables(Surveyor &S, const Code &In) {
           File.replace(Text->Begin, Text->End,
                        Spelt + " = {}; /* no rerun from here on */ " + Spelt));
     }
+    if (const auto *Member = dyn_cast_or_null<MemberExpr>(In.writtenParent(Name));
+        (Member || !Assigning || Assigning->operatorKind() != OO_Equal) &&
+        llvm::none_of(In.nodes(), [](const Stmt *Part) { return threadOf(Part, "join"); }))
+      S.Result.LookedAt.emplace(S.variableKey(Named), S.place(Name->getExprLoc()));
     if (const CXXForRangeStmt *Loop = In.loopOver(cast<Expr>(Whole)))
       Whole = Loop;
     if (anyNode(Whole, [](const Stmt *Part) { return threadOf(Part, "join") != nullptr; }))

@@ -106,7 +106,7 @@ bool maySynchronise(const Stmt *Node) {
 
 /// Outside a block, a const reference into an atomic variable sees a snapshot. That compiles, but
 /// misses the changes that a reference to the plain variable would see.
-void objectToViews(Surveyor &S, const Code &In) {
+void addViews(Surveyor &S, const Code &In) {
   for (auto [Position, Node] : llvm::enumerate(In.nodes())) {
     const ValueDecl *Named = variableNamedBy(Node);
     if (!Named || isLibrary(Named) || S.isPrimitive(Named) || isFlag(Named) ||
@@ -128,8 +128,8 @@ void objectToViews(Surveyor &S, const Code &In) {
       continue;
     if (llvm::any_of(In.nodes().drop_front(Position), maySynchronise) ||
         llvm::any_of(Fate.AliasMentions, [&](const Mention &Use) { return Use.In != &In; }))
-      S.object(S.variableKey(Named), cast<Expr>(Node)->getExprLoc(),
-               "a reference to it is kept here, and would no longer see it change");
+      S.Result.Views.emplace(S.variableKey(Named), S.place(cast<Expr>(Node)->getExprLoc()),
+                             S.Calls.keyOf(In.owner()));
   }
 }
 
@@ -236,6 +236,15 @@ void addAnnotations(Surveyor &S, const Decl *D) {
             [&](auto *Many) { Add(Many, {Many->args_begin(), Many->args_end()}); });
 }
 
+/// Such a class works only as long as nobody copies it, and an atomic variable may.
+bool mayFreeTwice(const CXXRecordDecl *Record) {
+  const CXXDestructorDecl *Destructor = Record->getDestructor();
+  const auto *Body = Destructor ? dyn_cast_or_null<CompoundStmt>(Destructor->getBody()) : nullptr;
+  return Destructor && Destructor->isUserProvided() && !(Body && Body->body_empty()) &&
+         hasHandle(Record) && !Record->hasUserDeclaredCopyConstructor() &&
+         !Record->hasUserDeclaredMoveConstructor();
+}
+
 void addVariable(Surveyor &S, const DeclaratorDecl *D) {
   Key Name = S.variableKey(D);
   const auto *Stored = dyn_cast<VarDecl>(D);
@@ -271,6 +280,8 @@ void addVariable(Surveyor &S, const DeclaratorDecl *D) {
 
   if (IsData && !isFlag(D) && !Type->isReferenceType() && !isMovable(Type))
     S.object(Name, D->getLocation(), "its type can be neither copied nor moved");
+  else if (IsData && anyInlineClass(Type, mayFreeTwice))
+    S.object(Name, D->getLocation(), "a copy of it would share what its destructor may free");
   // Those of pthreads can be copied, but a copy is another lock.
   else if (IsData && !Type->isReferenceType() && containsType(Type, [&](QualType Part) {
              return S.Locks.kindOf(Part) != Variable::Kind::Data;
@@ -311,7 +322,7 @@ void surveyDeclarations(Surveyor &S) {
   for (const Code &In : S.Index.Codes)
     if (In.runs()) {
       addUnusedLocals(S, In);
-      objectToViews(S, In);
+      addViews(S, In);
       addVisibleTypes(S, In);
     }
 }

@@ -1,6 +1,7 @@
 // Accesses whose kind only the back end knows.
 #pragma once
 
+#include <stm/guarded.h>
 #include <stm/lowered/types.h>
 
 namespace stm::detail {
@@ -10,6 +11,10 @@ struct alone {
   template <class X> auto load(X &&x, const char *name) const { return detail::load(x, name); }
   template <class X> auto update(X &&x, const char *name) const { return detail::update(x, name); }
 };
+
+template <class T> inline constexpr bool is_fixed = std::is_const_v<T>;
+/// What it points to is not const, and a view would not protect a write there.
+template <class T> inline constexpr bool is_fixed<const guarded<T>> = false;
 
 /// In a template, `t.balance` may be atomic in only some instantiations. This passes the access on
 /// to a transaction or a scope where it is, and is the identity where it is not.
@@ -65,7 +70,7 @@ public:
 
 private:
   template <class X>
-  static constexpr bool is_read_only = std::is_const_v<std::remove_reference_t<declared<X>>>;
+  static constexpr bool is_read_only = is_fixed<std::remove_reference_t<declared<X>>>;
 
   Agent &agent_;
 };

@@ -102,14 +102,21 @@ void checkWaitsUnderView(Analyser &A, const Code &In, const Use &Used) {
   }
 }
 
+/// Outside a block, a transaction may end once it has loaded a pointer from a guarded value.
+bool writesAfterItsStatement(const Code &In, const Use &Used) {
+  return llvm::any_of(Used.Fate->Writes, [&](const Write &Made) {
+    return Made.IsThroughGuard && !(Used.Transaction && In.contains(Used.Transaction, Made.Site));
+  });
+}
+
 void checkWrite(Analyser &A, const Code &In, const Use &Used) {
   if (Used.Plan.How < Mode::Write)
     return;
   if (isCopyable(Used.type())) {
     if (Used.Plan.How == Mode::Write && Used.type()->isRecordType())
       checkCopies(A, Used.Name->getExprLoc(), Used.Variable);
-  } else if (Used.Plan.Via < Route::Transaction && !Used.isCall() && !In.blockAround(Used.Name) &&
-             !runsInsideBlock(A, In)) {
+  } else if ((Used.Plan.Via < Route::Transaction || writesAfterItsStatement(In, Used)) &&
+             !Used.isCall() && !In.blockAround(Used.Name) && !runsInsideBlock(A, In)) {
     A.Report.error(Used.Name->getExprLoc(),
                    "atomic variable '" + Used.Plan.Name +
                        "' cannot be copied, so this can change it only in an atomic block");

@@ -2,6 +2,7 @@
 
 #include "analysis/index/Atomics.h"
 #include "analysis/index/Call.h"
+#include "analysis/index/Types.h"
 #include "syntax/Language.h"
 
 #include "clang/AST/ASTLambda.h"
@@ -75,6 +76,12 @@ public:
     if (const auto *Member = dyn_cast<DeclRefExpr>(Unary->getSubExpr());
         Member && Unary->getOpcode() == UO_AddrOf && Unary->getType()->isMemberPointerType())
       Index.MemberPointers.push_back(Member);
+    return true;
+  }
+
+  bool VisitElaboratedTypeLoc(ElaboratedTypeLoc Type) {
+    if (standardName(Type.getType()) == "atomic")
+      Index.StandardAtomics.push_back(Type);
     return true;
   }
 

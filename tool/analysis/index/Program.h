@@ -59,6 +59,8 @@ public:
   /// Every `&Class::member`.
   std::vector<const clang::DeclRefExpr *> MemberPointers;
   std::vector<clang::DecltypeTypeLoc> Decltypes;
+  /// Wherever the name of a `std::atomic` type is written.
+  std::vector<clang::ElaboratedTypeLoc> StandardAtomics;
   /// Pack expansions and fold expressions, as templates write them.
   std::vector<const clang::Expr *> Expansions;
 

@@ -47,6 +47,8 @@ struct Write : Occurrence {
   bool Appends = false;
   /// It goes through an `atomic T&`.
   bool IsTracked = false;
+  /// It is to what an `stm::guarded` variable points to, and To is that variable.
+  bool IsThroughGuard = false;
   /// Other threads could have the allocated object before the block began.
   bool IsPublished = false;
   /// It is to an element that the lambda's own argument selects, as in `results[id]`.

@@ -22,7 +22,8 @@ bool isConstant(const Place &Where) {
 bool isAlike(const Write &A, const Write &B) {
   return A.To == B.To && A.How == B.How && A.Checked == B.Checked && A.On == B.On &&
          A.Guess == B.Guess && A.Captor == B.Captor && A.IsTracked == B.IsTracked &&
-         A.Operand == B.Operand && A.IsUnsaved == B.IsUnsaved && A.IsPerThread == B.IsPerThread;
+         A.IsThroughGuard == B.IsThroughGuard && A.Operand == B.Operand &&
+         A.IsUnsaved == B.IsUnsaved && A.IsPerThread == B.IsPerThread;
 }
 
 } // namespace
@@ -87,7 +88,7 @@ void Interpreter::chargeToGuard(Write &Made) {
       (!Heap.Block && isa<CXXConstructorDecl, CXXDestructorDecl>(In->owner())))
     return;
   Made.To.In = Guard;
-  Made.To.IsElement = true;
+  Made.To.IsElement = Made.IsThroughGuard = true;
 }
 
 void Interpreter::record(Write Made) {

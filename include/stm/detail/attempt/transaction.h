@@ -146,6 +146,16 @@ public:
   template <use Use = use::lasting, class T> T &view(ref<T> x, const char *name = nullptr) {
     return x.tracked() != nullptr ? view<Use>(*x.tracked(), name) : x.plain();
   }
+  // A const value changes through its mutable fields, and a guarded one through its pointers.
+  template <links Links = links::by_type, class T>
+  STM_INLINE const T &write(const var<T> &x, const char *name = nullptr) {
+    return write<Links>(const_cast<var<T> &>(x), name);
+  }
+  template <links Links = links::by_type, class T>
+  STM_INLINE const T &reach_in_place(const var<T> &x, const char *name = nullptr) {
+    return reach_in_place<Links>(const_cast<var<T> &>(x), name);
+  }
+
   template <links Links = links::by_type, class T> T &write(ref<T> x, const char *name = nullptr) {
     return x.tracked() != nullptr ? write<Links>(*x.tracked(), name) : write_plain(x);
   }

@@ -186,16 +186,23 @@ private:
       return;
     Transaction::Start Entry{
         File.place(Text->Begin), breakBefore(Found, File, Text->Begin), {}, ""};
+    // A guard that is locked again names its mutex only where it is declared.
+    std::vector<const Stmt *> Naming = Found.Prologue;
+    if (Found.Guard && In.has(Found.Guard->getInit()))
+      Naming = {Found.Guard->getInit()};
     for (const Key &Mutex : Mutexes) {
       const MemberExpr *Name = nullptr;
       size_t Count = 0;
-      for (const Stmt *Statement : Found.Prologue)
+      for (const Stmt *Statement : Naming)
         for (const Stmt *Node : In.nodesOf(Statement))
           if (isa<MemberExpr>(Node) && variableNamedBy(Node) &&
               S.variableKey(variableNamedBy(Node)) == Mutex)
             Name = cast<MemberExpr>(Node), ++Count;
       std::optional<Extent> Whole = Count == 1 ? S.extent(Name->getSourceRange()) : std::nullopt;
-      if (!Whole || Name->getMemberLoc().isMacroID())
+      // By then another name may stand for another object.
+      if (!Whole || Name->getMemberLoc().isMacroID() ||
+          (!In.contains(Found.Prologue.front(), Name) && Naming != Found.Prologue &&
+           !isa<CXXThisExpr>(Name->getBase()->IgnoreParenImpCasts())))
         return;
       Entry.Owners.push_back(File.slice(Whole->Begin, S.place(Name->getMemberLoc()).Offset).str());
     }

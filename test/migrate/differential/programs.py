@@ -15,6 +15,7 @@ PRELUDE = """\
 #include <cstdio>
 #include <deque>
 #include <functional>
+#include <list>
 #include <map>
 #include <memory>
 #include <mutex>
@@ -120,6 +121,18 @@ CHANGES = [
     "owned.push_back(std::make_unique<long>(x)); ++count;",
     "if (!owned.empty()) {{ owned.pop_front(); --count; }}",
 ]
+# These go through pointers and stored iterators, and keep `cells[0] + cells[1] == 0`.
+POINTER_FIELDS = """\
+std::unique_ptr<long[]> cells = std::make_unique<long[]>(2);
+std::list<long> order;
+std::map<long, std::list<long>::iterator> places;"""
+POINTER_CHANGES = [
+    "cells[0] += {n}; cells[1] -= {n};",
+    "{{ long *cell = cells.get(); *cell++ -= x % {n}; *cell += x % {n}; }}",
+    "if (!places.count(x % {n})) places[x % {n}] = order.insert(order.end(), x);",
+    "if (auto at = places.find(x % {n}); at != places.end()) "
+    "{{ a += ++*at->second; b -= *at->second; order.splice(order.begin(), order, at->second); }}",
+]
 VALUES = ["a + {n}", "count * {n} - b", "long(table.size()) + x", "(items.empty() ? 0 : items[0])"]
 TESTS = ["x % {n} == 1", "(a + x) % {n} == 0", "count > {n}"]
 
@@ -148,13 +161,15 @@ class Subject:
         self.random = random.Random(seed)
         self.style = STYLES[seed % len(STYLES)]
         self.trap = self.random.choice(TRAPS) if seed % 4 == 0 else None
+        self.has_pointers = seed % 3 == 0 and not self.trap
         self.take = self.style.guard or self.style.lock
 
     def pick(self, templates: list[str]) -> str:
         return self.random.choice(templates).format(n=self.random.randint(2, 6))
 
     def changes(self) -> Lines:
-        return [self.pick(CHANGES) for _ in range(self.random.randint(1, 3))]
+        choices = CHANGES + 2 * POINTER_CHANGES if self.has_pointers else CHANGES
+        return [self.pick(choices) for _ in range(self.random.randint(1, 3))]
 
     def release(self) -> Lines:
         """What must precede a jump out of a region."""
@@ -194,9 +209,12 @@ class Subject:
                 self.style.unlock, "note(t);", "}", "}", "return 0;"]
 
     def waiting(self) -> Lines:
-        """Half of these count themselves first, which no single block can do."""
-        enter, leave = self.random.choice([("", ""), ("++idle;", "--idle;")])
-        return [self.take, enter, f"while (queue.empty()) {self.style.wait}", leave,
+        """Most of these count themselves while they wait, which no single block can do."""
+        plain = [f"while (queue.empty()) {self.style.wait}"]
+        counted = ["++idle;", *plain, "--idle;"]
+        each_round = ["while (queue.empty()) {", "++idle;", self.style.wait, "--idle;", "}"]
+        wait = plain if self.has_pointers else self.random.choice([plain, counted, each_round])
+        return [self.take, *wait,
                 "long x = queue.front() + idle;", "queue.pop_front();", *self.release(),
                 "return x;"]
 
@@ -242,6 +260,7 @@ class Subject:
             self.function("long probe()", probe),
             self.function("bool broken()", [
                 self.take, "bool is = a + b != 0 || count != long(items.size() + owned.size());",
+                "is |= cells[0] + cells[1] != 0;" if self.has_pointers else "",
                 *self.release(), "return is;"]),
             self.function("void put(long x)",
                           [*self.region(["queue.push_back(x);"]), self.style.notify]),
@@ -255,6 +274,7 @@ class Subject:
             "std::deque<long> queue;",
             "std::map<long, long> table;",
             "std::deque<std::unique_ptr<long>> owned;",
+            POINTER_FIELDS if self.has_pointers else "",
             "};",
         ])
 

@@ -77,7 +77,9 @@ void begin_outermost(descriptor &tx, frame &block) noexcept {
     return;
   }
   // Holding its variables one by one would show a block commits from after it has read its clock.
-  const bool needs_turn = (block.options & option::reads_clock) != 0 && block.losses >= 2;
+  constexpr unsigned losses_before_turn = 2;
+  const bool needs_turn =
+      (block.options & option::reads_clock) != 0 && block.losses >= losses_before_turn;
   if (STM_UNLIKELY(needs_turn || settings.turns == turn_setting::always) &&
       (block.options & option::takes_turns) != 0 && try_begin_in_turn(tx, block))
     return;

@@ -14,6 +14,7 @@ stmcc_add_library(stmcc_analysis
   origins/Expressions.cpp
   origins/Flow.cpp
   origins/Graph.cpp
+  origins/IndirectCalls.cpp
   origins/Interpreter.cpp
   origins/Linkage.cpp
   origins/Memory.cpp

@@ -43,6 +43,7 @@ stmcc_add_library(stmcc_migration
   Targets.cpp
   Threads.cpp
   Tracing.cpp
+  Trial.cpp
   Variables.cpp
   Waits.cpp
   DEPENDS stmcc_analysis stmcc_driver)

@@ -1,5 +1,5 @@
-// Finds the locals that carry something across a wait: a value that was read before it, or one that
-// depends on how often the thread has woken. A `retry` would forget either.
+// Finds what a `retry` would forget: a change that others must see during the wait, a value that
+// was read before it, or one that depends on how often the thread has woken.
 
 #include "analysis/index/Library.h"
 #include "analysis/index/Types.h"
@@ -197,6 +197,46 @@ private:
 };
 
 } // namespace
+
+bool asksTime(const Stmt *Node) {
+  std::optional<Call> Called = asCall(Node);
+  return Called && Called->Callee && readsClock(Called->Callee);
+}
+
+bool changesOrWaits(Surveyor &S, const Code &In, const Call &Waiting, Nodes Part) {
+  Activity Done = activityOf(S, In, Part);
+  auto IsLasting = [&](const Write &Made) {
+    return Made.How == Write::Kind::Certain && Made.To.Member && !Made.To.In->isMadeHere() &&
+           !cast<CXXRecordDecl>(Made.To.Member->getParent())->isLambda() &&
+           !S.isPrimitive(Made.To.Member) && !S.Locks.isInLockClass(Made.To.Member);
+  };
+  return llvm::any_of(Done.Flags, [](const FlagUse &Use) { return Use.IsWrite; }) ||
+         llvm::any_of(Done.Touches,
+                      [](const Touch &Made) {
+                        return Made.How == Touch::Kind::Write && !Made.Object.Path.empty();
+                      }) ||
+         llvm::any_of(Part, [&](const Stmt *Node) {
+           return Node != Waiting.Node &&
+                  (S.Locks.asLockCall(Node, Operation::Wait) ||
+                   (!S.Understood.contains(Node) &&
+                    llvm::any_of(S.Analysis.frameOf(In).effectsAt(In, Node).Writes, IsLasting)));
+         });
+}
+
+bool isUnwaitable(Surveyor &S, const Code &In, const Call &Waiting, Nodes Condition) {
+  if (Condition != Nodes{Waiting.Node})
+    return llvm::any_of(Condition, asksTime) || changesOrWaits(S, In, Waiting, Condition);
+  return !Waiting.Arguments.empty() &&
+         llvm::any_of(functionsBehind(Waiting.Arguments.back()), [&](const FunctionDecl *Asked) {
+           if (!S.Index.codeOf(Asked))
+             return false;
+           const Effects &Does = S.Analysis.summaryOf(Asked).Does;
+           return Does.ReadsClock || llvm::any_of(Does.Writes, [](const Write &Made) {
+                    return Made.How == Write::Kind::Certain && Made.To.Member &&
+                           !cast<CXXRecordDecl>(Made.To.Member->getParent())->isLambda();
+                  });
+         });
+}
 
 const VarDecl *localCarriedAcross(Surveyor &S, const Code &In, const Region &Around,
                                   const Region::WaitSite &Site) {

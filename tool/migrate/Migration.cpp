@@ -2,6 +2,7 @@
 
 #include "migrate/Linking.h"
 #include "migrate/Rewriting.h"
+#include "migrate/Trial.h"
 
 #include "llvm/ADT/STLExtras.h"
 #include "llvm/ADT/Sequence.h"
@@ -17,38 +18,6 @@ namespace {
 constexpr unsigned MaxTidyings = 4;
 /// A guard or a condition is known by its mutex, which may itself wrap another.
 constexpr unsigned MaxLockLayers = 3;
-
-using Readings = std::vector<std::shared_ptr<const Reading>>;
-
-Place before(llvm::ArrayRef<Revision> Steps, Place Where) {
-  for (const Revision &Step : llvm::reverse(Steps))
-    Where = Step.before(Where);
-  return Where;
-}
-
-/// One version of the program. Units that an edit does not reach share their reading.
-struct Version {
-  Texts Files;
-  Readings Units;
-  std::vector<Problem> LinkProblems;
-
-  Facts facts() const {
-    Facts All;
-    for (const auto &Unit : Units)
-      All.add(Unit->Known);
-    return All;
-  }
-};
-
-/// A version with edits, and what is wrong with it that was not wrong before.
-struct Trial {
-  Version Edited;
-  std::vector<Revision> Steps;
-  /// In the edited text.
-  std::vector<Problem> Problems;
-
-  Place before(const Place &Where) const { return migrate::before(Steps, Where); }
-};
 
 class Migrator {
 public:
@@ -176,7 +145,7 @@ private:
     for (const auto &Unit : namedUnits()) {
       const Facts &Known = Unit->Known;
       auto Want = [&](const Place &Where) {
-        if (!Asked.Cursor || isOnLineOf(Where, *Asked.Cursor))
+        if (!Asked.Cursor || Current.isOnLineOf(Where, *Asked.Cursor))
           Made.Wanted.insert(Where);
       };
       for (const Transaction &Subject : llvm::make_second_range(Known.Transactions))
@@ -188,14 +157,6 @@ private:
           Want(Declared.Where);
     }
     return Made;
-  }
-
-  bool isOnLineOf(const Place &A, const Place &B) const {
-    auto Text = Current.Files.find(A.File);
-    if (A.File != B.File || Text == Current.Files.end())
-      return false;
-    FileText File(A.File, Text->second);
-    return File.lineStart(A.Offset) == File.lineStart(B.Offset);
   }
 
   void revise(Trial &Made, Edits Changes) const {
@@ -271,155 +232,19 @@ private:
     return Made;
   }
 
-  /// The parts of \p Decided that \p Where, in the current text, points at.
-  std::set<Key> suspectsAt(const Place &Where, const Plan &Decided, const Facts &Known) const {
-    std::set<Key> Found;
-    auto Accuse = [&](const Key &Name) {
-      if (Decided.MadeAtomic.count(Name) || Decided.Removed.count(Name))
-        Found.insert(Name);
-      for (const auto &[Mutex, Made] : Decided.Bundles)
-        if (Made.has(Name))
-          Found.insert(Mutex);
-    };
-    auto AccuseNames = [&](llvm::function_ref<bool(const Place &)> Matches) {
-      for (const auto &[Name, Declared] : Known.Variables)
-        if (Matches(Declared.Where))
-          Accuse(Name);
-      for (const Function &Code : llvm::make_second_range(Known.Functions))
-        for (const Touch &Made : Code.Body.Touches)
-          if (Matches(Made.Where))
-            llvm::for_each(Made.Object.Path, Accuse);
-    };
-    AccuseNames([&](const Place &Other) { return Other == Where; });
-    if (!Found.empty())
-      return Found;
-    // The innermost region comes last.
-    for (const Transaction *Region : llvm::reverse(Decided.Regions))
-      if (Region->contains(Where))
-        return {Region->Mutexes.begin(), Region->Mutexes.end()};
-    AccuseNames([&](const Place &Other) { return isOnLineOf(Other, Where); });
-    return Found;
-  }
-
-  Reason objectionFrom(const Problem &Found, const Trial &Failed) const {
-    return {Failed.before(Found.Where), "the result would not compile cleanly: " + Found.Text};
-  }
-
-  /// The variable that \p Found suggests making atomic, if it does.
-  static const Key *suggestionIn(const Problem &Found, const Trial &Failed, const Facts &Known) {
-    if (Found.Notes.empty() || !llvm::StringRef(Found.Text).contains("[-Wstm-unprotected]"))
-      return nullptr;
-    auto Named = Known.Declared.find(Failed.before(Found.Notes.back().Where));
-    return Named == Known.Declared.end() ? nullptr : &Named->second;
-  }
-
-  /// Learns at least one lesson.
-  void blame(const Trial &Failed, const Plan &Decided, const Planner &Plans, const Facts &Known,
-             Lessons &Learnt) const {
-    size_t Before = Learnt.size();
-    // Other problems may be what kept the unused from being tidied away.
-    std::vector<Problem> Problems = Failed.Problems;
-    auto IsMinor = [](const Problem &Found) { return Found.IsAboutDisuse; };
-    if (!llvm::all_of(Problems, IsMinor))
-      llvm::erase_if(Problems, IsMinor);
-    for (const Problem &Found : Problems) {
-      if (const Key *Suggested = suggestionIn(Found, Failed, Known);
-          Suggested && !Decided.MadeAtomic.count(*Suggested)) {
-        Place Where = Failed.before(Found.Where);
-        bool IsBundled = llvm::any_of(Decided.Regions, [&](const Transaction *Region) {
-          return Region->contains(Where) && Decided.Bundles.count(Region->Mutexes.front());
-        });
-        (IsBundled ? Learnt.SuggestedWithBundle : Learnt.Suggested).emplace(*Suggested, Where);
-        continue;
-      }
-      std::set<Key> Suspects = suspectsAt(Failed.before(Found.Where), Decided, Known);
-      for (const Reason &Note : Found.Notes)
-        if (Suspects.empty())
-          Suspects = suspectsAt(Failed.before(Note.Where), Decided, Known);
-      for (const Key &Name : Suspects)
-        Plans.learnOfFault(Name, objectionFrom(Found, Failed), Decided, Learnt);
-    }
-    if (Learnt.size() == Before)
-      Learnt.MustCopy.insert(Decided.Uncopied.begin(), Decided.Uncopied.end());
-    if (Learnt.size() > Before)
-      return;
-
-    // Nothing points at a cause, so try doing without each part in turn.
-    const Problem &First = Problems.front();
-    Reason Why = objectionFrom(First, Failed);
-    for (const Key &Name : llvm::concat<const Key>(Decided.MadeAtomic, Decided.Removed)) {
-      std::map<Key, Reason> &Banned = Learnt.bansFor(Name, Decided);
-      Banned.emplace(Name, Why);
-      if (llvm::none_of(attempt(editsFor(Plans.plan(Learnt), Known, Current.Files)).Problems,
-                        [&](const Problem &Other) { return Other.Text == First.Text; }))
-        return;
-      Banned.erase(Name);
-    }
-    for (const Key &Name : llvm::concat<const Key>(Decided.MadeAtomic, Decided.Removed))
-      Learnt.bansFor(Name, Decided).emplace(Name, Why);
-  }
-
-  /// The mutexes whose blocks would copy too much.
-  std::map<Key, Reason> findCopies(const Trial &Made, const Plan &Decided,
-                                   const Planner &Plans) const {
-    std::map<Key, Reason> Found;
-    for (auto [Old, Unit] : llvm::zip(Current.Units, Made.Edited.Units))
-      for (const Reason &Copy : Unit->Copies) {
-        Place Where = Made.before(Copy.Where);
-        if (llvm::any_of(Old->Copies, [&](const Reason &Known) { return Known.Where == Where; }))
-          continue;
-        auto IsNear = [&](const Place &Other) { return isOnLineOf(Other, Where); };
-        for (const Key &Mutex : Plans.mutexesSlowedBy(Decided, Where, IsNear))
-          Found.emplace(Mutex, Reason{Where, Copy.Text});
-      }
-    std::set<Place> Views;
-    for (const auto &Unit : Made.Edited.Units)
-      for (const Place &Where : Unit->LastingViews)
-        Views.insert(Made.before(Where));
-    Found.merge(Plans.lossesThroughViews(
-        Decided, [&](const Place &Where) { return Views.count(Where) != 0; }));
-    return Found;
-  }
-
-  /// Tells whether there is a new one, or a new way round one.
-  bool findLosses(const Trial &Made, const Plan &Decided, const Planner &Plans,
-                  Lessons &Learnt) const {
-    size_t Before = Learnt.size();
-    for (const auto &[Mutex, Why] : findCopies(Made, Decided, Plans))
-      Plans.learnOfCopy(Mutex, Why, Decided, Learnt);
-    for (const auto &Unit : Made.Edited.Units)
-      for (const Place &Where : Unit->Exclusions)
-        Plans.learnOfExclusion(Made.before(Where), Decided, Learnt);
-    return Learnt.size() > Before;
-  }
-
-  /// A block must not be left with a `std::atomic` whose type was not written where it could
-  /// change.
-  static bool findUnchangedFlags(const Trial &Made, const Plan &Decided, Lessons &Learnt) {
-    size_t Before = Learnt.size();
-    for (const auto &Unit : Made.Edited.Units)
-      for (const Key &Name : Decided.MadeAtomic)
-        if (auto Left = Unit->Known.Variables.find(Name);
-            Left != Unit->Known.Variables.end() && Left->second.IsIndirect)
-          Learnt.Banned.emplace(
-              Name, Reason{Made.before(Left->second.Where), "the type of this is not spelt out"});
-    return Learnt.size() > Before;
-  }
-
   /// Whether another round may do more.
   bool improve() {
     Facts Known = Current.facts();
     Scope Limits = scope();
     Planner Plans(Known, Limits);
     IsPartial = Plans.isPartial();
+    auto Attempt = [&](const Plan &Decided) {
+      return attempt(editsFor(Decided, Known, Current.Files));
+    };
     for (Lessons Learnt;;) {
       Plan Decided = Plans.plan(Learnt);
-      Trial Made = attempt(editsFor(Decided, Known, Current.Files));
-      if (!Made.Problems.empty()) {
-        blame(Made, Decided, Plans, Known, Learnt);
-        continue;
-      }
-      if (findUnchangedFlags(Made, Decided, Learnt) || findLosses(Made, Decided, Plans, Learnt))
+      Trial Made = Attempt(Decided);
+      if (learnFrom(Made, Decided, Current, Known, Plans, Attempt, Learnt))
         continue;
       record(Decided, Known, Limits);
       bool Changed = Made.Edited.Files != Current.Files;

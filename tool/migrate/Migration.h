@@ -11,7 +11,7 @@
 //   Rewriting  turns that into Edits
 //
 // The edited units are then read again with the compiler's own checks, and Linking adds those of
-// the link. Whatever draws a new error or warning is banned, and the plan is made anew.
+// the link. Trial bans whatever draws a new error or warning, and the plan is made anew.
 
 #ifndef STMCC_MIGRATE_MIGRATION_H
 #define STMCC_MIGRATE_MIGRATION_H

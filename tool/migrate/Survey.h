@@ -309,7 +309,13 @@ std::optional<Reason> convertWait(Surveyor &S, const Code &In, const LockCall &W
 std::optional<Reason> convertHelperCall(Surveyor &S, const Code &In, const Call &Helping,
                                         Region &Around);
 
-// Carried.cpp: what a thread remembers across a wait.
+// Carried.cpp: what a `retry` would forget.
+bool asksTime(const clang::Stmt *Node);
+/// Whether \p Part changes shared data, or has a wait other than \p Waiting. The plan asks the same
+/// of other files.
+bool changesOrWaits(Surveyor &S, const Code &In, const Call &Waiting, Nodes Part);
+/// Whether a `retry` cannot wait for \p Condition, because that has effects or asks the time.
+bool isUnwaitable(Surveyor &S, const Code &In, const Call &Waiting, Nodes Condition);
 /// A local whose value after the wait no new attempt would arrive at; else null.
 const clang::VarDecl *localCarriedAcross(Surveyor &S, const Code &In, const Region &Around,
                                          const Region::WaitSite &Site);

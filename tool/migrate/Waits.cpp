@@ -30,11 +30,6 @@ bool leavesFunction(const Stmt *Statement) {
          (isa_and_nonnull<Expr>(Last) && isa<CXXThrowExpr>(asWritten(cast<Expr>(Last))));
 }
 
-bool asksTime(const Stmt *Node) {
-  std::optional<Call> Called = asCall(Node);
-  return Called && Called->Callee && readsClock(Called->Callee);
-}
-
 class WaitConverter {
 public:
   /// \p Waiting is the call that waits, itself or through a helper.
@@ -70,7 +65,8 @@ public:
     else
       convertInLoop();
     checkLocals();
-    if (MayBeSplit && (Objection || changesOrWaits(Site.Before) || isUnwaitable(Site.Condition))) {
+    if (MayBeSplit && (Objection || changesOrWaits(S, In, Waiting, Site.Before) ||
+                       isUnwaitable(S, In, Waiting, Site.Condition))) {
       std::swap(Earlier, Around.Summary.Rewriting);
       if (reenter(Parts, /*MayAsk=*/!Counted))
         return std::nullopt;
@@ -205,43 +201,6 @@ private:
     }
   }
 
-  /// Whether \p Part does what a `retry` must not undo. The plan asks the same of other files.
-  bool changesOrWaits(Nodes Part) {
-    Activity Done = activityOf(S, In, Part);
-    auto IsLasting = [&](const Write &Made) {
-      return Made.How == Write::Kind::Certain && Made.To.Member && !Made.To.In->isMadeHere() &&
-             !cast<CXXRecordDecl>(Made.To.Member->getParent())->isLambda() &&
-             !S.isPrimitive(Made.To.Member) && !S.Locks.isInLockClass(Made.To.Member);
-    };
-    return llvm::any_of(Done.Flags, [](const FlagUse &Use) { return Use.IsWrite; }) ||
-           llvm::any_of(Done.Touches,
-                        [](const Touch &Made) {
-                          return Made.How == Touch::Kind::Write && !Made.Object.Path.empty();
-                        }) ||
-           llvm::any_of(Part, [&](const Stmt *Node) {
-             return Node != Waiting.Node &&
-                    (S.Locks.asLockCall(Node, Operation::Wait) ||
-                     (!S.Understood.contains(Node) &&
-                      llvm::any_of(S.Analysis.frameOf(In).effectsAt(In, Node).Writes, IsLasting)));
-           });
-  }
-
-  /// Whether a `retry` cannot wait for the \p Condition, because that has effects or asks the time.
-  bool isUnwaitable(Nodes Condition) {
-    if (Condition != Nodes{Waiting.Node})
-      return llvm::any_of(Condition, asksTime) || changesOrWaits(Condition);
-    return !Waiting.Arguments.empty() &&
-           llvm::any_of(functionsBehind(Waiting.Arguments.back()), [&](const FunctionDecl *Asked) {
-             if (!S.Index.codeOf(Asked))
-               return false;
-             const Effects &Does = S.Analysis.summaryOf(Asked).Does;
-             return Does.ReadsClock || llvm::any_of(Does.Writes, [](const Write &Made) {
-                      return Made.How == Write::Kind::Certain && Made.To.Member &&
-                             !cast<CXXRecordDecl>(Made.To.Member->getParent())->isLambda();
-                    });
-           });
-  }
-
   /// What the wait's predicate, or the loop that does nothing but repeat it, waits for.
   std::optional<PredicateText> conditionOf(const LockCall &Parts, const WhileStmt *While) {
     if (Parts.Predicate)
@@ -264,8 +223,8 @@ private:
       return false;
     Region::WaitSite Second = siteOfCondition(While);
     llvm::SaveAndRestore Asking(Site.Condition, Second.Condition);
-    if (isUnwaitable(Site.Condition) ||
-        (!changesOrWaits(Site.Before) && !localCarriedAcross(S, In, Around, Site) &&
+    if (isUnwaitable(S, In, Waiting, Site.Condition) ||
+        (!changesOrWaits(S, In, Waiting, Site.Before) && !localCarriedAcross(S, In, Around, Site) &&
          !notesHavingWaited(S, In, Around, Site)))
       return false;
     std::optional<PredicateText> Asked = conditionOf(Parts, While);
@@ -279,7 +238,7 @@ private:
     const WhileStmt *While = Parts.Predicate || Limit ? nullptr : loopThatOnlyWaits(In, Full);
     Region::WaitSite Second = siteOfCondition(While);
     std::optional<PredicateText> Asked = conditionOf(Parts, While);
-    Second.TakesTicket = !Asked || !MayAsk || isUnwaitable(Second.Condition) ||
+    Second.TakesTicket = !Asked || !MayAsk || isUnwaitable(S, In, Waiting, Second.Condition) ||
                          (While && !S.isPure(In, While->getCond()));
     Second.Loops = Site.Loops;
     return !Objection && (Asked || !Parts.Predicate) &&

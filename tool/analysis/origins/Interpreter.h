@@ -105,8 +105,10 @@ private:
   // Calls.cpp: finds the callee, and applies its summary.
   Places evaluateCall(const Call &Called, const Places &Destination);
   Places invoke(const Invocation &Made);
-  Places invokeWithConversions(Invocation Made, clang::QualType Yield);
   Places apply(const Summary &Callee, const Invocation &Made);
+
+  // IndirectCalls.cpp: the same where the callee is not named.
+  Places invokeWithConversions(Invocation Made, clang::QualType Yield);
   Places callIndirectly(IndirectCall Made, const Places &Destination);
   Places callVirtual(const IndirectCall &Made, const Places &Destination);
   Places callTarget(const clang::FunctionDecl *Target, const IndirectCall &Made,

@@ -217,7 +217,7 @@ bool changesOrWaits(Surveyor &S, const Code &In, const Call &Waiting, Nodes Part
                       }) ||
          llvm::any_of(Part, [&](const Stmt *Node) {
            return Node != Waiting.Node &&
-                  (S.Locks.asLockCall(Node, Operation::Wait) ||
+                  (S.Locks.asLockCall(Node, Operation::Wait) || S.Waiting.contains(Node) ||
                    (!S.Understood.contains(Node) &&
                     llvm::any_of(S.Analysis.frameOf(In).effectsAt(In, Node).Writes, IsLasting)));
          });

@@ -203,7 +203,7 @@ private:
   }
 
   void inspectWait(const Wait &Waiting) {
-    if (Waiting.TakesTicket)
+    if (Waiting.Is != Wait::Kind::Condition)
       return inspectTicket(Waiting);
     auto RefuseWrite = [&](const Place &Where, const Key &Name) {
       refuse({Where,

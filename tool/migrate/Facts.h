@@ -151,6 +151,13 @@ struct Function {
 };
 
 struct Wait {
+  enum class Kind {
+    Condition,
+    /// It waits for a notification, whatever that says. Before is then the whole region.
+    Ticket,
+    /// It only lets go of the lock, to do some work.
+    Gap,
+  };
   Place Where;
   /// What the region may have done by then, and what decides whether it waits.
   Activity Before, Condition;
@@ -158,8 +165,7 @@ struct Wait {
   FunctionKey Helper = FunctionKey::None;
   /// Each notification starts its time limit again.
   bool RestartsTimer = false;
-  /// It waits for a notification, whatever that says. Before is then the whole region.
-  bool TakesTicket = false;
+  Kind Is = Kind::Condition;
 };
 
 /// A block, or a lock's region that could become one.

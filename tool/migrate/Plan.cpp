@@ -197,6 +197,10 @@ private:
     for (const Key &Parameter : Made.Through)
       if (IsExact && !Parameter.empty())
         require(Needs, Parameter, Made.Where);
+      else if (Parameter.empty() && Made.How == Touch::Kind::Write)
+        refuseReference(Needs, Made,
+                        "this writes through a pointer parameter, which may lead to shared data; "
+                        "take a reference, or return the value");
       else
         refuseReference(Needs, Made,
                         "a pointer or reference into " + quoted(Subject) +

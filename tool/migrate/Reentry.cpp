@@ -11,6 +11,9 @@
 // If there is no condition that a `retry` can wait for, the notification itself is kept. The
 // condition variable becomes two counters. A wait draws a ticket from one, and sleeps until the
 // notifications have brought the other up to it.
+//
+// A loop that unlocks to do some work leaves the block in the same way. The work then stands
+// between the label and the block.
 
 #include "analysis/index/Atomics.h"
 #include "analysis/index/Library.h"
@@ -39,35 +42,180 @@ std::optional<std::pair<std::string, std::string>> countersOf(Surveyor &S, const
   return std::pair(Owner + Tickets, Owner + Served);
 }
 
-class Reenterer {
-public:
-  Reenterer(Surveyor &S, const Code &In, const LockCall &Waiting,
-            const std::optional<PredicateText> &Asked, const Region::WaitSite &Site, Region &Around)
-      : S(S), In(In), Waiting(Waiting), Asked(Asked), Site(Site), Around(Around),
-        File(S.file(Waiting.Called.Node->getBeginLoc())),
-        Full(In.fullExpression(Waiting.Called.Node)), Number(std::to_string(Around.Reentries + 1)),
-        Flag(nameIn(S, In, Around, "waiting")), Again(nameIn(S, In, Around, "resume")),
-        Woken(ownName("woken")) {}
+/// One place at which a block is left and entered again.
+class Reentry {
+protected:
+  Reentry(Surveyor &S, const Code &In, Region &Around)
+      : S(S), In(In), Around(Around), File(S.file(Around.Scope->getBeginLoc())),
+        Number(std::to_string(Around.Reentries.Count + 1)), Flag(nameIn(S, In, Around, "waiting")),
+        Again(nameIn(S, In, Around, "resume")), Woken(ownName("woken")) {}
 
-  bool run() {
+  std::string ownName(StringRef Base) const {
+    return nameIn(S, In, Around, Base) + (Around.Reentries.Count == 0 ? "" : "_" + Number);
+  }
+
+  bool canJumpToStatement() const {
     if (!Around.Frame || Around.Prologue.empty() || !isa<CompoundStmt>(Around.Scope) ||
-        (Around.IsSplit && Around.Reentries == 0) || !findStatement() || !keepLocals() ||
-        !(Site.TakesTicket ? waitForTicket() : waitForCondition()))
+        (Around.IsSplit && Around.Reentries.Count == 0))
       return false;
+    // A jump cannot enter the others, or would pass what they declare.
+    for (const Stmt *Node = In.parent(Statement); Node != Around.Scope; Node = In.parent(Node)) {
+      bool Declares = false;
+      forEachChild(Node, [&](const Stmt *Child) { Declares |= isa<DeclStmt>(Child); });
+      const auto *Choice = dyn_cast<IfStmt>(Node);
+      if (!isa<CompoundStmt>(Node) && (!isa<IfStmt, WhileStmt, DoStmt, ForStmt>(Node) || Declares ||
+                                       (Choice && Choice->isConstexpr())))
+        return false;
+    }
+    return true;
+  }
+
+  /// The jump would pass their declarations.
+  bool keepLocals(llvm::function_ref<bool(const VarDecl *)> MayEndElsewhere) {
+    for (const Stmt *Node : Around.Body) {
+      const auto *Declared = dyn_cast<DeclStmt>(Node);
+      if (Node == Statement)
+        break;
+      if (!Declared || !In.contains(In.parent(Node), Statement) ||
+          llvm::is_contained(Around.Hoisted, Node))
+        continue;
+      const auto *Local = dyn_cast<VarDecl>(*Declared->decl_begin());
+      if (!Local || !Local->hasLocalStorage() ||
+          !(endsSilently(Local->getType()) || MayEndElsewhere(Local)))
+        return false;
+      // Each round of a loop would have made a new one.
+      const Stmt *Loop = In.loopAround(Node);
+      if (Loop && In.contains(Around.Scope, Loop) && Local->getType()->isRecordType() &&
+          File.wordAt(File.wordAt(S.place(Local->getLocation()).Offset).End).Kind == tok::semi)
+        return false;
+      std::optional<std::string> Moved = hoist(S, In, Around, Declared, Changes);
+      if (!Moved)
+        return false;
+      Declarations.push_back(*Moved);
+      Hoisted.push_back(Node);
+    }
+    return true;
+  }
+
+  std::string leave() const { return Leaving + Flag + " = " + Number + "; goto " + Again + ";"; }
+
+  void commit() {
     Around.NeedsPreamble = Around.IsSplit = true;
-    if (Around.Frame->HasOwnBraces)
-      return true;
+    ++Around.Reentries.Count;
     llvm::append_range(Around.Summary.Rewriting, Changes);
     llvm::append_range(Around.Hoisted, Hoisted);
-    addOpening();
+    llvm::append_range(Around.Reentries.Declarations, Declarations);
+    std::string Jump = "goto " + Woken + ";";
+    Around.Reentries.Jumps.push_back(
+        "if (" + Flag + " == " + Number + ") " +
+        (Sleeping.empty() ? Jump : "{ " + Sleeping + " " + Jump + " }"));
+  }
+
+  Surveyor &S;
+  const Code &In;
+  Region &Around;
+  FileText File;
+  /// What the jump returns to.
+  const Stmt *Statement = nullptr;
+  std::string Number, Flag, Again, Woken;
+  /// What the block does before it leaves, and what it does first when it is back.
+  std::string Leaving, Sleeping;
+  std::vector<std::string> Declarations;
+  std::vector<const Stmt *> Hoisted;
+  Edits Changes;
+};
+
+class GapReentry : Reentry {
+public:
+  GapReentry(Surveyor &S, const Code &In, const Span::Gap &Gap, Region &Around)
+      : Reentry(S, In, Around), Gap(Gap) {
+    Statement = Gap.Unlock;
+  }
+
+  bool run() {
+    std::optional<Extent> First = S.statementExtent(Gap.Unlock),
+                          Last = S.statementExtent(Gap.Relock);
+    if (!First || !Last || !canJumpToStatement() ||
+        !llvm::all_of(Gap.Work, [&](const Stmt *Work) { return mayMove(Work); }) ||
+        !keepLocals([&](const VarDecl *Local) { return endsWithGap(Local); }))
+      return false;
+    const std::string &Break = Around.Frame->Break;
+    std::string Inner = Break + (Break == " " ? "" : Around.Indentation);
+    std::string Work = "if (" + Flag + " == " + Number + ") {";
+    for (const Stmt *Each : Gap.Work)
+      Work += Inner + S.copyOf(In, Each, *S.statementExtent(Each));
+    for (const VarDecl *Local : llvm::reverse(Ending))
+      Work += Inner + Local->getName().str() + " = {};";
+    Around.Reentries.Work.push_back(Work + Break + "}");
+    Changes.push_back(File.replace(
+        First->Begin, Last->End, leave() + breakBefore(Around, File, First->Begin) + Woken + ":;"));
+    commit();
     return true;
   }
 
 private:
-  std::string ownName(StringRef Base) const {
-    return nameIn(S, In, Around, Base) + (Around.Reentries == 0 ? "" : "_" + Number);
+  bool isInGap(const Mention &Use) const {
+    return llvm::any_of(Gap.Work,
+                        [&](auto *Work) { return In.contains(Work, Use.within(In).Name); });
   }
 
+  /// Its text is copied, so it must have no edits of its own, and no jump to what stays behind.
+  bool mayMove(const Stmt *Work) const {
+    if (const auto *Declared = dyn_cast<DeclStmt>(Work))
+      for (const Decl *D : Declared->decls())
+        if (const auto *Local = dyn_cast<VarDecl>(D);
+            !Local || !Local->hasLocalStorage() || !endsSilently(Local->getType()) ||
+            S.Analysis.follow(In, S.Analysis.Table.variable(Local)).Escape ||
+            !llvm::all_of(S.Index.mentionsOf(Local), [&](auto &Use) { return isInGap(Use); }) ||
+            !llvm::all_of(S.Analysis.follow(In, S.Analysis.Table.variable(Local)).AliasMentions,
+                          [&](auto &Use) { return isInGap(Use); }))
+          return false;
+    return S.statementExtent(Work) && !anyNode(Work, [&](const Stmt *Node) {
+             const ValueDecl *Named = variableNamedBy(Node);
+             const Stmt *Loop = In.loopAround(Node);
+             return isa<GotoStmt, LabelStmt, SwitchCase>(Node) || S.isPrimitive(Named) ||
+                    (Named && (S.Locks.isGuard(Named->getType()) ||
+                               standardName(Named->getType()) == "thread")) ||
+                    (isa<BreakStmt, ContinueStmt>(Node) && !(Loop && In.contains(Work, Loop)));
+           });
+  }
+
+  /// Such as the task that the gap runs. The plan checks that nobody can tell when it ends.
+  bool endsWithGap(const VarDecl *Local) {
+    auto IsDone = [&](const Mention &Use) {
+      return In.nodesOf(Use.within(In).Name).begin() < In.nodesOf(Gap.Relock).begin();
+    };
+    const Stmt *Loop = In.loopAround(Gap.Unlock);
+    if ((Loop && !In.declaresIn(Loop, Local)) || !llvm::all_of(S.Index.mentionsOf(Local), IsDone) ||
+        !llvm::all_of(S.Analysis.follow(In, S.Analysis.Table.variable(Local)).AliasMentions,
+                      IsDone))
+      return false;
+    Ending.push_back(Local);
+    Around.MovedEnds.emplace_back(Local->getType(), Local->getLocation());
+    return true;
+  }
+
+  const Span::Gap &Gap;
+  std::vector<const VarDecl *> Ending;
+};
+
+class WaitReentry : Reentry {
+public:
+  WaitReentry(Surveyor &S, const Code &In, const LockCall &Waiting,
+              const std::optional<PredicateText> &Asked, const Region::WaitSite &Site,
+              Region &Around)
+      : Reentry(S, In, Around), Waiting(Waiting), Asked(Asked), Site(Site),
+        Full(In.fullExpression(Waiting.Called.Node)) {}
+
+  bool run() {
+    if (!findStatement() || !canJumpToStatement() || !keepLocals([](auto *) { return false; }) ||
+        !(Site.Is == Wait::Kind::Ticket ? waitForTicket() : waitForCondition()))
+      return false;
+    commit();
+    return true;
+  }
+
+private:
   /// Whether the statement of \p Full does nothing before the wait, and may not skip it.
   bool waitsFirst() const {
     const Expr *Value = asWritten(Full);
@@ -90,42 +238,7 @@ private:
                          (If && If->getCond() == Full && !If->getInit()))))
       return false;
     Statement = UsesResult ? Parent : Asked && !Waiting.Predicate ? Site.Loops.front() : Full;
-    // A jump cannot enter the others, or would pass what they declare.
-    for (const Stmt *Node = In.parent(Statement); Node != Around.Scope; Node = In.parent(Node)) {
-      bool Declares = false;
-      forEachChild(Node, [&](const Stmt *Child) { Declares |= isa<DeclStmt>(Child); });
-      const auto *Choice = dyn_cast<IfStmt>(Node);
-      if (!isa<CompoundStmt>(Node) && (!isa<IfStmt, WhileStmt, DoStmt, ForStmt>(Node) || Declares ||
-                                       (Choice && Choice->isConstexpr())))
-        return false;
-    }
     return S.statementExtent(Statement) && S.extent(Waiting.Called.Node->getSourceRange());
-  }
-
-  /// The jump would pass their declarations.
-  bool keepLocals() {
-    for (const Stmt *Node : Around.Body) {
-      const auto *Declared = dyn_cast<DeclStmt>(Node);
-      if (Node == Statement)
-        break;
-      if (!Declared || !In.contains(In.parent(Node), Statement) ||
-          llvm::is_contained(Around.Hoisted, Node))
-        continue;
-      const auto *Local = dyn_cast<VarDecl>(*Declared->decl_begin());
-      if (!Local || !Local->hasLocalStorage() || !endsSilently(Local->getType()))
-        return false;
-      // Each round of a loop would have made a new one.
-      const Stmt *Loop = In.loopAround(Node);
-      if (Loop && In.contains(Around.Scope, Loop) && Local->getType()->isRecordType() &&
-          File.wordAt(File.wordAt(S.place(Local->getLocation()).Offset).End).Kind == tok::semi)
-        return false;
-      std::optional<std::string> Moved = hoist(S, In, Around, Declared, Changes);
-      if (!Moved)
-        return false;
-      Declarations.push_back(*Moved);
-      Hoisted.push_back(Node);
-    }
-    return true;
   }
 
   /// `retry`, or its timed form with the limit as it was when the wait began.
@@ -149,8 +262,6 @@ private:
                 {tok::comma, tok::l_paren},
                 File.words(S.statementExtent(Statement)->Begin, Text->Begin).back().Kind));
   }
-
-  std::string leave() const { return Leaving + Flag + " = " + Number + "; goto " + Again + ";"; }
 
   bool waitForCondition() {
     if (!hasPlainLimit())
@@ -227,53 +338,51 @@ private:
     }
   }
 
-  void addOpening() {
-    const std::string &Break = Around.Frame->Break;
-    std::string &Opening = Around.Summary.Wrapping[Around.Frame->Opening].Text;
-    std::string Start = Again + ": atomic {";
-    if (Around.Reentries++ == 0) {
-      Opening.replace(Opening.rfind("atomic {"), strlen("atomic {"), Start);
-      Declarations.push_back("int " + Flag + " = 0;");
-    }
-    size_t At = Opening.rfind(Start);
-    Opening.insert(At + Start.size(), Break + (Break == " " ? "" : Around.Indentation) + "if (" +
-                                          Flag + " == " + Number + ") { " + Sleeping + " goto " +
-                                          Woken + "; }");
-    for (const std::string &Declaration : llvm::reverse(Declarations))
-      Opening.insert(At, Declaration + Break);
-  }
-
-  Surveyor &S;
-  const Code &In;
   const LockCall &Waiting;
   const std::optional<PredicateText> &Asked;
   const Region::WaitSite &Site;
-  Region &Around;
-  FileText File;
   const Expr *Full;
-  /// What the jump returns to: the wait, the loop that repeats it, or what uses its result.
-  const Stmt *Statement = nullptr;
   bool UsesResult = false;
-  std::string Number, Flag, Again, Woken;
-  /// What the block does before it leaves for the wait, and what it does in the wait's place.
-  std::string Leaving, Sleeping;
-  std::vector<std::string> Declarations;
-  std::vector<const Stmt *> Hoisted;
-  Edits Changes;
 };
 
 } // namespace
 
 bool reenterAt(Surveyor &S, const Code &In, const LockCall &Waiting,
                const std::optional<PredicateText> &Asked, Region::WaitSite Site, Region &Around) {
-  if (!Reenterer(S, In, Waiting, Asked, Site, Around).run())
+  if (!WaitReentry(S, In, Waiting, Asked, Site, Around).run())
     return false;
-  if (Site.TakesTicket) {
+  if (Site.Is == Wait::Kind::Ticket) {
     S.Result.Ticketed.insert(S.variableKey(variableNamedBy(objectBehind(Waiting.Subject))));
     Site.Before = Around.Body;
   }
   Around.Waits.push_back(std::move(Site));
   return true;
+}
+
+std::optional<Reason> reenterAfter(Surveyor &S, const Code &In, const Span::Gap &Gap,
+                                   Region &Around) {
+  if (GapReentry(S, In, Gap, Around).run())
+    return std::nullopt;
+  return Reason{S.place(Gap.Unlock->getBeginLoc()),
+                "it is unlocked in the middle of its region, for work that cannot move out of it"};
+}
+
+void finishReentries(Surveyor &S, const Code &In, Region &Around) {
+  if (Around.Reentries.Count == 0 || Around.Frame->HasOwnBraces)
+    return;
+  const std::string &Break = Around.Frame->Break;
+  std::string Text;
+  for (const std::string &Declaration : Around.Reentries.Declarations)
+    Text += Declaration + Break;
+  Text += "int " + nameIn(S, In, Around, "waiting") + " = 0;" + Break +
+          nameIn(S, In, Around, "resume") + ": ";
+  for (const std::string &Work : Around.Reentries.Work)
+    Text += Work + Break;
+  Text += "atomic {";
+  for (const std::string &Jump : Around.Reentries.Jumps)
+    Text += Break + (Break == " " ? "" : Around.Indentation) + Jump;
+  std::string &Opening = Around.Summary.Wrapping[Around.Frame->Opening].Text;
+  Opening.replace(Opening.rfind("atomic {"), strlen("atomic {"), Text);
 }
 
 std::optional<Edit> servingOf(Surveyor &S, const Code &In, const LockCall &Notifying,

@@ -48,9 +48,12 @@ public:
     for (const Stmt *Statement : Found.Statements)
       llvm::copy_if(In.nodesOf(Statement), std::back_inserter(Found.Body),
                     [&](const Stmt *Node) { return covers(In, Locked, Node); });
+    for (const Span::Gap &Each : Found.Gaps)
+      readGap(Each);
     for (const Stmt *Node : Found.Body)
       if (std::optional<Call> Called = asCall(Node))
         readCall(*Called);
+    finishReentries(S, In, Found);
     deferDetachedThreads(S, In, Found);
     surveyOutput(S, In, Found);
     findEntry();
@@ -297,6 +300,14 @@ private:
       return isOwnGuard(Waiting.Held);
     return spansAround(S, In, Waiting.Called.Node).back() == &Locked &&
            (!Waiting.Held || primitivesBehind(S, In, Waiting.Held) == Mutexes);
+  }
+
+  void readGap(const Span::Gap &Each) {
+    for (const Stmt *Statement : {Each.Unlock, Each.Relock})
+      markUnderstood(S, In, Statement);
+    S.Waiting.insert(Each.Unlock);
+    Found.Waits.emplace_back(Region::WaitSite{Each.Unlock, {}, {}}).Is = Wait::Kind::Gap;
+    refuse(reenterAfter(S, In, Each, Found));
   }
 
   void readUnlock(const Expr *Statement) {

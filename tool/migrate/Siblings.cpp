@@ -136,8 +136,7 @@ private:
       if (!Known && !Each->isWritten())
         continue;
       Initialiser &Added = All.emplace_back();
-      std::optional<Extent> Text =
-          Each->isWritten() ? S.extent(Each->getSourceRange()) : Extent{0, 0};
+      std::optional<Extent> Text = Each->isWritten() ? extentOf(Each) : Extent{0, 0};
       if (Text)
         std::tie(Added.Begin, Added.End) = std::tie(Text->Begin, Text->End);
       if (!Known)
@@ -149,6 +148,22 @@ private:
     }
     if (llvm::any_of(All, [](const Initialiser &Each) { return !Each.Field.empty() && Each.End; }))
       S.Result.Initialisers.emplace(S.place(Constructor->getLocation()), std::move(All));
+  }
+
+  /// In an instantiation, Clang's range may lack the closing bracket.
+  std::optional<Extent> extentOf(const CXXCtorInitializer *Given) const {
+    std::optional<Extent> Text = S.extent(Given->getSourceRange());
+    if (!Text || !Given->isAnyMemberInitializer() || Given->getMemberLocation().isMacroID())
+      return Text;
+    FileText File = S.file(Given->getMemberLocation());
+    Word Token = File.wordAt(Text->Begin);
+    int Depth = 0;
+    do {
+      Token = File.wordAt(Token.End);
+      Depth += int(Token.Kind == tok::l_paren || Token.Kind == tok::l_brace) -
+               int(Token.Kind == tok::r_paren || Token.Kind == tok::r_brace);
+    } while (Depth > 0 && Token.Kind != tok::eof);
+    return Extent{Text->Begin, Token.End};
   }
 
   /// A default value is copied into the constructor's list.
@@ -175,7 +190,7 @@ private:
       return true;
     SourceLocation Anchor = Given->isWritten() ? Given->getMemberLocation() : Field->getLocation();
     std::optional<Extent> Text =
-        S.extent(Given->isWritten() ? Given->getSourceRange() : Default->getSourceRange());
+        Given->isWritten() ? extentOf(Given) : S.extent(Default->getSourceRange());
     if (!Text || Anchor.isMacroID())
       return false;
     FileText File = S.file(Anchor);

@@ -125,11 +125,44 @@ bool returnsOwnFuture(const Code &In, const Stmt *Statement) {
          standardName(Owner->getType()) == "shared_ptr";
 }
 
+void addGaps(Surveyor &S, Nodes Statements, Span &Found) {
+  for (const auto *Unlock = Statements.begin(); Unlock != Statements.end(); ++Unlock) {
+    if (!unlocks(S, Found, *Unlock))
+      continue;
+    const Expr *Subject = S.Locks.asLockCall(*Unlock)->Subject;
+    const auto *Relock = std::find_if(Unlock, Statements.end(), [&](const Stmt *Later) {
+      std::optional<LockCall> Taking = S.Locks.asLockCall(Later, Operation::Lock);
+      return Taking &&
+             isSameVariable(S.Context, objectBehind(Taking->Subject), objectBehind(Subject));
+    });
+    if (Relock != Statements.end())
+      Found.Gaps.push_back({*Unlock, *Relock, {Unlock + 1, Relock}});
+  }
+}
+
+/// Outside loops two blocks do as well, unless a local of the first would end in the second.
+void findGaps(Surveyor &S, const Code &In, Nodes Following, Span &Found) {
+  auto Unlocks = [&](const Stmt *Statement) { return unlocks(S, Found, Statement); };
+  if (Found.IsScoped && llvm::count_if(Following, Unlocks) == 1 &&
+      llvm::any_of(Following.take_until(Unlocks), [](const Stmt *Statement) {
+        const auto *Declared = dyn_cast<DeclStmt>(Statement);
+        const auto *Local = Declared ? dyn_cast<VarDecl>(*Declared->decl_begin()) : nullptr;
+        return Local && !endsSilently(Local->getType());
+      }))
+    addGaps(S, Following, Found);
+  for (const Stmt *Statement : Following)
+    for (const Stmt *Node : In.nodesOf(Statement))
+      if (const auto *Braces = dyn_cast<CompoundStmt>(Node);
+          Braces && In.loopAround(Node) && In.contains(Statement, In.loopAround(Node)))
+        addGaps(S, {Braces->body_begin(), Braces->body_end()}, Found);
+}
+
 /// \p Following is all that comes after the prologue.
 void findEnd(Surveyor &S, const Code &In, Nodes Following, Span &Found) {
   Found.Statements = Following;
   if (!Found.Guard && !Found.Mutex)
     return;
+  findGaps(S, In, Following, Found);
   const auto *Last = llvm::find_if(Following, [&](const Stmt *Statement) {
     return releases(S, In, Found, Statement) &&
            anyNode(Statement, [&](const Stmt *Node) { return unlocks(S, Found, Node); });
@@ -150,6 +183,9 @@ void findEnd(Surveyor &S, const Code &In, Nodes Following, Span &Found) {
   }
   if (Found.Rest.empty() && !Following.empty())
     findBranch(S, In, Found);
+  std::vector<Span::Gap> Gaps = Found.Gaps;
+  llvm::erase_if(Gaps, [&](const Span::Gap &Each) { return !covers(In, Found, Each.Unlock); });
+  Found.Gaps = std::move(Gaps);
 }
 
 void findIn(Surveyor &S, const Code &In, const CompoundStmt *Braces, std::vector<Span> &Spans) {
@@ -160,7 +196,11 @@ void findIn(Surveyor &S, const Code &In, const CompoundStmt *Braces, std::vector
     Span Found;
     Found.Scope = Braces;
     Found.Prologue = Left.take_while(HasGuard);
-    if (std::optional<LockCall> Taking = S.Locks.asLockCall(Left.front(), Operation::Lock)) {
+    bool EndsGap = llvm::any_of(Spans, [&](const Span &Outer) {
+      return llvm::any_of(Outer.Gaps, [&](auto &Each) { return Each.Relock == Left.front(); });
+    });
+    if (std::optional<LockCall> Taking = S.Locks.asLockCall(Left.front(), Operation::Lock);
+        Taking && !EndsGap) {
       Found.Prologue = {Left.front()};
       Found.Guard = guardNamedBy(S, Taking->Subject);
       Found.Mutex = Found.Guard ? nullptr : objectBehind(Taking->Subject);
@@ -189,7 +229,9 @@ std::optional<Call> asLockOfSeveral(const Stmt *Statement) {
 
 bool unlocks(Surveyor &S, const Span &Locked, const Stmt *Statement) {
   std::optional<LockCall> Made = S.Locks.asLockCall(Statement, Operation::Unlock);
-  if (!Made)
+  if (!Made || llvm::any_of(Locked.Gaps, [&](const Span::Gap &Each) {
+        return asWritten(cast<Expr>(Each.Unlock))->IgnoreParenCasts() == Made->Called.Node;
+      }))
     return false;
   if (Locked.Mutex)
     return isSameVariable(S.Context, Locked.Mutex, objectBehind(Made->Subject));
@@ -285,6 +327,9 @@ ArrayRef<Span> spansOf(Surveyor &S, const Code &In) {
 bool covers(const Code &In, const Span &Locked, const Stmt *Node) {
   if (Locked.Statements.empty() || !In.has(Node))
     return false;
+  for (const Span::Gap &Each : Locked.Gaps)
+    if (llvm::any_of(Each.Work, [&](const Stmt *Work) { return In.contains(Work, Node); }))
+      return false;
   const Stmt *Last = Locked.Branch ? Locked.BranchUnlock : Locked.Statements.back();
   return In.nodesOf(Locked.Statements.front()).begin() <= In.nodesOf(Node).begin() &&
          In.nodesOf(Node).begin() < In.nodesOf(Last).end();

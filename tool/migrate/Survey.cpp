@@ -116,13 +116,15 @@ void surveyCode(Surveyor &S, const Code &In) {
   }
   for (Region &Found : MayChange ? findRegions(S, In) : std::vector<Region>()) {
     Found.Summary.Body = activityOf(S, In, Found.Body);
+    for (auto [Type, Loc] : Found.MovedEnds)
+      addLateEnd(S, Type, Loc, Found.Summary.Body);
     surveyPeeks(S, In, Found);
     for (const Region::WaitSite &Site : Found.Waits)
       Found.Summary.Waits.push_back({S.place(Site.Node->getBeginLoc()),
                                      activityOf(S, In, Site.Before),
                                      activityOf(S, In, Site.Condition),
                                      Site.Helper ? S.Calls.keyOf(Site.Helper) : FunctionKey::None,
-                                     Site.RestartsTimer, Site.TakesTicket});
+                                     Site.RestartsTimer, Site.Is});
     addTransaction(S, std::move(Found.Summary));
   }
   for (const Stmt *Node : In.nodes())

@@ -47,6 +47,12 @@ struct Span {
   /// The braces at its end that unlock and then go on working, and the unlock.
   const clang::CompoundStmt *Branch = nullptr;
   const clang::Stmt *BranchUnlock = nullptr;
+  /// The lock is released for some Work and taken again.
+  struct Gap {
+    const clang::Stmt *Unlock, *Relock;
+    Nodes Work;
+  };
+  std::vector<Gap> Gaps;
 };
 
 /// What the parts of the survey share.
@@ -246,16 +252,21 @@ struct Region : Span {
     bool EndsRound = false;
     /// Each notification starts its time limit again.
     bool RestartsTimer = false;
-    /// It waits for a notification itself, and not for a condition. See Reentry.cpp.
-    bool TakesTicket = false;
+    Wait::Kind Is = Wait::Kind::Condition;
   };
   std::vector<WaitSite> Waits;
   /// It is more than one transaction.
   bool IsSplit = false;
   /// The declarations that now precede the block.
   std::vector<const clang::Stmt *> Hoisted;
-  /// How many of its waits leave the block and enter it again.
-  unsigned Reentries = 0;
+  /// For the places at which it leaves the block and enters it again.
+  struct {
+    unsigned Count = 0;
+    /// What comes before the label, between that and the block, and first in the block.
+    std::vector<std::string> Declarations, Work, Jumps;
+  } Reentries;
+  /// The types of the locals that no longer end under the lock.
+  std::vector<std::pair<clang::QualType, clang::SourceLocation>> MovedEnds;
   /// The block must not take over the braces that are there, as something has to precede it.
   bool NeedsPreamble = false;
   Transaction Summary;
@@ -336,6 +347,11 @@ bool resumeInSecondBlock(Surveyor &S, const Code &In, const clang::Stmt *Wait,
 /// a block can wait for that. False if it cannot.
 bool reenterAt(Surveyor &S, const Code &In, const LockCall &Waiting,
                const std::optional<PredicateText> &Asked, Region::WaitSite Site, Region &Around);
+/// The same for a gap, whose work moves before the block. Says why, if it cannot.
+std::optional<Reason> reenterAfter(Surveyor &S, const Code &In, const Span::Gap &Gap,
+                                   Region &Around);
+/// Once all of those have been added.
+void finishReentries(Surveyor &S, const Code &In, Region &Around);
 /// What becomes of \p Notifying if its condition variable hands out tickets.
 std::optional<Edit> servingOf(Surveyor &S, const Code &In, const LockCall &Notifying,
                               const clang::Stmt *Statement);

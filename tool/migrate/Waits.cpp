@@ -189,14 +189,16 @@ private:
   void findWhatRunsBefore() {
     const Stmt *Last = In.nodesOf(Loops.empty() ? Waiting.Node : Loops.back()).back();
     bool Jumps = llvm::any_of(Around.Body, llvm::IsaPred<LabelStmt>);
-    for (size_t I = 0; I < Around.Body.size(); ++I) {
-      const Stmt *Node = Around.Body[I];
+    const Stmt *Passed = nullptr;
+    for (const Stmt *Node : Around.Body) {
       const auto *If = dyn_cast_or_null<IfStmt>(In.parent(Node));
-      if (If && (Node == If->getThen() || Node == If->getElse()) && cannotReachWait(Node, If))
-        I += In.nodesOf(Node).size() - 1;
-      else if (!In.contains(Node, Waiting.Node))
+      Passed = Passed && In.contains(Passed, Node) ? Passed : nullptr;
+      if (!Passed && If && (Node == If->getThen() || Node == If->getElse()) &&
+          cannotReachWait(Node, If))
+        Passed = Node;
+      if (!Passed && !In.contains(Node, Waiting.Node))
         Site.Before.push_back(Node);
-      if (Around.Body[I] == Last && !Jumps)
+      if (Node == Last && !Jumps)
         break;
     }
   }
@@ -238,8 +240,9 @@ private:
     const WhileStmt *While = Parts.Predicate || Limit ? nullptr : loopThatOnlyWaits(In, Full);
     Region::WaitSite Second = siteOfCondition(While);
     std::optional<PredicateText> Asked = conditionOf(Parts, While);
-    Second.TakesTicket = !Asked || !MayAsk || isUnwaitable(S, In, Waiting, Second.Condition) ||
-                         (While && !S.isPure(In, While->getCond()));
+    bool NeedsTicket = !Asked || !MayAsk || isUnwaitable(S, In, Waiting, Second.Condition) ||
+                       (While && !S.isPure(In, While->getCond()));
+    Second.Is = NeedsTicket ? Wait::Kind::Ticket : Wait::Kind::Condition;
     Second.Loops = Site.Loops;
     return !Objection && (Asked || !Parts.Predicate) &&
            reenterAt(S, In, Parts, Asked, std::move(Second), Around);

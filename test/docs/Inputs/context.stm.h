@@ -5,6 +5,7 @@
 #include <chrono>
 #include <cstdio>
 #include <future>
+#include <list>
 #include <map>
 #include <memory>
 #include <optional>

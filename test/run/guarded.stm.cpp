@@ -126,6 +126,21 @@ void nothing_is_saved_after_a_move() {
   expect(second.value == 5);
 }
 
+atomic int rounds;
+
+/// Only the first run of the block makes that move.
+void a_static_moves_only_once() {
+  int counted = 0;
+  auto first_node = std::make_unique<Node>();
+  for (int i = 0; i < 100; ++i)
+    atomic {
+      static const std::unique_ptr<Node> kept(std::move(first_node));
+      ++counted;
+      ++rounds;
+    }
+  expect(counted == 100);
+}
+
 /// The move is committed by the jump, so the wait that follows it discards nothing.
 void a_block_is_entered_again() {
   bool is_back = false;
@@ -148,5 +163,6 @@ int main() {
   a_write_through_a_pointer_is_a_change();
   a_const_value_guards_too();
   nothing_is_saved_after_a_move();
+  a_static_moves_only_once();
   a_block_is_entered_again();
 }

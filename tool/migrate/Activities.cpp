@@ -11,6 +11,9 @@ using namespace clang;
 namespace stmcc::migrate {
 namespace {
 
+/// As deep as a container's own functions are likely to be wrapped.
+constexpr unsigned MaxContainerWrappers = 3;
+
 const CXXRecordDecl *usersRecord(QualType T) {
   const CXXRecordDecl *Record = recordOf(T);
   return Record && !isLibrary(Record) ? Record : nullptr;
@@ -151,6 +154,25 @@ private:
            isAmong(standardName(Type), "stop_source stop_token");
   }
 
+  /// Whether \p Called changes a container of this \p Type without making or ending an element.
+  bool onlyRelinks(const Call &Called, QualType Type, unsigned WrappersLeft) const {
+    if (Called.isLibrary())
+      return Called.method() && simpleName(Called.method()->getParent()) == "list"
+                 ? Called.isStandard({"splice", "swap", "sort", "merge", "reverse"})
+                 : Called.isStandard({"swap"}) && !Type.isNull() &&
+                       isAmong(standardName(Type),
+                               "vector deque list queue map set unordered_map unordered_set");
+    const Code *Body = Called.isIndirect() || (Called.method() && Called.method()->isVirtual())
+                           ? nullptr
+                           : S.Index.codeOf(Called.Callee);
+    return Body && Body->runs() && WrappersLeft > 0 &&
+           llvm::all_of(Body->nodes(), [&](const Stmt *Node) {
+             std::optional<Call> Inner = asCall(Node);
+             return S.Analysis.frameOf(*Body).effectsAt(*Body, Node).Writes.empty() ||
+                    (Inner && onlyRelinks(*Inner, {}, WrappersLeft - 1));
+           });
+  }
+
   void visitWrite(const Write &Made) {
     const Expr *Operand = Made.Operand ? Made.Operand->IgnoreParenImpCasts() : nullptr;
     if (std::optional<Call> Moved = asCall(Operand); Moved && returnsItsArgument(*Moved))
@@ -170,6 +192,9 @@ private:
                                              !Called->Callee->isDefaulted());
     if (!Operand || (IsByUser && (!IsOperand || Made.How == Write::Kind::Possible)))
       return;
+    // The nodes that `splice` relinks are those of the two lists, which it changes anyway.
+    if (Called && Called->isStandard({"splice"}) && isIterator(Operand->getType()))
+      return;
     Touch::Kind How =
         Made.How == Write::Kind::Possible ? Touch::Kind::MayWrite : Touch::Kind::Write;
     QualType Type = Operand->getType();
@@ -184,9 +209,7 @@ private:
       touch(How, Part, Operand, Type->isPointerType() ? Type->getPointeeType() : Type);
     }
     for (Touch &Added : llvm::drop_begin(Result.Touches, Earlier)) {
-      Added.Relinks = Called && Called->isStandard({"splice", "swap"}) &&
-                      isAmong(standardName(Type),
-                              "vector deque list queue map set unordered_map unordered_set");
+      Added.Relinks = Called && onlyRelinks(*Called, Type, MaxContainerWrappers);
       Added.IsWholesale =
           Called &&
           (isAlgorithm(*Called) ||
@@ -302,7 +325,7 @@ private:
     if (readsClock(Called.Callee))
       Result.ClockReads.push_back(S.place(Loc));
     if (isAmong(Called.Name, "expired use_count") ||
-        (Called.Object && standardName(Called.objectType()).ends_with("weak_ptr")))
+        (Called.Object && simpleName(Called.method()->getParent()).ends_with("weak_ptr")))
       Result.UntrackedReads.push_back(S.place(Loc));
     if (asksStopToken(Called))
       Result.StopRequests.push_back(S.place(Loc));

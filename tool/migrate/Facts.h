@@ -197,6 +197,8 @@ struct Transaction {
   };
   /// Nothing if there is no one place for that.
   std::optional<Start> Entry;
+  /// The offsets of the text in it that runs unlocked.
+  std::vector<std::pair<unsigned, unsigned>> Gaps;
   /// It has no statements.
   bool IsEmpty = false;
 
@@ -315,7 +317,7 @@ struct Facts {
   std::map<Place, Declaration> Declarations;
   /// Why a variable cannot be atomic, or a mutex or condition variable cannot go.
   std::set<std::pair<Key, Reason>> Objections;
-  /// Where a function keeps a reference to a variable outside its own regions.
+  /// Where a function keeps a reference to a variable outside its own blocks.
   std::set<std::tuple<Key, Place, FunctionKey>> Views;
   /// A condition variable or a parameter, a mutex that it is used with, and where.
   std::set<std::tuple<Key, Key, Place>> Pairings;

@@ -26,6 +26,11 @@ std::optional<Call> asIndirectUse(const Stmt *Node) {
 
 /// The edits that make \p Called a call of a `stm::var`; nothing if that has no such member.
 std::optional<Edits> adapt(Surveyor &S, const Code &In, const Call &Called) {
+  // The operand is converted first, where `stm::var` would do the arithmetic in its type.
+  if (!Called.Arguments.empty() && asWritten(Called.Arguments[0])->getType()->isFloatingType() &&
+      !S.Context.hasSameUnqualifiedType(asWritten(Called.Arguments[0])->getType(),
+                                        typeArguments(Called.objectType())[0]))
+    return std::nullopt;
   if (isa<CXXConversionDecl>(Called.Callee) ||
       (Called.operatorKind() != OO_None &&
        (Called.operatorKind() != OO_Equal || In.isDiscarded(Called.Node))))
@@ -41,6 +46,24 @@ std::optional<Edits> adapt(Surveyor &S, const Code &In, const Call &Called) {
     return std::nullopt;
   return Edits{S.file(Order->getBeginLoc())
                    .replace(Called.Name == "load" ? Text->Begin : Value->End, Text->End, "")};
+}
+
+/// The memory may hold a `std::atomic` that keeps its type, or be shared with another process.
+void objectToReinterpreting(Surveyor &S, const Stmt *Node) {
+  SmallVector<QualType, 2> Types;
+  if (const auto *Cast = dyn_cast<CastExpr>(Node);
+      Cast &&
+      llvm::is_contained({CK_BitCast, CK_LValueBitCast, CK_IntegralToPointer, CK_PointerToIntegral},
+                         Cast->getCastKind()))
+    Types = {Cast->getType(), Cast->getSubExpr()->getType()};
+  else if (const auto *New = dyn_cast<CXXNewExpr>(Node); New && New->getNumPlacementArgs() > 0)
+    Types = {New->getAllocatedType()};
+  for (QualType Type : Types)
+    containsType(withoutPointer(Type), [&](QualType Part) {
+      if (isFlagType(Part))
+        S.object(keyOf(S, Part), Node->getBeginLoc(), "its memory is used as another type here");
+      return false;
+    });
 }
 
 } // namespace
@@ -75,6 +98,7 @@ Edits adaptationOf(Surveyor &S, const Code &In, const Stmt *Node) {
 
 void surveyIndirectFlagUses(Surveyor &S, const Code &In) {
   for (const Stmt *Node : In.nodes()) {
+    objectToReinterpreting(S, Node);
     std::optional<Call> Called = asIndirectUse(Node);
     if (!Called)
       continue;

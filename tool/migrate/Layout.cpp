@@ -44,6 +44,12 @@ public:
       if (unlocks(S, Found, Last))
         Found.Closing = Last;
     }
+    if (Found.Future) {
+      Extent Text = *S.extent(Found.Future->getSourceRange());
+      std::string Name = S.freshName(In, "taken");
+      Preamble.push_back("auto " + Name + " = " + File.copy(Text.Begin, Text.End) + ";");
+      Summary.Wrapping.push_back(File.replace(Text.Begin, Text.End, Name));
+    }
     if (Found.Branch) {
       Flag = S.freshName(In, "unlocked");
       Preamble.push_back("bool " + Flag + " = false;");

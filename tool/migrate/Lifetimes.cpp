@@ -156,8 +156,8 @@ private:
 
 void surveyObservation(Surveyor &S, const Call &Called) {
   QualType Asked;
-  if (Called.Object && isAmong(Called.Name, "lock expired use_count unique"))
-    Asked = Called.objectType();
+  if (Called.Object && Called.method() && isAmong(Called.Name, "lock expired use_count unique"))
+    Asked = Called.method()->getFunctionObjectParameterType();
   else if (Called.isConstructor() && pointerName(Called.Node->getType()) == "shared_ptr" &&
            !Called.Arguments.empty() && pointerName(Called.Arguments[0]->getType()) == "weak_ptr")
     Asked = Called.Arguments[0]->getType();

@@ -4,6 +4,7 @@
 #include "migrate/Plan.h"
 
 #include "llvm/ADT/STLExtras.h"
+#include "llvm/ADT/SetOperations.h"
 
 namespace stmcc::migrate {
 namespace {
@@ -106,28 +107,51 @@ void Planner::findUnseenUses() {
   }
 }
 
-bool Planner::runsOnlyInRegions(FunctionKey Callee, std::set<FunctionKey> &Asking) const {
-  if (!Asking.insert(Callee).second)
+bool Planner::runsOnlyInRegions(const Place &Where, FunctionKey Function,
+                                std::set<FunctionKey> &Asking, std::set<Key> &Mutexes) const {
+  for (const Transaction &Each : llvm::make_second_range(Known.Transactions))
+    if (Each.contains(Where) && llvm::none_of(Each.Gaps, [&](auto Gap) {
+          return Gap.first <= Where.Offset && Where.Offset < Gap.second;
+        })) {
+      Mutexes.insert(Each.Mutexes.begin(), Each.Mutexes.end());
+      return true;
+    }
+  if (!Asking.insert(Function).second)
     return true;
-  std::set<FunctionKey> Callers = Calls.callersOf(Callee);
-  return !Callers.empty() && !Calls.isCallable(Callee) &&
-         llvm::all_of(Callers, [&](FunctionKey Caller) {
-           return llvm::all_of(Known.Functions.at(Caller).Body.Calls, [&](const Invocation &Made) {
-             return !llvm::is_contained(Calls.of(Made), Callee) ||
-                    llvm::any_of(
-                        llvm::make_second_range(Known.Transactions),
-                        [&](const Transaction &Each) { return Each.contains(Made.Where); }) ||
-                    runsOnlyInRegions(Caller, Asking);
-           });
-         });
+  if (!Known.Functions.count(Function) || Calls.isCallable(Function))
+    return false;
+  std::set<FunctionKey> Callers = Calls.callersOf(Function);
+  return !Callers.empty() && llvm::all_of(Callers, [&](FunctionKey Caller) {
+    return llvm::all_of(Known.Functions.at(Caller).Body.Calls, [&](const Invocation &Made) {
+      return !llvm::is_contained(Calls.of(Made), Function) ||
+             runsOnlyInRegions(Made.Where, Caller, Asking, Mutexes);
+    });
+  });
 }
 
 void Planner::findViews() {
-  for (const auto &[Name, Where, Viewer] : Known.Views)
-    if (std::set<FunctionKey> Asking;
-        !Known.Functions.count(Viewer) || !runsOnlyInRegions(Viewer, Asking))
-      Objections.emplace(
-          Name, Reason{Where, "a reference to it is kept here, and would no longer see it change"});
+  for (const auto &[Name, Where, Viewer] : Known.Views) {
+    LockedView Found{
+        Name, {Where, "a reference to it is kept here, and would no longer see it change"}, {}};
+    if (std::set<FunctionKey> Asking; runsOnlyInRegions(Where, Viewer, Asking, Found.Mutexes))
+      LockedViews.push_back(std::move(Found));
+    else
+      Objections.emplace(Name, Found.Why);
+  }
+}
+
+bool Planner::banViewsOutsideBlocks(const Plan &Decided, Lessons &Learnt) const {
+  size_t Before = Learnt.Banned.size();
+  for (const LockedView &Each : LockedViews) {
+    if (llvm::set_is_subset(Each.Mutexes, Decided.Removed))
+      continue;
+    if (Decided.MadeAtomic.count(Each.Viewed))
+      Learnt.Banned.emplace(Each.Viewed, Each.Why);
+    for (const auto &[Mutex, Own] : Decided.Bundles)
+      if (Own.has(Each.Viewed))
+        Learnt.Banned.emplace(Mutex, Each.Why);
+  }
+  return Learnt.Banned.size() > Before;
 }
 
 void Planner::findFrozen() {

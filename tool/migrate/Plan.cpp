@@ -393,6 +393,8 @@ Plan Planner::planWith(const std::map<Key, Bundle> &Bundles, Lessons Learnt) con
   std::map<Key, Forecast> Refused;
   for (;;) {
     Plan Decided = Solver(Known, Asked, All, Writes, Bundles, Learnt).solve(Wanted);
+    if (banViewsOutsideBlocks(Decided, Learnt))
+      continue;
     Decided.Forecasts = Refused;
     size_t Before = Refused.size();
     for (const Key &Mutex : Decided.Removed) {

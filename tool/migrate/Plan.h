@@ -109,8 +109,12 @@ private:
   // Objections.cpp
   void findUnseenUses();
   void findViews();
+  /// Whether \p Where, in \p Function, is reached only under locks, which it adds to \p Mutexes.
   /// \p Asking has the functions for which that is being found out.
-  bool runsOnlyInRegions(FunctionKey Callee, std::set<FunctionKey> &Asking) const;
+  bool runsOnlyInRegions(const Place &Where, FunctionKey Function, std::set<FunctionKey> &Asking,
+                         std::set<Key> &Mutexes) const;
+  /// Whether there was a new one to ban.
+  bool banViewsOutsideBlocks(const Plan &Decided, Lessons &Learnt) const;
   void findFrozen();
   void findDisagreements();
   /// Text that is not compiled, and may name the variable.
@@ -124,6 +128,13 @@ private:
   std::vector<Demands> All;
   std::vector<Contact> Writes;
   std::map<Key, Reason> Objections;
+  /// A reference to a variable, which stays good if these mutexes become blocks.
+  struct LockedView {
+    Key Viewed;
+    Reason Why;
+    std::set<Key> Mutexes;
+  };
+  std::vector<LockedView> LockedViews;
   /// The mutexes that the user asked about.
   std::set<Key> Wanted;
   /// The bundles that some of those could have.

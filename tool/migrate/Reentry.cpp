@@ -71,7 +71,7 @@ protected:
   }
 
   /// The jump would pass their declarations.
-  bool keepLocals(llvm::function_ref<bool(const VarDecl *)> MayEndElsewhere) {
+  bool keepLocals(llvm::function_ref<bool(const DeclStmt *)> MayEndElsewhere) {
     for (const Stmt *Node : Around.Body) {
       const auto *Declared = dyn_cast<DeclStmt>(Node);
       if (Node == Statement)
@@ -81,7 +81,7 @@ protected:
         continue;
       const auto *Local = dyn_cast<VarDecl>(*Declared->decl_begin());
       if (!Local || !Local->hasLocalStorage() ||
-          !(endsSilently(Local->getType()) || MayEndElsewhere(Local)))
+          !(endsSilently(Local->getType()) || MayEndElsewhere(Declared)))
         return false;
       // Each round of a loop would have made a new one.
       const Stmt *Loop = In.loopAround(Node);
@@ -137,16 +137,15 @@ public:
                           Last = S.statementExtent(Gap.Relock);
     if (!First || !Last || !canJumpToStatement() ||
         !llvm::all_of(Gap.Work, [&](const Stmt *Work) { return mayMove(Work); }) ||
-        !keepLocals([&](const VarDecl *Local) { return endsWithGap(Local); }))
+        !keepLocals([&](const DeclStmt *Declared) { return endsAsBefore(Declared); }))
       return false;
     const std::string &Break = Around.Frame->Break;
     std::string Inner = Break + (Break == " " ? "" : Around.Indentation);
     std::string Work = "if (" + Flag + " == " + Number + ") {";
     for (const Stmt *Each : Gap.Work)
       Work += Inner + S.copyOf(In, Each, *S.statementExtent(Each));
-    for (const VarDecl *Local : llvm::reverse(Ending))
-      Work += Inner + Local->getName().str() + " = {};";
     Around.Reentries.Work.push_back(Work + Break + "}");
+    Around.Summary.Gaps.emplace_back(First->Begin, Last->End);
     Changes.push_back(File.replace(
         First->Begin, Last->End, leave() + breakBefore(Around, File, First->Begin) + Woken + ":;"));
     commit();
@@ -180,23 +179,35 @@ private:
            });
   }
 
-  /// Such as the task that the gap runs. The plan checks that nobody can tell when it ends.
-  bool endsWithGap(const VarDecl *Local) {
-    auto IsDone = [&](const Mention &Use) {
-      return In.nodesOf(Use.within(In).Name).begin() < In.nodesOf(Gap.Relock).begin();
-    };
-    const Stmt *Loop = In.loopAround(Gap.Unlock);
-    if ((Loop && !In.declaresIn(Loop, Local)) || !llvm::all_of(S.Index.mentionsOf(Local), IsDone) ||
-        !llvm::all_of(S.Analysis.follow(In, S.Analysis.Table.variable(Local)).AliasMentions,
-                      IsDone))
-      return false;
-    Ending.push_back(Local);
+  /// Such as the task that the gap runs. It is emptied where it used to end, and the plan checks
+  /// that nobody can tell if its value lasts until the commit.
+  bool endsAsBefore(const DeclStmt *Declared) {
+    const auto *Local = cast<VarDecl>(*Declared->decl_begin());
+    const auto *Braces = dyn_cast<CompoundStmt>(In.parent(Declared));
     Around.MovedEnds.emplace_back(Local->getType(), Local->getLocation());
+    if (Braces == Around.Scope)
+      return Around.Rest.empty();
+    std::optional<Extent> Last = Braces ? S.statementExtent(Braces->body_back()) : std::nullopt;
+    if (!Last || std::any_of(llvm::find(Braces->body(), Declared), Braces->body_end(),
+                             [](const Stmt *Later) {
+                               return anyNode(Later,
+                                              llvm::IsaPred<BreakStmt, ContinueStmt, GotoStmt>);
+                             }))
+      return false;
+    // It stands by the brace, as the last statement may be removed with its line.
+    unsigned Brace = S.place(Braces->getRBracLoc()).Offset;
+    std::string Emptying = Local->getName().str() + " = {};";
+    Changes.insert(Changes.begin(),
+                   File.startsLine(Brace)
+                       ? File.insert(File.lineStart(Brace),
+                                     (Around.Indentation + File.indentation(Last->Begin) +
+                                      Emptying + File.newline(Brace))
+                                         .str())
+                       : File.insert(Brace, Emptying + " "));
     return true;
   }
 
   const Span::Gap &Gap;
-  std::vector<const VarDecl *> Ending;
 };
 
 class WaitReentry : Reentry {

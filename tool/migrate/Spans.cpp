@@ -109,20 +109,35 @@ void findBranch(Surveyor &S, const Code &In, Span &Found) {
   }
 }
 
-/// `return task->get_future();`, which cannot be repeated and needs no lock.
-bool returnsOwnFuture(const Code &In, const Stmt *Statement) {
-  const auto *Return = dyn_cast<ReturnStmt>(Statement);
-  std::optional<Call> Called =
-      Return && Return->getRetValue() ? asCall(asWritten(Return->getRetValue())) : std::nullopt;
-  if (!Called || !Called->Object || !Called->isStandard({"get_future"}))
-    return false;
-  // Only shared ownership keeps the task alive once another thread can take it.
-  std::optional<Call> Arrow = asCall(asWritten(Called->Object));
-  const ValueDecl *Owner = Arrow && Arrow->operatorKind() == OO_Arrow
-                               ? variableNamedBy(Arrow->Object->IgnoreParenImpCasts())
-                               : nullptr;
-  return Owner && In.hasLocal(Owner) && !Owner->getType()->isReferenceType() &&
-         standardName(Owner->getType()) == "shared_ptr";
+/// The call in a last statement `return task->get_future();`, if that could be made before the
+/// others. A block could not repeat it.
+const Expr *futureReturnedBy(Surveyor &S, const Code &In, Nodes Statements) {
+  auto IsTaking = [](const Stmt *Node) {
+    std::optional<Call> Called = asCall(Node);
+    return Called && Called->Object && Called->isStandard({"get_future"});
+  };
+  const auto *Return = Statements.size() > 1 ? dyn_cast<ReturnStmt>(Statements.back()) : nullptr;
+  const Expr *Future = Return && Return->getRetValue() ? asWritten(Return->getRetValue()) : nullptr;
+  if (!Future || !IsTaking(Future) || llvm::count_if(In.nodes(), IsTaking) != 1 ||
+      !S.extent(Future->getSourceRange()))
+    return nullptr;
+  std::optional<Call> Arrow = asCall(asWritten(asCall(Future)->Object));
+  const auto *Owner =
+      dyn_cast_or_null<VarDecl>(Arrow && Arrow->operatorKind() == OO_Arrow
+                                    ? variableNamedBy(Arrow->Object->IgnoreParenImpCasts())
+                                    : nullptr);
+  if (!Owner || !In.hasLocal(Owner) || Owner->getType()->isReferenceType())
+    return nullptr;
+  const Flow &Fate = S.Analysis.follow(In, S.Analysis.Table.variable(Owner));
+  return llvm::any_of(Statements,
+                      [&](const Stmt *Statement) {
+                        return In.declaresIn(Statement, Owner) ||
+                               llvm::any_of(Fate.Writes, [&](const Write &Made) {
+                                 return In.contains(Statement, Made.Site);
+                               });
+                      })
+             ? nullptr
+             : Future;
 }
 
 void addGaps(Surveyor &S, Nodes Statements, Span &Found) {
@@ -176,8 +191,9 @@ void findEnd(Surveyor &S, const Code &In, Nodes Following, Span &Found) {
     Found.Statements.assign(Following.begin(), Last + 1);
     Found.Rest = {Last + 1, Following.end()};
   }
-  if (Found.Rest.empty() && Found.IsScoped && Following.size() > 1 &&
-      returnsOwnFuture(In, Following.back())) {
+  if (Found.Rest.empty() && Found.IsScoped)
+    Found.Future = futureReturnedBy(S, In, Following);
+  if (Found.Future) {
     Found.Statements.pop_back();
     Found.Rest = Following.take_back();
   }

@@ -44,6 +44,8 @@ struct Span {
   /// The statements of Scope that come after it. Unless they only return a future, the last of
   /// Statements unlocks.
   Nodes Rest;
+  /// That future, which is taken before the block.
+  const clang::Expr *Future = nullptr;
   /// The braces at its end that unlock and then go on working, and the unlock.
   const clang::CompoundStmt *Branch = nullptr;
   const clang::Stmt *BranchUnlock = nullptr;

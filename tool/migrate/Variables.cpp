@@ -109,8 +109,7 @@ bool maySynchronise(const Stmt *Node) {
 void addViews(Surveyor &S, const Code &In) {
   for (auto [Position, Node] : llvm::enumerate(In.nodes())) {
     const ValueDecl *Named = variableNamedBy(Node);
-    if (!Named || isLibrary(Named) || S.isPrimitive(Named) || isFlag(Named) ||
-        In.blockAround(Node) || !spansAround(S, In, Node).empty())
+    if (!Named || isLibrary(Named) || S.isPrimitive(Named) || isFlag(Named) || In.blockAround(Node))
       continue;
     const Flow &Fate = S.Analysis.follow(In, cast<Expr>(Node));
     const Expr *Full = In.fullExpression(cast<Expr>(Node));

@@ -76,6 +76,12 @@ bool alwaysMoves(const ChangeSites &Sites, const Stmt *Node) {
   const auto *Binary = dyn_cast<BinaryOperator>(Node);
   if (Sites.Moves.contains(Node))
     return true;
+  // The initialiser of a static runs only the first time.
+  if (const auto *Declared = dyn_cast<DeclStmt>(Node);
+      Declared && llvm::any_of(Declared->decls(), [](const Decl *D) {
+        return isa<VarDecl>(D) && !cast<VarDecl>(D)->hasLocalStorage();
+      }))
+    return false;
   if (!isa<Expr, DeclStmt>(Node) || isa<AbstractConditionalOperator, StmtExpr>(Node) ||
       (Binary && Binary->isLogicalOp()))
     return false;

@@ -108,7 +108,9 @@ private:
     for (const Demands &Needs : All)
       if (Needs.Obstacle)
         refuse(Needs, *Needs.Obstacle);
-      else if (Needs.UnmarkedWrite && !isBundled(Needs))
+    // A bundle would cure these, so the others are the better reasons.
+    for (const Demands &Needs : All)
+      if (Needs.UnmarkedWrite && !isBundled(Needs))
         refuse(Needs, *Needs.UnmarkedWrite);
     for (const auto &[Condition, Mutex, Where] : Known.Pairings)
       if (Refused.count(Condition))

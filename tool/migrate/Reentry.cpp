@@ -405,10 +405,11 @@ std::optional<Edit> servingOf(Surveyor &S, const Code &In, const LockCall &Notif
   auto [Tickets, Served] = *Counters;
   bool WakesOne = Notifying.Called.isLibrary() &&
                   isAmong(Notifying.Called.Name, "notify_one pthread_cond_signal Signal");
+  std::string Serving = "if (" + Served + " < " + Tickets + ") " +
+                        (WakesOne ? "++" + Served : Served + " = " + Tickets) + ";";
   return S.file(Statement->getBeginLoc())
       .replace(Text->Begin, Text->End,
-               "atomic { if (" + Served + " < " + Tickets + ") " +
-                   (WakesOne ? "++" + Served : Served + " = " + Tickets) + "; }");
+               isa<CompoundStmt>(In.parent(Statement)) ? Serving : "{ " + Serving + " }");
 }
 
 } // namespace stmcc::migrate

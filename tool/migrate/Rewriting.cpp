@@ -68,6 +68,15 @@ void markDeclarators(const FileText &File, unsigned Begin, const Declaration &Te
   }
 }
 
+/// A block of its own within another would keep that off the quick paths.
+Edit asTransaction(Edit Statement, const Plan &Decided) {
+  if (llvm::none_of(Decided.Regions,
+                    [&](const Transaction *Region) { return Region->contains(Statement.Begin); }))
+    Statement.Text = Statement.Text.front() == '{' ? "atomic " + Statement.Text
+                                                   : "atomic { " + Statement.Text + " }";
+  return Statement;
+}
+
 } // namespace
 
 Edits editsFor(const Plan &Decided, const Facts &Known, const Texts &Files) {
@@ -96,7 +105,7 @@ Edits editsFor(const Plan &Decided, const Facts &Known, const Texts &Files) {
       Changes.push_back(Removal);
   for (const auto &[Condition, Change] : Known.Servings)
     if (IsTicketed(Condition))
-      Changes.push_back(Change);
+      Changes.push_back(asTransaction(Change, Decided));
   for (const auto &[Flag, Change] : Known.Unwrappings)
     if (Decided.MadeAtomic.count(Flag))
       Changes.push_back(Change);

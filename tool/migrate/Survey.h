@@ -354,7 +354,7 @@ std::optional<Reason> reenterAfter(Surveyor &S, const Code &In, const Span::Gap 
                                    Region &Around);
 /// Once all of those have been added.
 void finishReentries(Surveyor &S, const Code &In, Region &Around);
-/// What becomes of \p Notifying if its condition variable hands out tickets.
+/// What becomes of \p Notifying, in a block, if its condition variable hands out tickets.
 std::optional<Edit> servingOf(Surveyor &S, const Code &In, const LockCall &Notifying,
                               const clang::Stmt *Statement);
 

@@ -69,6 +69,29 @@ public:
           Prefixes[Where] = Name + ".";
   }
 
+  /// All of these are run by regions, or the field could not be in the bundle.
+  void wrapHelpers() {
+    std::map<Place, unsigned> Bodies;
+    for (const Key &Field : Made.Fields)
+      Bodies.insert(Known.Siblings.at(Field).Helpers.begin(),
+                    Known.Siblings.at(Field).Helpers.end());
+    for (const auto &[Open, Close] : Bodies) {
+      FileText File = file(Open.File);
+      if (!File.endsLine(Open.Offset + 1) || !File.startsLine(Close)) {
+        Changes.insert(Changes.begin(), File.insert(Open.Offset + 1, " atomic {"));
+        Changes.push_back(File.insert(Close, "} "));
+        continue;
+      }
+      unsigned From = File.nextLine(Open.Offset), To = File.lineStart(Close);
+      llvm::StringRef Margin = File.indentation(File.wordAt(From).Begin), Step = Margin;
+      Step.consume_front(File.indentation(Close));
+      Changes.insert(Changes.begin(),
+                     File.insert(From, (Margin + "atomic {" + File.newline(From)).str()));
+      llvm::append_range(Changes, File.indent(From, To, Step));
+      Changes.push_back(File.insert(To, (Margin + "}" + File.newline(From)).str()));
+    }
+  }
+
   void addEntry(const Transaction &Region) {
     const auto Position = llvm::find(Region.Mutexes, Mutex);
     if (!Made.GuardsPointees || Position == Region.Mutexes.end() || !Region.Entry)
@@ -145,6 +168,7 @@ void addBundleEdits(const std::map<Key, Bundle> &Bundles, const std::set<Key> &R
     BundleWriter Writer(Mutex, Made, Known, Files, Changes);
     Writer.chooseNames(Taken);
     Writer.addStruct();
+    Writer.wrapHelpers();
     Writer.addNames(Prefixes);
     for (const Transaction *Region : Regions)
       Writer.addEntry(*Region);

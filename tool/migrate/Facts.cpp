@@ -39,6 +39,7 @@ void Facts::add(const Facts &Other) {
     Ours.MustBeMadeInPlace |= Theirs.MustBeMadeInPlace;
     Ours.IsPinned |= Theirs.IsPinned;
     Ours.Names.insert(Theirs.Names.begin(), Theirs.Names.end());
+    Ours.Helpers.insert(Theirs.Helpers.begin(), Theirs.Helpers.end());
     Ours.LongUses.insert(Theirs.LongUses.begin(), Theirs.LongUses.end());
   }
 }

@@ -278,7 +278,10 @@ struct Sibling {
   bool IsPinned = false;
   /// Where it is named.
   std::set<Place> Names;
-  /// Those outside constructors and destructors that may use it for more than a moment.
+  /// The member functions that use it with no region of their own, and that other classes may call.
+  /// The compiler does not take those to run in a block. Each has the offsets of its braces.
+  std::map<Place, unsigned> Helpers;
+  /// The uses outside constructors and destructors that may use it for more than a moment.
   std::set<std::pair<Place, FunctionKey>> LongUses;
 };
 

@@ -5,6 +5,7 @@
 #include "analysis/index/Library.h"
 #include "analysis/index/Types.h"
 #include "migrate/Survey.h"
+#include "syntax/Markers.h"
 
 using namespace clang;
 
@@ -83,6 +84,9 @@ public:
       if (!Known)
         continue;
       addName(cast<Expr>(Node));
+      if (isOpenHelper(In) && !isBrief(In, cast<Expr>(Node)))
+        Known->Helpers.emplace(S.place(In.body()->getLBracLoc()),
+                               S.place(In.body()->getRBracLoc()).Offset);
       bool IsAlone = isa<CXXConstructorDecl, CXXDestructorDecl>(In.owner()) &&
                      In.owner()->getDeclContext() == Named->getDeclContext();
       if (!isBrief(In, cast<Expr>(Node)) && !(IsAlone && !mayWait(In, cast<Expr>(Node))))
@@ -95,6 +99,14 @@ private:
     auto Found = isa_and_nonnull<FieldDecl>(Named) ? S.Result.Siblings.find(S.variableKey(Named))
                                                    : S.Result.Siblings.end();
     return Found == S.Result.Siblings.end() ? nullptr : &Found->second;
+  }
+
+  bool isOpenHelper(const Code &In) const {
+    const auto *Method = dyn_cast<CXXMethodDecl>(In.owner());
+    return Method && Method->getIdentifier() && Method->getAccess() != AS_private && In.body() &&
+           In.body()->getLBracLoc().isFileID() && In.body()->getRBracLoc().isFileID() &&
+           spansOf(S, In).empty() &&
+           llvm::none_of(In.nodes(), [](const Stmt *Node) { return asBlock(Node).has_value(); });
   }
 
   static bool usesThis(const Expr *Value) {

@@ -31,7 +31,7 @@ public:
     for (unsigned Number = 1;; ++Number) {
       std::string Suffix = Number == 1 ? "" : std::to_string(Number);
       Type = "State" + Suffix;
-      Name = Prefix + "state" + Suffix + (Model.ends_with("_") ? "_" : "");
+      Name = (Prefix + llvm::Twine("state") + Suffix + (Model.ends_with("_") ? "_" : "")).str();
       if (!Used.count(Type) && !Used.count(Name) &&
           Taken.emplace(Known.Siblings.at(Mutex).Class, Type).second)
         return;

@@ -391,7 +391,7 @@ void finishReentries(Surveyor &S, const Code &In, Region &Around) {
     Text += Work + Break;
   Text += "atomic {";
   for (const std::string &Jump : Around.Reentries.Jumps)
-    Text += Break + (Break == " " ? "" : Around.Indentation) + Jump;
+    Text += (Twine(Break) + (Break == " " ? "" : Around.Indentation) + Jump).str();
   std::string &Opening = Around.Summary.Wrapping[Around.Frame->Opening].Text;
   Opening.replace(Opening.rfind("atomic {"), strlen("atomic {"), Text);
 }

@@ -70,8 +70,9 @@ void deferDetachedThreads(Surveyor &S, const Code &In, Region &Found) {
     Edits &Changes = Found.Summary.Rewriting;
     Changes.push_back(
         File.replace(Token.Begin, Token.End,
-                     (UsesThis ? "stm::after_commit([this] {" : "stm::after_commit([] {") + Break +
-                         Step + File.spelling(Token).str()));
+                     (Twine(UsesThis ? "stm::after_commit([this] {" : "stm::after_commit([] {") +
+                      Break + Step + File.spelling(Token))
+                         .str()));
     llvm::append_range(Changes, File.indent(File.nextLine(Opening->Begin), Closing->End, Step));
     Changes.push_back(File.replace(Closing->End - 1, Closing->End, ";" + Break + "});"));
     markUnderstood(S, In, First);
@@ -122,7 +123,7 @@ void surveyThreadVariables(Surveyor &S, const Code &In) {
       S.Result.Unwrappings.emplace(
           S.variableKey(Named),
           File.replace(Text->Begin, Text->End,
-                       Spelt + " = {}; /* no rerun from here on */ " + Spelt));
+                       (Twine(Spelt) + " = {}; /* no rerun from here on */ " + Spelt).str()));
     }
     if (const auto *Member = dyn_cast_or_null<MemberExpr>(In.writtenParent(Name));
         (Member || !Assigning || Assigning->operatorKind() != OO_Equal) &&
